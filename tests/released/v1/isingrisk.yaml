@@ -1,0 +1,23 @@
+# A made-up network to start from. `isingrisk check` says what is understood of it, and
+# `isingrisk run --cores 2` computes it. Paths are relative to the folder you run in.
+run: [example]
+
+networks:
+  example:
+    holdings: holdings.csv # holder, issuer and fraction or amount; or a matrix; CSV or xlsx
+    # integration: 0.33    # for amounts: the share of each issuer that the others hold
+    # matrix_rows: issuers # for a matrix with issuers down the side
+
+    institutions: institutions.csv # optional: tier, threshold, failure_cost, bailout_cost
+    assets: assets.csv # these two may be replaced by a column external_assets
+    prices: prices.csv
+    shock: {property: 0.7} # multiplies prices
+
+    theta: 0.02 # an institution fails with any that supplies it more than this share of its value
+    seed_institution: Alder Bank # leave out to take the one that starts the largest cascade
+    budget: 2 # rescues; a sum of money where there is a column bailout_cost
+
+    bailout:
+      rule: graph # or value, to follow the balance sheets
+      objective: failures # or lost_value
+    susceptibility: {lambda: 10, beta: 1.66}
