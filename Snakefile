@@ -5,10 +5,14 @@ min_version("9.27")
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/networks.smk"
-include: "workflow/rules/equilibrium.smk"
-include: "workflow/rules/cascade.smk"
-include: "workflow/rules/bailout.smk"
-include: "workflow/rules/susceptibility.smk"
+
+
+for stage_name in STAGES:
+
+    include: f"workflow/rules/{stage_name}.smk"
+
+
+include: "workflow/rules/stages.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/ensemble.smk"
@@ -18,9 +22,6 @@ rule all:
     default_target: True
     input:
         rules.networks.input,
-        rules.equilibrium.input,
-        rules.cascade.input,
-        rules.bailout.input,
-        rules.susceptibility.input,
+        [stage_files(name) for name in STAGES],
         rules.figures.input,
         "results/report.html",

@@ -17,6 +17,7 @@ dependencies:
       - jsonschema>=4.23
       - matplotlib>=3.10
       - minorminer>=0.2.19
+      - msgspec>=0.19
       - networkx>=3.4
       - numba>=0.62
       - numpy>=2.1

@@ -22,11 +22,13 @@ import neal
 import numpy as np
 import openjij
 import qanneal
+from msgspec import to_builtins
 
 from isingrisk import contagion_graph, generate_network
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, sweeps
-from isingrisk.cascade import cascade_qubo
-from isingrisk.workflow.config import load_config
+from isingrisk.runner.config import load_config
+from isingrisk.stages.cascade.qubo import cascade_qubo
+from isingrisk.stages.cascade.settings import CascadeTerms
 
 READS, SWEEPS, SLICES = 128, 1000, 32
 BEST_CUTS = {"G1": 11624, "G11": 564, "G22": 13359}
@@ -54,10 +56,10 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 
 def cascade(name: str, **changes: int) -> tuple[dimod.BQM, np.ndarray]:
-    settings = CONFIG["networks"][name]
-    network = generate_network(seed=CONFIG["seed"], **{**settings["generate"], **changes})
-    contagion = contagion_graph(network, settings["theta"], settings["seed_institution"])
-    return cascade_qubo(contagion).bqm, contagion.waves() >= 0
+    settings = CONFIG.networks[name]
+    network = generate_network(**to_builtins(settings.source.generate) | changes)
+    contagion = contagion_graph(network, settings.theta, settings.seed_institution)
+    return cascade_qubo(contagion.implications, CascadeTerms()).bqm, contagion.waves() >= 0
 
 
 def gset(path: Path) -> dimod.BQM:

@@ -14,7 +14,8 @@ ensemble: # the `ensemble` target, for generated networks
 
 # What a network does not set comes from here.
 defaults:
-  stages: [equilibrium, cascade, bailout, susceptibility]
+  stages: null # null is all that apply, or list some of equilibrium, cascade, bailout and susceptibility
+  rule: graph # how failure spreads: graph (the θ-graph) or value (the value cascade, which needs balance sheets)
   theta: 0.01 # j's failure brings i down where A[i, j] > theta
   seed_institution: null # who fails first; null takes the one that starts the largest cascade
   budget: 4 # a sum of bailout_cost, and so a count of rescues where every cost is 1
@@ -46,7 +47,7 @@ defaults:
     weight: null # w; null is a tie-break that makes the closure the one ground state
 
   bailout:
-    rule: graph # graph (the θ-graph) or value (the value cascade, which needs balance sheets)
+    # rule: value # replays plans under another rule than the network's
     objective: failures # or lost_value, the sum of the failure costs
     budget_unit: cost # or count, to ignore bailout_cost
     effort: 1 # scales the annealer's steps and HiGHS's nodes

@@ -17,7 +17,7 @@ networks:
     seed_institution: Alder Bank # leave out to take the one that starts the largest cascade
     budget: 2 # rescues; a sum of money where there is a column bailout_cost
 
+    rule: graph # or value, to follow the balance sheets
     bailout:
-      rule: graph # or value, to follow the balance sheets
       objective: failures # or lost_value
     susceptibility: {lambda: 10, beta: 1.66}

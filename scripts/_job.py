@@ -5,7 +5,12 @@ import logging
 import os
 import sys
 import traceback
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+T = TypeVar("T")
 
 # A fixed count keeps sums in the same order on any number of cores. Our kernels use the rule's threads.
 for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
@@ -19,6 +24,15 @@ log.propagate = False
 log.addHandler(logging.FileHandler(job.log[0], "w", encoding="utf-8"))
 log.addHandler(_console := logging.StreamHandler())
 _console.setLevel(logging.WARNING)
+
+
+def param(name: str, kind: type[T]) -> T:
+    """A param of the rule as the record that it was made from."""
+    return msgspec.convert(job.params[name], kind)
+
+
+def paths(files: list[str]) -> list[Path]:
+    return [Path(file) for file in files]
 
 
 def _stop(kind: type[BaseException], error: BaseException, _: object) -> None:

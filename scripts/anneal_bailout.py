@@ -1,10 +1,13 @@
-from _job import job
+from _job import job, param
 
-from isingrisk.bailout.problem import Problem
-from isingrisk.bailout.qubo import joint_qubo
-from isingrisk.network.contagion import Contagion
+from isingrisk.contagion.scenario import Contagion
+from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.run import solve
+from isingrisk.stages.bailout.problem import pose
+from isingrisk.stages.bailout.qubo import joint_qubo
+from isingrisk.stages.bailout.settings import Goal, PaperTerms
 
-problem = Problem(Contagion.load(job.input.network, job.input.contagion), **job.params.problem)
-qubo = joint_qubo(problem, job.wildcards.formulation, job.params.terms).qubo
-solve(qubo, threads=job.threads, **job.params.solving).save(job.output[0])
+contagion = Contagion.load(job.input.network, job.input.contagion)
+problem = pose(contagion, param("goal", Goal))
+qubo = joint_qubo(problem, job.wildcards.formulation, param("terms", PaperTerms)).qubo
+solve(qubo, param("call", SolverCall), job.threads).save(job.output[0])

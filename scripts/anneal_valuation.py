@@ -1,8 +1,10 @@
-from _job import job
+from _job import job, param
 
-from isingrisk.equilibrium.qubo import Valuation
-from isingrisk.network.model import Network
+from isingrisk.network.holdings import Network
+from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.run import solve
+from isingrisk.stages.equilibrium.qubo import Valuation
+from isingrisk.stages.equilibrium.settings import Grid
 
-qubo = Valuation(Network.load(job.input.network), job.params.order).qubo
-solve(qubo, threads=job.threads, **job.params.solving).save(job.output[0])
+qubo = Valuation(Network.load(job.input.network), param("grid", Grid).order).qubo
+solve(qubo, param("call", SolverCall), job.threads).save(job.output[0])

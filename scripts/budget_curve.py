@@ -1,12 +1,23 @@
-from _job import job
+from _job import job, param
 
-from isingrisk.bailout.curve import budget_curve
-from isingrisk.bailout.problem import Problem
-from isingrisk.network.contagion import Contagion
+from isingrisk.contagion.scenario import Contagion
+from isingrisk.stages.bailout.curve import budget_curve
+from isingrisk.stages.bailout.problem import pose
+from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
+from isingrisk.stages.susceptibility.settings import Response
 from isingrisk.storage import read_table, write_table
 
-problem = Problem(Contagion.load(job.input.network, job.input.contagion), **job.params.problem)
+contagion = Contagion.load(job.input.network, job.input.contagion)
+search = param("search", Search)
 plan = read_table(job.input.plan)
-best, bound = (plan.state == "rescued").to_numpy(), plan.lower_bound[0]
-curve = budget_curve(problem, best, bound, job.params.bailout, job.params.response, job.params.seed, job.threads)
+curve = budget_curve(
+    pose(contagion, param("goal", Goal), search.rule),
+    best=(plan.state == "rescued").to_numpy(),
+    bound=plan.lower_bound[0],
+    effort=search.effort,
+    terms=param("terms", PaperTerms),
+    response=param("response", Response),
+    seed=job.params.seed,
+    threads=job.threads,
+)
 write_table(job.output[0], curve)

@@ -1,10 +1,11 @@
 from _job import job, log
 
-from isingrisk.network.contagion import contagion_graph, rank_institutions
-from isingrisk.network.model import Network
+from isingrisk.contagion.scenario import contagion_graph, rank_institutions
+from isingrisk.network.holdings import Network
 from isingrisk.storage import write_table
 
-contagion = contagion_graph(Network.load(job.input.network), job.params.theta, job.params.seed_institution)
+network = Network.load(job.input.network)
+contagion = contagion_graph(network, job.params.theta, job.params.seed_institution, rule=job.params.rule)
 contagion.save(job.output.contagion)
 write_table(job.output.ranking, rank_institutions(contagion))
 log.info("%d links; the seed is %s", contagion.links.nnz, contagion.seed_institution)

@@ -1,10 +1,9 @@
-from _job import job
+from _job import job, param
 
-from isingrisk.network.contagion import Contagion
+from isingrisk.contagion.scenario import Contagion
+from isingrisk.stages.susceptibility.estimate import lambda_sweep
+from isingrisk.stages.susceptibility.settings import Sweep
 from isingrisk.storage import write_table
-from isingrisk.susceptibility.estimate import lambda_sweep
 
-settings = job.params.susceptibility
 contagion = Contagion.load(job.input.network, job.input.contagion)
-sweep = lambda_sweep(contagion, settings["lambdas"], settings["beta"], settings["sweeps"], job.params.seed, job.threads)
-write_table(job.output[0], sweep)
+write_table(job.output[0], lambda_sweep(contagion, param("sweep", Sweep), job.params.seed, job.threads))

@@ -1,9 +1,9 @@
-from _job import job, log
+from _job import job, log, param
 
+from isingrisk.reading.source import NetworkSource, build_network
 from isingrisk.storage import write_table
-from isingrisk.workflow.inputs import build_network
 
-network = build_network(job.params.source)
+network = build_network(param("source", NetworkSource))
 network.save(job.output.network)
 write_table(job.output.holdings, network.holdings_table())
 write_table(job.output.institutions, network.institutions_table())

@@ -1,5 +1,7 @@
-from _job import job
+from _job import job, paths
 
 from isingrisk.plots.draw import draw
 
-draw(list(job.output), list(job.input), **job.params.figures)
+sources = list(dict.fromkeys(path.parent for path in paths(job.input)))
+target = paths(job.output)[0].parent
+draw(job.params.figures, job.params.pages, sources, target, job.params.dpi)

@@ -1,12 +1,11 @@
-from _job import job
+from _job import job, param, paths
 
-from isingrisk.report.page import report_page
-from isingrisk.storage import read_summaries, write_text
+from isingrisk.report.page import Provenance, report_page
+from isingrisk.storage import write_text
 
 page = report_page(
-    job.params.config,
-    job.params.notes,
-    read_summaries(job.input.summaries),
+    param("provenance", Provenance),
+    summaries=paths(job.input.summaries),
     figures=list(job.input.figures),
     tables=list(job.input.tables),
     inputs=list(job.input.files),

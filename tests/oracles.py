@@ -4,11 +4,15 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from msgspec import to_builtins
 
 from isingrisk import contagion_graph, read_network
+from isingrisk.runner.config import load_config
+from isingrisk.stages.bailout.problem import pose
+from isingrisk.stages.bailout.settings import Goal
 
 
-def random_contagion(seed, n=8, costs=False, theta=0.03):
+def random_contagion(seed, n=8, costs=False, theta=0.03, rule="graph"):
     rng = np.random.default_rng(seed)
     names = [f"n{i:02d}" for i in range(n)]
     shares = rng.uniform(0.2, 1, (n, n)) * (rng.random((n, n)) < 2.2 / n)
@@ -25,7 +29,7 @@ def random_contagion(seed, n=8, costs=False, theta=0.03):
         "bailout_cost": rng.integers(1, 5, n) / 2 if costs else np.ones(n),
     }
     network = read_network(pd.DataFrame(shares, names, names), pd.DataFrame(institutions))
-    return contagion_graph(network, theta, names[0])
+    return contagion_graph(network, theta, names[0], rule=rule)
 
 
 def dependency(shares):
@@ -48,7 +52,8 @@ def replay(contagion, rescued, rule="graph"):
     network = contagion.network
     matrix, links = dependency(network.holdings.toarray()), link_weights(contagion)
     failed = np.zeros(rescued.shape, bool)
-    failed[..., contagion.seed] = True
+    if contagion.seed is not None:
+        failed[..., contagion.seed] = True
     for _ in network.names:
         if rule == "graph":
             falls = failed @ links.T > 0
@@ -61,7 +66,10 @@ def replay(contagion, rescued, rule="graph"):
 def best_objective(contagion, budget, rule="graph", weight=None):
     network = contagion.network
     plans = states(len(network)) > 0
-    plans = plans[~plans[:, contagion.seed] & (plans @ network.bailout_cost <= budget + 1e-9)]
+    plans = plans[
+        ~plans[:, np.arange(len(network)) == contagion.seed].any(axis=1)
+        & (plans @ network.bailout_cost <= budget + 1e-9)
+    ]
     return (replay(contagion, plans, rule) @ (np.ones(len(network)) if weight is None else weight)).min()
 
 
@@ -85,3 +93,12 @@ def trotter_marginal(energies, beta, gamma, slices):
     ).reshape(2**n, 2**n)
     weights = np.linalg.matrix_power(np.exp(-beta * energies / slices)[:, None] * kinetic, slices).diagonal()
     return weights / weights.sum()
+
+
+def problem_of(contagion, budget, rule=None, objective="failures"):
+    return pose(contagion, Goal(budget=budget, objective=objective), rule)
+
+
+def generator_of(name):
+    """The arguments that generate one of the paper's networks."""
+    return to_builtins(load_config().networks[name].source.generate)

@@ -7,7 +7,7 @@ import pytest
 from oracles import states, trotter_marginal
 from scipy import stats
 
-from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, lanes, model, sweeps
+from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, lanes, packing, sweeps
 from isingrisk.annealing.qubo import Budget, Qubo
 from isingrisk.annealing.samplers import _ising
 
@@ -106,7 +106,7 @@ def test_finds_the_ground_state(sampler, bqm):
 
 def test_fields_do_not_drift():
     bias, coupling, finest = _ising(badly_scaled())
-    packed, rng = model.pack(bias, coupling, finest), np.random.default_rng(0)
+    packed, rng = packing.pack(bias, coupling, finest), np.random.default_rng(0)
     block = sweeps.new_block(packed, np.ones((1, 5, lanes.LANES)), 1, rng)
     hot = np.full((100_000, 1), 1e-6)
     sweeps.run(packed, block, sweeps.noise_table(13, rng), hot, None, np.zeros((0, 0, 0), np.int8))

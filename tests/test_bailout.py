@@ -4,50 +4,50 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from oracles import best_objective, random_contagion, replay, states
+from msgspec.structs import astuple
+from oracles import best_objective, generator_of, problem_of, random_contagion, replay, states
 
 from isingrisk import InputError, contagion_graph, generate_network, plan_bailout
-from isingrisk.bailout import milp, search
-from isingrisk.bailout.paper_ground import paper_ground
-from isingrisk.bailout.plan import rule_distance
-from isingrisk.bailout.problem import Problem
-from isingrisk.bailout.qubo import firebreak_qubo, paper_qubo, pinning_field
-from isingrisk.cascade import ising_form
-from isingrisk.workflow.config import load_config
+from isingrisk.contagion.implications import ising_form
+from isingrisk.stages.bailout import milp, search
+from isingrisk.stages.bailout.paper_ground import paper_ground
+from isingrisk.stages.bailout.qubo import firebreak_qubo, paper_qubo, pinning_field
+from isingrisk.stages.bailout.results import rule_distance
+from isingrisk.stages.bailout.settings import PaperTerms
 
 SEEDS, BUDGETS = st.integers(0, 10_000), st.sampled_from([0, 1, 1.5, 2, 3, 50])
 RULES, OBJECTIVES = st.sampled_from(["graph", "value"]), st.sampled_from(["failures", "lost_value"])
 
 
-def optimum(problem):
-    return best_objective(problem.contagion, problem.budget, problem.rule, problem.weight)
+def optimum(problem, rule="graph"):
+    return best_objective(problem.contagion, problem.budget, rule, problem.weight)
 
 
 @given(SEEDS, st.integers(4, 12), BUDGETS, st.booleans(), RULES, OBJECTIVES)
 def test_the_milp_alone_finds_and_proves_the_optimum(seed, n, budget, costs, rule, objective):
-    problem = Problem(random_contagion(seed, n, costs), budget, rule, objective)
+    problem = problem_of(random_contagion(seed, n, costs), budget, rule, objective)
     plan, bound = milp.solve(problem, problem.plan_of([]), 1)
     assert problem.allows(plan)
-    assert problem.score(plan) == pytest.approx(optimum(problem)) == pytest.approx(bound, abs=1e-5)
+    assert problem.score(plan) == pytest.approx(optimum(problem, rule)) == pytest.approx(bound, abs=1e-5)
 
 
 @given(SEEDS, BUDGETS, st.booleans(), RULES, OBJECTIVES)
 def test_the_annealer_alone_finds_the_optimum(seed, budget, costs, rule, objective):
-    problem = Problem(random_contagion(seed, 12, costs), budget, rule, objective)
+    problem = problem_of(random_contagion(seed, 12, costs), budget, rule, objective)
     plan = search.anneal(problem, seed, 0.1)
     assert problem.allows(plan)
-    assert problem.score(plan) == pytest.approx(optimum(problem))
+    assert problem.score(plan) == pytest.approx(optimum(problem, rule))
 
 
 @given(SEEDS, RULES)
 def test_the_greedy_takes_the_true_best_single_rescue(seed, rule):
-    problem = Problem(random_contagion(seed, 12), 1, rule, "lost_value")
-    assert problem.score(search.greedy(problem)) == pytest.approx(optimum(problem))
+    problem = problem_of(random_contagion(seed, 12), 1, rule, "lost_value")
+    assert problem.score(search.greedy(problem)) == pytest.approx(optimum(problem, rule))
 
 
 @given(SEEDS, st.integers(4, 12), BUDGETS, st.booleans(), OBJECTIVES)
 def test_the_firebreak_ground_state_is_the_optimum(seed, n, budget, costs, objective):
-    problem = Problem(random_contagion(seed, n, costs), budget, objective=objective)
+    problem = problem_of(random_contagion(seed, n, costs), budget, objective=objective)
     joint = firebreak_qubo(problem)
     size = joint.qubo.bqm.num_variables
     assume(size <= 22)
@@ -68,19 +68,19 @@ def test_the_firebreak_ground_state_is_the_optimum(seed, n, budget, costs, objec
 
 @given(SEEDS, st.integers(4, 12), st.integers(1, 4095))
 def test_the_pinning_proposition(seed, n, bits):
-    problem = Problem(random_contagion(seed, n), 1)
+    problem = problem_of(random_contagion(seed, n), 1)
     rescued, spins = (bits >> np.arange(n)) & 1, 2.0 * states(n) - 1
     rescued[0] = 0
-    coupling, field = ising_form(problem.contagion, 50)
+    coupling, field = ising_form(problem.contagion.links, 50)
     field[0] += 250
     energies = -((spins @ coupling) * spins).sum(axis=1) / 2 - spins @ (field - pinning_field(problem, 50) * rescued)
     assert (spins[energies < energies.min() + 1e-9][:, rescued > 0] == -1).all()
 
 
-@given(SEEDS, st.integers(0, 3), st.booleans())
-def test_the_reference_for_the_papers_qubo_is_its_ground_energy(seed, budget, costs):
-    joint = paper_qubo(Problem(random_contagion(seed, 7, costs), budget), 50, 500, 200)
-    ground, bound = paper_ground(joint, 50, 500, 1)
+@given(SEEDS, st.integers(0, 3), st.booleans(), RULES)
+def test_the_reference_for_the_papers_qubo_is_its_ground_energy(seed, budget, costs, rule):
+    joint = paper_qubo(problem_of(random_contagion(seed, 7, costs, rule=rule), budget), PaperTerms())
+    ground, bound = paper_ground(joint, PaperTerms(), 1)
     least = joint.qubo.energies(states(joint.qubo.bqm.num_variables)).min()
     assert joint.qubo.energies(ground[None])[0] == pytest.approx(least, abs=1e-5) == pytest.approx(bound, abs=1e-5)
 
@@ -100,8 +100,10 @@ def test_the_reported_plan_replays_and_wastes_no_rescue(seed, budget, rule):
 def test_the_unit_of_money_changes_no_qubo():
     small = random_contagion(4, 6, costs=True)
     large = replace(small, network=replace(small.network, bailout_cost=1e6 * small.network.bailout_cost))
-    for build in (firebreak_qubo, lambda problem: paper_qubo(problem, 50, 500, 200)):
-        assert build(Problem(small, 2)).qubo.expanded().is_almost_equal(build(Problem(large, 2e6)).qubo.expanded())
+    for build in (firebreak_qubo, lambda problem: paper_qubo(problem, PaperTerms())):
+        assert (
+            build(problem_of(small, 2)).qubo.expanded().is_almost_equal(build(problem_of(large, 2e6)).qubo.expanded())
+        )
 
 
 def test_a_count_budget_ignores_costs():
@@ -110,8 +112,7 @@ def test_a_count_budget_ignores_costs():
 
 
 def test_little_effort_gives_a_valid_bound_and_claims_no_proof():
-    settings = load_config()["networks"]["paper1000"]["generate"]
-    contagion = contagion_graph(generate_network(seed=1, **settings), 0.01, "B000")
+    contagion = contagion_graph(generate_network(**generator_of("paper1000") | {"seed": 1}), 0.01, "B000")
     rough, again = (plan_bailout(contagion, 5, effort=0.002, threads=threads) for threads in (1, 2))
     assert not rough.proven_optimal
     assert rough.lower_bound < plan_bailout(contagion, 5, effort=0.1).failed <= rough.failed
@@ -120,15 +121,15 @@ def test_little_effort_gives_a_valid_bound_and_claims_no_proof():
 
 def test_a_truncated_milp_still_bounds_from_below(monkeypatch):
     monkeypatch.setattr(milp, "_MOST_HITS", 6)
-    problem = Problem(random_contagion(8, 12), 1)
+    problem = problem_of(random_contagion(8, 12), 1)
     assert 1 < milp.solve(problem, problem.plan_of([]), 1)[1] < optimum(problem)
 
 
 def test_the_distance_between_the_rules():
     contagion, nobody = random_contagion(4, 12), np.zeros(12, bool)
     graph, value = replay(contagion, nobody), replay(contagion, nobody, "value")
-    distance = rule_distance(Problem(contagion, 0), nobody)["before"]
-    assert list(distance.values()) == [graph.sum(), value.sum(), (graph > value).sum(), (value > graph).sum()]
+    distance = rule_distance(problem_of(contagion, 0), nobody).before
+    assert list(astuple(distance)) == [graph.sum(), value.sum(), (graph > value).sum(), (value > graph).sum()]
 
 
 @pytest.mark.parametrize("wrong", [{"budget": -1}, {"rule": "theta"}, {"effort": 0}])

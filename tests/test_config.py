@@ -1,9 +1,12 @@
 import pytest
 
 from isingrisk import InputError
-from isingrisk.workflow.config import load_config
-from isingrisk.workflow.preflight import preflight
-from isingrisk.workflow.sources import ROOT
+from isingrisk.paths import ROOT
+from isingrisk.runner.config import load_config
+from isingrisk.runner.preflight import preflight
+from isingrisk.solvers.catalogue import SamplerSettings, Solving
+from isingrisk.stages.bailout.settings import Search
+from isingrisk.stages.cascade.settings import CascadeTerms
 
 
 @pytest.fixture
@@ -20,8 +23,8 @@ def test_names_stay_names(load, name):
     config = load(
         f"run: [{name}]\nnetworks:\n  {name}: {{holdings: h.csv, seed_institution: {name}, shock: {{{name}: 1e-1}}}}"
     )
-    assert config["networks"][name]["seed_institution"] == name
-    assert config["networks"][name]["shock"] == {name: 0.1}
+    assert config.networks[name].seed_institution == name
+    assert config.networks[name].source.shock == {name: 0.1}
 
 
 def test_settings_fall_back_from_stage_to_network_to_defaults(load):
@@ -29,13 +32,22 @@ def test_settings_fall_back_from_stage_to_network_to_defaults(load):
         "defaults: {bailout: {solver: neal}, samplers: {sa: {reads: 5}}}\n"
         "networks: {a: {holdings: h.csv}, b: {like: a, solver: sqa, cascade: {solver: sqapt}}}"
     )
-    solvers = {name: [found[s]["solver"] for s in ("cascade", "bailout")] for name, found in config["networks"].items()}
+    solvers = {
+        name: [found.section(s, Solving).solver for s in ("cascade", "bailout")]
+        for name, found in config.networks.items()
+    }
     assert solvers == {"a": ["sa", "neal"], "b": ["sqapt", "sqa"]}
-    assert config["networks"]["b"]["cascade"]["samplers"]["sa"] == {"reads": 5, "sweeps": 1000}
+    assert config.networks["b"].section("cascade", Solving).samplers["sa"] == SamplerSettings(reads=5, sweeps=1000)
+
+
+def test_the_bailout_follows_the_networks_rule_unless_it_has_its_own(load):
+    config = load("networks: {a: {holdings: h.csv, rule: value}, b: {like: a, bailout: {rule: graph}}}")
+    rules = {name: (found.rule, found.section("bailout", Search).rule) for name, found in config.networks.items()}
+    assert rules == {"a": ("value", "value"), "b": ("value", "graph")}
 
 
 def test_files_replace_a_generated_network_of_the_same_name(load):
-    assert load("networks: {paper20: {holdings: h.csv}}")["networks"]["paper20"]["seed_institution"] is None
+    assert load("networks: {paper20: {holdings: h.csv}}").networks["paper20"].seed_institution is None
 
 
 @pytest.mark.parametrize(
@@ -47,6 +59,8 @@ def test_files_replace_a_generated_network_of_the_same_name(load):
         ("netwroks: {}", "Did you mean 'networks'"),
         ("theta: 0.1", "belongs under a network"),
         ("defaults: {solver: sqq}", "Did you mean 'sqa'"),
+        ("defaults: {rule: values}", "Did you mean 'value'"),
+        ("defaults: {stages: [bailouts]}", "Did you mean 'bailout'"),
         ("defaults: {budget: -1}", "defaults.budget: -1 is less than"),
         ("defaults: {theta: .nan}", "defaults.theta"),
         ("run: [paper2]", "no network 'paper2'"),
@@ -73,6 +87,9 @@ def test_a_missing_token_is_reported_before_any_job(load, solver):
 
 def test_the_papers_config_has_appendix_b():
     config = load_config([ROOT / "config/paper.yaml"])
-    networks = [config["networks"][name] for name in ("paper1000_mcSA", "paper1000", "paper1000_mcSQAPT")]
-    found = [(n["theta"], c["lambda"], c["samplers"][c["solver"]]["reads"]) for n in networks for c in [n["cascade"]]]
+    found = []
+    for name in ("paper1000_mcSA", "paper1000", "paper1000_mcSQAPT"):
+        network = config.networks[name]
+        solving, terms = network.section("cascade", Solving), network.section("cascade", CascadeTerms)
+        found.append((network.theta, terms.strength, solving.settings_of(solving.solver).reads))
     assert found == [(0.05, 50, 1000), (0.01, 100, 30), (0.05, 100, 10)]

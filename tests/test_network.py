@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from oracles import dependency, link_weights, random_contagion, replay
 
 from isingrisk import Contagion, InputError, Network, contagion_graph, generate_network, rank_institutions, read_network
-from isingrisk.network import model
+from isingrisk.network import holdings
 
 TIERS = [
     {"name": "core", "count": 5, "integration": 0.5, "holders": [2, 4], "bailout_cost": 3},
@@ -30,7 +30,7 @@ def test_links_and_ranking_match_a_dense_inverse(seed):
 
 @pytest.mark.parametrize("integration", [0.3, 0.999])
 def test_the_series_for_large_networks_matches_a_dense_inverse(monkeypatch, integration):
-    monkeypatch.setattr(model, "_FACTOR_UP_TO", 0)
+    monkeypatch.setattr(holdings, "_FACTOR_UP_TO", 0)
     network = generate_network([{"name": "all", "count": 40, "integration": integration, "holders": [6]}], 1)
     assert np.allclose(network.dependency(np.arange(40)), dependency(network.holdings.toarray()), rtol=0, atol=1e-11)
 

@@ -4,20 +4,28 @@ import dimod
 import numpy as np
 import pytest
 from dwave.system.testing import MockDWaveSampler, MockLeapHybridSolver
-from oracles import random_contagion
+from msgspec.structs import replace
+from oracles import problem_of, random_contagion
 
 from isingrisk import InputError
 from isingrisk.annealing.qubo import Qubo
-from isingrisk.bailout.problem import Problem
-from isingrisk.bailout.qubo import firebreak_qubo
-from isingrisk.cascade import cascade_qubo
+from isingrisk.runner.config import load_config
 from isingrisk.solvers import embedding, leap
-from isingrisk.solvers.reads import Reads, reference
+from isingrisk.solvers.catalogue import SolverCall, Solving
+from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.solvers.run import solve
-from isingrisk.workflow.config import load_config
+from isingrisk.stages.bailout.qubo import firebreak_qubo
+from isingrisk.stages.cascade.qubo import cascade_qubo
+from isingrisk.stages.cascade.settings import CascadeTerms
 
-SETTINGS = load_config()["networks"]["paper20"]["cascade"]["samplers"]
-QUBO = cascade_qubo(random_contagion(1, 9))
+SOLVING = load_config().networks["paper20"].section("cascade", Solving)
+QUBO = cascade_qubo(random_contagion(1, 9).implications, CascadeTerms())
+
+
+def call(solver, store, **settings):
+    return SolverCall(
+        solver=solver, settings=replace(SOLVING.settings_of(solver), **settings), seed=1, store=str(store)
+    )
 
 
 @pytest.fixture
@@ -41,9 +49,8 @@ def chip(monkeypatch):
 
 @pytest.mark.parametrize("solver", ["sa", "sqa", "sqapt", "ctpimc", "neal", "qpu-mock"])
 def test_each_solver_runs_a_bailout_reproducibly(solver, tmp_path):
-    qubo = firebreak_qubo(Problem(random_contagion(1, 5), 1)).qubo
-    settings = {**SETTINGS[solver.removesuffix("-mock")], "reads": 64}
-    reads, again = (solve(qubo, solver, settings, 1, 1, tmp_path / folder) for folder in "ab")
+    qubo = firebreak_qubo(problem_of(random_contagion(1, 5), 1)).qubo
+    reads, again = (solve(qubo, call(solver, tmp_path / folder, reads=64)) for folder in "ab")
     assert np.array_equal(reads.samples, again.samples) and len(reads.samples) == 64
     assert reads.energies.min() == pytest.approx(dimod.ExactSolver().sample(qubo.expanded()).first.energy, abs=0.01)
     assert reads.info.get("mock", False) == (solver == "qpu-mock")
@@ -52,10 +59,10 @@ def test_each_solver_runs_a_bailout_reproducibly(solver, tmp_path):
 def test_reads_are_batched_and_never_paid_for_twice(chip, tmp_path):
     chip.fail_at = 2
     with pytest.raises(ConnectionError):
-        solve(QUBO, "qpu", SETTINGS["qpu"], 1, 1, tmp_path)
+        solve(QUBO, call("qpu", tmp_path))
     chip.fail_at = None
-    reads = solve(QUBO, "qpu", SETTINGS["qpu"], 1, 1, tmp_path)
-    assert np.array_equal(solve(QUBO, "qpu", SETTINGS["qpu"], 1, 1, tmp_path).samples, reads.samples)
+    reads = solve(QUBO, call("qpu", tmp_path))
+    assert np.array_equal(solve(QUBO, call("qpu", tmp_path)).samples, reads.samples)
     assert chip.submitted == [40, 40, 20]
     assert reads.info["qpu_seconds"] == pytest.approx(3 * 8550.28e-6)
     assert reads.info["qubits"] >= 9 and reads.info["chain_strength"] > 0
@@ -64,15 +71,15 @@ def test_reads_are_batched_and_never_paid_for_twice(chip, tmp_path):
 def test_samples_are_stored_before_they_are_decoded(chip, tmp_path, monkeypatch):
     monkeypatch.setattr(leap, "_decode", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        solve(QUBO, "qpu", SETTINGS["qpu"], 1, 1, tmp_path)
+        solve(QUBO, call("qpu", tmp_path))
     assert len(list(tmp_path.glob("*/batch-*.npz"))) == 3
 
 
 def test_the_embedding_is_reused_and_weak_chains_break(chip, tmp_path, monkeypatch):
     clique = Qubo(dimod.generators.ran_r(1, 10, seed=1).change_vartype("BINARY", inplace=False))
-    strong = solve(clique, "qpu-mock", {**SETTINGS["qpu"], "chain_strength": 50}, 1, 1, tmp_path)
+    strong = solve(clique, call("qpu-mock", tmp_path, chain_strength=50))
     monkeypatch.setattr(embedding.subprocess, "run", None)
-    weak = solve(clique, "qpu-mock", {**SETTINGS["qpu"], "chain_strength": 0.01}, 1, 1, tmp_path)
+    weak = solve(clique, call("qpu-mock", tmp_path, chain_strength=0.01))
     assert strong.info["chain_break_fraction"] < 0.2 < weak.info["chain_break_fraction"]
 
 
@@ -87,7 +94,7 @@ def test_a_long_anneal_lowers_the_batch(chip):
 def test_what_cannot_embed_is_refused_with_the_alternative(chip, tmp_path, size, cause):
     clique = Qubo(dimod.generators.ran_r(1, size, seed=1).change_vartype("BINARY", inplace=False))
     with pytest.raises(InputError, match=f"{cause}.*hybrid"):
-        solve(clique, "qpu", {**SETTINGS["qpu"], "embedding_seconds": 1}, 1, 1, tmp_path)
+        solve(clique, call("qpu", tmp_path, embedding_seconds=1))
     assert not chip.submitted
 
 
@@ -101,7 +108,7 @@ def test_hybrid_through_oceans_own_sampler_keeps_the_token_out(tmp_path, monkeyp
 
     monkeypatch.setenv("DWAVE_API_TOKEN", "made-up-token")
     monkeypatch.setattr("dwave.cloud.Client.from_config", Client)
-    reads = solve(QUBO, "hybrid", SETTINGS["hybrid"], 1, 1, tmp_path)
+    reads = solve(QUBO, call("hybrid", tmp_path))
     assert reads.samples.shape == (1, 9) and reads.samples[0, 0] == 1
     (stored,) = tmp_path.glob("*/*.npz")
     assert "made-up-token" not in str(np.load(stored)["record"])
@@ -109,5 +116,6 @@ def test_hybrid_through_oceans_own_sampler_keeps_the_token_out(tmp_path, monkeyp
 
 def test_gap_and_share():
     reads = Reads("sa", np.zeros((4, 1)), np.array([3.0, 2.0, 2.0, 5.0]), 1.0, {})
-    assert [reads.against(reference(2, True, 1e-9))[key] for key in ("gap", "share_reached")] == [0, 0.5]
-    assert [reads.against(reference(0.5, False, 0))[key] for key in ("gap", "reference")] == [1.5, "lower bound"]
+    reached = reads.against(Reference(energy=2, exact=True, tolerance=1e-9))
+    above = reads.against(Reference(energy=0.5, exact=False, tolerance=0))
+    assert (reached.gap, reached.share_reached, above.gap, above.reference) == (0, 0.5, 1.5, "lower bound")

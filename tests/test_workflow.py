@@ -15,7 +15,7 @@ import yaml
 
 from isingrisk import read_table
 from isingrisk.cli import main
-from isingrisk.workflow.sources import ROOT
+from isingrisk.paths import ROOT
 
 pytestmark = pytest.mark.xdist_group("workflow")  # these share one finished run
 COMMAND = [sys.executable, "-c", "from isingrisk.cli import main; main()", "run"]
@@ -128,8 +128,9 @@ def test_a_changed_input_reruns_its_network(copy):
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("bailout/milp.py", BAILOUT - {"anneal_bailout"} | WHOLE_RUN),
-        ("susceptibility/matrices.py", {"estimate_susceptibility", "plot_susceptibility", "write_report", "all"}),
+        ("stages/bailout/milp.py", BAILOUT - {"anneal_bailout"} | WHOLE_RUN),
+        ("stages/susceptibility/results.py", {"estimate_susceptibility", "plot_susceptibility", "write_report", "all"}),
+        ("stages/cascade/figures.py", {"plot_cascade", "write_report", "all"}),
     ],
 )
 def test_changed_library_code_reruns_its_stage(copy, tmp_path, module, expected):

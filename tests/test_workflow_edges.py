@@ -2,11 +2,14 @@
 
 import shutil
 
+import numpy as np
 import pytest
+from oracles import replay
 from test_workflow import run
 
-from isingrisk import read_table
-from isingrisk.workflow.sources import ROOT
+from isingrisk import Contagion, read_table
+from isingrisk.cli import main
+from isingrisk.paths import ROOT
 
 
 @pytest.mark.parametrize(
@@ -40,3 +43,18 @@ def test_the_ensemble_and_the_reproduction_table(tmp_path):
         "| n = 20: m before the bailout | +0.400 | +0.400 | Calibrated. |"
         in (tmp_path / "results/README.md").read_text()
     )
+
+
+def test_a_networks_rule_drives_every_stage(tmp_path):
+    main(["init", str(tmp_path)])
+    config = tmp_path / "isingrisk.yaml"
+    config.write_text(config.read_text().replace("rule: graph", "rule: value"))
+    run(tmp_path, "--cores", "2", "--config", "figures={dpi: 40}", "defaults={stages: [cascade, bailout]}")
+    folder = tmp_path / "results/example"
+    contagion = Contagion.load(folder / "network.json", folder / "contagion.json")
+    fails = replay(contagion, np.zeros(12, bool), "value")
+    assert 1 < fails.sum() != replay(contagion, np.zeros(12, bool), "graph").sum()
+    assert list(read_table(folder / "cascade.csv").failed) == list(fails)
+    assert list(read_table(folder / "bailout.csv").failed_before) == list(fails)
+    assert read_table(folder / "ranking.csv").set_index("institution").cascade_size["Alder Bank"] == fails.sum()
+    assert "under the value cascade" in (tmp_path / "results/report.html").read_text()

@@ -4,36 +4,36 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from isingrisk.bailout.plan import Bailout as Bailout
-    from isingrisk.bailout.plan import plan_bailout as plan_bailout
-    from isingrisk.cascade import run_cascade as run_cascade
-    from isingrisk.equilibrium.exact import solve_equilibrium as solve_equilibrium
+    from isingrisk.contagion.scenario import Contagion as Contagion
+    from isingrisk.contagion.scenario import contagion_graph as contagion_graph
+    from isingrisk.contagion.scenario import rank_institutions as rank_institutions
     from isingrisk.errors import InputError as InputError
-    from isingrisk.network.contagion import Contagion as Contagion
-    from isingrisk.network.contagion import contagion_graph as contagion_graph
-    from isingrisk.network.contagion import rank_institutions as rank_institutions
     from isingrisk.network.generate import generate_network as generate_network
-    from isingrisk.network.model import Network as Network
-    from isingrisk.reading.network import read_network as read_network
+    from isingrisk.network.holdings import Network as Network
+    from isingrisk.reading.holdings import read_network as read_network
+    from isingrisk.stages.bailout.plan import Bailout as Bailout
+    from isingrisk.stages.bailout.plan import plan_bailout as plan_bailout
+    from isingrisk.stages.cascade.exact import run_cascade as run_cascade
+    from isingrisk.stages.equilibrium.exact import solve_equilibrium as solve_equilibrium
+    from isingrisk.stages.susceptibility.estimate import Susceptibility as Susceptibility
+    from isingrisk.stages.susceptibility.estimate import estimate_susceptibility as estimate_susceptibility
     from isingrisk.storage import read_table as read_table
-    from isingrisk.susceptibility.estimate import Susceptibility as Susceptibility
-    from isingrisk.susceptibility.estimate import estimate_susceptibility as estimate_susceptibility
 
 _HOMES = {
-    "Bailout": "bailout.plan",
-    "Contagion": "network.contagion",
+    "Bailout": "stages.bailout.plan",
+    "Contagion": "contagion.scenario",
     "InputError": "errors",
-    "Network": "network.model",
-    "Susceptibility": "susceptibility.estimate",
-    "contagion_graph": "network.contagion",
-    "estimate_susceptibility": "susceptibility.estimate",
+    "Network": "network.holdings",
+    "Susceptibility": "stages.susceptibility.estimate",
+    "contagion_graph": "contagion.scenario",
+    "estimate_susceptibility": "stages.susceptibility.estimate",
     "generate_network": "network.generate",
-    "plan_bailout": "bailout.plan",
-    "rank_institutions": "network.contagion",
-    "read_network": "reading.network",
+    "plan_bailout": "stages.bailout.plan",
+    "rank_institutions": "contagion.scenario",
+    "read_network": "reading.holdings",
     "read_table": "storage",
-    "run_cascade": "cascade",
-    "solve_equilibrium": "equilibrium.exact",
+    "run_cascade": "stages.cascade.exact",
+    "solve_equilibrium": "stages.equilibrium.exact",
 }
 __all__ = list(_HOMES)
 

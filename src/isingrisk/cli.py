@@ -13,9 +13,13 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from isingrisk.errors import InputError
-from isingrisk.workflow.sources import ROOT
+from isingrisk.paths import ROOT
 
 CONFIG = "isingrisk.yaml"
+
+
+def _own_config() -> list[str]:
+    return [CONFIG] if Path(CONFIG).exists() else []
 
 
 def init(folder: Path) -> None:
@@ -30,30 +34,30 @@ def init(folder: Path) -> None:
 
 
 def check(files: list[str]) -> None:
-    from isingrisk.workflow.check import describe
-    from isingrisk.workflow.config import load_config
-    from isingrisk.workflow.preflight import preflight
+    from isingrisk.runner.check import describe
+    from isingrisk.runner.config import load_config
+    from isingrisk.runner.preflight import preflight
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks θ or an accent
     logging.basicConfig(format="note: %(message)s")
-    config = load_config(files or [CONFIG] * Path(CONFIG).exists())
+    config = load_config(files or _own_config())
     for name, work in preflight(config).items():
-        print(describe(name, config["networks"][name], work))
+        print(describe(name, config.networks[name], work))
 
 
 def run(arguments: list[str]) -> None:
     """Start Snakemake in this process, on the packaged workflow."""
     from snakemake.cli import get_argument_parser, main
 
-    from isingrisk.workflow.config import load_config
+    from isingrisk.runner.config import load_config
 
     given = get_argument_parser().parse_args(arguments)
     added = ["--snakefile", str(ROOT / "Snakefile")]
     if not given.configfile and Path(CONFIG).exists():
         print(f"Using {CONFIG}.", file=sys.stderr)
         added = ["--configfile", CONFIG, *added]
-    load_config(given.configfile or [CONFIG] * Path(CONFIG).exists())  # clearer than Snakemake about bad YAML
+    load_config(given.configfile or _own_config())  # clearer than Snakemake about bad YAML
     if not (
         given.cores or given.jobs or given.profile or given.workflow_profile or os.environ.get("SNAKEMAKE_PROFILE")
     ):

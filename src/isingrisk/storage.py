@@ -3,11 +3,12 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 import pandas as pd
 
@@ -15,6 +16,7 @@ from isingrisk.errors import InputError
 
 FORMAT_VERSION = 1
 File = str | os.PathLike[str]
+R = TypeVar("R", bound=msgspec.Struct)
 _NAME_COLUMNS = ("institution", "holder", "issuer", "tier", "network")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -57,42 +59,47 @@ def read_table(path: File) -> pd.DataFrame:
     return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""], engine="c")
 
 
-def write_record(path: File, record: dict[str, Any]) -> None:
+def write_record(path: File, record: msgspec.Struct) -> None:
     write_text(path, _encode(record) + "\n")
 
 
-def read_record(path: File) -> dict[str, Any]:
-    return _decode(path, Path(path).read_text(encoding="utf-8"))
+def read_record(path: File, kind: type[R]) -> R:
+    """The stored JSON as a `kind`, which need not name all of its keys."""
+    return _decode(path, Path(path).read_text(encoding="utf-8"), kind)
 
 
-def read_summaries(paths: Iterable[File]) -> dict[tuple[str, str], dict[str, Any]]:
-    """Files NETWORK/STAGE.json, by network and stage."""
-    return {(path.parent.name, path.stem): read_record(path) for path in map(Path, paths)}
+class NoRecord(msgspec.Struct, frozen=True):
+    """For arrays that need nothing said of them."""
 
 
-def write_arrays(path: File, record: dict[str, Any], /, **arrays: Any) -> None:
+def write_arrays(path: File, record: msgspec.Struct, /, **arrays: Any) -> None:
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, record=_encode(record), **arrays)
 
 
-def read_arrays(path: File) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read_arrays(path: File, kind: type[R]) -> tuple[R, dict[str, np.ndarray]]:
     with np.load(path, allow_pickle=False) as file:
         arrays = dict(file)
-    return _decode(path, str(arrays.pop("record"))), arrays
+    record = _decode(path, str(arrays.pop("record")), kind)
+    return record, arrays
 
 
-def _encode(record: dict[str, Any]) -> str:
+def _encode(record: msgspec.Struct) -> str:
     """JSON with a line for each top-level key."""
+    plain = msgspec.to_builtins(record, enc_hook=lambda array: array.tolist())
     lines = (
-        f' "{key}": {json.dumps(value, ensure_ascii=False, allow_nan=False, default=lambda x: x.tolist())}'
-        for key, value in {"format_version": FORMAT_VERSION, **record}.items()
+        f' "{key}": {json.dumps(value, ensure_ascii=False, allow_nan=False)}'
+        for key, value in {"format_version": FORMAT_VERSION, **plain}.items()
     )
     return "{\n" + ",\n".join(lines) + "\n}"
 
 
-def _decode(path: File, text: str) -> dict[str, Any]:
-    record = json.loads(text)
-    version = record.pop("format_version", None)
+def _decode(path: File, text: str, kind: type[R]) -> R:
+    plain = json.loads(text)
+    version = plain.pop("format_version", None)
     if version != FORMAT_VERSION:
         raise InputError(f"{path}: has format version {version}, and this isingrisk reads {FORMAT_VERSION}.")
-    return record
+    try:
+        return msgspec.convert(plain, kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: is not the result that was expected here ({error}).") from None

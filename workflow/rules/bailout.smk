@@ -1,7 +1,5 @@
-rule bailout:
-    input:
-        results("bailout", "bailout.csv"),
-        all_samples("bailout"),
+from isingrisk.stages.bailout.settings import Formulations, Goal, PaperTerms, Search
+from isingrisk.stages.susceptibility.settings import Response
 
 
 rule anneal_bailout:
@@ -13,6 +11,8 @@ rule anneal_bailout:
         "logs/{network}/{formulation}.{solver}.log",
     benchmark:
         "logs/{network}/{formulation}.{solver}.tsv"
+    wildcard_constraints:
+        formulation="firebreak|paper",
     conda:
         ENVIRONMENT
     threads: annealer_cores("bailout")
@@ -21,9 +21,9 @@ rule anneal_bailout:
         runtime=minutes(30, 5),
         qpu=uses_qpu,
     params:
-        problem=bailout_problem("objective", "budget_unit"),
+        goal=section("bailout", Goal),
         terms=paper_terms,
-        solving=solving("bailout"),
+        call=solver_call("bailout"),
         code=fingerprint("anneal_bailout"),
     script:
         "../../scripts/anneal_bailout.py"
@@ -49,8 +49,10 @@ rule plan_bailout:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),
     params:
-        problem=bailout_problem("rule", "objective", "budget_unit"),
-        bailout=setting("bailout", only=["formulations", "effort", *PAPER_TERMS]),
+        goal=section("bailout", Goal),
+        search=section("bailout", Search),
+        terms=section("bailout", PaperTerms),
+        annealed=section("bailout", Formulations),
         seed=SEED,
         code=fingerprint("bailout"),
     script:
@@ -75,9 +77,10 @@ rule vary_budget:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),
     params:
-        problem=bailout_problem("rule", "objective", "budget_unit"),
-        bailout=setting("bailout", only=["effort", *PAPER_TERMS]),
-        response=setting("susceptibility", only=["lambda", "beta"]),
+        goal=section("bailout", Goal),
+        search=section("bailout", Search),
+        terms=section("bailout", PaperTerms),
+        response=section("susceptibility", Response),
         seed=SEED,
         code=fingerprint("budget_curve"),
     script:

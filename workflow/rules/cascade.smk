@@ -1,7 +1,4 @@
-rule cascade:
-    input:
-        results("cascade", "cascade.csv"),
-        all_samples("cascade"),
+from isingrisk.stages.cascade.settings import CascadeTerms
 
 
 rule anneal_cascade:
@@ -21,8 +18,8 @@ rule anneal_cascade:
         runtime=minutes(30, 5),
         qpu=uses_qpu,
     params:
-        terms=cascade_terms,
-        solving=solving("cascade"),
+        terms=section("cascade", CascadeTerms),
+        call=solver_call("cascade"),
         code=fingerprint("anneal_cascade"),
     script:
         "../../scripts/anneal_cascade.py"
@@ -44,7 +41,7 @@ rule trace_cascade:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        terms=cascade_terms,
+        terms=section("cascade", CascadeTerms),
         code=fingerprint("cascade"),
     script:
         "../../scripts/cascade.py"

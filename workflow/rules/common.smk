@@ -5,41 +5,43 @@ import re
 import sys
 from pathlib import Path
 
+from msgspec import to_builtins
+from msgspec.structs import replace
+
 from isingrisk.errors import InputError
 from isingrisk.paper.reported import NETWORKS as PAPER_NETWORKS
-from isingrisk.workflow.config import ANNEALED_STAGES, load_config
-from isingrisk.workflow.inputs import files_of, source_of
-from isingrisk.workflow.preflight import PAID_SOLVERS, preflight, solvers_of
-from isingrisk.workflow.sources import fingerprint
+from isingrisk.runner.config import load_config
+from isingrisk.runner.digest import fingerprint
+from isingrisk.runner.drawings import COMPARISON, ENSEMBLE, LANDSCAPE
+from isingrisk.runner.preflight import preflight
+from isingrisk.solvers.catalogue import SOLVERS, SolverCall, Solving
+from isingrisk.stages.bailout.settings import PaperTerms
+from isingrisk.stages.registry import STAGES
 
 # The config files are read again here, because Snakemake's YAML turns the name NO into false.
 # The reader's notices are left to the job that stores the network, which logs them.
 logging.getLogger("isingrisk").setLevel(logging.ERROR)
 try:
     given = workflow.config_settings
-    CONFIG = load_config(given.configfiles, given.config_args or [], Path(workflow.basedir))
+    CONFIG = load_config(given.configfiles, given.config_args or [])
     WORK = preflight(CONFIG)
 except InputError as error:
     logger.error(f"isingrisk: {error}")
     sys.exit(1)
 
 ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))  # one for all rules; unused without --sdm conda
-SEED, NETWORKS = CONFIG["seed"], CONFIG["networks"]
-PAPER = [name for name in PAPER_NETWORKS if "generate" in NETWORKS.get(name, {})]
-PAPER_TERMS = ["lambda", "seed_penalty", "budget_penalty"]
+SEED = CONFIG.seed
+NETWORKS = CONFIG.networks
+GENERATED = [name for name, settings in NETWORKS.items() if settings.source.generate]
+PAPER = [name for name in PAPER_NETWORKS if name in GENERATED]
 GRAPH = {"network": "results/{network}/network.json", "contagion": "results/{network}/contagion.json"}
-FIGURES = {
-    "equilibrium": ["fig1_valuation"],
-    "cascade": ["fig2_cascade"],
-    "bailout": ["fig3_bailout", "fig4_sankey", "budget_curve"],
-    "susceptibility": ["fig6_matrices", "fig7_response", "importance"],
-}
+LONG_ANNEAL = 1e6  # reads × sweeps; a shorter one is over before further threads have started
+BASE_MEGABYTES = 1000  # Python with numba and HiGHS, and a compilation
 
 
 wildcard_constraints:
     network="|".join(map(re.escape, NETWORKS)),
     solver="[a-z-]+",
-    formulation="firebreak|paper",
 
 
 onstart:
@@ -48,89 +50,117 @@ onstart:
             logger.info(f"{name}: {note}")
 
 
-def setting(*path, only=None):
-    """A network's setting as a param. `only` keeps the keys that the rule uses, so that others do not rerun it."""
+# Snakemake tracks only params of built-in types. So records go to a script as such, and its `param` restores them.
+def setting(name):
+    return lambda wildcards: to_builtins(getattr(NETWORKS[wildcards.network], name))
 
+
+def section(stage, kind):
+    return lambda wildcards: to_builtins(NETWORKS[wildcards.network].section(stage, kind))
+
+
+def solver_call(stage):
     def lookup(wildcards):
-        value = NETWORKS[wildcards.network]
-        for key in path:
-            value = value[key]
-        return value if only is None else {key: value[key] for key in only}
+        settings = NETWORKS[wildcards.network].section(stage, Solving).settings_of(wildcards.solver)
+        store = f"results/{wildcards.network}/leap"
+        return to_builtins(SolverCall(solver=wildcards.solver, settings=settings, seed=SEED, store=store))
 
     return lookup
-
-
-def results(stage, *files):
-    return [f"results/{name}/{file}" for name, work in WORK.items() if stage in work.stages for file in files]
 
 
 def summaries(names=NETWORKS):
     return [f"results/{name}/{stage}.json" for name in names for stage in WORK[name].stages]
 
 
-def samples(name, stage, solvers):
-    problems = WORK[name].problems.get(stage, [])
-    return [f"results/{name}/samples/{problem}.{solver}.npz" for problem in problems for solver in solvers]
+def samples(name, stage, compared=True):
+    """The reads of a stage's QUBOs: by its own solver, and unless told otherwise by those that it is compared with."""
+    work = WORK[name].stages.get(stage)
+    if not work or not work.problems:
+        return []
+    solving = NETWORKS[name].section(stage, Solving)
+    solvers = solving.solvers if compared else [solving.solver]
+    return [f"results/{name}/samples/{problem}.{solver}.npz" for problem in work.problems for solver in solvers]
 
 
 def own_samples(stage):
-    return lambda wildcards: samples(wildcards.network, stage, [NETWORKS[wildcards.network][stage]["solver"]])
+    return lambda wildcards: samples(wildcards.network, stage, compared=False)
 
 
-def all_samples(*stages):
-    return [
-        path
-        for name in NETWORKS
-        for stage in stages
-        for path in samples(name, stage, solvers_of(NETWORKS[name][stage]))
-    ]
+def all_samples():
+    return [path for name in NETWORKS for stage in STAGES for path in samples(name, stage)]
 
 
-def solving(stage):
-    def lookup(wildcards):
-        samplers = NETWORKS[wildcards.network][stage]["samplers"]
-        settings = samplers[wildcards.solver.removesuffix("-mock")]
-        store = f"results/{wildcards.network}/leap"
-        return {"solver": wildcards.solver, "settings": settings, "seed": SEED, "store": store}
-
-    return lookup
+def annealed_summaries():
+    return [f"results/{name}/{stage}.json" for name in NETWORKS for stage in STAGES if samples(name, stage)]
 
 
-def cascade_terms(wildcards):
-    return list(setting("cascade", only=["lambda", "seed_penalty", "weight"])(wildcards).values())
+def stage_files(stage):
+    files = []
+    for name, work in WORK.items():
+        if stage in work.stages:
+            files += [f"results/{name}/{table}" for table in STAGES[stage].tables]
+            files += samples(name, stage)
+    return files
 
 
-def bailout_problem(*keys):
-    return lambda wildcards: {"budget": setting("budget")(wildcards), **setting("bailout", only=keys)(wildcards)}
+def drawn(folder, drawing):
+    """A drawing's files. The PNGs have captions for `snakemake --report`."""
+    files = []
+    for file in map(Path, drawing.files):
+        path = f"{folder}/{file}"
+        if file.suffix == ".png":
+            path = report(path, caption=f"../report/{file.stem}.rst", category=Path(folder).name)
+        files.append(path)
+    return files
 
 
-def paper_terms(wildcards):
-    return setting("bailout", only=PAPER_TERMS if wildcards.formulation == "paper" else [])(wildcards)
-
-
-def pictures(folder, *names):
-    """Each figure as a PNG, with a caption for `snakemake --report`, and as a PDF."""
-    category = Path(folder).name
-    pngs = [report(f"{folder}/{name}.png", caption=f"../report/{name}.rst", category=category) for name in names]
-    return pngs + [f"{folder}/{name}.pdf" for name in names]
+def plots():
+    """Each drawing, with the files that it reads and the folder that it draws into."""
+    for stage in STAGES.values():
+        for drawing in stage.drawings:
+            yield drawing, [f"results/{{network}}/{file}" for file in drawing.reads], "{network}/"
+    for drawing in (COMPARISON, LANDSCAPE):
+        yield drawing, [f"results/{file}" for file in drawing.reads], ""
+    yield ENSEMBLE, ensembles, ""
 
 
 def all_figures():
-    stems = [f"{name}/{figure}" for name, work in WORK.items() for stage in work.stages for figure in FIGURES[stage]]
-    stems += ["fig5_landscape"] * bool(PAPER) + ["solvers"] * bool(all_samples(*ANNEALED_STAGES))
-    sankeys = [f"figures/{name}/fig4_sankey.html" for name, work in WORK.items() if "bailout" in work.stages]
-    return [f"figures/{stem}.{kind}" for stem in stems for kind in ("png", "pdf")] + sankeys
+    files = []
+    for name, work in WORK.items():
+        drawings = [drawing for stage in work.stages.values() for drawing in stage.drawings]
+        files += [f"figures/{name}/{file}" for drawing in drawings for file in drawing.files]
+    if PAPER:
+        files += [f"figures/{file}" for file in LANDSCAPE.files]
+    if all_samples():
+        files += [f"figures/{file}" for file in COMPARISON.files]
+    return files
 
 
 def run_tables():
-    return ["results/reproduction.csv"] * bool(PAPER) + ["results/solvers.csv"] * bool(all_samples(*ANNEALED_STAGES))
+    tables = []
+    if PAPER:
+        tables.append("results/reproduction.csv")
+    if all_samples():
+        tables.append("results/solvers.csv")
+    return tables
 
 
 def ensembles(wildcards):
-    names = [name for name, work in WORK.items() if "generate" in NETWORKS[name] and "bailout" in work.stages]
+    names = [name for name in GENERATED if "bailout" in WORK[name].stages]
     if not names:
         raise WorkflowError("The ensemble needs a generated network with a bailout stage in `run`.")
     return [f"results/{name}/ensemble.csv" for name in names]
+
+
+def bailout_only(wildcards):
+    """A network's settings without those of its other stages."""
+    settings = NETWORKS[wildcards.network]
+    return to_builtins(replace(settings, stages=("bailout",), sections={"bailout": settings.sections["bailout"]}))
+
+
+def paper_terms(wildcards):
+    """The firebreak does not use the paper's terms, so it does not rerun for them."""
+    return section("bailout", PaperTerms)(wildcards) if wildcards.formulation == "paper" else {}
 
 
 def size(wildcards):
@@ -140,22 +170,25 @@ def size(wildcards):
 
 
 def cores(wildcards):
-    return 1 if size(wildcards) <= 1 else 2 if size(wildcards) <= 4 else 4
+    if size(wildcards) <= 1:
+        return 1
+    return 2 if size(wildcards) <= 4 else 4
 
 
 def annealer_cores(stage):
     """Only our annealers use threads, and only a long run gains from them."""
 
     def count(wildcards):
-        settings = solving(stage)(wildcards)["settings"]
-        long = settings.get("reads", 1) * settings.get("sweeps", 1) > 1e6
-        return max(cores(wildcards), 4 * long) if wildcards.solver in ("sa", "sqa", "sqapt") else 1
+        if not SOLVERS[wildcards.solver].ours:
+            return 1
+        settings = NETWORKS[wildcards.network].section(stage, Solving).settings_of(wildcards.solver)
+        return 4 if settings.reads * settings.sweeps > LONG_ANNEAL else cores(wildcards)
 
     return count
 
 
 def megabytes(per_thousand):
-    return lambda wildcards, attempt: attempt * int(1000 + per_thousand * size(wildcards))
+    return lambda wildcards, attempt: attempt * int(BASE_MEGABYTES + per_thousand * size(wildcards))
 
 
 def minutes(base, per_thousand):
@@ -163,4 +196,4 @@ def minutes(base, per_thousand):
 
 
 def uses_qpu(wildcards):
-    return int(wildcards.solver in PAID_SOLVERS)
+    return int(SOLVERS[wildcards.solver].paid)

@@ -17,19 +17,10 @@ rule draw_ensemble:
         mem_mb=megabytes(100),
         runtime=minutes(30, 30),
     params:
-        source=lambda wildcards: source_of(NETWORKS[wildcards.network], SEED),
-        settings=setting(only=["theta", "seed_institution", "budget", "bailout"]),
-        ensemble=CONFIG["ensemble"],
+        settings=bailout_only,
+        draws=CONFIG.ensemble.draws,
+        effort=CONFIG.ensemble.effort,
         seed=SEED,
         code=fingerprint("ensemble"),
     script:
         "../../scripts/ensemble.py"
-
-
-use rule plot_equilibrium as plot_ensemble with:
-    input:
-        ensembles,
-    output:
-        pictures("figures", "ensemble"),
-    log:
-        "logs/plot_ensemble.log",

@@ -1,7 +1,4 @@
-rule equilibrium:
-    input:
-        results("equilibrium", "equilibrium.csv"),
-        all_samples("equilibrium"),
+from isingrisk.stages.equilibrium.settings import Grid
 
 
 rule anneal_valuation:
@@ -21,8 +18,8 @@ rule anneal_valuation:
         runtime=minutes(30, 5),
         qpu=uses_qpu,
     params:
-        order=setting("equilibrium", "order"),
-        solving=solving("equilibrium"),
+        grid=section("equilibrium", Grid),
+        call=solver_call("equilibrium"),
         code=fingerprint("anneal_valuation"),
     script:
         "../../scripts/anneal_valuation.py"
@@ -44,7 +41,7 @@ rule solve_equilibrium:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        order=setting("equilibrium", "order"),
+        grid=section("equilibrium", Grid),
         code=fingerprint("equilibrium"),
     script:
         "../../scripts/equilibrium.py"

@@ -5,7 +5,7 @@ rule networks:
 
 rule store_network:
     input:
-        lambda wildcards: files_of(NETWORKS[wildcards.network]),
+        lambda wildcards: NETWORKS[wildcards.network].source.paths(),
     output:
         network=GRAPH["network"],
         holdings="results/{network}/holdings.csv",
@@ -19,7 +19,7 @@ rule store_network:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        source=lambda wildcards: source_of(NETWORKS[wildcards.network], SEED),
+        source=setting("source"),
         code=fingerprint("network"),
     script:
         "../../scripts/network.py"
@@ -41,6 +41,7 @@ rule theta_graph:
         mem_mb=megabytes(200),
         runtime=minutes(10, 2),
     params:
+        rule=setting("rule"),
         theta=setting("theta"),
         seed_institution=setting("seed_institution"),
         code=fingerprint("contagion"),

@@ -1,7 +1,7 @@
 rule compare_solvers:
     input:
-        reads=all_samples(*ANNEALED_STAGES),
-        summaries=[path for stage in ANNEALED_STAGES for path in results(stage, f"{stage}.json")],
+        reads=all_samples(),
+        summaries=annealed_summaries(),
     output:
         "results/solvers.csv",
     log:
@@ -43,7 +43,7 @@ rule write_report:
         summaries=summaries(),
         figures=all_figures(),
         tables=run_tables(),
-        files=[path for settings in NETWORKS.values() for path in files_of(settings)],
+        files=[path for settings in NETWORKS.values() for path in settings.source.paths()],
         layout=sorted(Path(workflow.basedir, "workflow/report").iterdir()),
     output:
         "results/report.html",
@@ -56,8 +56,7 @@ rule write_report:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        config=CONFIG,
-        notes={name: work.notes for name, work in WORK.items()},
+        provenance={"seed": SEED, "config": CONFIG.text, "notes": {name: work.notes for name, work in WORK.items()}},
         code=fingerprint("report"),
     script:
         "../../scripts/report.py"

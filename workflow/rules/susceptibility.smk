@@ -1,6 +1,4 @@
-rule susceptibility:
-    input:
-        results("susceptibility", "susceptibility.csv", "lambda_sweep.csv"),
+from isingrisk.stages.susceptibility.settings import Sampling, Sweep
 
 
 rule estimate_susceptibility:
@@ -21,7 +19,7 @@ rule estimate_susceptibility:
         mem_mb=megabytes(100),
         runtime=minutes(10, 5),
     params:
-        susceptibility=setting("susceptibility", only=["lambda", "beta", "sweeps"]),
+        sampling=section("susceptibility", Sampling),
         seed=SEED,
         code=fingerprint("susceptibility"),
     script:
@@ -44,7 +42,7 @@ rule vary_lambda:
         mem_mb=megabytes(100),
         runtime=minutes(10, 5),
     params:
-        susceptibility=setting("susceptibility", only=["lambdas", "beta", "sweeps"]),
+        sweep=section("susceptibility", Sweep),
         seed=SEED,
         code=fingerprint("lambda_sweep"),
     script:

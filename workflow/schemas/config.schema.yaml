@@ -2,6 +2,10 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: The config after merging. config/config.yaml explains each key.
 type: object
 additionalProperties: false
+$defs: # their choices are filled in from the library's lists
+  stage: &stage {}
+  rule: &rule {}
+  solver: &solver {}
 properties:
   seed: {type: integer, minimum: 0, maximum: 2147483647}
   run: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
@@ -20,12 +24,13 @@ properties:
     type: object
     additionalProperties: false
     properties: &settings
-      stages: {type: array, items: {enum: [equilibrium, cascade, bailout, susceptibility]}}
+      stages: {type: [array, "null"], items: *stage}
+      rule: *rule
       theta: {type: number, exclusiveMinimum: 0, maximum: 1}
       seed_institution: {type: [string, "null"]}
       budget: &amount {type: number, minimum: 0}
       <<: &solving
-        solver: &solver {enum: [sa, sqa, sqapt, ctpimc, neal, qpu, qpu-mock, hybrid]}
+        solver: *solver
         compare: {type: array, items: *solver}
         samplers:
           type: object
@@ -77,7 +82,7 @@ properties:
         additionalProperties: false
         properties:
           <<: *solving
-          rule: {enum: [graph, value]}
+          rule: *rule
           objective: {enum: [failures, lost_value]}
           budget_unit: {enum: [cost, count]}
           effort: *positive

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isingrisk.annealing.lanes import cast, from_bits, keep, load, to_bits
-from isingrisk.annealing.model import Model
+from isingrisk.annealing.packing import Model
 from isingrisk.annealing.sweeps import Block, flip
 from isingrisk.jit import inline, kernel
 

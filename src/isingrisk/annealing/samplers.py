@@ -1,6 +1,7 @@
 """SA, SQA and SQAPT as dimod samplers."""
 
 import inspect
+import math
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -9,13 +10,15 @@ import dimod
 import numpy as np
 from scipy import sparse
 
-from isingrisk.annealing import domains, levels, model, sweeps
+from isingrisk.annealing import domains, levels, packing, sweeps
 from isingrisk.annealing.blocks import Tick, run_blocks
 from isingrisk.annealing.lanes import LANES
 from isingrisk.annealing.qubo import Budget, Qubo
 
 Range = tuple[float, float]
-_NOISE_BITS = 13
+_NOISE_BITS = 13  # the table of thresholds then stays in the processor's first cache
+_LAST_FIELD = 0.01  # βΓ/P at the end, where the slices have locked together
+_RESIDUE = 1e-14  # of the largest term; anything smaller is left over from rounding
 _ROWS_PER_CALL = 1 << 22  # the kernel returns this often, for progress and Ctrl-C
 
 
@@ -35,7 +38,8 @@ class _Anneal:
 
     def __post_init__(self) -> None:
         for name in ("num_reads", "num_sweeps", "num_threads", "num_slices", "num_replicas"):
-            value, least = getattr(self, name), int(name != "num_sweeps")
+            value = getattr(self, name)
+            least = 0 if name == "num_sweeps" else 1
             if not isinstance(value, Integral):
                 raise TypeError(f"{name} must be a whole number, not {value!r}")
             if value < least:
@@ -56,7 +60,7 @@ class _Anneal:
         betas = self._path(beta)[:, None] / slices / ladder
         if slices == 1:
             return betas, np.zeros_like(betas)
-        gamma = slices / beta[0], 0.01 * slices / beta[1]
+        gamma = slices / beta[0], _LAST_FIELD * slices / beta[1]
         info["gamma_range"] = gamma = gamma if self.gamma_range is None else self.gamma_range
         return betas, -0.5 * np.log(np.tanh(betas * self._path(gamma)[:, None] * ladder**2))
 
@@ -65,8 +69,8 @@ class _Anneal:
 
     def by_flips(self, bqm: dimod.BQM, budget: Budget | None, info: dict[str, Any]) -> list[Any]:
         bias, coupling, finest = _ising(bqm)
-        packed, n = model.pack(bias, coupling, finest, budget), len(bias)
-        betas, bonds = self.schedule(model.natural_betas(coupling, finest, budget), n, info)
+        packed, n = packing.pack(bias, coupling, finest, budget), len(bias)
+        betas, bonds = self.schedule(packing.natural_betas(coupling, finest, budget), n, info)
         cools = self.num_sweeps > 0 and (betas[0, 0] < betas[-1, 0] or bonds[0, 0] < bonds[-1, 0])
         wanted = cools and np.all(coupling.data < 0) if self.domain_moves is None else self.domain_moves
         info["domain_moves"] = bool(wanted and budget is None)
@@ -85,7 +89,7 @@ class _Anneal:
                 domains.settle(packed, block)
             return block.spins[:n, block.lane_at[:, 0]].T > 0, block.swaps
 
-        blocks = -(-self.num_reads // (LANES // self.num_replicas))
+        blocks = math.ceil(self.num_reads / (LANES // self.num_replicas))
         return run_blocks(work, blocks, self.num_sweeps, self.seed, self.num_threads)
 
     def by_levels(self, bqm: dimod.BQM, patterns: np.ndarray, info: dict[str, Any]) -> list[Any]:
@@ -134,7 +138,7 @@ def _ising(bqm: dimod.BQM) -> tuple[np.ndarray, sparse.csr_array, float]:
     if bqm.vartype is dimod.BINARY:
         coupling, terms = coupling / 4, terms / 2
         linear = linear / 2 + coupling.sum(axis=1)
-    terms = terms[terms > 1e-14 * terms.max()]  # anything smaller is rounding residue
+    terms = terms[terms > _RESIDUE * terms.max()]
     return linear, coupling, float(terms.min()) if len(terms) else 1.0
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isingrisk.annealing.lanes import LANES, cast, load, store, to_bits, zeros
-from isingrisk.annealing.model import Model
+from isingrisk.annealing.packing import Model
 from isingrisk.jit import inline, kernel
 
 

@@ -1,1 +1,1 @@
-"""Networks of cross-holdings, and the graph along which failure spreads."""
+"""Networks: who holds what of whom, and their balance sheets."""

@@ -1,4 +1,4 @@
-"""Seeded, tiered networks."""
+"""Random, tiered networks."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from isingrisk.errors import InputError
-from isingrisk.network.model import MOST_INSTITUTIONS, Assets, Network, from_entries, integrate
+from isingrisk.network.assets import Assets
+from isingrisk.network.holdings import Network, integrate
+from isingrisk.network.limits import MOST_INSTITUTIONS
+from isingrisk.network.matrices import from_entries
+
+# These three give a tier variety without blurring it into the next. Changing one changes every draw.
+_STAKE_SPREAD = 0.3  # the standard deviation of a stake's logarithm
+_SIZE_RANGE = (0.8, 1.2)  # times the tier's size
+_PORTFOLIO_EVENNESS = 2.0  # the concentration of a Dirichlet law over the assets
 
 
 def generate_network(
@@ -23,7 +31,7 @@ def generate_network(
     """Network number `draw` of the family that `seed` fixes. docs/configuration.md has the parameters."""
     rng = np.random.default_rng([seed, draw])
     counts = [tier["count"] for tier in tiers]
-    n, edges = sum(counts), np.cumsum([0, *counts])
+    n = sum(counts)
     if n > MOST_INSTITUTIONS:
         raise InputError(f"generate: {n:,} institutions are past the limit of {MOST_INSTITUTIONS:,}.")
     if any(len(tier["holders"]) != len(tiers) for tier in tiers):
@@ -32,19 +40,13 @@ def generate_network(
     def each(key: str) -> np.ndarray:
         return np.repeat([float(tier.get(key, 1)) for tier in tiers], counts)
 
-    holders, issuers = [], []
-    for issuer, own in enumerate(np.repeat(range(len(tiers)), counts)):
-        for other, mean in enumerate(tiers[own]["holders"]):
-            pool = counts[other] - (other == own)
-            chosen = edges[other] + rng.choice(pool, rng.binomial(pool, min(1, mean / max(pool, 1))), replace=False)
-            holders += list(chosen + ((other == own) & (chosen >= issuer)))
-            issuers += [issuer] * len(chosen)
-    stakes = {"row": holders, "column": issuers, "value": rng.lognormal(0, 0.3, len(holders))}
-    portfolios = (each("size") * rng.uniform(0.8, 1.2, n))[:, None] * rng.dirichlet(np.full(assets, 2.0), n)
+    stakes = _draw_stakes(counts, [tier["holders"] for tier in tiers], rng)
+    sizes = each("size") * rng.uniform(*_SIZE_RANGE, n)
+    portfolios = sizes[:, None] * rng.dirichlet(np.full(assets, _PORTFOLIO_EVENNESS), n)
     prices = portfolios.sum(axis=0)
     network = Network(
         names=tuple(f"B{i:0{len(str(n - 1))}d}" for i in range(n)),
-        holdings=integrate(from_entries(stakes, n, n), each("integration")),
+        holdings=integrate(stakes, each("integration")),
         tiers=tuple(tier["name"] for tier in tiers for _ in range(tier["count"])),
         bailout_cost=each("bailout_cost"),
         assets=Assets(
@@ -58,3 +60,21 @@ def generate_network(
     return replace(
         network, threshold=value * rng.uniform(min(threshold), max(threshold), n), failure_cost=value * failure_cost
     )
+
+
+def _draw_stakes(counts: list[int], mean_holders: list[Sequence[float]], rng: np.random.Generator) -> sparse.csr_array:
+    """Relative stakes at [holder, issuer]. `mean_holders[a][b]` of tier b hold each member of tier a."""
+    firsts = np.cumsum([0, *counts])
+    holders: list[int] = []
+    issuers: list[int] = []
+    for issuer, own in enumerate(np.repeat(range(len(counts)), counts)):
+        for other, mean in enumerate(mean_holders[own]):
+            pool = counts[other] - 1 if other == own else counts[other]
+            count = rng.binomial(pool, min(1, mean / max(pool, 1)))
+            chosen = firsts[other] + rng.choice(pool, count, replace=False)
+            if other == own:
+                chosen[chosen >= issuer] += 1  # nobody holds itself
+            holders += chosen.tolist()
+            issuers += [issuer] * count
+    n = sum(counts)
+    return from_entries(holders, issuers, rng.lognormal(0, _STAKE_SPREAD, len(holders)), (n, n))

@@ -1,28 +1,29 @@
 """The cascade and the bailout over many draws of a generator."""
 
-from typing import Any
-
 import pandas as pd
+from msgspec.structs import replace
 from tqdm import trange
 
 from isingrisk.annealing import SASampler
-from isingrisk.bailout.plan import best_plan
-from isingrisk.bailout.problem import Problem
-from isingrisk.bailout.qubo import joint_qubo
-from isingrisk.network.contagion import contagion_graph
-from isingrisk.workflow.inputs import build_network
+from isingrisk.contagion.scenario import contagion_graph
+from isingrisk.reading.source import build_network
+from isingrisk.stages.bailout.plan import best_plan
+from isingrisk.stages.bailout.problem import pose
+from isingrisk.stages.bailout.qubo import paper_qubo
+from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
+from isingrisk.stages.settings import NetworkSettings
 
 
-def ensemble(
-    source: dict[str, Any], settings: dict[str, Any], draws: int, effort: float, seed: int, threads: int
-) -> pd.DataFrame:
+def ensemble(settings: NetworkSettings, draws: int, effort: float, seed: int, threads: int) -> pd.DataFrame:
     """A row for each of the draws 0, 1, …, with the network's own θ, seed institution and budget."""
-    rows, bailout = [], settings["bailout"]
+    generator = settings.source.generate
+    assert generator
+    rows = []
     for draw in trange(draws, delay=10, mininterval=10):
-        network = build_network({**source, "generate": {**source["generate"], "draw": draw}})
-        contagion = contagion_graph(network, settings["theta"], settings["seed_institution"])
-        problem = Problem(contagion, settings["budget"], bailout["rule"], bailout["objective"], bailout["budget_unit"])
-        joint = joint_qubo(problem, "paper", bailout)
+        network = build_network(replace(settings.source, generate=replace(generator, draw=draw)))
+        contagion = contagion_graph(network, settings.theta, settings.seed_institution, rule=settings.rule)
+        problem = pose(contagion, settings.section("bailout", Goal), settings.section("bailout", Search).rule)
+        joint = paper_qubo(problem, settings.section("bailout", PaperTerms))
         reads = SASampler().sample(joint.qubo, seed=seed).record
         sample = joint.best(reads.sample, reads.energy)
         offered = {} if sample is None else {"paper QUBO": joint.rescued(sample)}

@@ -1,13 +1,19 @@
 """Each number that the paper reports, ours beside it, and why they differ."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from isingrisk.paper.reported import MAGNETIZATION
+from isingrisk.stages.bailout.summary import BailoutSummary
+from isingrisk.stages.cascade.summary import CascadeSummary
+from isingrisk.stages.equilibrium.summary import EquilibriumSummary
+from isingrisk.stages.susceptibility.summary import SusceptibilitySummary
+from isingrisk.storage import R, read_record
 
-Summaries = Mapping[tuple[str, str], dict[str, Any]]
 PREFACE = (
     "The paper publishes no networks. Ours are generated, and the generator's parameters, the draw and the "
     "budget were calibrated so that the default run lands in the paper's regimes. Agreement in a row marked "
@@ -16,98 +22,99 @@ PREFACE = (
 _CALIBRATED = "Calibrated."
 
 
-def reproduction_table(summaries: Summaries) -> pd.DataFrame:
-    """`summaries` holds each stage's summary by network and stage. Rows whose stage did not run are left out."""
-    rows: list[tuple[str, str, str, str]] = []
-    if found := summaries.get(("paper20", "equilibrium")):
-        rows += _valuation(found)
-    if found := summaries.get(("paper1000", "cascade")):
-        rows += _cascade(found)
+class Row(NamedTuple):
+    quantity: str
+    paper: str
+    ours: str
+    why: str
+
+
+def reproduction_table(summaries: list[Path]) -> pd.DataFrame:
+    """`summaries` are files NETWORK/STAGE.json. Rows whose stage did not run are left out."""
+    paths = {(path.parent.name, path.stem): path for path in summaries}
+    rows: list[Row] = []
+
+    def add(network: str, stage: str, kind: type[R], compare: Callable[[R], list[Row]]) -> None:
+        if (network, stage) in paths:
+            rows.extend(compare(read_record(paths[network, stage], kind)))
+
+    add("paper20", "equilibrium", EquilibriumSummary, _valuation)
+    add("paper1000", "cascade", CascadeSummary, _cascade)
     for name, (before, after) in MAGNETIZATION.items():
-        if found := summaries.get((name, "bailout")):
-            rows += _bailout(found, before, after)
-    if found := summaries.get(("paper100", "bailout")):
-        rows += _sankey(found)
-    if found := summaries.get(("paper1000", "bailout")):
-        change = found["magnetization"] - found["magnetization_before"]
-        rows += [
-            (
-                "n = 1000: change in m",
-                "−0.574",
-                f"{change:+.3f}",
-                "Follows from the two rows for n = 1000 above.",
-            ),
-            (
-                "n = 1000: budget K",
-                "1000",
-                f"{found['budget']:g}",
-                "K = 1000 would rescue everyone, so it is not followed.",
-            ),
-        ]
-    if found := summaries.get(("paper30", "susceptibility")):
-        tiers = sorted(found["tiers"], key=lambda tier: -tier["mu"])
-        ours = "; ".join(f"{tier['tier']} {tier['mu']:.3f} ± {tier['mu_error']:.3f}" for tier in tiers)
-        why = f"Calibrated. Mean μ at λ = {found['lambda']:g}. The paper gives no λ, and the order depends on it."
-        rows.append(
-            (
-                "n = 30: the tier that responds most",
-                "core",
-                ours + ("" if found["converged"] else " (unconverged)"),
-                why,
-            )
-        )
-    table = pd.DataFrame(rows, columns=["quantity", "paper", "ours", "why"])
-    return table.replace(r"^-(?=\d)", "−", regex=True)
+        add(name, "bailout", BailoutSummary, partial(_bailout, before=before, after=after))
+    add("paper100", "bailout", BailoutSummary, _sankey)
+    add("paper1000", "bailout", BailoutSummary, _largest_bailout)
+    add("paper30", "susceptibility", SusceptibilitySummary, _response)
+    return pd.DataFrame(rows, columns=Row._fields).replace(r"^-(?=\d)", "−", regex=True)
 
 
-def _valuation(found: dict[str, Any]) -> list[tuple[str, str, str, str]]:
+def _largest_bailout(found: BailoutSummary) -> list[Row]:
+    change = found.magnetization - found.magnetization_before
+    return [
+        Row("n = 1000: change in m", "−0.574", f"{change:+.3f}", "Follows from the two rows for n = 1000 above."),
+        Row(
+            "n = 1000: budget K", "1000", f"{found.budget:g}", "K = 1000 would rescue everyone, so it is not followed."
+        ),
+    ]
+
+
+def _response(found: SusceptibilitySummary) -> list[Row]:
+    tiers = sorted(found.tiers, key=lambda tier: -tier.mu)
+    ours = "; ".join(f"{tier.tier} {tier.mu:.3f} ± {tier.mu_error:.3f}" for tier in tiers)
+    if not found.converged:
+        ours += " (unconverged)"
+    why = f"Calibrated. Mean μ at λ = {found.strength:g}. The paper gives no λ, and the order depends on it."
+    return [Row("n = 30: the tier that responds most", "core", ours, why)]
+
+
+def _valuation(found: EquilibriumSummary) -> list[Row]:
     def loss(value: float) -> str:
-        return f"{value:.2f} ({value / found['initial_value']:.1%})"
+        return f"{value:.2f} ({value / found.initial_value:.1%})"
 
     rows = [
-        (
+        Row(
             "n = 20: failures in equilibrium",
             "1 (institution 8)",
-            f"{len(found['failed'])} ({', '.join(found['failed'])})",
+            f"{len(found.failed_names)} ({', '.join(found.failed_names)})",
             _CALIBRATED,
         ),
-        (
+        Row(
             "n = 20: loss, exact equilibrium",
             "9.69 (12.5%)",
-            loss(found["loss"]),
+            loss(found.loss),
             "Calibrated, by a shock to one asset's price.",
         ),
     ]
-    if annealed := found.get("annealed"):
+    if annealed := found.annealed:
         why = "The cubic step makes solvent institutions pay part of their failure cost."
-        rows.append((f"n = 20: loss, QUBO by {annealed['solver']}", "9.69 (12.5%)", loss(annealed["loss"]), why))
+        rows.append(Row(f"n = 20: loss, QUBO by {annealed.solver}", "9.69 (12.5%)", loss(annealed.loss), why))
     return rows
 
 
-def _cascade(found: dict[str, Any]) -> list[tuple[str, str, str, str]]:
-    annealed, tiers = found["annealed"], " / ".join(map(str, found["failed_by_tier"].values()))
-    energies = f"{annealed['energy_at_zero_weight_without_constant']:.2f}"
-    energies += f" ({abs(annealed['energy_at_zero_weight']):.2f} with M)"
+def _cascade(found: CascadeSummary) -> list[Row]:
+    annealed, tiers = found.annealed, " / ".join(map(str, found.failed_by_tier.values()))
+    energies = f"{annealed.energy_at_zero_weight_without_constant:.2f}"
+    energies += f" ({abs(annealed.energy_at_zero_weight):.2f} with M)"
     return [
-        (
+        Row(
             "n = 1000: cascade, exact",
             "561 (10 / 89 / 462)",
-            f"{found['failed']} ({tiers})",
+            f"{found.failed} ({tiers})",
             "The total is calibrated.",
         ),
-        (
+        Row(
             "n = 1000: survivors",
             "438 peripheral, of 439",
-            f"{found['institutions'] - found['failed']}",
+            f"{found.institutions - found.failed}",
             _CALIBRATED,
         ),
-        (
-            f"n = 1000: cascade, annealed by {annealed['solver']}",
+        Row(
+            f"n = 1000: cascade, annealed by {annealed.solver}",
             "561",
-            f"{annealed['failed']}; {annealed['share_closure']:.0%} of reads are the closure",
+            f"{annealed.failed}; {annealed.share_closure:.0%} of reads are the closure",
             "At the paper's w = 0 every closed set ties. A small negative w singles out the closure.",
         ),
-        (
+        Row(
             "n = 1000: energy at w = 0, without the constant M",
             "−498.50",
             energies,
@@ -116,11 +123,11 @@ def _cascade(found: dict[str, Any]) -> list[tuple[str, str, str, str]]:
     ]
 
 
-def _bailout(found: dict[str, Any], before: float, after: float) -> list[tuple[str, str, str, str]]:
-    size, reported = f"n = {found['institutions']}", f"{after:+.3f}"
-    proof = "proven optimal" if found["proven_optimal"] else f"lower bound {found['lower_bound']:g}"
+def _bailout(found: BailoutSummary, before: float, after: float) -> list[Row]:
+    size, reported = f"n = {found.institutions}", f"{after:+.3f}"
+    proof = "proven optimal" if found.proven_optimal else f"lower bound {found.lower_bound:g}"
     why_before = _CALIBRATED
-    if found["institutions"] == 1000:
+    if found.institutions == 1000:
         why_before = "Calibrated to the paper's cascade of 561. Its m here means 546."
     whys = {
         20: _CALIBRATED,
@@ -128,17 +135,17 @@ def _bailout(found: dict[str, Any], before: float, after: float) -> list[tuple[s
         1000: "The budget is calibrated. Failures fall in large steps as it grows.",
     }
     rows = [
-        (
+        Row(
             f"{size}: m before the bailout",
             f"{before:+.3f}",
-            f"{found['magnetization_before']:+.3f}",
+            f"{found.magnetization_before:+.3f}",
             why_before,
         ),
-        (
-            f"{size}: m after the best plan, K = {found['budget']:g}",
+        Row(
+            f"{size}: m after the best plan, K = {found.budget:g}",
             reported,
-            f"{found['magnetization']:+.3f} ({found['failed']} fail, {proof})",
-            whys.get(found["institutions"], _CALIBRATED),
+            f"{found.magnetization:+.3f} ({found.failed} fail, {proof})",
+            whys.get(found.institutions, _CALIBRATED),
         ),
     ]
     for key, why in {
@@ -146,25 +153,23 @@ def _bailout(found: dict[str, Any], before: float, after: float) -> list[tuple[s
         "paper_highs": "Solving the published QUBO better does not give a better plan.",
         "firebreak": "Its ground state is the best plan, but single flips need not reach it.",
     }.items():
-        if qubo := found["qubos"].get(key):
-            ours = (
-                f"{qubo['magnetization']:+.3f} ({qubo['failed']} fail on replay; its x shows {qubo['claimed_failed']})"
-            )
-            rows.append((f"{size}: m after the {qubo['method']}", "–" if key == "firebreak" else reported, ours, why))
+        if qubo := found.qubos.get(key):
+            ours = f"{qubo.magnetization:+.3f} ({qubo.failed} fail on replay; its x shows {qubo.claimed_failed})"
+            rows.append(Row(f"{size}: m after the {qubo.method}", "–" if key == "firebreak" else reported, ours, why))
     return rows
 
 
-def _sankey(found: dict[str, Any]) -> list[tuple[str, str, str, str]]:
-    before = f"1 / {found['failed_before'] - 1} / {found['institutions'] - found['failed_before']}"
-    after = f"{len(found['rescued'])} / {found['protected']} / {found['failed'] - 1}"
+def _sankey(found: BailoutSummary) -> list[Row]:
+    before = f"1 / {found.failed_before - 1} / {found.institutions - found.failed_before}"
+    after = f"{len(found.rescued)} / {found.protected} / {found.failed - 1}"
     return [
-        (
+        Row(
             "Sankey before: seed / failed / surviving",
             "1 / 92 / 7",
             before,
             "Calibrated to m = +0.840, which is 92 with the seed.",
         ),
-        (
+        Row(
             "Sankey after: rescued / protected / failed",
             "40 / 47 / 9",
             after,

@@ -1,1 +1,1 @@
-"""Figures. They read stored results and compute none."""
+"""What all figures share. A figure reads stored results and computes none."""

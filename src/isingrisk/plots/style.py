@@ -19,10 +19,11 @@ class Look(NamedTuple):
     label: str
     colour: str
     marker: str
+    outline: float = 0.0
 
 
 STATES = {
-    "seed": Look("seed", YELLOW, "*"),
+    "seed": Look("seed", YELLOW, "*", outline=0.7),
     "rescued": Look("rescued", BLUE, "s"),
     "failed": Look("failed", RED, "X"),
     "protected": Look("indirectly protected", GREEN, "D"),

@@ -1,5 +1,6 @@
 """A network laid out as a grid: a row for each tier, and a column for each wave of failure."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +10,21 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from isingrisk.contagion.scenario import StoredContagion
 from isingrisk.plots import style
 from isingrisk.storage import read_record
 
-_MOST_LINKS = 700
+_MOST_LINKS = 700  # more would hide the institutions
+_MOST_VECTOR_MARKS = 2000  # more would make a PDF slow to open
+_WIDEST_PITCH = 0.2  # inches between the marks of a cell
 
 
-def read_links(folder: Path) -> np.ndarray:
-    """Pairs of an issuer and its dependent."""
-    links = read_record(folder / "contagion.json")["links"]
-    return np.array([links["row"], links["column"]], int).T
+def read_links(folder: Path, rule: str) -> np.ndarray:
+    """Pairs of an issuer and its dependent. There are none under a rule that does not follow the θ-graph."""
+    if rule != "graph":
+        return np.zeros((0, 2), int)
+    links = read_record(folder / "contagion.json", StoredContagion).links
+    return np.array([links.row, links.column], int).T
 
 
 class Grid:
@@ -50,16 +56,22 @@ class Grid:
             self._place(members[np.argsort(order[members], kind="stable")], row, column)
 
     def _place(self, members: np.ndarray, row: int, column: int) -> None:
-        left, top, count = self.xs[column], self.ys[row], len(members)
-        width, height, at = self.xs[column + 1] - left, self.ys[row + 1] - top, np.arange(count)
+        count = len(members)
+        left, top = self.xs[column], self.ys[row]
+        width, height = self.xs[column + 1] - left, self.ys[row + 1] - top
+        at = np.arange(count)
         if self.named:
             self.xy[members] = np.column_stack([np.full(count, left + 0.14), top + height * (at + 0.5) / count])
             self.pitch[members] = 0.15
             return
-        room = 0.86 * width, height - 0.26
-        across = max(range(1, count + 1), key=lambda k: min(room[0] / k, room[1] / -(-count // k), 0.2) - 1e-9 * k)
-        down = -(-count // across)
-        self.pitch[members] = pitch = min(room[0] / across, room[1] / down, 0.2)
+
+        def pitch_with(across: int) -> float:
+            return min(0.86 * width / across, (height - 0.26) / math.ceil(count / across), _WIDEST_PITCH)
+
+        across = max(range(1, count + 1), key=pitch_with)
+        down = math.ceil(count / across)
+        pitch = pitch_with(across)
+        self.pitch[members] = pitch
         self.xy[members, 0] = left + width / 2 + pitch * (at % across - (across - 1) / 2)
         self.xy[members, 1] = top + height / 2 + 0.07 + pitch * (at // across - (down - 1) / 2)
 
@@ -87,19 +99,22 @@ class Grid:
         for state, look in reversed(style.STATES.items()):
             chosen = states == state
             size = np.minimum(60 * np.minimum(self.pitch[chosen], max(self.pitch.min(), 0.07)), 8)
-            size = {"seed": 14 + 0 * size, "rescued": np.maximum(size, 4)}.get(
-                state, size * (0.8 if look.marker == "D" else 1)
-            )
+            if state == "seed":
+                size = np.full(len(size), 14)
+            elif state == "rescued":
+                size = np.maximum(size, 4)
+            elif state == "protected":
+                size = 0.8 * size  # a diamond looks larger than the other marks
             ax.scatter(
                 self.xy[chosen, 0],
                 self.xy[chosen, 1],
                 s=size**2,
                 c=look.colour,
                 marker=look.marker,
-                linewidths=0.7 * (state == "seed"),
+                linewidths=look.outline,
                 edgecolors=style.INK,
                 zorder=3,
-                rasterized=len(states) > 2000,
+                rasterized=len(states) > _MOST_VECTOR_MARKS,
             )
         if self.named:
             letters = max(9, int(16 * (self.xs[1] - 0.3)))
@@ -117,19 +132,10 @@ class Grid:
 
 
 def state_legend(figure: Figure, states: list[str]) -> None:
-    handles = [
-        Line2D(
-            [],
-            [],
-            ls="",
-            marker=look.marker,
-            mfc=look.colour,
-            mec=style.INK,
-            mew=0.7 * seed,
-            ms=7 + 4 * seed,
-            label=look.label,
-        )
-        for state in states
-        for look, seed in [(style.STATES[state], state == "seed")]
-    ]
+    handles = []
+    for state in states:
+        look = style.STATES[state]
+        handle = Line2D([], [], ls="", marker=look.marker, mfc=look.colour, mec=style.INK, label=look.label)
+        handle.set(markeredgewidth=look.outline, markersize=11 if state == "seed" else 7)
+        handles.append(handle)
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))

@@ -171,7 +171,8 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     index_names = [None if name in frame.columns else name for name in frame.index.names[:levels]]
     yield 0, [_cell(name) for name in (*index_names, *frame.columns)]
     for number, (key, *values) in enumerate(frame.itertuples(name=None), 1):
-        yield number, [_cell(value) for value in (*(key if levels > 1 else [key][:levels]), *values)]
+        labels = key if levels > 1 else (key,)
+        yield number, [_cell(value) for value in (*labels[:levels], *values)]
 
 
 def _workbook(path: Path, raw: bytes, name: str | None) -> list[tuple[str, Callable[[], Iterator[Row]]]]:

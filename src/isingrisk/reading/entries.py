@@ -112,4 +112,5 @@ def _spelt_as(down: list[tuple[str, int]], across: list[tuple[str, int]]) -> lis
     spellings: dict[str, list[str]] = {}
     for name, _ in down:
         spellings.setdefault(name.casefold(), []).append(name)
-    return [(same[0] if len(same := spellings.get(name.casefold(), [])) == 1 else name, row) for name, row in across]
+    only = {folded: same[0] for folded, same in spellings.items() if len(same) == 1}
+    return [(only.get(name.casefold(), name), row) for name, row in across]

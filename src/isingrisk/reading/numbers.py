@@ -54,7 +54,10 @@ def parse(text: str, mark: str) -> float | None:
     digits = re.sub(r"\D", "", whole)
     if not digits + decimals or (digits != whole and (percent or exponent)):
         return None
-    return float(f"{sign}{digits}.{decimals}e{int(exponent[1:] or 0) - 2 * bool(percent)}")
+    power = int(exponent[1:] or 0)
+    if percent:
+        power -= 2  # in the text, so that 7% is exactly 0.07
+    return float(f"{sign}{digits}.{decimals}e{power}")
 
 
 def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from itertools import islice
 
 from isingrisk.errors import InputError, some
-from isingrisk.network.model import MOST_INSTITUTIONS, MOST_LINKS
+from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.reading import headers
 from isingrisk.reading.cells import Row, Sheet, Source, Unusable, sheets
 from isingrisk.reading.numbers import Column

@@ -9,6 +9,8 @@ import pandas as pd
 
 from isingrisk.reading.cells import Sheet
 
+ROUNDING = 0.01  # a published total may differ from the sum of its rounded parts by this share
+_NEARLY_ALL = 0.95  # a line that holds this share of all the others may be their total
 _WORD = (
     r"(grand |sub-?)?totals?|totaux|total[ei]|totaa?lt?|sum|summe|somme|suma|gesamt\w*|insgesamt|overall|razem"
     r"|итого|всего|合計|合计"
@@ -44,8 +46,8 @@ def total_lines(
     margin = frame[other].map(may_be_total).astype(bool)  # the corner of a matrix with both totals
     tests = pd.DataFrame(
         {
-            "adds_up": np.isclose(frame.value, rest, rtol=0.01, atol=0) | margin,  # published totals are rounded
-            "covers": (frame.value >= 0.95 * rest) | margin,
+            "adds_up": np.isclose(frame.value, rest, rtol=ROUNDING, atol=0) | margin,
+            "covers": (frame.value >= _NEARLY_ALL * rest) | margin,
             "sums": (parts > 1) & ~margin,
         }
     ).groupby(frame[side])
@@ -53,9 +55,12 @@ def total_lines(
     everyone, lines = set(frame[other]), frame.groupby(side)[other]
     found = set()
     for name, row in labels.items():
-        adds_up, covers, sums = facts.get(name, {"adds_up": False, "covers": False, "sums": 0}).values()
         if name in known:
             continue
+        fact = facts.get(name, {})
+        adds_up = fact.get("adds_up", False)
+        covers = fact.get("covers", False)
+        sums = fact.get("sums", 0)
         # Without a telling label, only a line that adds up every other one is suspect.
         complete = adds_up and sums > 1 and everyone <= {name, *lines.get_group(name)}
         if may_be_total(name):

@@ -9,29 +9,31 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import yaml
+from msgspec import Struct
 
 from isingrisk.paper.reproduction import PREFACE
-from isingrisk.report.findings import in_words
+from isingrisk.paths import ROOT
+from isingrisk.stages.registry import STAGES
 from isingrisk.storage import read_table
-from isingrisk.workflow.sources import ROOT
 
 _LAYOUT = ROOT / "workflow/report"
 
 
+class Provenance(Struct, frozen=True, kw_only=True):
+    seed: int
+    config: str  # as YAML, with every default filled in
+    notes: dict[str, list[str]]  # for each network of the run
+
+
 def report_page(
-    config: dict[str, Any],
-    notes: dict[str, list[str]],
-    summaries: dict[tuple[str, str], dict[str, Any]],
-    figures: list[str],
-    tables: list[str],
-    inputs: list[str],
+    provenance: Provenance, summaries: list[Path], figures: list[str], tables: list[str], inputs: list[str]
 ) -> str:
-    findings = {
-        name: [in_words(stage, summary) for (network, stage), summary in summaries.items() if network == name]
-        + notes[name]
-        for name in config["run"]
-    }
+    """`summaries` are files NETWORK/STAGE.json."""
+    findings: dict[str, list[str]] = {name: [] for name in provenance.notes}
+    for summary in summaries:
+        findings[summary.parent.name] += STAGES[summary.stem].sentences(summary.parent)
+    for name, notes in provenance.notes.items():
+        findings[name] += notes
     pictures: dict[str, list[dict[str, Any]]] = {}
     plotly = ""
     for number, path in enumerate(Path(figure) for figure in figures if figure.endswith(".png")):
@@ -56,8 +58,8 @@ def report_page(
         plotly=plotly,
         tables={Path(table).stem: read_table(table) for table in tables},
         preface=PREFACE,
-        seed=config["seed"],
-        config=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        seed=provenance.seed,
+        config=provenance.config,
         versions={"Python": platform.python_version()}
         | {name: metadata.version(name) for name in ("isingrisk", *needed)},
         hashes={path: hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in inputs},

@@ -3,24 +3,33 @@
 from pathlib import Path
 
 import pandas as pd
+from msgspec import Struct
+from msgspec.structs import asdict
 
-from isingrisk.solvers.reads import Reads
-from isingrisk.storage import read_summaries
+from isingrisk.solvers.reads import Reads, Reference
+from isingrisk.storage import read_record
 
 _HARDWARE = ("qubits", "chain_strength", "chain_break_fraction", "qpu_seconds")
 
 
-def comparison_table(reads: list[str], summaries: list[str]) -> pd.DataFrame:
-    """`reads` are paths NETWORK/samples/PROBLEM.SOLVER.npz, and the stages' `summaries` hold the references."""
-    references = {
-        (network, problem): reference
-        for (network, _), summary in read_summaries(summaries).items()
-        for problem, reference in summary.get("references", {}).items()
-    }
+class _Referenced(Struct, frozen=True):
+    """What the summary of every annealed stage has."""
+
+    references: dict[str, Reference]
+
+
+def comparison_table(samples: list[Path], summaries: list[Path]) -> pd.DataFrame:
+    """`samples` are files NETWORK/samples/PROBLEM.SOLVER.npz, and `summaries` files NETWORK/STAGE.json."""
+    references = {}
+    for path in summaries:
+        for problem, reference in read_record(path, _Referenced).references.items():
+            references[path.parent.name, problem] = reference
     rows = []
-    for path in map(Path, reads):
-        network, problem, found = path.parents[1].name, path.name.split(".")[0], Reads.load(path)
-        hardware = {key: found.info[key] for key in _HARDWARE if key in found.info}
-        outcome = found.against(references[network, problem])
-        rows.append({"network": network, "problem": problem, **outcome, "seconds": found.seconds, **hardware})
+    for path in samples:
+        network = path.parents[1].name
+        problem = path.name.split(".")[0]
+        reads = Reads.load(path)
+        standing = reads.against(references[network, problem])
+        hardware = {key: reads.info[key] for key in _HARDWARE if key in reads.info}
+        rows.append({"network": network, "problem": problem, **asdict(standing), "seconds": reads.seconds, **hardware})
     return pd.DataFrame(rows)

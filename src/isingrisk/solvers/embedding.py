@@ -9,6 +9,7 @@ from typing import Any
 
 import dimod
 import networkx as nx
+from msgspec import Struct
 
 from isingrisk.errors import InputError
 from isingrisk.storage import read_record, write_record
@@ -19,6 +20,11 @@ import json, sys, minorminer
 source, target, options = json.load(sys.stdin)
 json.dump(list(minorminer.find_embedding(source, target, **options).items()), sys.stdout)
 """
+_SHARE_FOR_SEARCH = 0.7  # of the time allowed; the rest lets minorminer finish its pass and answer
+
+
+class _StoredEmbedding(Struct, frozen=True):
+    chains: list[list[int]]
 
 
 def digest(*parts: Any) -> str:
@@ -31,7 +37,7 @@ def embed(bqm: dimod.BQM, sampler: Any, seconds: float, seed: int, store: Path) 
     target = sorted([sorted(map(int, pair)) for pair in sampler.edgelist])
     path = store / f"embedding-{digest(bqm.num_variables, source, target)}.json"
     if path.exists():
-        return dict(enumerate(read_record(path)["chains"]))
+        return dict(enumerate(read_record(path, _StoredEmbedding).chains))
 
     def refusal(cause: str) -> InputError:
         return InputError(
@@ -46,7 +52,7 @@ def embed(bqm: dimod.BQM, sampler: Any, seconds: float, seed: int, store: Path) 
     if source and max(nx.core_number(nx.Graph(source)).values()) > 3 * len(sampler.nodelist) ** 0.5:
         raise refusal("it is too dense")
     loops = [[i, i] for i in range(bqm.num_variables) if not bqm.degree(i)]
-    request = json.dumps([source + loops, target, {"random_seed": seed, "timeout": 0.7 * seconds}])
+    request = json.dumps([source + loops, target, {"random_seed": seed, "timeout": _SHARE_FOR_SEARCH * seconds}])
     try:
         found = subprocess.run(
             [sys.executable, "-c", _SEARCH],
@@ -61,5 +67,5 @@ def embed(bqm: dimod.BQM, sampler: Any, seconds: float, seed: int, store: Path) 
     chains = dict(json.loads(found))
     if not chains:
         raise refusal(f"no embedding was found within embedding_seconds = {seconds:g}")
-    write_record(path, {"chains": [chains[i] for i in range(bqm.num_variables)]})
+    write_record(path, _StoredEmbedding([chains[i] for i in range(bqm.num_variables)]))
     return chains

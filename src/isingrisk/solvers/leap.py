@@ -6,7 +6,7 @@ those files. So a rerun for any reason finds them and submits nothing.
 
 import time
 from contextlib import ExitStack
-from functools import cache
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,39 @@ import dimod
 import dwave.system
 import numpy as np
 from dwave.embedding import EmbeddedStructure, chain_break_frequency, embed_bqm, unembed_sampleset
+from msgspec import Struct
 
 from isingrisk.errors import InputError
+from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.embedding import digest, embed
 from isingrisk.storage import read_arrays, write_arrays
 
 _READOUT = 300  # microseconds allowed for a read beside its anneal, where the solver gives no estimate
+_SHARE_OF_RUN_TIME = 0.95  # the solver's estimate is not exact, and it rejects a problem that runs over
+
+
+class _Submission(Struct, frozen=True, kw_only=True):
+    solver: str
+    chip: str | None
+    problem_id: str | None
+    seconds: float
+    qpu_microseconds: float
+    chains: list[list[int]]  # empty for the hybrid solver
+    chain_strength: float | None
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """One stored answer. `samples` has a column for each of `variables`, which on a chip are qubits."""
+
+    submission: _Submission
+    samples: np.ndarray
+    variables: np.ndarray
+
+    @classmethod
+    def load(cls, path: Path) -> "_Batch":
+        submission, arrays = read_arrays(path, _Submission)
+        return cls(submission, arrays["samples"], arrays["variables"])
 
 
 def connect(solver: str) -> Any:
@@ -40,92 +67,96 @@ def most_reads(sampler: Any, qubits: int, annealing_time: float) -> int:
     if not low <= annealing_time <= high:
         raise InputError(f"annealing_time must lie between {low:g} and {high:g} microseconds on this solver.")
     if limits.get("problem_timing_data"):
-        one, two = (sampler.solver.estimate_qpu_access_time(qubits, n, annealing_time) for n in (1, 2))
-        each, fixed = two - one, 2 * one - two
+        one = sampler.solver.estimate_qpu_access_time(qubits, 1, annealing_time)
+        two = sampler.solver.estimate_qpu_access_time(qubits, 2, annealing_time)
+        each = two - one
+        fixed = one - each
     else:
         each = annealing_time + limits["default_readout_thermalization"] + _READOUT
         fixed = limits["default_programming_thermalization"]
-    return max(
-        1,
-        int(min(limits["num_reads_range"][1], (0.95 * limits["problem_run_duration_range"][1] - fixed) / each)),
-    )
+    in_time = (_SHARE_OF_RUN_TIME * limits["problem_run_duration_range"][1] - fixed) / each
+    return max(1, int(min(limits["num_reads_range"][1], in_time)))
 
 
-def sample(
-    bqm: dimod.BQM, solver: str, settings: dict[str, Any], seed: int, store: Path
-) -> tuple[np.ndarray, float, dict[str, Any]]:
+def sample(bqm: dimod.BQM, call: SolverCall) -> tuple[np.ndarray, float, dict[str, Any]]:
     """Samples as [read, variable], the seconds that the submissions took, and what the service reported."""
-    linear, quadratic, _ = bqm.to_numpy_vectors(range(bqm.num_variables), sort_indices=True)
-    physical = {key: value for key, value in settings.items() if key not in ("reads", "embedding_seconds")}
-    rounded = [[f"{value:.10g}" for value in part] for part in (linear, *quadratic)]
-    folder, wanted = store / f"{solver}-{digest(rounded, physical, seed)}", settings.get("reads", 1)
-    batches: list[tuple[dict[str, Any], dict[str, np.ndarray]]] = []
+    folder = _folder(bqm, call)
+    wanted = call.settings.reads or 1
+    batches: list[_Batch] = []
     with ExitStack() as connections:
-        sampler = cache(lambda: connections.enter_context(connect(solver)))
-        while (have := sum(len(arrays["samples"]) for _, arrays in batches)) < wanted:
+        sampler = None
+        while (have := sum(len(batch.samples) for batch in batches)) < wanted:
             path = folder / f"batch-{len(batches)}.npz"
             if not path.exists():
-                _submit(bqm, solver, sampler(), settings, wanted - have, seed, len(batches), path)
-            batches.append(read_arrays(path))
+                if sampler is None:
+                    sampler = connections.enter_context(connect(call.solver))
+                _submit(bqm, call, sampler, wanted - have, len(batches), path)
+            batches.append(_Batch.load(path))
 
-    parts = [_decode(bqm, *batch) for batch in batches]
+    samples, broken = zip(*(_decode(bqm, batch) for batch in batches))
+    first = batches[0].submission
     info = {
-        "mock": solver == "qpu-mock",
-        "chip": batches[0][0]["chip"],
+        "mock": call.solver == "qpu-mock",
+        "chip": first.chip,
         "submissions": len(batches),
-        "qpu_seconds": sum(record["qpu_microseconds"] for record, _ in batches) / 1e6,
+        "qpu_seconds": sum(batch.submission.qpu_microseconds for batch in batches) / 1e6,
     }
-    if chains := batches[0][0]["chains"]:
-        info |= {"qubits": sum(map(len, chains)), "longest_chain": max(map(len, chains))}
-        info["chain_strength"] = batches[0][0]["chain_strength"]
-        info["chain_break_fraction"] = float(np.average([b for _, b in parts], weights=[len(s) for s, _ in parts]))
-    samples = np.concatenate([samples for samples, _ in parts])[:wanted]
-    return samples, sum(record["seconds"] for record, _ in batches), info
+    if first.chains:
+        info["qubits"] = sum(map(len, first.chains))
+        info["longest_chain"] = max(map(len, first.chains))
+        info["chain_strength"] = first.chain_strength
+        info["chain_break_fraction"] = float(np.average(broken, weights=list(map(len, samples))))
+    return np.concatenate(samples)[:wanted], sum(batch.submission.seconds for batch in batches), info
 
 
-def _submit(
-    bqm: dimod.BQM,
-    solver: str,
-    sampler: Any,
-    settings: dict[str, Any],
-    reads: int,
-    seed: int,
-    batch: int,
-    path: Path,
-) -> None:
-    chains, strength = [], None
-    if solver == "hybrid":
-        options = {"time_limit": settings["time_limit"]}
+def _folder(bqm: dimod.BQM, call: SolverCall) -> Path:
+    """Named for the problem and for the settings that change the physics. Stored answers depend on this name."""
+    linear, quadratic, _ = bqm.to_numpy_vectors(range(bqm.num_variables), sort_indices=True)
+    rounded = [[f"{value:.10g}" for value in part] for part in (linear, *quadratic)]
+    if call.solver == "hybrid":
+        physical = {"time_limit": call.settings.time_limit}
     else:
-        found = embed(bqm, sampler, settings["embedding_seconds"], seed, path.parent.parent)
-        embedding, chains = EmbeddedStructure(sampler.edgelist, found), [found[i] for i in range(len(found))]
-        bqm = embed_bqm(bqm.change_vartype("SPIN", inplace=False), embedding, chain_strength=settings["chain_strength"])
+        physical = {"annealing_time": call.settings.annealing_time, "chain_strength": call.settings.chain_strength}
+    return Path(call.store, f"{call.solver}-{digest(rounded, physical, call.seed)}")
+
+
+def _submit(bqm: dimod.BQM, call: SolverCall, sampler: Any, reads: int, batch: int, path: Path) -> None:
+    settings = call.settings
+    chains, strength = [], None
+    options: dict[str, Any] = {"time_limit": settings.time_limit}
+    if call.solver != "hybrid":
+        assert settings.embedding_seconds and settings.annealing_time
+        found = embed(bqm, sampler, settings.embedding_seconds, call.seed, Path(call.store))
+        chains = [found[i] for i in range(len(found))]
+        embedding = EmbeddedStructure(sampler.edgelist, found)
+        bqm = embed_bqm(bqm.change_vartype("SPIN", inplace=False), embedding, chain_strength=settings.chain_strength)
         strength = embedding.chain_strength
-        reads = min(reads, most_reads(sampler, bqm.num_variables, settings["annealing_time"]))
-        options = {"num_reads": reads, "annealing_time": settings["annealing_time"], "answer_mode": "raw"}
-    if solver == "qpu-mock":
-        sampler.substitute_kwargs["seed"] = (seed + batch) % 2**31
+        reads = min(reads, most_reads(sampler, bqm.num_variables, settings.annealing_time))
+        options = {"num_reads": reads, "annealing_time": settings.annealing_time, "answer_mode": "raw"}
+    if call.solver == "qpu-mock":
+        sampler.substitute_kwargs["seed"] = (call.seed + batch) % 2**31
     start = time.perf_counter()
     answer = sampler.sample(bqm, **options)
     samples = np.repeat(answer.record.sample, answer.record.num_occurrences, axis=0)
-    record = {
-        "solver": solver,
-        "chip": sampler.properties.get("chip_id"),
-        "problem_id": answer.info.get("problem_id"),
-        "seconds": time.perf_counter() - start,
-        "qpu_microseconds": answer.info.get("timing", answer.info).get("qpu_access_time", 0),
-        "chains": chains,
-        "chain_strength": strength,
-    }
-    write_arrays(path, record, samples=(samples > 0).astype(np.int8), variables=np.array(list(answer.variables)))
+    submission = _Submission(
+        solver=call.solver,
+        chip=sampler.properties.get("chip_id"),
+        problem_id=answer.info.get("problem_id"),
+        seconds=time.perf_counter() - start,
+        qpu_microseconds=answer.info.get("timing", answer.info).get("qpu_access_time", 0),
+        chains=chains,
+        chain_strength=strength,
+    )
+    write_arrays(path, submission, samples=(samples > 0).astype(np.int8), variables=np.array(list(answer.variables)))
 
 
-def _decode(bqm: dimod.BQM, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[np.ndarray, float]:
+def _decode(bqm: dimod.BQM, batch: _Batch) -> tuple[np.ndarray, float]:
     """Logical samples by majority vote in each chain, and the share of chains that broke."""
-    variables = arrays["variables"].tolist()
-    answer, broken = dimod.SampleSet.from_samples((arrays["samples"], variables), "BINARY", 0), 0.0
-    if record["chains"]:
-        embedding = dict(enumerate(record["chains"]))
+    answer = dimod.SampleSet.from_samples((batch.samples, batch.variables.tolist()), "BINARY", 0)
+    broken = 0.0
+    if batch.submission.chains:
+        embedding = dict(enumerate(batch.submission.chains))
         broken = float(np.mean(list(chain_break_frequency(answer, embedding).values())))
         answer = unembed_sampleset(answer, embedding, bqm)
-    return answer.record.sample[:, [answer.variables.index(i) for i in range(bqm.num_variables)]], broken
+    columns = [answer.variables.index(i) for i in range(bqm.num_variables)]
+    return answer.record.sample[:, columns], broken

@@ -1,0 +1,66 @@
+"""The settings that define a network, and the network that they give."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from msgspec import Struct, to_builtins
+
+from isingrisk.network.generate import generate_network
+from isingrisk.network.holdings import Network
+from isingrisk.reading.holdings import read_network
+
+FILE_KEYS = ("holdings", "institutions", "assets", "prices")
+
+
+class InputFile(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    path: str
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+class Tier(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    name: str
+    count: int
+    integration: float
+    holders: tuple[float, ...]
+    size: float | None = None
+    bailout_cost: float | None = None
+
+
+class Generator(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """The arguments of `generate_network`. None leaves one at its default."""
+
+    tiers: tuple[Tier, ...]
+    seed: int
+    draw: int | None = None
+    assets: int | None = None
+    total_value: float | None = None
+    threshold: tuple[float, float] | None = None
+    failure_cost: float | None = None
+
+
+class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Either `generate`, or the arguments of `read_network`."""
+
+    holdings: str | InputFile | None = None
+    institutions: str | InputFile | None = None
+    assets: str | InputFile | None = None
+    prices: str | InputFile | None = None
+    shock: dict[str, float] | None = None
+    integration: float | None = None
+    matrix_rows: str | None = None
+    generate: Generator | None = None
+
+    def paths(self) -> list[str]:
+        files = [getattr(self, key) for key in FILE_KEYS]
+        paths = [file.path if isinstance(file, InputFile) else file for file in files if file is not None]
+        return [str(Path(path).expanduser()) for path in paths]
+
+
+def build_network(source: NetworkSource) -> Network:
+    if source.generate is None:
+        return read_network(**to_builtins(source))
+    network = generate_network(**to_builtins(source.generate))
+    assert network.assets
+    return replace(network, assets=network.assets.shocked(source.shock or {}))

@@ -1,0 +1,133 @@
+"""Lay configs over the defaults, and turn the result into records."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import yaml
+from msgspec import Struct, convert
+
+from isingrisk.errors import InputError, nearest, refuse
+from isingrisk.paths import ROOT
+from isingrisk.reading.source import NetworkSource
+from isingrisk.runner.layers import Layer, read_layer
+from isingrisk.runner.schema import problems_in
+from isingrisk.stages.declaration import SOLVING_KEYS
+from isingrisk.stages.registry import STAGES
+from isingrisk.stages.settings import NetworkSettings
+from isingrisk.storage import File
+
+_FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$)\w([\w .-]{0,78}\w)?")
+
+
+class FigureSettings(Struct, frozen=True, kw_only=True):
+    dpi: int
+
+
+class EnsembleSettings(Struct, frozen=True, kw_only=True):
+    draws: int
+    effort: float
+
+
+class Config(Struct, frozen=True, kw_only=True):
+    seed: int
+    figures: FigureSettings
+    ensemble: EnsembleSettings
+    networks: dict[str, NetworkSettings]  # those in `run`
+    text: str  # all of it as YAML, with every default filled in
+
+
+def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Layer:
+    """Mappings merge key by key. Anything else, a list included, is replaced."""
+    merged = dict(base)
+    for key, value in over.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = merge(base[key], value) if nested else value
+    return merged
+
+
+def load_config(files: Iterable[File] = (), overrides: Iterable[str] = ()) -> Config:
+    """The defaults, then `files`, then `overrides` of the form key=YAML."""
+    layers = [(str(path), read_layer(path)) for path in files]
+    layers += [("--config", read_layer("--config", override.replace("=", ": ", 1))) for override in overrides]
+    config = _merged(layers)
+    networks = config["networks"]
+    problems = []
+    for name in config["run"]:
+        if name not in networks:
+            problems.append(f"run: there is no network '{name}'.{nearest(name, networks)}")
+        if not _FOLDER_NAME.fullmatch(name):
+            problems.append(
+                f"networks: '{name}' cannot name a folder under results/. Use letters, digits, '_', '-', '.' and "
+                "spaces, with a letter or digit at each end and no file ending."
+            )
+    refuse(problems)
+    defaults = _per_stage(config.pop("defaults"))
+    config["networks"] = {name: _filled_in(name, networks, defaults) for name in config["run"]}
+    return Config(
+        seed=config["seed"],
+        figures=convert(config["figures"], FigureSettings),
+        ensemble=convert(config["ensemble"], EnsembleSettings),
+        networks={name: _record(settings, config["seed"]) for name, settings in config["networks"].items()},
+        text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
+    )
+
+
+def _merged(layers: list[tuple[str, Layer]]) -> Layer:
+    """The defaults under `layers`, checked after each. Without a `run` of their own, they run what they add."""
+    config = read_layer(ROOT / "config/config.yaml")
+    refuse([f"config/config.yaml: {problem}" for problem in problems_in(config)])
+    added = []
+    for label, layer in layers:
+        networks = layer.get("networks")
+        for name, network in networks.items() if isinstance(networks, dict) else ():
+            of_files = isinstance(network, dict) and "holdings" in network
+            if of_files or name not in config["networks"]:
+                added.append(name)
+            if of_files and "generate" in config["networks"].get(name, {}):
+                del config["networks"][name]  # it starts afresh, even under the name of a generated one
+        config = merge(config, layer)
+        refuse([f"{label}: {problem}" for problem in problems_in(config)])
+    if added and not any("run" in layer for _, layer in layers):
+        config["run"] = list(dict.fromkeys(added))
+    return config
+
+
+def _per_stage(settings: Layer) -> Layer:
+    """Copy into each stage's section the keys that it inherits. Its own take precedence."""
+    spread = {key: value for key, value in settings.items() if key not in SOLVING_KEYS}
+    for stage in STAGES.values():
+        inherited = {key: settings[key] for key in stage.inherits if key in settings}
+        spread[stage.name] = merge(inherited, settings.get(stage.name, {}))
+    return spread
+
+
+def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
+    lineage = [name]
+    while (model := networks[lineage[-1]].get("like")) is not None:
+        if model not in networks or model in lineage:
+            raise InputError(f"networks.{lineage[-1]}.like: '{model}' must be another network, and not lead back here.")
+        lineage.append(model)
+    settings = defaults
+    for ancestor in reversed(lineage):
+        settings = merge(settings, _per_stage(networks[ancestor]))
+    read = [key for key in NetworkSource.__struct_fields__ if key in settings and key not in ("generate", "shock")]
+    if "generate" in settings and read:
+        raise InputError(f"networks.{name}: a generated network takes no `{read[0]}`.")
+    if "generate" not in settings and "holdings" not in settings:
+        raise InputError(f"networks.{name}: needs `holdings`, a file, or `generate`.")
+    return settings
+
+
+def _record(settings: Layer, seed: int) -> NetworkSettings:
+    if "generate" in settings:
+        settings = merge(settings, {"generate": {"seed": seed}})
+    wanted = STAGES if settings["stages"] is None else settings["stages"]
+    return NetworkSettings(
+        source=convert(settings, NetworkSource),
+        stages=tuple(name for name in STAGES if name in wanted),
+        rule=settings["rule"],
+        theta=settings["theta"],
+        seed_institution=settings["seed_institution"],
+        sections={name: settings[name] for name in STAGES},
+    )

@@ -1,0 +1,76 @@
+"""A digest of the library code that a job runs, so that a change to it reruns that job and no other."""
+
+import ast
+import hashlib
+import re
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import isingrisk
+from isingrisk.paths import PACKAGE, ROOT
+
+_NAMED = re.compile(r"isingrisk(\.\w+)*:\w+")  # "module:function", which is imported when it is needed
+
+
+def _dotted_names(path: Path) -> Iterator[str]:
+    """Whatever the file imports or names, at any depth of nesting, as dotted paths."""
+    aliases = set()
+    nodes = list(ast.walk(ast.parse(path.read_bytes())))
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+            aliases |= {alias.asname or alias.name for alias in node.names if alias.name == "isingrisk"}
+        elif isinstance(node, ast.ImportFrom):
+            parts = [node.module] if node.module else []
+            if node.level:
+                parts[:0] = path.parents[node.level - 1].relative_to(PACKAGE.parent).parts
+            yield from (".".join([*parts, alias.name]) for alias in node.names)
+        elif isinstance(node, ast.Constant) and _NAMED.fullmatch(str(node.value)):
+            yield str(node.value).replace(":", ".")
+    for node in nodes:
+        if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id in aliases:
+            yield f"isingrisk.{node.attr}"
+
+
+def _files_of(name: str) -> list[Path]:
+    """The file that defines a dotted name. A public name stands for its home, and `*` for them all."""
+    package, *parts = name.split(".")
+    if package != "isingrisk" or not parts:
+        return []
+    if parts[0] == "*":
+        return [file for public in isingrisk.__all__ for file in _files_of(f"isingrisk.{public}")]
+    if parts[0] in isingrisk._HOMES:
+        parts = isingrisk._HOMES[parts[0]].split(".")
+    for length in range(len(parts), 0, -1):
+        stem = PACKAGE.joinpath(*parts[:length])
+        for file in (stem.with_suffix(".py"), stem / "__init__.py"):
+            if file.is_file():
+                return [file]
+    return []
+
+
+@cache
+def _imports(path: Path) -> set[Path]:
+    return {file for name in _dotted_names(path) for file in _files_of(name)}
+
+
+def reached_from(*paths: Path) -> set[Path]:
+    """These files, and the library's files that they import, directly or not."""
+    reached: set[Path] = set()
+    waiting = set(paths)
+    while waiting:
+        path = waiting.pop()
+        reached.add(path)
+        waiting |= _imports(path) - reached
+    return reached
+
+
+@cache
+def fingerprint(script: str, *functions: str) -> str:
+    """Of a script, each "module:function" that it is told to call, what they reach, and the styles beside that."""
+    named = [file for function in functions for file in _files_of(function.replace(":", "."))]
+    reached = reached_from(ROOT / "scripts" / f"{script}.py", *named)
+    reached |= {style for path in reached for style in path.parent.glob("*.mplstyle")}
+    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in reached)
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]

@@ -1,0 +1,63 @@
+"""The list of solvers, and their settings."""
+
+from dataclasses import dataclass
+
+from msgspec import Struct
+
+# The digest of a stored answer tells 20 from 20.0, so a number stays as the config wrote it.
+Number = int | float
+
+
+@dataclass(frozen=True)
+class Solver:
+    sampler: str | None  # "module:Class" of a dimod sampler, or None for D-Wave's service and its mock
+    settings: str  # its key under `samplers`
+    ours: bool = False  # it takes a whole Qubo, and threads
+    paid: bool = False
+
+
+SOLVERS = {
+    "sa": Solver("isingrisk.annealing:SASampler", "sa", ours=True),
+    "sqa": Solver("isingrisk.annealing:SQASampler", "sqa", ours=True),
+    "sqapt": Solver("isingrisk.annealing:SQAPTSampler", "sqapt", ours=True),
+    "ctpimc": Solver("dwave.samplers:PathIntegralAnnealingSampler", "ctpimc"),
+    "neal": Solver("neal:SimulatedAnnealingSampler", "neal"),
+    "qpu": Solver(None, "qpu", paid=True),
+    "qpu-mock": Solver(None, "qpu"),
+    "hybrid": Solver(None, "hybrid", paid=True),
+}
+
+
+class SamplerSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """An entry under `samplers`. The schema says which fields each solver takes."""
+
+    reads: int | None = None
+    sweeps: int | None = None
+    slices: int | None = None
+    replicas: int | None = None
+    annealing_time: Number | None = None
+    chain_strength: Number | None = None
+    embedding_seconds: float | None = None
+    time_limit: Number | None = None
+
+
+class Solving(Struct, frozen=True, kw_only=True):
+    """The settings that every annealed stage has."""
+
+    solver: str
+    compare: tuple[str, ...]
+    samplers: dict[str, SamplerSettings]
+
+    @property
+    def solvers(self) -> list[str]:
+        return list(dict.fromkeys([self.solver, *self.compare]))
+
+    def settings_of(self, solver: str) -> SamplerSettings:
+        return self.samplers[SOLVERS[solver].settings]
+
+
+class SolverCall(Struct, frozen=True, kw_only=True):
+    solver: str
+    settings: SamplerSettings
+    seed: int
+    store: str  # the folder for D-Wave's raw answers

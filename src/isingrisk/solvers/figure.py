@@ -1,0 +1,48 @@
+"""The solver comparison."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from isingrisk.plots import style
+from isingrisk.solvers.catalogue import SOLVERS
+from isingrisk.storage import read_table
+
+
+def _number(value: float) -> str:
+    return f"{value:,.3g}" if value < 1000 else f"{value:,.0f}"
+
+
+def figure(folder: Path) -> Figure:
+    table = read_table(folder / "solvers.csv")
+    group = table.groupby(["network", "problem"], sort=False).ngroup().to_numpy()
+    y = np.arange(len(table)) + 0.5 * group
+    drawn = style.new_figure(
+        10.5,
+        1.5 + 0.21 * (y.max() + 2),
+        "Each solver's own samples against the exact ground energy",
+        "≤ marks a gap to a lower bound, where the ground energy is not proven.",
+    )
+    gap, share, time = drawn.subplots(1, 3, sharey=True)
+    colours = [style.BLUE if SOLVERS[solver].ours else style.ORANGE for solver in table.solver]
+    each = 1000 * table.seconds / table.reads
+    marks = np.where(table.reference == "exact", "", "≤ ")
+    panels = [
+        (gap, "Gap of the best read", table.gap, [mark + _number(value) for mark, value in zip(marks, table.gap)]),
+        (share, "Reads that reach it (%)", 100 * table.share_reached, [f"{part:.0%}" for part in table.share_reached]),
+        (time, "Time a read (ms)", each, [_number(value) for value in each]),
+    ]
+    for ax, title, values, texts in panels:
+        ax.bar_label(ax.barh(y, values, 0.75, color=colours), texts, padding=3, fontsize=7.5)
+        ax.set_title(title)
+        if ax is not share:
+            ax.set_xscale("symlog", linthresh=0.1)
+            ax.set_xlim(0, 20 * max(values.max(), 1))
+            style.plain_log_ticks(ax.xaxis)
+        for number in range(0, group.max() + 1, 2):
+            ax.axhspan(y[group == number].min() - 0.75, y[group == number].max() + 0.75, color="#F5F5F5", zorder=0)
+    share.set(xlim=(0, 118), xticks=[0, 50, 100])
+    gap.set_yticks(y, [f"{style.short(row.network)}, {row.problem}: {row.solver}" for row in table.itertuples()])
+    gap.set_ylim(y.max() + 0.75, -0.75)
+    return drawn

@@ -1,0 +1,1 @@
+"""The stages of an analysis, a folder for each. `registry` lists them."""

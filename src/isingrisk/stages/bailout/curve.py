@@ -1,0 +1,91 @@
+"""Failures against budget, for our best plan and for its rivals."""
+
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from isingrisk.annealing import SASampler
+from isingrisk.stages.bailout.plan import best_plan
+from isingrisk.stages.bailout.problem import Problem
+from isingrisk.stages.bailout.qubo import joint_qubo
+from isingrisk.stages.bailout.settings import PaperTerms
+from isingrisk.stages.susceptibility.greedy import greedy_order
+from isingrisk.stages.susceptibility.settings import Response
+
+_POINTS = 7
+_PAST_THE_BUDGET = 1.5  # far enough to show what more money would buy
+_SHARE_OF_EFFORT = 0.1  # so that all the other points together cost less than the given one
+_RANDOM_PLANS = 20  # their mean is then steady to the eye
+
+
+def _budgets(problem: Problem) -> np.ndarray:
+    """From nothing to past the given budget, but not past the cost of stopping the first wave."""
+    typical = np.median(problem.cost)
+    fence = problem.cost[problem.model.front()].sum()
+    wanted = max(_PAST_THE_BUDGET * problem.budget, (_POINTS - 1) * typical)
+    top = min(wanted, max(fence, typical))
+    budgets = np.linspace(0, top, _POINTS)
+    if not np.ptp(problem.cost):
+        budgets = np.rint(budgets / typical) * typical
+    if problem.budget <= top:
+        budgets = np.append(budgets, problem.budget)
+    return np.unique(budgets)
+
+
+def _rankings(problem: Problem) -> dict[str, np.ndarray]:
+    """The usual rules of thumb, each ranking only those that would fail."""
+    network, links = problem.contagion.network, problem.contagion.links
+    income = network.assets.income(shocked=False) if network.assets else np.ones(len(network))
+    rank = nx.pagerank(nx.from_scipy_sparse_array(links.T, create_using=nx.DiGraph), max_iter=1000)
+    scores = {
+        "size": network.value_of(income),
+        "degree": links.sign().sum(axis=0) + links.sign().sum(axis=1),
+        "PageRank": np.array([rank[i] for i in range(len(network))]),
+    }
+    at_risk = problem.at_risk
+    return {name: at_risk[np.argsort(-score[at_risk], kind="stable")] for name, score in scores.items()}
+
+
+def budget_curve(
+    problem: Problem,
+    best: np.ndarray,
+    bound: float,
+    effort: float,
+    terms: PaperTerms,
+    response: Response,
+    seed: int,
+    threads: int,
+) -> pd.DataFrame:
+    """The replayed objective of each method at a few budgets.
+
+    `best` and `bound` belong to the problem's own budget.
+    """
+    budgets, rng = _budgets(problem), np.random.default_rng(seed)
+    orders = _rankings(problem)
+    orders["susceptibility greedy"] = greedy_order(
+        problem.contagion, problem.cost, budgets[-1], response, seed, threads
+    )
+    shuffles = [rng.permutation(problem.at_risk) for _ in range(_RANDOM_PLANS)]
+    rows, previous = [], problem.plan_of([])
+    for budget in budgets:
+        here = replace(problem, budget=budget)
+        plans = {name: here.in_order(order) for name, order in orders.items()}
+        for formulation in ("paper", "firebreak"):
+            joint = joint_qubo(here, formulation, terms)
+            reads = SASampler().sample(joint.qubo, seed=seed).record
+            if (sample := joint.best(reads.sample, reads.energy)) is not None:
+                plans[f"{formulation} QUBO"] = joint.rescued(sample)
+        if budget == problem.budget:
+            previous, least = best, bound
+        else:
+            offered = {**plans, "previous": previous, "given": best}
+            found = best_plan(here, offered, _SHARE_OF_EFFORT * effort, seed, threads)
+            previous, least = found.is_rescued, found.lower_bound
+        scores = {name: here.score(plan) for name, plan in {"best plan": previous, **plans}.items()}
+        scores["random"] = float(np.mean([here.score(here.in_order(order)) for order in shuffles]))
+        rows.append({"budget": budget, "lower bound": least, **scores})
+    curve = pd.DataFrame(rows)
+    curve["lower bound"] = curve["lower bound"][::-1].cummax()  # a bound holds for any smaller budget too
+    return curve.melt("budget", var_name="method", value_name="objective").dropna()

@@ -1,0 +1,128 @@
+"""The best plan of all methods, replayed, with its bound."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from msgspec.structs import asdict
+
+from isingrisk.contagion.scenario import Contagion
+from isingrisk.contagion.threshold import wave_column
+from isingrisk.errors import InputError
+from isingrisk.stages.bailout import milp, search
+from isingrisk.stages.bailout.problem import Problem, pose
+from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.bailout.summary import Outcome
+from isingrisk.tolerances import SLACK
+
+_PROOF_TOLERANCE = 1e-6  # of the mean weight: above HiGHS's own tolerances
+
+
+@dataclass(frozen=True)
+class Bailout:
+    """`table` has each institution's state, and `methods` what each method's own plan achieved.
+
+    `objective` and `lower_bound` count failures, the seed included, or lost value.
+    """
+
+    table: pd.DataFrame
+    methods: pd.DataFrame
+    rescued: tuple[str, ...]
+    cost: float
+    failed_before: int
+    failed: int
+    objective: float
+    lower_bound: float
+    proven_optimal: bool
+    method: str
+
+    @property
+    def is_rescued(self) -> np.ndarray:
+        return (self.table.state == "rescued").to_numpy()
+
+
+def plan_bailout(
+    contagion: Contagion,
+    budget: float,
+    *,
+    rule: str | None = None,
+    objective: str = "failures",
+    budget_unit: str = "cost",
+    effort: float = 1.0,
+    seed: int = 0,
+    threads: int = 1,
+) -> Bailout:
+    """The best rescue plan within `budget`: a sum of `bailout_cost`, or a count if `budget_unit='count'`.
+
+    `rule` defaults to the contagion's own. `objective` is 'failures' or 'lost_value'. More
+    `effort` buys a longer search and a tighter bound.
+    """
+    goal = Goal(budget=budget, objective=objective, budget_unit=budget_unit)
+    return best_plan(pose(contagion, goal, rule), {}, effort, seed, threads)
+
+
+def best_plan(problem: Problem, offered: Mapping[str, np.ndarray], effort: float, seed: int, threads: int) -> Bailout:
+    """Run our searches beside the plans `offered`."""
+    if not 0 < effort < np.inf:
+        raise InputError(f"effort must be above 0, not {effort}.")
+    plans = {"greedy": search.greedy(problem), **offered}
+    if problem.score(plans["greedy"]) > problem.unavoidable:
+        plans["rescue annealer"] = search.anneal(problem, seed, effort, threads)
+    method, rescued = _winner(problem, plans)
+    found, bound = milp.solve(problem, rescued, effort)
+    if found is not None:
+        plans["milp"] = found
+        if problem.score(found) < problem.score(rescued):
+            method, rescued = _winner(problem, plans)
+
+    table = _states(problem, rescued)
+    score = problem.score(rescued)
+    proven = score <= bound or score <= bound + _PROOF_TOLERANCE * problem.spread.weight.mean()
+    return Bailout(
+        table=table,
+        methods=pd.DataFrame([{"method": name, **asdict(outcome(problem, plan))} for name, plan in plans.items()]),
+        rescued=tuple(table.institution[rescued]),
+        cost=float(problem.cost[rescued].sum()),
+        failed_before=int(table.failed_before.sum()),
+        failed=int(table.failed.sum()),
+        objective=score,
+        lower_bound=score if proven else bound,
+        proven_optimal=bool(proven),
+        method=method,
+    )
+
+
+def _winner(problem: Problem, plans: Mapping[str, np.ndarray]) -> tuple[str, np.ndarray]:
+    """A tie goes to the cheaper plan, then to the earlier method."""
+    scores = {name: problem.score(plan) for name, plan in plans.items() if problem.allows(plan)}
+    least = min(scores.values())
+    tied = {name: problem.trimmed(plans[name]) for name, score in scores.items() if score <= least * SLACK}
+    name = min(tied, key=lambda name: problem.cost[tied[name]].sum())
+    return name, tied[name]
+
+
+def _states(problem: Problem, rescued: np.ndarray) -> pd.DataFrame:
+    network, model = problem.contagion.network, problem.model
+    waves = model.waves()
+    before = waves >= 0
+    after = model.fails(rescued)
+    cases = {"seed": model.is_trigger, "failed": after, "rescued": rescued, "protected": before}
+    return network.table(
+        state=np.select(list(cases.values()), list(cases), "unaffected"),
+        failed_before=before,
+        wave_before=wave_column(waves),
+        failed=after,
+        bailout_cost=network.bailout_cost,
+    )
+
+
+def outcome(problem: Problem, rescued: np.ndarray) -> Outcome:
+    fails = problem.model.fails(rescued)
+    return Outcome(
+        rescues=int(rescued.sum()),
+        cost=float(problem.cost[rescued].sum()),
+        failed=int(fails.sum()),
+        objective=float(problem.weight[fails].sum()),
+        magnetization=float(2 * fails.mean() - 1),
+    )

@@ -1,0 +1,130 @@
+"""The regulator's problem, and the replay that scores every plan."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from isingrisk.contagion.scenario import Contagion
+from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.errors import InputError
+from isingrisk.network.holdings import Network
+from isingrisk.stages.bailout.settings import Goal
+from isingrisk.tolerances import SLACK
+
+
+class Spread(NamedTuple):
+    """A problem as the kernels read it, over the institutions at risk. Any trigger is number 0."""
+
+    start: np.ndarray  # with `target` and `hit`, the hits that each one deals, as compressed rows
+    target: np.ndarray
+    hit: np.ndarray
+    in_start: np.ndarray  # with `source`, who hits each one
+    source: np.ndarray
+    margin: np.ndarray
+    weight: np.ndarray
+    cost: np.ndarray
+    triggers: int  # 1 or 0, and so the first that may be rescued
+    is_graph: bool  # every hit is fatal
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise failures, or lost value, under `model`, with rescues that cost at most `budget`."""
+
+    contagion: Contagion
+    model: ThresholdModel
+    budget: float
+    objective: str
+    budget_unit: str
+
+    @property
+    def cost(self) -> np.ndarray:
+        cost = self.contagion.network.bailout_cost
+        return cost if self.budget_unit == "cost" else np.ones(len(cost))
+
+    @property
+    def weight(self) -> np.ndarray:
+        """What each failure adds to the objective. A's columns sum to 1, so lost value is Σβ."""
+        network = self.contagion.network
+        if self.objective == "lost_value" and network.failure_cost is not None:
+            return network.failure_cost
+        return np.ones(len(network))
+
+    @property
+    def unavoidable(self) -> float:
+        """The trigger's part of the objective, which no plan removes."""
+        return float(self.weight[self.model.is_trigger].sum())
+
+    @property
+    def at_risk(self) -> np.ndarray:
+        return self.model.at_risk
+
+    def plan_of(self, positions: np.ndarray | list[int]) -> np.ndarray:
+        rescued = np.zeros(len(self.contagion.network), bool)
+        rescued[positions] = True
+        return rescued
+
+    def score(self, rescued: np.ndarray | None = None) -> float:
+        return float(self.weight[self.model.fails(rescued)].sum())
+
+    def allows(self, rescued: np.ndarray) -> bool:
+        return not rescued[self.model.is_trigger].any() and self.cost[rescued].sum() <= self.budget * SLACK
+
+    def trimmed(self, rescued: np.ndarray) -> np.ndarray:
+        """The plan without the rescues that change nothing. The dearest are tried first."""
+        score = self.score(rescued)
+        kept = rescued & self.plan_of(self.at_risk)
+        for i in sorted(np.flatnonzero(kept), key=lambda i: -self.cost[i]):
+            kept[i] = False
+            if self.score(kept) > score:
+                kept[i] = True
+        return kept
+
+    def in_order(self, order: np.ndarray) -> np.ndarray:
+        """Rescue down a list, passing over the trigger and whoever is too dear."""
+        cost = self.cost
+        left = self.budget * SLACK
+        chosen = []
+        for i in order:
+            if i != self.model.trigger and cost[i] <= left:
+                chosen.append(i)
+                left -= cost[i]
+        return self.plan_of(chosen)
+
+    @cached_property
+    def spread(self) -> Spread:
+        model = self.model
+        outgoing = model.hits_at_risk
+        incoming = outgoing.tocsc()
+        return Spread(
+            start=outgoing.indptr.astype(np.int32),
+            target=outgoing.indices.astype(np.int32),
+            hit=outgoing.data,
+            in_start=incoming.indptr.astype(np.int32),
+            source=incoming.indices.astype(np.int32),
+            margin=np.where(model.is_trigger, -1.0, model.margin)[self.at_risk],
+            weight=self.weight[self.at_risk],
+            cost=self.cost[self.at_risk],
+            triggers=int(model.is_trigger.sum()),
+            is_graph=model.graph is not None,
+        )
+
+
+def check_goal(network: Network, goal: Goal) -> None:
+    if goal.objective not in ("failures", "lost_value"):
+        raise InputError(f"objective must be failures or lost_value, not {goal.objective!r}.")
+    if goal.budget_unit not in ("cost", "count"):
+        raise InputError(f"budget_unit must be cost or count, not {goal.budget_unit!r}.")
+    if not 0 <= goal.budget < np.inf:
+        raise InputError(f"budget must be a number of 0 or more, not {goal.budget}.")
+    if goal.objective == "lost_value" and network.failure_cost is None:
+        raise InputError("objective: lost_value needs a failure_cost for each institution.")
+
+
+def pose(contagion: Contagion, goal: Goal, rule: str | None = None) -> Problem:
+    """The problem under `rule`, or else under the contagion's own."""
+    model = contagion.model if rule is None else contagion.model_under(rule)
+    check_goal(contagion.network, goal)
+    return Problem(contagion, model, goal.budget, goal.objective, goal.budget_unit)

@@ -1,0 +1,137 @@
+"""The best plan beside what each joint QUBO's annealer returned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from msgspec.structs import asdict
+
+from isingrisk.contagion.scenario import Contagion
+from isingrisk.solvers.reads import Reads, Reference
+from isingrisk.stages.bailout.paper_ground import paper_ground
+from isingrisk.stages.bailout.plan import best_plan, outcome
+from isingrisk.stages.bailout.problem import Problem, pose
+from isingrisk.stages.bailout.qubo import Joint, joint_qubo, tie_break
+from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
+from isingrisk.stages.bailout.summary import BailoutSummary, Overlap, QuboOutcome, RuleDistance
+
+_PAPER_EFFORT = 0.3  # of the stage's: the paper's ground state is only a yardstick, and is usually proven in less
+_PAPER_GAP = 1e-5  # above HiGHS's tolerances, and below the price of any link
+_PAPER_ROUNDING = 1e-6
+_TIE_BREAKS = 1.5  # a read with the best plan lies above its objective by at most one tie-break, and rounding
+
+
+@dataclass(frozen=True)
+class BailoutResults:
+    table: pd.DataFrame
+    methods: pd.DataFrame
+    summary: BailoutSummary
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """A plan that came out of a QUBO."""
+
+    rescued: np.ndarray
+    outcome: QuboOutcome
+
+
+def _offer(joint: Joint, method: str, sample: np.ndarray | None) -> _Offer | None:
+    if sample is None:
+        return None
+    rescued = joint.rescued(sample)
+    if not joint.problem.allows(rescued):
+        return None
+    replayed = asdict(outcome(joint.problem, rescued))
+    return _Offer(rescued, QuboOutcome(**replayed, method=method, claimed_failed=joint.claimed(sample)))
+
+
+def _solve_paper_qubo(joint: Joint, terms: PaperTerms, effort: float) -> tuple[_Offer | None, Reference]:
+    ground, bound = paper_ground(joint, terms, _PAPER_EFFORT * effort)
+    energy = np.inf if ground is None else float(joint.qubo.energies(ground[None])[0])
+    exact = energy <= bound + _PAPER_GAP
+    offer = _offer(joint, "paper QUBO (ground state)" if exact else "paper QUBO (HiGHS, unproven)", ground)
+    return offer, Reference(energy=energy if exact else bound, exact=exact, tolerance=_PAPER_ROUNDING)
+
+
+def bailout_results(
+    contagion: Contagion,
+    goal: Goal,
+    search: Search,
+    terms: PaperTerms,
+    annealed: Mapping[str, Reads],
+    seed: int,
+    threads: int,
+) -> BailoutResults:
+    """`annealed` has the reads of each formulation."""
+    problem = pose(contagion, goal, search.rule)
+    offers: dict[str, _Offer | None] = {}
+    references = {}
+    for formulation, reads in annealed.items():
+        joint = joint_qubo(problem, formulation, terms)
+        sample = joint.best(reads.samples, reads.energies)
+        offers[formulation] = _offer(joint, f"{formulation} QUBO ({reads.solver})", sample)
+        if formulation == "paper":
+            offers["paper_highs"], references["paper"] = _solve_paper_qubo(joint, terms, search.effort)
+    made = {offer.outcome.method: offer for offer in offers.values() if offer}
+    best = best_plan(problem, {method: offer.rescued for method, offer in made.items()}, search.effort, seed, threads)
+
+    if "firebreak" in annealed:
+        ground = best
+        if not search.rule == contagion.rule == "graph":  # the QUBO knows only the implications
+            expressed = replace(problem, model=contagion.implications.threshold_model())
+            ground = best_plan(expressed, {}, search.effort, seed, threads)
+        tolerance = _TIE_BREAKS * tie_break(problem)
+        references["firebreak"] = Reference(energy=ground.lower_bound, exact=ground.proven_optimal, tolerance=tolerance)
+
+    n = len(best.table)
+    summary = BailoutSummary(
+        institutions=n,
+        seed_institution=contagion.seed_institution,
+        dependents=len(contagion.dependents),
+        budget=goal.budget,
+        budget_unit=goal.budget_unit if (problem.cost != 1).any() else "count",
+        rule=search.rule,
+        minimised=goal.objective,
+        rescued=best.rescued,
+        cost=best.cost,
+        failed_before=best.failed_before,
+        failed=best.failed,
+        objective=best.objective,
+        lower_bound=best.lower_bound,
+        proven_optimal=best.proven_optimal,
+        method=best.method,
+        protected=int((best.table.state == "protected").sum()),
+        magnetization_before=2 * best.failed_before / n - 1,
+        magnetization=2 * best.failed / n - 1,
+        solver=next((reads.solver for reads in annealed.values()), None),
+        qubos={key: offer.outcome if offer else None for key, offer in offers.items()},
+        references=references,
+        rule_distance=rule_distance(problem, best.is_rescued),
+    )
+    claimed = {method: offer.outcome.claimed_failed for method, offer in made.items()}
+    return BailoutResults(
+        table=best.table.assign(method=best.method, lower_bound=best.lower_bound, proven_optimal=best.proven_optimal),
+        methods=best.methods.assign(claimed_failed=best.methods.method.map(claimed).astype("Int64")),
+        summary=summary,
+    )
+
+
+def rule_distance(problem: Problem, rescued: np.ndarray) -> RuleDistance | None:
+    """How far the θ-graph's cascade is from the value cascade, without the plan and with it."""
+    contagion = problem.contagion
+    if contagion.network.missing:
+        return None
+
+    def overlap(plan: np.ndarray | None) -> Overlap:
+        graph = contagion.model_under("graph").fails(plan)
+        value = contagion.model_under("value").fails(plan)
+        return Overlap(
+            graph=int(graph.sum()),
+            value=int(value.sum()),
+            only_graph=int((graph & ~value).sum()),
+            only_value=int((value & ~graph).sum()),
+        )
+
+    return RuleDistance(before=overlap(None), after=overlap(rescued))

@@ -1,0 +1,114 @@
+"""Figure 4: states before and after the bailout, for print and for a browser."""
+
+import html
+from pathlib import Path
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from isingrisk.plots import style
+from isingrisk.stages.bailout.sentences import verdict
+from isingrisk.stages.bailout.summary import read_summary
+from isingrisk.storage import read_table
+
+# The state after, from top to bottom, and the state before that it implies.
+_BEFORE = {
+    "seed": "seed",
+    "failed": "failed",
+    "rescued": "failed",
+    "protected": "failed",
+    "unaffected": "unaffected",
+}
+
+
+def flows(folder: Path) -> tuple[dict[str, int], dict[str, int]]:
+    """The number in each state before, and after. Each state after has one source."""
+    counts = read_table(folder / "bailout.csv").state.value_counts()
+    after = {state: int(counts[state]) for state in _BEFORE if state in counts}
+    before: dict[str, int] = {}
+    for state, count in after.items():
+        before[_BEFORE[state]] = before.get(_BEFORE[state], 0) + count
+    return before, after
+
+
+def _label(state: str, count: int) -> str:
+    return f"{style.STATES[state].label}: {count:,}"
+
+
+def _translucent(colour: str) -> str:
+    red, green, blue = (round(255 * part) for part in to_rgb(colour))
+    return f"rgba({red},{green},{blue},0.45)"
+
+
+def figure(folder: Path) -> Figure:
+    before, after = flows(folder)
+    total = sum(after.values())
+    drawn = style.new_figure(
+        8.5,
+        5,
+        f"What the bailout changes for {total:,} institutions",
+        verdict(read_summary(folder)),
+    )
+    ax, gap = drawn.subplots(), 0.07 * total
+    tops: list[dict[str, float]] = []
+    for x, counts, side, heading in ((0, before, -1, "before"), (1, after, 1, "after")):
+        top = gap * (len(after) - len(counts)) / 2
+        tops.append({})
+        for state, count in counts.items():
+            tops[-1][state] = top
+            ax.fill_between([x, x + 0.03 * side], top, top + count, fc=style.STATES[state].colour, ec=style.INK, lw=0.5)
+            ax.text(
+                x + 0.05 * side,
+                top + count / 2,
+                _label(state, count),
+                va="center",
+                ha="left" if x else "right",
+            )
+            top += count + gap
+        ax.text(x + 0.015 * side, -0.04 * total, heading, ha="center", fontweight="bold")
+    xs = np.linspace(0, 1, 100)
+    for state, count in after.items():
+        start = tops[0][_BEFORE[state]]
+        edge = start + (tops[1][state] - start) * (3 - 2 * xs) * xs**2
+        ax.fill_between(xs, edge, edge + count, color=style.STATES[state].colour, alpha=0.45, lw=0.4)
+        tops[0][_BEFORE[state]] += count
+    ax.set(xlim=(-0.3, 1.45), ylim=(top, -0.1 * total))
+    ax.axis("off")
+    return drawn
+
+
+def page(folder: Path) -> str:
+    """A page with plotly inside it, so that it works offline."""
+    import plotly.io
+
+    before, after = flows(folder)
+    nodes = [*before.items(), *after.items()]
+    trace = {
+        "type": "sankey",
+        "valueformat": "d",
+        "node": {
+            "label": [_label(*node) for node in nodes],
+            "color": [style.STATES[state].colour for state, _ in nodes],
+            "pad": 24,
+        },
+        "link": {
+            "source": [list(before).index(_BEFORE[state]) for state in after],
+            "target": [len(before) + at for at in range(len(after))],
+            "value": list(after.values()),
+            "color": [_translucent(style.STATES[state].colour) for state in after],
+        },
+    }
+    detail = html.escape(verdict(read_summary(folder)))
+    layout = {
+        "title": {"text": f"Before and after the bailout<br><sup>{detail}</sup>"},
+        "height": 480,
+        "font": {"size": 13},
+    }
+    return plotly.io.to_html(
+        {"data": [trace], "layout": layout},
+        {"displaylogo": False},
+        div_id="sankey",
+        default_height="480px",
+        validate=False,
+    )

@@ -1,0 +1,221 @@
+"""Searches that move the rescue set itself: a greedy on true gain, and an annealer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isingrisk.annealing.blocks import Tick, run_blocks
+from isingrisk.jit import inline, kernel
+from isingrisk.stages.bailout.problem import Problem, Spread
+from isingrisk.tolerances import SLACK
+
+_CHAINS = 4  # two from each kind of start
+_WORK = 2e7  # links and institutions visited by one chain at effort 1, roughly
+_LEAST_STEPS, _MOST_STEPS = 500, 20_000  # of a chain at effort 1: fewer do not cool, and more find nothing new
+_HOT_PER = 200  # a chain starts at a heat of one typical failure, and one more for this many at risk
+_COLD = 0.1  # of a typical failure, where a step uphill is all but never taken
+_GAIN_WORK = 10**8  # institutions × hits; each multiple of this adds a rescue between the greedy's recomputations
+_SPENT = 1e-9  # of the budget; what is left below this is rounding
+_LEAST_MERIT = 1e-30  # so that a rescue which gains nothing by itself can still be drawn
+
+
+class _Work(NamedTuple):
+    order: np.ndarray  # the failed, in the order in which they fell
+    rank: np.ndarray  # the inverse of `order`; −1 for a survivor
+    loss: np.ndarray
+    parent: np.ndarray  # the immediate dominator, by rank
+    gain: np.ndarray
+
+
+def _new_work(spread: Spread) -> _Work:
+    m = len(spread.cost)
+    return _Work(np.zeros(m, np.int32), np.zeros(m, np.int32), np.zeros(m), np.zeros(m, np.int32), np.zeros(m))
+
+
+@inline
+def _replay(spread: Spread, rescued: np.ndarray, work: _Work) -> tuple[int, float]:
+    """The number of failures and the objective."""
+    count, done, total = 0, 0, 0.0
+    for i in range(len(rescued)):
+        work.loss[i], work.rank[i] = 0.0, -1
+        if spread.margin[i] < 0 and not rescued[i]:
+            work.order[count], work.rank[i] = i, count
+            count += 1
+    while done < count:
+        j = work.order[done]
+        done += 1
+        total += spread.weight[j]
+        for k in range(spread.start[j], spread.start[j + 1]):
+            i = spread.target[k]
+            work.loss[i] += spread.hit[k]
+            if work.rank[i] < 0 and work.loss[i] > spread.margin[i] and not rescued[i]:
+                work.order[count], work.rank[i] = i, count
+                count += 1
+    return count, total
+
+
+@inline
+def _dominator_gains(spread: Spread, count: int, work: _Work) -> None:
+    """A rescue saves those whose every route from the trigger passes through it: its dominator subtree.
+
+    Cooper, Harvey and Kennedy's iteration. A dominator falls first, so ranks order the tree.
+    """
+    for at in range(count):
+        work.parent[at] = -1 if at else 0
+    changed = True
+    while changed:
+        changed = False
+        for at in range(1, count):
+            i, common = work.order[at], work.parent[at]
+            for k in range(spread.in_start[i], spread.in_start[i + 1]):
+                other = work.rank[spread.source[k]]
+                if other < 0 or work.parent[other] < 0:
+                    continue
+                if common < 0:
+                    common = other
+                while other != common:
+                    if other > common:
+                        other = work.parent[other]
+                    else:
+                        common = work.parent[common]
+            changed |= common != work.parent[at]
+            work.parent[at] = common
+    for i in work.order[:count]:
+        work.gain[i] = spread.weight[i]
+    for at in range(count - 1, 0, -1):
+        work.gain[work.order[work.parent[at]]] += work.gain[work.order[at]]
+
+
+@kernel
+def _true_gains(spread: Spread, rescued: np.ndarray, work: _Work) -> None:
+    """What rescuing each institution next would take off the objective."""
+    work.gain[:] = 0
+    count, total = _replay(spread, rescued, work)
+    if spread.is_graph:
+        _dominator_gains(spread, count, work)
+    else:
+        for i in work.order[spread.triggers : count].copy():
+            rescued[i] = True
+            work.gain[i] = total - _replay(spread, rescued, work)[1]
+            rescued[i] = False
+    work.gain[: spread.triggers] = 0
+
+
+def greedy(problem: Problem) -> np.ndarray:
+    """Take the rescue that saves most for its cost, until the budget is spent."""
+    spread, left = problem.spread, problem.budget * SLACK
+    rescued, work = np.zeros(len(spread.cost), bool), _new_work(spread)
+    # Off a graph, a recomputation costs a replay for each candidate, so large ones are spaced out.
+    spacing = 1 if spread.is_graph else 1 + len(rescued) * len(spread.hit) // _GAIN_WORK
+    recompute = True
+    while True:
+        if recompute:
+            _true_gains(spread, rescued, work)
+        merit = np.where((spread.cost <= left) & ~rescued, work.gain / spread.cost, 0)
+        if not (merit > 0).any():
+            return problem.plan_of(problem.at_risk[rescued])
+        rescued[merit.argmax()] = True
+        left -= spread.cost[merit.argmax()]
+        recompute = rescued.sum() % spacing == 0
+
+
+def redundant(problem: Problem) -> np.ndarray:
+    """Those at risk that some optimal plan leaves alone: a dominator saves more for no more money."""
+    spread = problem.spread
+    needless, cheapest = np.zeros(len(spread.cost), bool), np.full(len(spread.cost), np.inf)
+    if spread.is_graph:
+        work = _new_work(spread)
+        _true_gains(spread, needless, work)
+        for at, i in list(enumerate(work.order))[1:]:
+            above = cheapest[work.parent[at]]
+            needless[i], cheapest[at] = above <= spread.cost[i], min(above, spread.cost[i])
+    return needless
+
+
+@inline
+def _propose(spread: Spread, count: int, work: _Work, left: float, squarings: int, skip: int, luck: float) -> int:
+    """Draw an affordable failure with odds gain / cost, squared so many times. −1 if there is none."""
+    if spread.is_graph:
+        _dominator_gains(spread, count, work)
+    total = 0.0
+    for at in range(spread.triggers, count):
+        i = work.order[at]
+        if not spread.is_graph:  # a guess: its share in the fall of each dependent
+            work.gain[i] = spread.weight[i]
+            for k in range(spread.start[i], spread.start[i + 1]):
+                j = spread.target[k]
+                if work.rank[j] > at and work.loss[j] > 0:
+                    work.gain[i] += spread.weight[j] * spread.hit[k] / work.loss[j]
+        above = work.parent[at]
+        dominated = above > 0 and spread.cost[work.order[above]] <= spread.cost[i]
+        if spread.cost[i] <= left and i != skip and not dominated:
+            odds = work.gain[i] / spread.cost[i] + _LEAST_MERIT
+            for _ in range(squarings):
+                odds *= odds
+            total += odds
+        work.gain[i] = total
+    for i in work.order[spread.triggers : count]:
+        if work.gain[i] > luck * total:
+            return i
+    return -1
+
+
+@kernel
+def _anneal(
+    spread: Spread,
+    budget: float,
+    rescued: np.ndarray,
+    heats: np.ndarray,
+    work: _Work,
+    rng: np.random.Generator,
+) -> tuple[float, np.ndarray]:
+    """A step drops one to three rescues and spends the money again, then faces Metropolis's test."""
+    energy = _replay(spread, rescued, work)[1]
+    least, best = energy, rescued.copy()
+    for heat in heats:
+        trial = rescued.copy()
+        held = np.flatnonzero(rescued)
+        dropped = -1
+        for _ in range(min(len(held), 1 + int(3 * rng.random() ** 2))):
+            dropped = held[int(rng.random() * len(held))]
+            trial[dropped] = False
+        squarings = int(3 * rng.random())
+        left = budget
+        for i in held:
+            if trial[i]:
+                left -= spread.cost[i]
+        count, total = _replay(spread, trial, work)
+        while left > _SPENT * budget:
+            i = _propose(spread, count, work, left, squarings, dropped, rng.random())
+            if i < 0:
+                break
+            trial[i] = True
+            left -= spread.cost[i]
+            count, total = _replay(spread, trial, work)
+        if total - energy <= -heat * np.log(1 - rng.random()):
+            rescued, energy = trial, total
+            if energy < least:
+                least, best = energy, trial
+    return least, best
+
+
+def anneal(problem: Problem, seed: int, effort: float, threads: int = 1) -> np.ndarray:
+    """The best plan of a few chains. Half start from nothing, half from a fence around the trigger."""
+    spread = problem.spread
+    size = len(spread.cost) + len(spread.hit)
+    steps = int(effort * np.clip(_WORK / size, _LEAST_STEPS, _MOST_STEPS))
+    direct = np.flatnonzero(problem.model.front()[problem.at_risk])
+    onward = np.diff(spread.start)[direct] / spread.cost[direct]
+    fence = problem.in_order(problem.at_risk[direct[np.argsort(-onward, kind="stable")]])[problem.at_risk]
+    typical = spread.weight.mean()
+    hot = typical * (1 + len(spread.cost) / _HOT_PER)
+    heats = np.geomspace(hot, _COLD * typical, max(steps, 1)) if typical else np.zeros(1)
+
+    def chain(number: int, rng: np.random.Generator, tick: Tick) -> tuple[float, np.ndarray]:
+        start = fence if number % 2 else np.zeros_like(fence)
+        found = _anneal(spread, problem.budget * SLACK, start, heats, _new_work(spread), rng)
+        tick(steps)
+        return found
+
+    _, best = min(run_blocks(chain, _CHAINS, steps, seed, threads), key=lambda found: found[0])
+    return problem.plan_of(problem.at_risk[best])

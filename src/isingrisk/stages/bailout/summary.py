@@ -1,0 +1,66 @@
+"""bailout.json."""
+
+from pathlib import Path
+
+from msgspec import Struct
+
+from isingrisk.solvers.reads import Reference
+from isingrisk.storage import read_record
+
+
+class Outcome(Struct, frozen=True, kw_only=True):
+    """A plan, replayed."""
+
+    rescues: int
+    cost: float
+    failed: int
+    objective: float
+    magnetization: float
+
+
+class QuboOutcome(Outcome, frozen=True, kw_only=True):
+    method: str
+    claimed_failed: int  # what the sample's own x shows
+
+
+class Overlap(Struct, frozen=True, kw_only=True):
+    """The failures on the θ-graph and in the value cascade, and those in only one of them."""
+
+    graph: int
+    value: int
+    only_graph: int
+    only_value: int
+
+
+class RuleDistance(Struct, frozen=True, kw_only=True):
+    before: Overlap
+    after: Overlap
+
+
+class BailoutSummary(Struct, frozen=True, kw_only=True):
+    institutions: int
+    seed_institution: str | None
+    dependents: int
+    budget: int | float
+    budget_unit: str
+    rule: str
+    minimised: str
+    rescued: tuple[str, ...]
+    cost: float
+    failed_before: int
+    failed: int
+    objective: float
+    lower_bound: float
+    proven_optimal: bool
+    method: str
+    protected: int
+    magnetization_before: float
+    magnetization: float
+    solver: str | None
+    qubos: dict[str, QuboOutcome | None]  # None where no read was within the budget
+    references: dict[str, Reference]
+    rule_distance: RuleDistance | None
+
+
+def read_summary(folder: Path) -> BailoutSummary:
+    return read_record(folder / "bailout.json", BailoutSummary)

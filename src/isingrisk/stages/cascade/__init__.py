@@ -1,0 +1,1 @@
+"""Who fails with whom (MCFP): exactly, and through a QUBO."""

@@ -1,0 +1,38 @@
+"""The best and worst equilibria of `v = A(Dp − β∘[v < vᶜ])`."""
+
+import numpy as np
+import pandas as pd
+
+from isingrisk.contagion import value
+from isingrisk.contagion.threshold import ThresholdModel, wave_column
+from isingrisk.network.holdings import Network
+
+
+def _worst_failures(model: ThresholdModel) -> np.ndarray:
+    """Iterate from a state in which all have failed."""
+    fails = np.ones(len(model.margin), bool)
+    while True:
+        still = fails & model.felled_by(fails)
+        if (still == fails).all():
+            return fails
+        fails = still
+
+
+def solve_equilibrium(network: Network) -> pd.DataFrame:
+    """Each institution's value before the shock, after it, and in the best and worst equilibria."""
+    income, threshold, failure_cost = network.balance_sheets()
+    assert network.assets
+    model = value.threshold_model(network)
+    waves = model.waves()
+    fails = waves >= 0
+    worst = _worst_failures(model)
+    return network.table(
+        initial_value=network.value_of(network.assets.income(shocked=False)),
+        shocked_value=network.value_of(income),
+        threshold=threshold,
+        value=network.value_of(income - failure_cost * fails),
+        failed=fails,
+        wave=wave_column(waves),
+        worst_value=network.value_of(income - failure_cost * worst),
+        worst_failed=worst,
+    )

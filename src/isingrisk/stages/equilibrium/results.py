@@ -1,0 +1,49 @@
+"""The exact equilibrium beside the smoothed one and the annealer's."""
+
+import numpy as np
+import pandas as pd
+from msgspec.structs import asdict, replace
+
+from isingrisk.network.holdings import Network
+from isingrisk.solvers.reads import Reads, Reference
+from isingrisk.stages.equilibrium.exact import solve_equilibrium
+from isingrisk.stages.equilibrium.qubo import Valuation
+from isingrisk.stages.equilibrium.settings import Grid
+from isingrisk.stages.equilibrium.summary import AnnealedValuation, EquilibriumSummary
+
+_ROUNDING = 1e-9  # of the largest squared value: the QUBO's energy is a difference of terms of that size
+
+
+def equilibrium_results(network: Network, grid: Grid, reads: Reads | None) -> tuple[pd.DataFrame, EquilibriumSummary]:
+    table = solve_equilibrium(network)
+    initial = float(table.initial_value.sum())
+    summary = EquilibriumSummary(
+        institutions=len(network),
+        initial_value=initial,
+        loss=initial - float(table.value.sum()),
+        failed_names=tuple(table.institution[table.failed]),
+        worst_failed=int(table.worst_failed.sum()),
+        references={},
+    )
+    if reads is None:
+        return table, summary
+
+    valuation = Valuation(network, grid.order)
+    smoothed = valuation.fixed_point()
+    sampled = valuation.decode(reads.best)
+    table = table.assign(
+        smoothed_value=smoothed, qubo_value=sampled, qubo_failed=sampled < table.threshold, solver=reads.solver
+    )
+    energy, exact = valuation.ground_energy()
+    ground = Reference(energy=energy, exact=exact, tolerance=_ROUNDING * valuation.top**2)
+    found = not np.isnan(smoothed).any()
+    annealed = AnnealedValuation(
+        **asdict(reads.against(ground)),
+        loss=initial - float(sampled.sum()),
+        failed=int(table.qubo_failed.sum()),
+        grid_step=float(valuation.grid[1]),
+        smoothed_loss=initial - float(smoothed.sum()) if found else None,
+        smoothing_error=float(np.abs(smoothed - table.value).max()) if found else None,
+        grid_and_solver_error=float(np.abs(sampled - smoothed).max()) if found else None,
+    )
+    return table, replace(summary, references={"valuation": ground}, annealed=annealed)

@@ -1,0 +1,35 @@
+"""The equilibrium stage, as the workflow sees it."""
+
+from isingrisk.network.holdings import Network
+from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
+from isingrisk.stages.equilibrium.sentences import sentences
+from isingrisk.stages.equilibrium.settings import QuboLimit
+from isingrisk.stages.settings import NetworkSettings
+
+_VALUES = Drawing(
+    name="equilibrium",
+    reads=("equilibrium.csv", "equilibrium.json"),
+    figures={"fig1_valuation": "isingrisk.stages.equilibrium.figures:figure"},
+)
+
+
+def _plan(network: Network, settings: NetworkSettings) -> StageWork:
+    if network.missing:
+        lacking = ", ".join(network.missing)
+        note = f"The equilibrium stage is left out: it needs balance sheets, and there is no {lacking}."
+        return StageWork(runs=False, notes=(note,))
+    most = settings.section("equilibrium", QuboLimit).qubo_up_to
+    if len(network) > most:
+        note = f"The equilibrium is exact only: its QUBO is built for up to {most} institutions (qubo_up_to)."
+        return StageWork(drawings=(_VALUES,), notes=(note,))
+    return StageWork(problems=("valuation",), drawings=(_VALUES,))
+
+
+EQUILIBRIUM = Stage(
+    name="equilibrium",
+    tables=("equilibrium.csv",),
+    drawings=(_VALUES,),
+    plan=_plan,
+    sentences=sentences,
+    inherits=SOLVING_KEYS,
+)

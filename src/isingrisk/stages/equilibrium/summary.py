@@ -1,0 +1,33 @@
+"""equilibrium.json."""
+
+from pathlib import Path
+
+from msgspec import Struct, field
+
+from isingrisk.solvers.reads import Reference, Standing
+from isingrisk.storage import read_record
+
+
+class AnnealedValuation(Standing, frozen=True, kw_only=True):
+    """The last three are None where the smoothed map has no fixed point."""
+
+    loss: float
+    failed: int
+    grid_step: float
+    smoothed_loss: float | None
+    smoothing_error: float | None
+    grid_and_solver_error: float | None
+
+
+class EquilibriumSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    institutions: int
+    initial_value: float
+    loss: float
+    failed_names: tuple[str, ...] = field(name="failed")
+    worst_failed: int
+    references: dict[str, Reference]
+    annealed: AnnealedValuation | None = None
+
+
+def read_summary(folder: Path) -> EquilibriumSummary:
+    return read_record(folder / "equilibrium.json", EquilibriumSummary)

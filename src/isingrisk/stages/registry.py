@@ -1,0 +1,8 @@
+"""The list of stages, in the order in which they are reported."""
+
+from isingrisk.stages.bailout.stage import BAILOUT
+from isingrisk.stages.cascade.stage import CASCADE
+from isingrisk.stages.equilibrium.stage import EQUILIBRIUM
+from isingrisk.stages.susceptibility.stage import SUSCEPTIBILITY
+
+STAGES = {stage.name: stage for stage in (EQUILIBRIUM, CASCADE, BAILOUT, SUSCEPTIBILITY)}

@@ -1,0 +1,80 @@
+"""The layers of docs/architecture.md, and the digest that decides what reruns."""
+
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+
+import pytest
+
+from isingrisk.paths import PACKAGE, ROOT
+from isingrisk.runner import digest
+from isingrisk.stages.registry import STAGES
+
+LAYERS = [
+    {"errors", "jit", "paths", "storage", "tolerances"},
+    {"annealing", "network"},
+    {"contagion", "reading"},
+    {"plots"},
+    {"solvers"},
+    {"stages"},
+    {"paper"},
+    {"report"},
+    {"runner"},
+    {"cli"},
+]
+IMPORTS = {
+    path: digest._imports(path) - {path}
+    for path in PACKAGE.rglob("*.py")
+    if path != PACKAGE / "__init__.py" and "bundle" not in path.parts
+}
+
+
+def part(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def layer(path):
+    (number,) = [number for number, parts in enumerate(LAYERS) if part(path) in parts]
+    return number
+
+
+def test_imports_run_one_way():
+    assert len(list(TopologicalSorter(IMPORTS).static_order())) == len(IMPORTS)  # it raises on a cycle
+    for path, imported in IMPORTS.items():
+        assert all(layer(other) <= layer(path) for other in imported), path
+        if part(path) == "annealing":
+            assert "network" not in map(part, imported)
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_every_stage_has_the_same_shape(name):
+    files = {path.stem for path in (PACKAGE / "stages" / name).glob("*.py")}
+    assert {"stage", "settings", "results", "summary", "sentences", "figures"} <= files
+    assert (ROOT / f"workflow/rules/{name}.smk").is_file()
+    for drawing in STAGES[name].drawings:
+        assert all((ROOT / f"workflow/report/{stem}.rst").is_file() for stem in drawing.figures)
+
+
+def test_planning_a_run_imports_no_solver():
+    code = "import sys, isingrisk.runner.preflight; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "isingrisk.stages.registry" in loaded and not {"numba", "dimod", "highspy", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from isingrisk import plan_bailout",
+        "from isingrisk import plan_bailout as plan",
+        "import isingrisk\nisingrisk.plan_bailout",
+        "def late():\n    import isingrisk as ir\n    return ir.Bailout",
+        "from isingrisk.stages.bailout import plan",
+        "import isingrisk.stages.bailout.plan",
+        "FUNCTION = 'isingrisk.stages.bailout.plan:plan_bailout'",
+    ],
+)
+def test_the_digest_follows_every_way_to_name_the_code(tmp_path, code):
+    (tmp_path / "script.py").write_text(code)
+    reached = digest.reached_from(tmp_path / "script.py")
+    assert PACKAGE / "stages/bailout/milp.py" in reached
+    assert PACKAGE / "stages/equilibrium/qubo.py" not in reached
