@@ -15,10 +15,11 @@ ensemble: # the `ensemble` target, for generated networks
 # What a network does not set comes from here.
 defaults:
   stages: null # null is all that apply, or list some of equilibrium, cascade, bailout and susceptibility
-  rule: graph # how failure spreads: graph (the θ-graph) or value (the value cascade, which needs balance sheets)
-  theta: 0.01 # j's failure brings i down where A[i, j] > theta
-  seed_institution: null # who fails first; null takes the one that starts the largest cascade
+  rule: null # null is capital for banks, and graph for holdings; value follows the balance sheets of holdings
+  theta: 0.01 # j's failure brings i down where i holds more than this share of j, directly or through others
+  seed_institution: null # who fails first; null is the one that starts the largest cascade, or none for shocked banks
   budget: 4 # a sum of bailout_cost, and so a count of rescues where every cost is 1
+  clearing: {alpha: 1, beta: 1} # what a bank in default realises of its external assets, and of its receipts
 
   # These three may also stand under equilibrium, cascade or bailout, for that stage alone.
   solver: sa # sa, sqa, sqapt, ctpimc, neal, qpu, qpu-mock or hybrid
@@ -71,7 +72,15 @@ defaults:
 #     shock: {property: 0.8}       # multiplies prices
 #     integration: 0.33            # where holdings are amounts
 #     matrix_rows: holders         # or issuers
-# or generated. The paper publishes no networks, so the parameters, draws and budgets below were
+# or is one of banks (docs/banks.md):
+#   banks:
+#     institutions: banks.csv      # equity, and what else is known of the balance sheets
+#     exposures: loans.csv         # or reconstruct: {method: max_entropy}
+#                                  # or reconstruct: {method: sparse, density: 0.1, draws: 100}
+#     assets: assets.csv
+#     shock: {"sovereign_*": 0.8}  # by name or pattern
+#     loss_given_default: 1
+# or is generated. The paper publishes no networks, so the parameters, draws and budgets below were
 # calibrated to land in its regimes. A tier's `holders` is the mean number of holders that each
 # of its institutions has in each tier, and `integration` the share of it that they hold.
 networks:

@@ -1,4 +1,5 @@
-# A made-up network to start from. `isingrisk check` says what is understood of it, and
+# Made-up shareholdings to start from. For loans and capital, see `isingrisk init --banks`.
+# `isingrisk check` says what is understood of it, and
 # `isingrisk run --cores 2` computes it. Paths are relative to the folder you run in.
 run: [example]
 
@@ -13,11 +14,11 @@ networks:
     prices: prices.csv
     shock: {property: 0.7} # multiplies prices
 
-    theta: 0.02 # an institution fails with any that supplies it more than this share of its value
+    theta: 0.02 # a holder fails with any institution of which it holds more than this share
     seed_institution: Alder Bank # leave out to take the one that starts the largest cascade
     budget: 2 # rescues; a sum of money where there is a column bailout_cost
 
-    rule: graph # or value, to follow the balance sheets
+    rule: graph # this ignores size, capital and the shock; value follows the balance sheets
     bailout:
       objective: failures # or lost_value
     susceptibility: {lambda: 10, beta: 1.66}

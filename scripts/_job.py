@@ -22,8 +22,9 @@ log = logging.getLogger("isingrisk")
 log.setLevel(logging.INFO)
 log.propagate = False
 log.addHandler(logging.FileHandler(job.log[0], "w", encoding="utf-8"))
-log.addHandler(_console := logging.StreamHandler())
-_console.setLevel(logging.WARNING)
+console = logging.StreamHandler()
+console.setLevel(logging.WARNING)
+log.addHandler(console)
 
 
 def param(name: str, kind: type[T]) -> T:
@@ -38,6 +39,7 @@ def paths(files: list[str]) -> list[Path]:
 def _stop(kind: type[BaseException], error: BaseException, _: object) -> None:
     from isingrisk.errors import InputError
 
+    log.addHandler(console)
     log.error("isingrisk: %s", error if kind is InputError else "".join(traceback.format_exception(error)))
 
 

@@ -1,10 +1,11 @@
 from _job import job, log
 
-from isingrisk.contagion.scenario import contagion_graph, rank_institutions
-from isingrisk.network.holdings import Network
+from isingrisk.contagion.importance import rank_institutions
+from isingrisk.contagion.scenario import contagion_graph
+from isingrisk.network.kinds import load_network
 from isingrisk.storage import write_table
 
-network = Network.load(job.input.network)
+network = load_network(job.input.network)
 contagion = contagion_graph(network, job.params.theta, job.params.seed_institution, rule=job.params.rule)
 contagion.save(job.output.contagion)
 write_table(job.output.ranking, rank_institutions(contagion))

@@ -109,7 +109,7 @@ def test_fields_do_not_drift():
     packed, rng = packing.pack(bias, coupling, finest), np.random.default_rng(0)
     block = sweeps.new_block(packed, np.ones((1, 5, lanes.LANES)), 1, rng)
     hot = np.full((100_000, 1), 1e-6)
-    sweeps.run(packed, block, sweeps.noise_table(13, rng), hot, None, np.zeros((0, 0, 0), np.int8))
+    sweeps.run(packed, block, sweeps.noise_table(13, rng), hot, None, np.zeros((0, 0, 0), np.int8), 0)
     assert np.array_equal(block.fields, sweeps.new_block(packed, block.spins[None], 1, rng).fields)
     assert np.allclose(block.fields * packed.unit, bias[:, None] + coupling @ block.spins, rtol=0, atol=1e-8)
 

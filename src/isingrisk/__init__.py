@@ -4,16 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from isingrisk.contagion.importance import rank_institutions as rank_institutions
     from isingrisk.contagion.scenario import Contagion as Contagion
     from isingrisk.contagion.scenario import contagion_graph as contagion_graph
-    from isingrisk.contagion.scenario import rank_institutions as rank_institutions
     from isingrisk.errors import InputError as InputError
+    from isingrisk.network.banks import BankNetwork as BankNetwork
     from isingrisk.network.generate import generate_network as generate_network
     from isingrisk.network.holdings import Network as Network
+    from isingrisk.reading.banks import read_banks as read_banks
     from isingrisk.reading.holdings import read_network as read_network
     from isingrisk.stages.bailout.plan import Bailout as Bailout
     from isingrisk.stages.bailout.plan import plan_bailout as plan_bailout
     from isingrisk.stages.cascade.exact import run_cascade as run_cascade
+    from isingrisk.stages.draws.replay import Draws as Draws
+    from isingrisk.stages.draws.replay import run_draws as run_draws
     from isingrisk.stages.equilibrium.exact import solve_equilibrium as solve_equilibrium
     from isingrisk.stages.susceptibility.estimate import Susceptibility as Susceptibility
     from isingrisk.stages.susceptibility.estimate import estimate_susceptibility as estimate_susceptibility
@@ -21,7 +25,9 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Bailout": "stages.bailout.plan",
+    "BankNetwork": "network.banks",
     "Contagion": "contagion.scenario",
+    "Draws": "stages.draws.replay",
     "InputError": "errors",
     "Network": "network.holdings",
     "Susceptibility": "stages.susceptibility.estimate",
@@ -29,9 +35,11 @@ _HOMES = {
     "estimate_susceptibility": "stages.susceptibility.estimate",
     "generate_network": "network.generate",
     "plan_bailout": "stages.bailout.plan",
-    "rank_institutions": "contagion.scenario",
+    "rank_institutions": "contagion.importance",
+    "read_banks": "reading.banks",
     "read_network": "reading.holdings",
     "read_table": "storage",
+    "run_draws": "stages.draws.replay",
     "run_cascade": "stages.cascade.exact",
     "solve_equilibrium": "stages.equilibrium.exact",
 }

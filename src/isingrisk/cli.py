@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import logging
 import os
 import shutil
 import sys
@@ -22,8 +21,9 @@ def _own_config() -> list[str]:
     return [CONFIG] if Path(CONFIG).exists() else []
 
 
-def init(folder: Path) -> None:
-    examples = sorted((ROOT / "examples").iterdir())
+def init(folder: Path, banks: bool) -> None:
+    source = ROOT / "examples/banks" if banks else ROOT / "examples"
+    examples = sorted(path for path in source.iterdir() if path.is_file())
     if taken := [path.name for path in examples if (folder / path.name).exists()]:
         raise InputError(f"{folder} already has {', '.join(taken)}. Nothing was written.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -40,7 +40,6 @@ def check(files: list[str]) -> None:
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks θ or an accent
-    logging.basicConfig(format="note: %(message)s")
     config = load_config(files or _own_config())
     for name, work in preflight(config).items():
         print(describe(name, config.networks[name], work))
@@ -96,6 +95,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     commands.add_parser("run", help="run the workflow in this folder; takes Snakemake's arguments")
     starter = commands.add_parser("init", help=f"write {CONFIG} and example files to start from")
     starter.add_argument("folder", nargs="?", type=Path, default=Path())
+    starter.add_argument("--banks", action="store_true", help="banks with loans and capital, in place of shareholdings")
     checker = commands.add_parser("check", help="read the inputs and say what was understood")
     checker.add_argument("files", nargs="*", metavar="CONFIG", help=f"default: {CONFIG}")
     checker.add_argument("--configfile", nargs="+", default=[], metavar="CONFIG")
@@ -103,7 +103,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         if arguments[:1] == ["run"]:
             run(arguments[1:])
         elif (given := parser.parse_args(arguments)).command == "init":
-            init(given.folder)
+            init(given.folder, given.banks)
         else:
             check(given.files + given.configfile)
     except (InputError, OSError) as error:

@@ -17,7 +17,7 @@ from isingrisk.errors import InputError
 FORMAT_VERSION = 1
 File = str | os.PathLike[str]
 R = TypeVar("R", bound=msgspec.Struct)
-_NAME_COLUMNS = ("institution", "holder", "issuer", "tier", "network")
+_NAME_COLUMNS = ("institution", "holder", "issuer", "lender", "borrower", "asset", "tier", "network")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 

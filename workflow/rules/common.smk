@@ -1,6 +1,5 @@
 # The checked config, and the functions that the rules share.
 
-import logging
 import re
 import sys
 from pathlib import Path
@@ -15,12 +14,11 @@ from isingrisk.runner.digest import fingerprint
 from isingrisk.runner.drawings import COMPARISON, ENSEMBLE, LANDSCAPE
 from isingrisk.runner.preflight import preflight
 from isingrisk.solvers.catalogue import SOLVERS, SolverCall, Solving
-from isingrisk.stages.bailout.settings import PaperTerms
+from isingrisk.stages.bailout.settings import Goal, PaperTerms
+from isingrisk.stages.draws.settings import DrawSettings
 from isingrisk.stages.registry import STAGES
 
 # The config files are read again here, because Snakemake's YAML turns the name NO into false.
-# The reader's notices are left to the job that stores the network, which logs them.
-logging.getLogger("isingrisk").setLevel(logging.ERROR)
 try:
     given = workflow.config_settings
     CONFIG = load_config(given.configfiles, given.config_args or [])
@@ -68,6 +66,21 @@ def solver_call(stage):
     return lookup
 
 
+def of_kind(banks):
+    """A pattern for the networks of banks, or for the others. With None it is for all."""
+    names = [name for name, settings in NETWORKS.items() if banks in (None, settings.source.is_banks)]
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def network_files():
+    files = [f"results/{name}/ranking.csv" for name, work in WORK.items() if work.ranked]
+    return files + [f"results/{name}/exposures.csv" for name in NETWORKS if NETWORKS[name].source.is_banks]
+
+
+def caveat(wildcards):
+    return WORK[wildcards.network].network.premises.caveat if "network" in wildcards.keys() else ""
+
+
 def summaries(names=NETWORKS):
     return [f"results/{name}/{stage}.json" for name in names for stage in WORK[name].stages]
 
@@ -98,7 +111,7 @@ def stage_files(stage):
     files = []
     for name, work in WORK.items():
         if stage in work.stages:
-            files += [f"results/{name}/{table}" for table in STAGES[stage].tables]
+            files += [f"results/{name}/{table}" for table in STAGES[stage].tables + work.stages[stage].tables]
             files += samples(name, stage)
     return files
 
@@ -156,6 +169,24 @@ def bailout_only(wildcards):
     """A network's settings without those of its other stages."""
     settings = NETWORKS[wildcards.network]
     return to_builtins(replace(settings, stages=("bailout",), sections={"bailout": settings.sections["bailout"]}))
+
+
+def planned_bailout(wildcards):
+    """The plan that the draws put to the test, if the bailout stage runs."""
+    return [f"results/{wildcards.network}/bailout.json"] if "bailout" in WORK[wildcards.network].stages else []
+
+
+def goal_of_draws(wildcards):
+    return section("bailout", Goal)(wildcards) if planned_bailout(wildcards) else to_builtins(Goal(budget=0))
+
+
+def draw_batches(wildcards):
+    batches = NETWORKS[wildcards.network].section("draws", DrawSettings).batches
+    return [f"results/{wildcards.network}/draws/batch-{number}.npz" for number in batches]
+
+
+def draws_in_batch(wildcards):
+    return list(NETWORKS[wildcards.network].section("draws", DrawSettings).batch(int(wildcards.batch)))
 
 
 def paper_terms(wildcards):

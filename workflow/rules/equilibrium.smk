@@ -1,4 +1,4 @@
-from isingrisk.stages.equilibrium.settings import Grid
+from isingrisk.stages.equilibrium.settings import BankSettings, Grid
 
 
 rule anneal_valuation:
@@ -42,6 +42,7 @@ rule solve_equilibrium:
         runtime=minutes(10, 2),
     params:
         grid=section("equilibrium", Grid),
+        banks=section("equilibrium", BankSettings),
         code=fingerprint("equilibrium"),
     script:
         "../../scripts/equilibrium.py"

@@ -14,6 +14,8 @@ for drawing, sources, subfolder in plots():
             drawn(Path("figures", subfolder), drawing),
         log:
             f"logs/{subfolder}plot_{drawing.name}.log",
+        wildcard_constraints:
+            network=of_kind(drawing.banks),
         localrule: True
         conda:
             ENVIRONMENT
@@ -23,6 +25,7 @@ for drawing, sources, subfolder in plots():
         params:
             figures=drawing.figures,
             pages=drawing.pages,
+            caveat=caveat,
             dpi=CONFIG.figures.dpi,
             code=fingerprint("plot", *drawing.figures.values(), *drawing.pages.values()),
         script:

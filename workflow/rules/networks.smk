@@ -1,6 +1,6 @@
 rule networks:
     input:
-        expand("results/{network}/ranking.csv", network=NETWORKS),
+        network_files(),
 
 
 rule store_network:
@@ -8,10 +8,12 @@ rule store_network:
         lambda wildcards: NETWORKS[wildcards.network].source.paths(),
     output:
         network=GRAPH["network"],
-        holdings="results/{network}/holdings.csv",
+        links="results/{network}/holdings.csv",
         institutions="results/{network}/institutions.csv",
     log:
         "logs/{network}/store_network.log",
+    wildcard_constraints:
+        network=of_kind(banks=False),
     localrule: True
     conda:
         ENVIRONMENT
@@ -23,6 +25,15 @@ rule store_network:
         code=fingerprint("network"),
     script:
         "../../scripts/network.py"
+
+
+use rule store_network as store_banks with:
+    output:
+        network=GRAPH["network"],
+        links="results/{network}/exposures.csv",
+        institutions="results/{network}/institutions.csv",
+    wildcard_constraints:
+        network=of_kind(banks=True),
 
 
 rule theta_graph:

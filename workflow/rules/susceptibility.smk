@@ -4,7 +4,9 @@ from isingrisk.stages.susceptibility.settings import Sampling, Sweep
 rule estimate_susceptibility:
     input:
         **GRAPH,
+        ranking="results/{network}/ranking.csv",
     output:
+        importance="results/{network}/importance.csv",
         table="results/{network}/susceptibility.csv",
         summary="results/{network}/susceptibility.json",
         matrices="results/{network}/matrices.npz",

@@ -29,6 +29,10 @@ properties:
       theta: {type: number, exclusiveMinimum: 0, maximum: 1}
       seed_institution: {type: [string, "null"]}
       budget: &amount {type: number, minimum: 0}
+      clearing:
+        type: object
+        additionalProperties: false
+        properties: {alpha: &fraction {type: number, minimum: 0, maximum: 1}, beta: *fraction}
       <<: &solving
         solver: *solver
         compare: {type: array, items: *solver}
@@ -115,12 +119,22 @@ properties:
             sheet: {type: string}
             encoding: {type: string}
             decimal: {enum: [".", ","]}
+        exposures: *file
+        reconstruct:
+          type: object
+          additionalProperties: false
+          required: [method]
+          properties:
+            method: {enum: [max_entropy, sparse]}
+            density: {type: number, exclusiveMinimum: 0, maximum: 1}
+            draws: *count
+        loss_given_default: *fraction
         institutions: *file
         assets: *file
         prices: *file
         shock: {type: object, additionalProperties: *amount}
         integration: &share {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
-        matrix_rows: {enum: [holders, issuers]}
+        matrix_rows: {enum: [holders, issuers, lenders, borrowers]}
         generate:
           type: object
           additionalProperties: false

@@ -83,7 +83,7 @@ class _Anneal:
             noise = sweeps.noise_table(_NOISE_BITS, rng)
             for first in range(0, self.num_sweeps, chunk):
                 part = slice(first, first + chunk)
-                sweeps.run(packed, block, noise, betas[part], bonds[part] if len(start) > 1 else None, no_trace)
+                sweeps.run(packed, block, noise, betas[part], bonds[part] if len(start) > 1 else None, no_trace, 0)
                 tick(len(betas[part]))
             if info["domain_moves"]:
                 domains.settle(packed, block)

@@ -129,6 +129,19 @@ def _quantum_sweep(model: Model, block: Block, noise: np.ndarray, heat: np.ndarr
 
 
 @inline
+def _turn_over(model: Model, block: Block, noise: np.ndarray, heat: np.ndarray) -> None:
+    """Offer to flip every spin at once. That changes only the biases' energy, and joins a magnet's two phases."""
+    gain = cast(0, np.float64)
+    for i in range(len(model.bias)):
+        gain = gain + cast(load(block.spins, i), np.float64) * model.bias[i]
+    block.random[0] = advance(block.random[0])
+    chosen = load(noise, pick(block.random[0], len(noise) - LANES)) * load(heat, 0) < cast(gain, np.float32)
+    if to_bits(chosen):
+        for i in range(len(model.bias)):
+            flip(model, block, 0, i, chosen)
+
+
+@inline
 def _measure(model: Model, block: Block, totals: np.ndarray) -> None:
     """Sum over slices each lane's energy (row 0) and its overlap with the next slice (row 1)."""
     n, slices = len(model.bias), len(block.excess)
@@ -187,11 +200,13 @@ def run(
     betas: np.ndarray,
     bonds: np.ndarray | None,
     trace: np.ndarray,
+    turn_every: int,
 ) -> None:
     """One sweep for each row of `betas[sweep, rung]`, the inverse temperature of a slice.
 
     `bonds[sweep, rung]` couples the slices; None compiles the classical kernel. Unless empty,
-    `trace[read, sweep, spin]` receives rung 0.
+    `trace[read, sweep, spin]` receives rung 0. Every `turn_every` classical sweeps, if set and
+    without a budget, all spins are offered a flip together.
     """
     reads, rungs = block.lane_at.shape
     heat, bond = np.zeros(LANES, np.float32), np.zeros(LANES, np.float32)
@@ -206,6 +221,8 @@ def run(
                 bond[block.lane_at[read, r]] = 2 * between[r]
         if bonds is None:
             _classical_sweep(model, block, noise, heat)
+            if turn_every and t % turn_every == 0:
+                _turn_over(model, block, noise, heat)
         else:
             _quantum_sweep(model, block, noise, heat, bond)
         if rungs > 1:

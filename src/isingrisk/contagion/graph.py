@@ -6,6 +6,7 @@ from scipy import sparse
 from isingrisk.contagion.threshold import SparseHits, ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.holdings import Network, dependency_links
+from isingrisk.network.kinds import AnyNetwork
 from isingrisk.network.limits import MOST_LINKS
 from isingrisk.tolerances import SLACK
 
@@ -19,10 +20,12 @@ def theta_links(network: Network, theta: float) -> sparse.csr_array:
     return links
 
 
-def lacks(network: Network) -> str | None:
+def lacks(network: AnyNetwork) -> str | None:
+    if not isinstance(network, Network):
+        return "`holdings`, and this is a network of banks, whose rule is capital"
     return None
 
 
-def threshold_model(network: Network, links: sparse.csr_array) -> ThresholdModel:
+def threshold_model(network: AnyNetwork, links: sparse.csr_array) -> ThresholdModel:
     """A hit of 1 on each link, against a margin of 0."""
     return ThresholdModel(SparseHits(links.sign()), np.zeros(len(network)))

@@ -1,4 +1,4 @@
-"""The cascade that each institution would start."""
+"""Who matters: the cascade that each institution would start, and what its rescue alone would avoid."""
 
 from dataclasses import replace
 
@@ -8,18 +8,34 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from isingrisk.contagion.threshold import ThresholdModel
-from isingrisk.network.holdings import COLUMNS_AT_ONCE, Network
+from isingrisk.network.holdings import COLUMNS_AT_ONCE
 
 
-def ranking(network: Network, model: ThresholdModel) -> pd.DataFrame:
-    """Worst first. Ties go to the one with more direct dependents, then to the first name in sorted order."""
+def cascade_sizes(model: ThresholdModel) -> tuple[np.ndarray, np.ndarray]:
+    """With each institution as the trigger: all the failures, and those that it causes directly."""
     if model.graph is None:
-        sizes, dependents = _by_replay(replace(model, trigger=None))
-    else:
-        sizes, dependents = _by_search(model.graph)
-    table = network.table(cascade_size=sizes, dependents=dependents)
-    table = table.sort_values(["cascade_size", "dependents", "institution"], ascending=[False, False, True])
-    return table.assign(rank=np.arange(1, len(table) + 1)).reset_index(drop=True)
+        return _by_replay(replace(model, trigger=None))
+    return _by_search(model.graph)
+
+
+def worst_first(table: pd.DataFrame) -> pd.DataFrame:
+    """Ties go to the higher DebtRank, if there is one, then to more direct dependents, then to the first name."""
+    measures = [column for column in ("cascade_size", "debtrank", "dependents") if column in table]
+    return table.sort_values("institution").sort_values(measures, ascending=False, kind="stable")
+
+
+def avoided_by_rescue(model: ThresholdModel) -> np.ndarray:
+    """The failures that rescuing each institution alone would avoid, its own included."""
+    n = len(model.margin)
+    candidates = model.at_risk[~model.is_trigger[model.at_risk]]
+    waves = model.waves()
+    avoided = np.zeros(n, int)
+    for first in range(0, len(candidates), COLUMNS_AT_ONCE):
+        chosen = candidates[first : first + COLUMNS_AT_ONCE]
+        earlier = (waves[:, None] >= 0) & (waves[:, None] <= waves[chosen])  # they fell without its help
+        rescued = np.arange(n)[:, None] == chosen
+        avoided[chosen] = len(model.at_risk) - model.grown(earlier & ~rescued, rescued).sum(axis=0)
+    return avoided
 
 
 def _by_search(links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
@@ -45,10 +61,7 @@ def _by_replay(model: ThresholdModel) -> tuple[np.ndarray, np.ndarray]:
         direct = model.felled_by(alone) & ~alone
         dependents[triggers] = direct[~model.doomed].sum(axis=0)
         fails = alone | direct | anyway[:, None]
-        growing = np.flatnonzero(~anyway[triggers] & (fails.sum(axis=0) > 1))
-        while len(growing):
-            falls = model.felled_by(fails[:, growing]) & ~fails[:, growing]
-            fails[:, growing] |= falls
-            growing = growing[falls.any(axis=0)]
+        growing = ~anyway[triggers] & (fails.sum(axis=0) > 1)
+        fails[:, growing] = model.grown(fails[:, growing], np.zeros((n, growing.sum()), bool))
         sizes[triggers] = fails.sum(axis=0)
     return sizes, dependents

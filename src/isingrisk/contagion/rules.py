@@ -5,27 +5,46 @@ from dataclasses import dataclass
 
 from scipy import sparse
 
-from isingrisk.contagion import graph, value
+from isingrisk.contagion import capital, graph, value
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
-from isingrisk.network.holdings import Network
+from isingrisk.network.kinds import AnyNetwork
+from isingrisk.network.premises import Premises
 
 
 @dataclass(frozen=True)
 class Rule:
     title: str  # completes "under …"
-    lacks: Callable[[Network], str | None]  # completes "the rule needs …", or None if the network will do
-    threshold_model: Callable[[Network, sparse.csr_array], ThresholdModel]  # from a network and its θ-graph
+    lacks: Callable[[AnyNetwork], str | None]  # completes "the rule needs …", or None if the network will do
+    threshold_model: Callable[[AnyNetwork, sparse.csr_array], ThresholdModel]  # from a network and its θ-graph
 
 
 RULES = {
     "graph": Rule("the θ-graph", graph.lacks, graph.threshold_model),
     "value": Rule("the value cascade", value.lacks, value.threshold_model),
+    "capital": Rule("the capital rule", capital.lacks, capital.threshold_model),
 }
 
 
-def check_rule(network: Network, rule: str) -> None:
+def default_rule(premises: Premises) -> str:
+    return "capital" if premises.banks else "graph"
+
+
+def conditions(rule: str, premises: Premises, theta: float | None = None) -> str:
+    """The rule, the shock and the kind of links under which a result holds, as a clause."""
+    if rule == "graph":
+        at = "" if theta is None else f" at θ = {theta:g}"
+        return f"on the θ-graph{at}" + (", which ignores the shock" if premises.shock else "")
+    lost = (
+        f" with {100 * premises.loss_given_default:g}% of a loan lost on default"
+        if premises.loss_given_default is not None
+        else ""
+    )
+    return f"under {RULES[rule].title}{lost}, {premises.after_shock}{premises.on_links}"
+
+
+def check_rule(network: AnyNetwork, rule: str) -> None:
     if rule not in RULES:
-        raise InputError(f"rule must be {' or '.join(RULES)}, not {rule!r}.")
+        raise InputError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
     if needed := RULES[rule].lacks(network):
         raise InputError(f"rule: {rule} needs {needed}.")

@@ -4,17 +4,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from msgspec import Struct
 from scipy import sparse
 
+from isingrisk.contagion.capital import stake_links
 from isingrisk.contagion.graph import theta_links
 from isingrisk.contagion.implications import Implications
-from isingrisk.contagion.ranking import ranking
-from isingrisk.contagion.rules import RULES, check_rule
+from isingrisk.contagion.ranking import cascade_sizes, worst_first
+from isingrisk.contagion.rules import RULES, check_rule, default_rule
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
-from isingrisk.network.holdings import Network
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.kinds import AnyNetwork, load_network
 from isingrisk.network.matrices import StoredMatrix
 from isingrisk.storage import File, read_record, write_record
 
@@ -23,10 +24,11 @@ from isingrisk.storage import File, read_record, write_record
 class Contagion:
     """`links` is the θ-graph: `links[j, i]` is `A[i, j]`, so a row lists an institution's dependents.
 
+    For banks it is the share of i's margin that is at stake with j, where that exceeds θ.
     `seed` is the position of the seed institution, or None where only a shock starts the cascade.
     """
 
-    network: Network
+    network: AnyNetwork
     theta: float
     links: sparse.csr_array
     seed: int | None
@@ -69,8 +71,8 @@ class Contagion:
 
     @property
     def held_failed(self) -> np.ndarray:
-        """Those that the Ising model of the θ-graph takes as given."""
-        return np.arange(len(self.network)) == self.trigger
+        """Those that the Ising model of the θ-graph takes as given: the trigger, and banks that the shock fells."""
+        return self.model.is_trigger | self.model.doomed if self.model.doomed_first else self.model.is_trigger
 
     def waves(self, rescued: np.ndarray | None = None) -> np.ndarray:
         """The wave in which each institution fails: 0 for the first, −1 for a survivor."""
@@ -83,7 +85,7 @@ class Contagion:
 
     @classmethod
     def load(cls, network_path: File, path: File) -> "Contagion":
-        network = Network.load(network_path)
+        network = load_network(network_path)
         stored = read_record(path, StoredContagion)
         trigger = None if stored.seed_institution is None else network.position(stored.seed_institution)
         return cls(network, stored.theta, stored.links.matrix(len(network), len(network)), trigger, stored.rule)
@@ -97,23 +99,31 @@ class StoredContagion(Struct, frozen=True, kw_only=True):
 
 
 def contagion_graph(
-    network: Network, theta: float = 0.01, seed_institution: str | None = None, *, rule: str = "graph"
+    network: AnyNetwork, theta: float = 0.01, seed_institution: str | None = None, *, rule: str | None = None
 ) -> Contagion:
-    """Put a network under a rule. The seed institution defaults to the one that starts the largest cascade."""
+    """Put a network under a rule: by default 'graph' for holdings, and 'capital' for banks.
+
+    The seed institution defaults to the one that starts the largest cascade. Banks under a shock need none.
+    """
     if not 0 < theta <= 1:
         raise InputError(f"theta must be above 0 and at most 1, not {theta}.")
+    rule = rule or default_rule(network.premises)
     check_rule(network, rule)
     trigger = None if seed_institution is None else network.position(seed_institution)
-    contagion = Contagion(network, theta, theta_links(network, theta), trigger, rule)
-    if trigger is None:
-        worst = rank_institutions(contagion).institution[0]
-        return replace(contagion, seed=network.names.index(worst))
-    return contagion
+    links = stake_links(network, theta) if isinstance(network, BankNetwork) else theta_links(network, theta)
+    contagion = Contagion(network, theta, links, trigger, rule)
+    if trigger is not None or (network.premises.banks and network.premises.shock):
+        return contagion
+    return replace(contagion, seed=_worst_trigger(contagion))
 
 
-def rank_institutions(contagion: Contagion) -> pd.DataFrame:
-    """Every institution by the size of the cascade that it starts under the contagion's rule, worst first.
+def _worst_trigger(contagion: Contagion) -> int:
+    """The top of the ranking."""
+    network = contagion.network
+    sizes, dependents = cascade_sizes(contagion.model)
+    table = network.table(cascade_size=sizes, dependents=dependents)
+    if isinstance(network, BankNetwork) and (sizes == sizes.max()).sum() > 1:
+        from isingrisk.contagion.debtrank import debtrank
 
-    Ties go to the one with more direct dependents, then to the first name in sorted order.
-    """
-    return ranking(contagion.network, contagion.model)
+        table["debtrank"] = debtrank(network)
+    return int(worst_first(table).index[0])

@@ -43,11 +43,15 @@ class SparseHits:
 
 @dataclass(frozen=True)
 class ThresholdModel:
-    """The institution at `trigger`, if there is one, fails first whatever its margin."""
+    """The institution at `trigger`, if there is one, fails first whatever its margin.
+
+    The doomed fail in the wave after it, or with `doomed_first` beside it.
+    """
 
     hits: Hits
     margin: np.ndarray
     trigger: int | None = None
+    doomed_first: bool = False
 
     @cached_property
     def graph(self) -> sparse.csr_array | None:
@@ -75,10 +79,7 @@ class ThresholdModel:
         return self.felled_by(self.is_trigger) & ~self.is_trigger
 
     def waves(self, rescued: np.ndarray | None = None) -> np.ndarray:
-        """The wave in which each institution fails, and −1 for a survivor. The rescued pass nothing on.
-
-        Wave 0 is the trigger, or without one the doomed.
-        """
+        """The wave in which each institution fails, and −1 for a survivor. The rescued pass nothing on."""
         exposed = np.ones(len(self.margin), bool) if rescued is None else np.logical_not(rescued)
         if self.graph is not None and self.trigger is not None:
             links = sparse.csr_array(self.graph * exposed)
@@ -86,6 +87,8 @@ class ThresholdModel:
             distance = csgraph.dijkstra(links, indices=self.trigger, unweighted=True)
             return np.where(np.isfinite(distance), distance, -1).astype(int)
         waves = np.where(self.is_trigger, 0, -1)
+        if self.doomed_first:
+            waves[self.doomed & exposed] = 0
         while True:
             falls = self.felled_by(waves >= 0) & (waves < 0) & exposed
             if not falls.any():
@@ -95,11 +98,21 @@ class ThresholdModel:
     def fails(self, rescued: np.ndarray | None = None) -> np.ndarray:
         return self.waves(rescued) >= 0
 
+    def grown(self, fails: np.ndarray, rescued: np.ndarray) -> np.ndarray:
+        """Many cascades at once: each column of `fails` run to its end, with that of `rescued` spared."""
+        fails = fails.copy()
+        growing = np.arange(fails.shape[1])
+        while len(growing):
+            falls = self.felled_by(fails[:, growing]) & ~fails[:, growing] & ~rescued[:, growing]
+            fails[:, growing] |= falls
+            growing = growing[falls.any(axis=0)]
+        return fails
+
     @cached_property
     def at_risk(self) -> np.ndarray:
         """All that fail without a rescue, in order of wave, and so with any trigger first."""
         waves = self.waves()
-        return np.argsort(waves, kind="stable")[np.sum(waves < 0) :]
+        return np.lexsort((~self.is_trigger, waves))[np.sum(waves < 0) :]
 
     @cached_property
     def hits_at_risk(self) -> sparse.csr_array:

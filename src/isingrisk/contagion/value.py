@@ -7,6 +7,7 @@ from scipy import sparse
 
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.network.holdings import Network, dependency_links
+from isingrisk.network.kinds import AnyNetwork
 from isingrisk.tolerances import TIE
 
 _FLOOR_GROWTH = 10  # each try at listing the hits costs a pass over A, so the floor rises quickly
@@ -32,14 +33,17 @@ class ValueHits:
             floor = _FLOOR_GROWTH * np.maximum(floor, _LEAST_FLOOR * self.failure_cost.max())
 
 
-def lacks(network: Network) -> str | None:
+def lacks(network: AnyNetwork) -> str | None:
+    if not isinstance(network, Network):
+        return "`holdings`, and this is a network of banks, whose rule is capital"
     if network.missing:
         return f"balance sheets, and the network has no {', '.join(network.missing)}"
     return None
 
 
-def threshold_model(network: Network, links: sparse.csr_array | None = None) -> ThresholdModel:
+def threshold_model(network: AnyNetwork, links: sparse.csr_array | None = None) -> ThresholdModel:
     """The margin is the value after the shock, less the threshold."""
+    assert isinstance(network, Network)
     income, threshold, failure_cost = network.balance_sheets()
     margin = network.value_of(income) - threshold * (1 - TIE)
     return ThresholdModel(ValueHits(network, failure_cost), margin)

@@ -1,14 +1,15 @@
 """What institutions own outside the network, and the shock to its prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
-from isingrisk.errors import nearest, refuse
+from isingrisk.errors import refuse
 from isingrisk.network.matrices import StoredMatrix
+from isingrisk.network.patterns import by_pattern
 
 
 @dataclass(frozen=True)
@@ -19,20 +20,39 @@ class Assets:
     ownership: sparse.csr_array
     prices: np.ndarray
     shock: np.ndarray
+    scenario: Mapping[str, float] = field(default_factory=dict)  # the shock as it was given
+
+    @classmethod
+    def from_amounts(cls, names: tuple[str, ...], amounts: sparse.csr_array) -> "Assets":
+        """An asset's price is then the sum of all that is held of it."""
+        prices = amounts.sum(axis=0)
+        return cls(names, sparse.csr_array(amounts / np.where(prices > 0, prices, 1)), prices, np.ones(len(names)))
+
+    @classmethod
+    def one_each(cls, institutions: tuple[str, ...], external: np.ndarray) -> "Assets":
+        """Each institution's external assets as one asset, under its own name."""
+        return cls(institutions, sparse.eye_array(len(external), format="csr"), external, np.ones(len(external)))
+
+    @property
+    def stated_shock(self) -> dict[str, float]:
+        moved = {name: float(by) for name, by in zip(self.names, self.shock) if by != 1}
+        return dict(self.scenario) or moved
 
     def income(self, shocked: bool = True) -> np.ndarray:
         """Each institution's external assets, Dp."""
         return self.ownership @ (self.prices * self.shock if shocked else self.prices)
 
+    def losses(self) -> np.ndarray:
+        """What the shock costs each institution."""
+        return self.ownership @ (self.prices * (1 - self.shock))
+
     def shocked(self, shock: Mapping[str, float]) -> "Assets":
-        problems = []
-        for name, multiplier in shock.items():
-            if name not in self.names:
-                problems.append(f"shock: '{name}' is not an asset.{nearest(name, self.names)}")
-            if not 0 <= multiplier < np.inf:
-                problems.append(f"shock: '{name}' needs a multiplier of 0 or more.")
-        refuse(problems)
-        return replace(self, shock=np.array([shock.get(name, 1.0) for name in self.names], float))
+        """`shock` has a multiplier for each name or pattern."""
+        refuse(
+            [f"shock: '{name}' needs a multiplier of 0 or more." for name, by in shock.items() if not 0 <= by < np.inf]
+        )
+        scenario = {str(name): float(by) for name, by in shock.items()}
+        return replace(self, shock=by_pattern("shock", scenario, self.names, 1.0), scenario=scenario)
 
 
 class StoredAssets(Struct, frozen=True, kw_only=True):
@@ -40,12 +60,19 @@ class StoredAssets(Struct, frozen=True, kw_only=True):
     ownership: StoredMatrix
     prices: list[float]
     shock: list[float]
+    scenario: dict[str, float] = {}
 
     @classmethod
     def of(cls, assets: Assets) -> "StoredAssets":
         ownership = StoredMatrix.of(assets.ownership)
-        return cls(names=assets.names, ownership=ownership, prices=assets.prices.tolist(), shock=assets.shock.tolist())
+        return cls(
+            names=assets.names,
+            ownership=ownership,
+            prices=assets.prices.tolist(),
+            shock=assets.shock.tolist(),
+            scenario=dict(assets.scenario),
+        )
 
     def assets(self, institutions: int) -> Assets:
         ownership = self.ownership.matrix(institutions, len(self.names))
-        return Assets(self.names, ownership, np.array(self.prices), np.array(self.shock))
+        return Assets(self.names, ownership, np.array(self.prices), np.array(self.shock), self.scenario)

@@ -1,10 +1,8 @@
 """A network of cross-holdings, after Elliott, Golub and Jackson."""
 
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +10,12 @@ from msgspec import Struct
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from isingrisk.errors import InputError, nearest
+from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.limits import MOST_LINKS
-from isingrisk.network.matrices import StoredMatrix, from_entries
+from isingrisk.network.matrices import StoredMatrix, as_array, as_list, from_entries
+from isingrisk.network.premises import Premises
+from isingrisk.network.roster import Roster
 from isingrisk.storage import File, read_record, write_record
 
 _FACTOR_UP_TO = 2000  # past this many institutions, LU factors can fill in to a dense matrix
@@ -25,7 +25,7 @@ COLUMNS_AT_ONCE = 32  # of A: enough to amortise a solve, and few enough to stay
 
 
 @dataclass(frozen=True)
-class Network:
+class Network(Roster):
     """`holdings[i, j]` is the share of institution j that institution i holds (C)."""
 
     names: tuple[str, ...]
@@ -35,9 +35,6 @@ class Network:
     threshold: np.ndarray | None = None
     failure_cost: np.ndarray | None = None
     assets: Assets | None = None
-
-    def __len__(self) -> int:
-        return len(self.names)
 
     def __repr__(self) -> str:
         return f"<Network of {len(self)} institutions and {self.holdings.nnz} holdings>"
@@ -54,16 +51,13 @@ class Network:
             raise InputError(f"A valuation needs balance sheets, and the network has no {', '.join(self.missing)}.")
         return self.assets.income(), self.threshold, self.failure_cost
 
-    def position(self, name: str) -> int:
-        name = unicodedata.normalize("NFC", " ".join(str(name).split()))
-        if name not in self.names:
-            hint = nearest(name, self.names)
-            raise InputError(f"Unknown seed institution {name!r}: it is not in the network.{hint}")
-        return self.names.index(name)
+    @property
+    def premises(self) -> Premises:
+        return Premises(shock=self.assets.stated_shock if self.assets else {})
 
-    def table(self, **columns: Any) -> pd.DataFrame:
-        """A row for each institution."""
-        return pd.DataFrame({"institution": self.names, "tier": self.tiers, **columns})
+    def sizes(self) -> np.ndarray:
+        """Initial values, or without external assets the values at equal ones."""
+        return self.value_of(self.assets.income(shocked=False) if self.assets else np.ones(len(self)))
 
     def holdings_table(self) -> pd.DataFrame:
         names = np.array(self.names, object)
@@ -71,13 +65,12 @@ class Network:
         return pd.DataFrame({"holder": names[entries.row], "issuer": names[entries.col], "fraction": entries.data})
 
     def institutions_table(self) -> pd.DataFrame:
-        columns = {
-            "external_assets": None if self.assets is None else self.assets.income(),
-            "bailout_cost": self.bailout_cost,
-            "threshold": self.threshold,
-            "failure_cost": self.failure_cost,
-        }
-        return self.table(**{name: column for name, column in columns.items() if column is not None})
+        return self.table(
+            external_assets=None if self.assets is None else self.assets.income(),
+            bailout_cost=self.bailout_cost,
+            threshold=self.threshold,
+            failure_cost=self.failure_cost,
+        )
 
     def value_of(self, income: np.ndarray) -> np.ndarray:
         """`A @ income`, where `A = Ĉ(I − C)⁻¹` is the dependency matrix, without forming A."""
@@ -119,8 +112,8 @@ class Network:
             names=self.names,
             tiers=self.tiers,
             bailout_cost=self.bailout_cost.tolist(),
-            threshold=None if self.threshold is None else self.threshold.tolist(),
-            failure_cost=None if self.failure_cost is None else self.failure_cost.tolist(),
+            threshold=as_list(self.threshold),
+            failure_cost=as_list(self.failure_cost),
             holdings=StoredMatrix.of(self.holdings),
             assets=None if self.assets is None else StoredAssets.of(self.assets),
         )
@@ -135,8 +128,8 @@ class Network:
             holdings=stored.holdings.matrix(n, n),
             tiers=stored.tiers,
             bailout_cost=np.array(stored.bailout_cost),
-            threshold=None if stored.threshold is None else np.array(stored.threshold),
-            failure_cost=None if stored.failure_cost is None else np.array(stored.failure_cost),
+            threshold=as_array(stored.threshold),
+            failure_cost=as_array(stored.failure_cost),
             assets=None if stored.assets is None else stored.assets.assets(n),
         )
 

@@ -1,9 +1,17 @@
-"""Sparse matrices from their entries, and back."""
+"""Arrays from the lists in which they are stored, and back."""
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike
 from scipy import sparse
+
+
+def as_list(vector: np.ndarray | None) -> list[float] | None:
+    return None if vector is None else vector.tolist()
+
+
+def as_array(values: list[float] | None) -> np.ndarray | None:
+    return None if values is None else np.array(values)
 
 
 def from_entries(row: ArrayLike, column: ArrayLike, value: ArrayLike, shape: tuple[int, int]) -> sparse.csr_array:

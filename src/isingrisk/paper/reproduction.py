@@ -92,6 +92,7 @@ def _valuation(found: EquilibriumSummary) -> list[Row]:
 
 
 def _cascade(found: CascadeSummary) -> list[Row]:
+    assert found.annealed
     annealed, tiers = found.annealed, " / ".join(map(str, found.failed_by_tier.values()))
     energies = f"{annealed.energy_at_zero_weight_without_constant:.2f}"
     energies += f" ({abs(annealed.energy_at_zero_weight):.2f} with M)"

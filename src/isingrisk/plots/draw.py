@@ -11,12 +11,19 @@ from isingrisk.storage import replacing, write_text
 _UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 
 
-def draw(figures: dict[str, str], pages: dict[str, str], sources: list[Path], target: Path, dpi: int) -> None:
-    """Call each "module:function" with the folders `sources`, and write what it returns into `target`."""
+def draw(
+    figures: dict[str, str], pages: dict[str, str], sources: list[Path], target: Path, dpi: int, caveat: str
+) -> None:
+    """Call each "module:function" with the folders `sources`, and write what it returns into `target`.
+
+    Any `caveat` goes under each title.
+    """
     with matplotlib.style.context(Path(__file__).with_name("isingrisk.mplstyle")), warnings.catch_warnings():
         warnings.filterwarnings("once", "Glyph")
         for stem, function in figures.items():
             figure = resolve_name(function)(*sources)
+            if caveat:
+                figure.suptitle(f"{figure.get_suptitle()}\n{caveat}", x=0.01, ha="left")
             for kind, metadata in _UNDATED.items():
                 with replacing(target / f"{stem}.{kind}") as scratch:
                     figure.savefig(scratch, format=kind, dpi=dpi, metadata=metadata)

@@ -1,12 +1,14 @@
 """Who holds how much of what, from an edge list or a matrix, without its totals."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
+from scipy import sparse
 
-from isingrisk.errors import MOST_HINTS, nearest, some
+from isingrisk.errors import MOST_HINTS, InputError, nearest, some
+from isingrisk.network.matrices import from_entries
 from isingrisk.reading import headers
 from isingrisk.reading.cells import Number, Unusable
 from isingrisk.reading.numbers import DASHES, Column, read_numbers
@@ -22,6 +24,13 @@ class Entries:
     holders: dict[str, int]
     held: dict[str, int]
     percent: bool  # the values were written as percentages, and so are shares
+
+    def matrix(self, rows: Sequence[str], columns: Sequence[str]) -> sparse.csr_array:
+        """The entries between these names."""
+        i = pd.Index(rows, dtype=object).get_indexer(self.frame.holder)
+        j = pd.Index(columns, dtype=object).get_indexer(self.frame.held)
+        good = (i >= 0) & (j >= 0) & self.frame.value.notna().to_numpy()
+        return from_entries(i[good], j[good], self.frame.value[good], (len(rows), len(columns)))
 
 
 def from_list(table: Table, holder: str, held: str, value: str, known: Collection[str]) -> Entries:
@@ -40,9 +49,10 @@ def from_list(table: Table, holder: str, held: str, value: str, known: Collectio
         names = [table.name(row, cell, what) for row, cell in zip(frame.row, frame[side])]
         frame = frame.assign(**{side: pd.Series(names, frame.index, object)})
     frame = frame[(frame.holder != "") & (frame.held != "")]
+    verb = "lends to" if holder == "lender" else "holds"
     first_row = frame.groupby(["holder", "held"]).row.transform("first")
     for entry, first in zip(frame[frame.row != first_row].itertuples(), first_row[frame.row != first_row]):
-        cause = f"duplicate pair: '{entry.holder}' already holds '{entry.held}' in row {first}."
+        cause = f"duplicate pair: '{entry.holder}' already {verb} '{entry.held}' in row {first}."
         sheet.problem(entry.row, f"{cause} Add the rows up, or delete one.")
     frame = frame[frame.row == first_row]
     return Entries(frame, _first_rows(frame, "holder"), _first_rows(frame, "held"), column.in_percent)
@@ -54,6 +64,8 @@ def _first_rows(frame: pd.DataFrame, side: str) -> dict[str, int]:
 
 def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows: str | None) -> Entries:
     """A matrix with holders down the side, unless `matrix_rows` is 'issuers'. Blanks are zeros."""
+    if matrix_rows not in (None, "holders", "issuers", "lenders", "borrowers"):
+        raise InputError(f"matrix_rows must be holders or issuers, or lenders or borrowers, not {matrix_rows!r}.")
     sheet, top = table.sheet, table.header_row
     side = min((next(at for at, cell in enumerate(cells) if cell) for _, cells in table.rows), default=0)
     corner = table.header[side]
@@ -95,7 +107,7 @@ def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows:
             hint = nearest(name, others.keys() - names.keys()) if count < MOST_HINTS else ""
             cause = f"'{name}' has no {lacks} in the matrix.{hint}"
             sheet.problem(names[name], f"{cause} Add it, or list the name in an institutions file.")
-    if matrix_rows == "issuers":
+    if matrix_rows in ("issuers", "borrowers"):
         return Entries(frame.rename(columns={"holder": "held", "held": "holder"}), axes[1], axes[0], column.in_percent)
     return Entries(frame, axes[0], axes[1], column.in_percent)
 

@@ -5,25 +5,62 @@ import re
 _SHARE = "fraction share stake ownership percent percentage pct holdingfraction ownershipshare sharepct"
 _NAME = "institution institutionname bank bankname name entity firm id node country"
 _ASSET = "asset assetname assetclass security instrument"
+_LENDER = "lender lenders creditor creditors lendingbank reportingcountry"
+_BORROWER = "borrower borrowers debtor debtors obligor counterparty borrowingbank counterpartycountry"
+_AMOUNT = "amount exposure exposures claim claims loan loans debt balance notional"
+# Regulatory capital comes first, since that is what a supervisor holds a bank to. It need not equal book equity.
+REGULATORY_CAPITAL = (
+    "cet1 cet1capital commonequitytier1 commonequitytier1capital coretier1 coretier1capital "
+    "tier1 tier1capital t1capital ownfunds totalcapital totalownfunds regulatorycapital capital capitalbuffer buffer"
+)
+_COSTS = {
+    "tier": "tier group layer category",
+    "threshold": "threshold criticalvalue failurethreshold solvencythreshold",
+    "failure_cost": "failurecost failurecosts defaultcost bankruptcycost",
+    "bailout_cost": "bailoutcost bailoutcosts rescuecost",
+}
+_EXTERNAL_ASSETS = "externalassets externalasset outsideassets extassets extasset"
 # For each kind of file: column -> its spellings, the proper one first.
 COLUMNS = {
     "holdings": {
-        "holder": "holder holders holdername lender lenders creditor creditors owner investor shareholder "
-        "lendingbank reportingcountry",
-        "issuer": "issuer issuers issuername borrower borrowers debtor debtors owned investee obligor "
-        "counterparty borrowingbank counterpartycountry",
+        "holder": f"holder holders holdername {_LENDER} owner investor shareholder",
+        "issuer": f"issuer issuers issuername {_BORROWER} owned investee",
         "fraction": _SHARE,
-        "amount": "amount exposure exposures claim claims loan loans debt balance notional",
+        "amount": _AMOUNT,
         "value": "value weight holding",
     },
     "institutions": {
         "institution": _NAME,
-        "tier": "tier group layer category",
-        "external_assets": "externalassets externalasset outsideassets",
-        "threshold": "threshold criticalvalue failurethreshold solvencythreshold",
-        "failure_cost": "failurecost failurecosts defaultcost bankruptcycost",
-        "bailout_cost": "bailoutcost bailoutcosts rescuecost",
+        "external_assets": _EXTERNAL_ASSETS,
+        **_COSTS,
         "total": "total issuertotal totalissued totalliabilities totalequity totaldebt totalvalue",
+    },
+    "exposures": {
+        "lender": f"{_LENDER} holder",
+        "borrower": f"{_BORROWER} issuer",
+        "amount": f"{_AMOUNT} loanamount exposureamount exposurevalue exposureatdefault ead outstanding value weight",
+    },
+    "banks": {
+        "institution": _NAME,
+        "equity": f"equity {REGULATORY_CAPITAL} totalequity bookequity equitycapital shareholdersequity "
+        "totalshareholdersequity capitalandreserves networth",
+        "total_assets": "totalassets assets balancesheettotal totalbalancesheet",
+        "total_liabilities": "totalliabilities liabilities",
+        "external_assets": f"{_EXTERNAL_ASSETS} noninterbankassets",
+        "external_liabilities": "externalliabilities outsideliabilities extliabilities noninterbankliabilities",
+        "interbank_assets": "interbankassets interbankclaims interbankloans interbanklending interbankexposure "
+        "interbankexposures claimsonbanks claimsonotherbanks claimsoncreditinstitutions loanstobanks "
+        "loansandadvancestobanks loansandadvancestocreditinstitutions duefrombanks duefromotherbanks ibassets",
+        "interbank_liabilities": "interbankliabilities interbankdebt interbankdebts interbankdeposits "
+        "interbankborrowing interbankborrowings interbankfunding liabilitiestobanks liabilitiestootherbanks "
+        "liabilitiestocreditinstitutions depositsfrombanks depositsbybanks depositsfromcreditinstitutions "
+        "duetobanks duetootherbanks ibliabilities",
+        **_COSTS,
+    },
+    "bank assets": {
+        "institution": f"{_NAME} holder owner",
+        "asset": f"{_ASSET} exposureclass portfolio",
+        "amount": f"{_AMOUNT} value bookvalue marketvalue holding",
     },
     "assets": {"institution": f"{_NAME} holder owner", "asset": _ASSET, "fraction": f"{_SHARE} weight"},
     "prices": {"asset": f"{_ASSET} name", "price": "price marketprice value marketvalue"},

@@ -11,6 +11,7 @@ from isingrisk.reading.cells import Number, Sheet, Unusable
 
 DASHES = frozenset(["-", "--", "–", "—", "−"])
 _CURRENCY = re.compile(r"^([+-]?)\s*([$€£¥₹])\s*|\s*([$€£¥₹])$")
+_NOT_AVAILABLE = re.compile(r"#?n[./]?a\.?|nan|\.\.+|:", re.IGNORECASE)
 _SPACER = r"[ '’\u00a0\u202f\u2009]"
 _PATTERNS = {
     mark: re.compile(
@@ -33,6 +34,7 @@ class Column:
     cells: Sequence[str]
     percent: bool = False  # the header says that the values are percentages
     optional: bool = False  # a blank is NaN, and no problem
+    signed: bool = False  # it may be negative
     under: Sequence[str] = ()  # for a matrix, the name above each cell
 
     @property
@@ -60,6 +62,10 @@ def parse(text: str, mark: str) -> float | None:
     return float(f"{sign}{digits}.{decimals}e{power}")
 
 
+def is_number(cell: str) -> bool:
+    return isinstance(cell, Number) or parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
 def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:
     """The columns' values. A cell that is not a finite number of 0 or more is a problem, and NaN."""
     texts: dict[str, int] = {}
@@ -77,9 +83,9 @@ def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:
     def value(column: Column, at: int) -> float:
         cell = column.cells[at]
         number = cell.value if isinstance(cell, Number) else readings[mark].get(cell)
-        if number is not None and 0 <= number < math.inf:
+        if number is not None and math.isfinite(number) and (number >= 0 or column.signed):
             return number / 100 if column.percent and not cell.endswith("%") else number
-        if column.optional and (not cell or (isinstance(cell, Unusable) and cell == "NaN")):
+        if column.optional and (not cell or _NOT_AVAILABLE.fullmatch(cell)):
             return math.nan
         if not cell:
             cause = "is empty."

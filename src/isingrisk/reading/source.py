@@ -6,10 +6,12 @@ from pathlib import Path
 from msgspec import Struct, to_builtins
 
 from isingrisk.network.generate import generate_network
-from isingrisk.network.holdings import Network
+from isingrisk.network.kinds import AnyNetwork
+from isingrisk.network.reconstruction import Reconstruction
+from isingrisk.reading.banks import read_banks
 from isingrisk.reading.holdings import read_network
 
-FILE_KEYS = ("holdings", "institutions", "assets", "prices")
+FILE_KEYS = ("holdings", "exposures", "institutions", "assets", "prices")
 
 
 class InputFile(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -41,9 +43,12 @@ class Generator(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Either `generate`, or the arguments of `read_network`."""
+    """Either `generate`, or the arguments of `read_network` or of `read_banks`."""
 
     holdings: str | InputFile | None = None
+    exposures: str | InputFile | None = None
+    reconstruct: Reconstruction | None = None
+    loss_given_default: float | None = None
     institutions: str | InputFile | None = None
     assets: str | InputFile | None = None
     prices: str | InputFile | None = None
@@ -52,13 +57,19 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     matrix_rows: str | None = None
     generate: Generator | None = None
 
+    @property
+    def is_banks(self) -> bool:
+        return self.exposures is not None or self.reconstruct is not None
+
     def paths(self) -> list[str]:
         files = [getattr(self, key) for key in FILE_KEYS]
         paths = [file.path if isinstance(file, InputFile) else file for file in files if file is not None]
         return [str(Path(path).expanduser()) for path in paths]
 
 
-def build_network(source: NetworkSource) -> Network:
+def build_network(source: NetworkSource) -> AnyNetwork:
+    if source.is_banks:
+        return read_banks(**to_builtins(source))
     if source.generate is None:
         return read_network(**to_builtins(source))
     network = generate_network(**to_builtins(source.generate))

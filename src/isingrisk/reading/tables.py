@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 
-from isingrisk.errors import InputError, some
+from isingrisk.errors import InputError, refuse, some
 from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.reading import headers
 from isingrisk.reading.cells import Row, Sheet, Source, Unusable, sheets
-from isingrisk.reading.numbers import Column
+from isingrisk.reading.numbers import Column, is_number
 
 _HEADER_WITHIN = 40
 _REQUIRED = {
@@ -18,7 +18,13 @@ _REQUIRED = {
     "institutions": ("institution",),
     "assets": ("institution", "asset", "fraction"),
     "prices": ("asset", "price"),
+    "exposures": ("lender", "borrower", "amount"),
+    "banks": ("institution",),
+    "bank assets": ("institution", "asset", "amount"),
 }
+_LINKS = ("holdings", "exposures")
+_LISTS = ("institutions", "banks")
+_MATRICES = (*_LINKS, "assets", "bank assets")
 _NOTE = re.compile(r"#|\*|(sources?|notes?|quelle|data extracted|last updated?)\b", re.IGNORECASE)
 _IN_PERCENT = re.compile(r"(\bin |[(\[,] ?)(%|per ?cent\b)", re.IGNORECASE)
 
@@ -53,29 +59,50 @@ class Table:
 
     def numeric(self, column: str, optional: bool = False) -> Column:
         percent = headers.is_percent(self.header[self.columns[column]]) or (self.percent and column != "amount")
-        return Column(column, [row for row, _ in self.rows], self.cells(column), percent, optional)
+        return Column(
+            column, [row for row, _ in self.rows], self.cells(column), percent, optional, signed=column == "equity"
+        )
+
+
+class Files:
+    """The tables of one network, so that the problems of them all are reported together."""
+
+    def __init__(self) -> None:
+        self._sheets: list[Sheet] = []
+
+    def table(self, source: Source, kind: str, across: Collection[str] = ()) -> Table:
+        try:
+            table = find_table(source, kind, across)
+        except InputError as error:
+            self.refuse_problems(str(error))
+        self._sheets.append(table.sheet)
+        return table
+
+    def refuse_problems(self, *more: str) -> None:
+        refuse([*(message for sheet in self._sheets for message in sheet.messages()), *more])
 
 
 def find_table(source: Source, kind: str, across: Collection[str] = ()) -> Table:
-    """The table of `kind`. Holdings may be a matrix, and so may assets, with `across` along the top."""
+    """The table of `kind`. A matrix of assets is known by `across`: the assets on top, or the banks at the side."""
     found, candidates = [], sheets(source, kind)
     for sheet in candidates:
         top = list(islice(sheet.rows(), 2 * _HEADER_WITHIN))
         for at, (_, cells) in enumerate(top[:_HEADER_WITHIN]):
             known = {headers.column_of(cell, kind) for cell in cells} - {None}
-            if kind == "institutions" and known and not cells[0]:
+            if kind in _LISTS and known and not cells[0]:
                 known.add("institution")  # an unnamed first column, as pandas writes its index
             if all(known & set(choice.split("|")) for choice in _REQUIRED[kind]):
                 found.append((len(known), -at, sheet))
-        if kind in ("holdings", "assets") and (start := _matrix_header(top, across)) is not None:
+        start = _header_over_names(top, across) if kind == "bank assets" else _matrix_header(top, across)
+        if kind in _MATRICES and start is not None:
             found.append((0, -start, sheet))
     if not found:
         raise InputError(_no_header(candidates, kind))
     score, at, sheet = max(found, key=lambda entry: entry[:2])
-    rivals = {other.label for points, _, other in found if points == score or kind == "holdings"}
+    rivals = {other.label for points, _, other in found if points == score or kind in _LINKS}
     if len(rivals) > 1:
         raise InputError(f"{' and '.join(sorted(rivals))} could each be the {kind}. Choose with {{path: …, sheet: …}}.")
-    most = MOST_LINKS if kind != "institutions" and score else MOST_INSTITUTIONS
+    most = MOST_LINKS if kind not in _LISTS and score else MOST_INSTITUTIONS
     (header_row, header), *rows = islice(sheet.rows(), -at, -at + most + _HEADER_WITHIN)
     if len(rows) >= most + _HEADER_WITHIN - 1:
         raise InputError(f"{sheet.label}: has more than {most:,} rows, which is the limit for {kind}.")
@@ -112,12 +139,21 @@ def _matrix_header(top: list[Row], across: Collection[str]) -> int | None:
     return None
 
 
+def _header_over_names(top: list[Row], names: Collection[str]) -> int | None:
+    """The row above the first that starts with one of `names` and holds only numbers."""
+    for at, (_, cells) in enumerate(top[1:_HEADER_WITHIN]):
+        filled = [cell for cell in cells if cell]
+        if filled[0] in names and len(filled) > 1:
+            return at if all(is_number(cell) for cell in filled[1:]) else None
+    return None
+
+
 def _no_header(candidates: list[Sheet], kind: str) -> str:
     rows = [(sheet, row) for sheet in candidates for row in islice(sheet.rows(), 5)]
     if not rows:
         return f"{candidates[0].label}: is empty."
     sheet, (number, cells) = max(rows, key=lambda entry: sum(map(bool, entry[1][1])))
-    matrix = ", or a matrix with the same names down and across" if kind == "holdings" else ""
+    matrix = ", or a matrix with the same names down and across" if kind in _LINKS else ""
     return (
         f"{sheet.label}, row {number}: no header found. The {kind} need the columns "
         f"{', '.join(_REQUIRED[kind]).replace('|value', '').replace('|', ' or ')}{matrix}, "
@@ -132,16 +168,19 @@ def _columns(sheet: Sheet, row: int, header: list[str], kind: str) -> dict[str, 
     ignored, columns = places.pop(None, []), {}
     for column, at_all in places.items():
         proper = [at for at in at_all if headers.squeeze(header[at]) == headers.squeeze(str(column))] or at_all
-        if (kind, column) == (
-            "institutions",
-            "institution",
-        ):  # an id beside a name is usual, and a wrong choice shows as unknown names
-            proper = [min(proper, key=lambda at: headers.preference(header[at], "institution", kind))]
+        proper = [at for at in proper if kind != "banks" or not headers.is_percent(header[at])] or proper
+        # An id beside a name is usual, and a wrong choice shows as unknown names. So are several kinds of capital.
+        if kind in _LISTS and column in ("institution", "equity") and len(proper) > 1:
+            ranks = [headers.preference(header[at], column, kind) for at in proper]
+            proper = [at for at, rank in zip(proper, ranks) if rank == min(ranks)]
+            proper = proper[:1] if column == "institution" else proper
+        if column == "equity" and len(at_all) > len(proper) == 1:
+            sheet.notice(f"took '{header[proper[0]]}' as the equity.")
         if len(proper) > 1:
             sheet.problem(row, f"the columns {some(header[at] for at in proper)} could each be the {column}.")
         columns[str(column)] = proper[0]
         ignored += [at for at in at_all if at not in proper]
-    if kind == "institutions":
+    if kind in _LISTS:
         columns.setdefault("institution", 0)
     absent = {headers.squeeze(column): column for column in headers.COLUMNS[kind] if column not in columns}
     unused = [header[at] for at in sorted(ignored) if header[at]]

@@ -3,26 +3,44 @@
 from collections import Counter
 
 import numpy as np
+from scipy import sparse
 
 from isingrisk.contagion.rules import RULES
-from isingrisk.contagion.scenario import contagion_graph
+from isingrisk.contagion.scenario import Contagion, contagion_graph
 from isingrisk.errors import some
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.holdings import Network
 from isingrisk.runner.preflight import Work
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.settings import NetworkSettings
+from isingrisk.wording import counted, money
 
 
 def describe(name: str, settings: NetworkSettings, work: Work) -> str:
-    network, names = work.network, work.network.names
-    contagion = contagion_graph(network, settings.theta, settings.seed_institution, rule=settings.rule)
-    goal = settings.section("bailout", Goal)
-    lines = [f"{len(network)} institutions, {network.holdings.nnz} holdings"]
+    network = work.network
+    lines = _banks(network) if isinstance(network, BankNetwork) else _holdings(network)
     if len(tiers := Counter(network.tiers)) > 1:
-        lines.append("tiers: " + some(f"{tier} ({count})" for tier, count in tiers.items()))
+        lines.insert(1, "tiers: " + some(f"{tier} ({count})" for tier, count in tiers.items()))
+    if work.ranked:
+        contagion = contagion_graph(network, settings.theta, settings.seed_institution, rule=settings.rule)
+        lines += _rule(contagion) + _start(contagion, settings) + [_budget(contagion, settings)]
+    lines.append(f"stages: {', '.join(['networks', *work.stages, 'figures'])}")
+    return "\n  ".join([f"{name}:", *lines, *(f"note: {note}" for note in work.notes)])
+
+
+def _first_row(matrix: sparse.csr_array) -> tuple[int, list[tuple[int, float]]]:
+    """The first row that has entries, and its columns and values."""
+    first = int(np.flatnonzero(np.diff(matrix.indptr))[0])
+    row = matrix[[first]]
+    return first, list(zip(row.indices, row.data))
+
+
+def _holdings(network: Network) -> list[str]:
+    names = network.names
+    lines = [f"{len(network)} institutions, {network.holdings.nnz} holdings"]
     if network.holdings.nnz:
-        holder = int(np.flatnonzero(np.diff(network.holdings.indptr))[0])
-        row = network.holdings[[holder]]
-        stakes = (f"{100 * share:.4g}% of {names[issuer]}" for issuer, share in zip(row.indices, row.data))
+        holder, held = _first_row(network.holdings)
+        stakes = (f"{100 * share:.4g}% of {names[issuer]}" for issuer, share in held)
         lines.append(f"sample row: {names[holder]} holds {some(stakes, 4)}")
     if not network.missing:
         income, threshold, failure_cost = network.balance_sheets()
@@ -30,17 +48,87 @@ def describe(name: str, settings: NetworkSettings, work: Work) -> str:
             f"in total: external assets {income.sum():.10g} after any shock, "
             f"thresholds {threshold.sum():.10g}, failure costs {failure_cost.sum():.10g}"
         )
-    chosen = "" if settings.seed_institution is not None else " (not set, so the one that starts the largest cascade)"
-    dependents = [names[i] for i in contagion.dependents]
-    costs = goal.budget_unit == "cost" and np.any(network.bailout_cost != 1)
-    unit = f"in money; a rescue costs {network.bailout_cost.min():g} to {network.bailout_cost.max():g}"
-    lines += [
-        f"θ-graph: {contagion.links.nnz} links at theta = {contagion.theta:g}",
-        f"rule: {settings.rule}, so failure spreads by {RULES[settings.rule].title}",
-        f"seed: {contagion.seed_institution}{chosen}",
-        f"its {len(dependents)} dependents: {some(dependents, 20) or 'none, so its failure does not spread'}",
-        f"budget: {goal.budget:g} {unit if costs else 'rescues'}",
-        f"stages: {', '.join(['networks', *work.stages, 'figures'])}",
-        *work.notes,
+    elif network.assets:
+        lines.append(f"in total: external assets {network.assets.income().sum():.10g} after any shock")
+    return lines
+
+
+def _banks(network: BankNetwork) -> list[str]:
+    names, loans = network.names, network.exposures
+    kind = "estimated loan" if network.reconstruction else "loan"
+    lines = [
+        f"{counted(len(network), 'bank')}, {counted(loans.nnz, kind)} between them, of {money(loans.sum())} in all"
     ]
-    return "\n  ".join([f"{name}:", *lines])
+    if loans.nnz:
+        lender, lent = _first_row(loans)
+        amounts = (f"{money(amount)} to {names[borrower]}" for borrower, amount in lent)
+        lines.append(f"sample row: {names[lender]} has lent {some(amounts, 3)}")
+    if network.equity is None:
+        return lines
+    capital = f"capital: {money(network.equity.sum())} of equity in all"
+    if network.total_assets is not None and network.total_assets.all():
+        ratios = network.equity / network.total_assets
+        capital += (
+            f", on total assets of {money(network.total_assets.sum())}; "
+            f"the thinnest is {ratios.min():.1%} of assets, at {names[ratios.argmin()]}"
+        )
+    lines.append(capital)
+    if leverage := _largest_exposure(network, network.equity):
+        lines.append(leverage)
+    if network.assets and network.premises.shock:
+        moved = (network.assets.shock != 1).sum()
+        lines.append(
+            f"shock: moves {moved:,} of {counted(len(network.assets.names), 'asset')}, "
+            f"and costs the banks {money(network.shock_losses().sum())}"
+        )
+    return lines
+
+
+def _largest_exposure(network: BankNetwork, equity: np.ndarray) -> str | None:
+    loans = network.exposures.tocoo()
+    backed = equity[loans.row] > 0
+    if not backed.any():
+        return None
+    lender, borrower = loans.row[backed], loans.col[backed]
+    shares = loans.data[backed] / equity[lender]
+    at = shares.argmax()
+    names = network.names
+    return f"largest exposure: {names[lender[at]]} has lent {shares[at]:.0%} of its equity to {names[borrower[at]]}"
+
+
+def _rule(contagion: Contagion) -> list[str]:
+    premises = contagion.network.premises
+    if premises.banks:
+        return [
+            f"rule: a bank fails when its losses exceed its capital; "
+            f"it loses {premises.loss_given_default:.0%} of a loan to a failed bank"
+        ]
+    return [
+        f"θ-graph: {contagion.links.nnz} links at theta = {contagion.theta:g}",
+        f"rule: {contagion.rule}, so failure spreads by {RULES[contagion.rule].title}",
+    ]
+
+
+def _start(contagion: Contagion, settings: NetworkSettings) -> list[str]:
+    names = contagion.network.names
+    lines = []
+    if contagion.network.premises.banks:
+        doomed = [names[i] for i in np.flatnonzero(contagion.model.doomed)]
+        lines.append(f"fail at once: {some(doomed, 12) or 'none'}")
+    if contagion.trigger is None:
+        return [*lines, "seed: none, so only the shock starts the cascade"]
+    chosen = " (not set, so the one that starts the largest cascade)" if settings.seed_institution is None else ""
+    dependents = [names[i] for i in contagion.dependents]
+    return [
+        *lines,
+        f"seed: {contagion.seed_institution}{chosen}",
+        f"its {len(dependents)} dependents: {some(dependents, 20) or 'none, so its failure alone fells nobody'}",
+    ]
+
+
+def _budget(contagion: Contagion, settings: NetworkSettings) -> str:
+    goal = settings.section("bailout", Goal)
+    cost = contagion.network.bailout_cost
+    if goal.budget_unit == "cost" and (cost != 1).any():
+        return f"budget: {goal.budget:g} in money; a rescue costs {cost.min():g} to {cost.max():g}"
+    return f"budget: {goal.budget:g} rescues"

@@ -7,7 +7,9 @@ from typing import Any
 import yaml
 from msgspec import Struct, convert
 
+from isingrisk.contagion.rules import default_rule
 from isingrisk.errors import InputError, nearest, refuse
+from isingrisk.network.premises import Premises
 from isingrisk.paths import ROOT
 from isingrisk.reading.source import NetworkSource
 from isingrisk.runner.layers import Layer, read_layer
@@ -18,6 +20,13 @@ from isingrisk.stages.settings import NetworkSettings
 from isingrisk.storage import File
 
 _FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$)\w([\w .-]{0,78}\w)?")
+_LINK_KEYS = ("holdings", "exposures", "reconstruct")
+_NOT_FOR = {
+    "generate": (*_LINK_KEYS, "institutions", "assets", "prices", "integration", "matrix_rows", "loss_given_default"),
+    "holdings": ("exposures", "reconstruct", "loss_given_default"),
+    "exposures": ("reconstruct", "prices", "integration"),
+    "reconstruct": ("prices", "integration", "matrix_rows"),
+}
 
 
 class FigureSettings(Struct, frozen=True, kw_only=True):
@@ -81,7 +90,7 @@ def _merged(layers: list[tuple[str, Layer]]) -> Layer:
     for label, layer in layers:
         networks = layer.get("networks")
         for name, network in networks.items() if isinstance(networks, dict) else ():
-            of_files = isinstance(network, dict) and "holdings" in network
+            of_files = isinstance(network, dict) and any(key in network for key in _LINK_KEYS)
             if of_files or name not in config["networks"]:
                 added.append(name)
             if of_files and "generate" in config["networks"].get(name, {}):
@@ -111,21 +120,25 @@ def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
     settings = defaults
     for ancestor in reversed(lineage):
         settings = merge(settings, _per_stage(networks[ancestor]))
-    read = [key for key in NetworkSource.__struct_fields__ if key in settings and key not in ("generate", "shock")]
-    if "generate" in settings and read:
-        raise InputError(f"networks.{name}: a generated network takes no `{read[0]}`.")
-    if "generate" not in settings and "holdings" not in settings:
-        raise InputError(f"networks.{name}: needs `holdings`, a file, or `generate`.")
-    return settings
+    source = next((key for key in _NOT_FOR if key in settings), None)
+    if source is None:
+        raise InputError(f"networks.{name}: needs `holdings`, `exposures`, `reconstruct` or `generate`.")
+    refuse(
+        [f"networks.{name}: a network with `{source}` takes no `{key}`." for key in _NOT_FOR[source] if key in settings]
+    )
+    banks = source in ("exposures", "reconstruct")
+    if banks and "institutions" not in settings:
+        raise InputError(f"networks.{name}: needs `institutions`, a file with each bank's equity or balance sheet.")
+    rule = settings["rule"] or default_rule(Premises(banks=banks))
+    return merge(settings, {"rule": rule, "bailout": {"rule": settings["bailout"]["rule"] or rule}})
 
 
 def _record(settings: Layer, seed: int) -> NetworkSettings:
-    if "generate" in settings:
-        settings = merge(settings, {"generate": {"seed": seed}})
+    settings = merge(settings, {key: {"seed": seed} for key in ("generate", "reconstruct") if key in settings})
     wanted = STAGES if settings["stages"] is None else settings["stages"]
     return NetworkSettings(
         source=convert(settings, NetworkSource),
-        stages=tuple(name for name in STAGES if name in wanted),
+        stages=tuple(name for name, stage in STAGES.items() if name in wanted or stage.keyed),
         rule=settings["rule"],
         theta=settings["theta"],
         seed_institution=settings["seed_institution"],

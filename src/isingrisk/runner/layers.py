@@ -19,6 +19,7 @@ _TEXT_KEYS = (
     "encoding",
     "name",
     "holdings",
+    "exposures",
     "institutions",
 )
 

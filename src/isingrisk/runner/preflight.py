@@ -1,10 +1,14 @@
 """Check a config against its inputs before any job, so that a mistake costs no earlier result."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from isingrisk.contagion.rules import check_rule
 from isingrisk.errors import InputError, refuse
-from isingrisk.network.holdings import Network
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.kinds import AnyNetwork
 from isingrisk.reading.source import build_network
 from isingrisk.runner.config import Config
 from isingrisk.solvers.catalogue import SOLVERS, Solving
@@ -12,14 +16,25 @@ from isingrisk.stages.declaration import StageWork
 from isingrisk.stages.registry import STAGES
 from isingrisk.stages.settings import NetworkSettings
 
+_SIZE_BLIND = (
+    "The θ-graph ignores size and capital: it asks only what share of a failing institution another holds, so a tiny "
+    "claim can fell a large bank. For banks, give the loans as `exposures` and a column `equity` in `institutions`. "
+    "For shareholdings, give external_assets, threshold and failure_cost, and set `rule: value`."
+)
+_NO_EQUITY = (
+    "Every stage is left out, and only the links are written: the banks have no equity. "
+    "Give a column equity, or external_assets and external_liabilities, in the institutions file."
+)
+
 
 @dataclass(frozen=True)
 class Work:
     """What will run for one network."""
 
-    network: Network
+    network: AnyNetwork
     stages: dict[str, StageWork]
-    notes: list[str]
+    notes: list[str]  # what the reader noticed, and what is assumed or left out
+    ranked: bool = True  # False for banks without equity, which get their links and nothing more
 
 
 def preflight(config: Config) -> dict[str, Work]:
@@ -34,9 +49,35 @@ def preflight(config: Config) -> dict[str, Work]:
     return works
 
 
+@contextmanager
+def _notices() -> Iterator[list[str]]:
+    """Collect the library's warnings in place of printing them."""
+    notices: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            notices.append(record.getMessage())
+
+    logger, handler = logging.getLogger("isingrisk"), Collector(logging.WARNING)
+    propagates, logger.propagate = logger.propagate, False
+    logger.addHandler(handler)
+    try:
+        yield notices
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = propagates
+
+
 def _work(settings: NetworkSettings) -> Work:
-    network = build_network(settings.source)
+    with _notices() as notes:
+        network = build_network(settings.source)
+    if network.premises.caveat:
+        notes.append(network.premises.caveat)
+    if isinstance(network, BankNetwork) and network.equity is None:
+        return Work(network, {}, [*notes, _NO_EQUITY], ranked=False)
     check_rule(network, settings.rule)
+    if settings.rule == "graph" and network.missing:
+        notes.append(_SIZE_BLIND)
     if settings.seed_institution is not None:
         network.position(settings.seed_institution)
     planned = {name: STAGES[name].plan(network, settings) for name in settings.stages}
@@ -45,7 +86,7 @@ def _work(settings: NetworkSettings) -> Work:
         for solver in solvers:
             if SOLVERS[solver].paid:
                 _require_token(solver)
-    notes = [note for work in planned.values() for note in work.notes]
+    notes += [note for work in planned.values() for note in work.notes]
     return Work(network, {name: work for name, work in planned.items() if work.runs}, notes)
 
 

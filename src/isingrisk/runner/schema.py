@@ -30,7 +30,7 @@ _Validator = validators.extend(
 @cache
 def _schema() -> dict[str, Any]:
     schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_bytes())
-    for name, choices in (("stage", STAGES), ("rule", RULES), ("solver", SOLVERS)):
+    for name, choices in (("stage", STAGES), ("rule", [*RULES, None]), ("solver", SOLVERS)):
         schema["$defs"][name]["enum"] = list(choices)
     return schema
 
@@ -48,7 +48,7 @@ def _explain(error: ValidationError) -> Iterator[str]:
         for key in error.instance.keys() - known:
             yield f"unknown key '{key}'{place}. {_hint(str(key), known, len(error.absolute_path))}"
     elif error.validator == "enum":
-        yield f"{where}: {error.message}.{nearest(str(error.instance), error.validator_value)}"
+        yield f"{where}: {error.message}.{nearest(str(error.instance), filter(None, error.validator_value))}"
     elif error.validator == "type" and "string" in error.validator_value and isinstance(error.instance, int | float):
         yield f"{where}: {error.message}. Put it in quotes."
     else:

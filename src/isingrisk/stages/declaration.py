@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from isingrisk.network.holdings import Network
+from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.settings import NetworkSettings
 
 SOLVING_KEYS = ("solver", "compare", "samplers")
@@ -23,6 +23,7 @@ class Drawing(Struct, frozen=True, kw_only=True):
     reads: tuple[str, ...]
     figures: dict[str, str]  # written as PNG and PDF
     pages: dict[str, str] = {}  # written as HTML
+    banks: bool | None = None  # True or False if it is for one kind of network only
 
     @property
     def files(self) -> list[str]:
@@ -34,6 +35,7 @@ class StageWork(Struct, frozen=True, kw_only=True):
     """What a stage will do for one network. `notes` tell the user of anything that it leaves out."""
 
     runs: bool = True
+    tables: tuple[str, ...] = ()  # beyond those that the stage always builds
     problems: tuple[str, ...] = ()  # the QUBOs to anneal
     drawings: tuple[Drawing, ...] = ()
     notes: tuple[str, ...] = ()
@@ -46,6 +48,7 @@ class Stage:
     name: str
     tables: tuple[str, ...]  # what its target builds
     drawings: tuple[Drawing, ...]
-    plan: Callable[[Network, NetworkSettings], StageWork]  # raises InputError if the settings cannot be met
+    plan: Callable[[AnyNetwork, NetworkSettings], StageWork]  # raises InputError if the settings cannot be met
     sentences: Callable[[Path], list[str]]  # its findings, from the folder of the results
     inherits: tuple[str, ...] = ()  # keys of the network that its section falls back on
+    keyed: bool = False  # a key of its own switches it on, whatever `stages` lists

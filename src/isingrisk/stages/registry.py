@@ -2,7 +2,8 @@
 
 from isingrisk.stages.bailout.stage import BAILOUT
 from isingrisk.stages.cascade.stage import CASCADE
+from isingrisk.stages.draws.stage import DRAWS
 from isingrisk.stages.equilibrium.stage import EQUILIBRIUM
 from isingrisk.stages.susceptibility.stage import SUSCEPTIBILITY
 
-STAGES = {stage.name: stage for stage in (EQUILIBRIUM, CASCADE, BAILOUT, SUSCEPTIBILITY)}
+STAGES = {stage.name: stage for stage in (EQUILIBRIUM, CASCADE, BAILOUT, DRAWS, SUSCEPTIBILITY)}

@@ -37,10 +37,9 @@ def _budgets(problem: Problem) -> np.ndarray:
 def _rankings(problem: Problem) -> dict[str, np.ndarray]:
     """The usual rules of thumb, each ranking only those that would fail."""
     network, links = problem.contagion.network, problem.contagion.links
-    income = network.assets.income(shocked=False) if network.assets else np.ones(len(network))
     rank = nx.pagerank(nx.from_scipy_sparse_array(links.T, create_using=nx.DiGraph), max_iter=1000)
     scores = {
-        "size": network.value_of(income),
+        "size": network.sizes(),
         "degree": links.sign().sum(axis=0) + links.sign().sum(axis=1),
         "PageRank": np.array([rank[i] for i in range(len(network))]),
     }
@@ -88,4 +87,4 @@ def budget_curve(
         rows.append({"budget": budget, "lower bound": least, **scores})
     curve = pd.DataFrame(rows)
     curve["lower bound"] = curve["lower bound"][::-1].cummax()  # a bound holds for any smaller budget too
-    return curve.melt("budget", var_name="method", value_name="objective").dropna()
+    return problem.contagion.network.marked(curve.melt("budget", var_name="method", value_name="objective").dropna())

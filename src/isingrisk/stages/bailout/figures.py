@@ -77,7 +77,7 @@ def curve_figure(folder: Path) -> Figure:
     counted = summary.budget_unit == "count"
     ax.set(
         xlabel="budget (rescues)" if counted else "budget (money)",
-        ylabel=f"{measure}, with the seed",
+        ylabel=f"{measure}, with the seed" if summary.seed_institution else measure,
         ylim=(0, None),
     )
     ax.xaxis.set_major_locator(MaxNLocator(integer=counted))

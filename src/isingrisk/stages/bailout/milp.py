@@ -107,8 +107,6 @@ def solve(problem: Problem, start: np.ndarray, effort: float) -> tuple[np.ndarra
     A large problem gets few nodes, so the part near the trigger is searched on its own as well:
     that is where a plan that stops the cascade lies.
     """
-    if not len(problem.at_risk):
-        return None, 0.0
     sizes = [int(_MOST_HITS * max(_LEAST_SHARE_OF_HITS, effort))]
     if len(problem.spread.hit) > 2 * _NEAR_HITS:
         sizes.append(_NEAR_HITS)

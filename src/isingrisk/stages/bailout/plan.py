@@ -10,7 +10,9 @@ from msgspec.structs import asdict
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import InputError
+from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.bailout import milp, search
+from isingrisk.stages.bailout.branching import branch_and_bound
 from isingrisk.stages.bailout.problem import Problem, pose
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.bailout.summary import Outcome
@@ -67,21 +69,15 @@ def best_plan(problem: Problem, offered: Mapping[str, np.ndarray], effort: float
     if not 0 < effort < np.inf:
         raise InputError(f"effort must be above 0, not {effort}.")
     plans = {"greedy": search.greedy(problem), **offered}
-    if problem.score(plans["greedy"]) > problem.unavoidable:
-        plans["rescue annealer"] = search.anneal(problem, seed, effort, threads)
+    bound = _search_further(problem, plans, effort, seed, threads)
     method, rescued = _winner(problem, plans)
-    found, bound = milp.solve(problem, rescued, effort)
-    if found is not None:
-        plans["milp"] = found
-        if problem.score(found) < problem.score(rescued):
-            method, rescued = _winner(problem, plans)
-
     table = _states(problem, rescued)
     score = problem.score(rescued)
-    proven = score <= bound or score <= bound + _PROOF_TOLERANCE * problem.spread.weight.mean()
+    proven = _reaches(problem, score, bound)
+    methods = [{"method": name, **asdict(outcome(problem, plan))} for name, plan in plans.items()]
     return Bailout(
         table=table,
-        methods=pd.DataFrame([{"method": name, **asdict(outcome(problem, plan))} for name, plan in plans.items()]),
+        methods=problem.contagion.network.marked(pd.DataFrame(methods)),
         rescued=tuple(table.institution[rescued]),
         cost=float(problem.cost[rescued].sum()),
         failed_before=int(table.failed_before.sum()),
@@ -91,6 +87,29 @@ def best_plan(problem: Problem, offered: Mapping[str, np.ndarray], effort: float
         proven_optimal=bool(proven),
         method=method,
     )
+
+
+def _search_further(problem: Problem, plans: dict[str, np.ndarray], effort: float, seed: int, threads: int) -> float:
+    """Add to `plans` what the slower methods find, and return a lower bound."""
+    if not len(problem.at_risk):
+        return 0.0
+    if not problem.spread.is_graph:
+        _, start = _winner(problem, plans)
+        if exact := branch_and_bound(problem, start, effort):
+            plans["branch and bound"], bound = exact
+            if _reaches(problem, problem.score(plans["branch and bound"]), bound):
+                return bound
+    if problem.score(plans["greedy"]) > problem.unavoidable:
+        plans["rescue annealer"] = search.anneal(problem, seed, effort, threads)
+    _, start = _winner(problem, plans)
+    found, bound = milp.solve(problem, start, effort)
+    if found is not None:
+        plans["milp"] = found
+    return bound
+
+
+def _reaches(problem: Problem, score: float, bound: float) -> bool:
+    return score <= bound or score <= bound + _PROOF_TOLERANCE * problem.spread.weight.mean()
 
 
 def _winner(problem: Problem, plans: Mapping[str, np.ndarray]) -> tuple[str, np.ndarray]:
@@ -108,12 +127,23 @@ def _states(problem: Problem, rescued: np.ndarray) -> pd.DataFrame:
     before = waves >= 0
     after = model.fails(rescued)
     cases = {"seed": model.is_trigger, "failed": after, "rescued": rescued, "protected": before}
+    money = {}
+    if isinstance(network, BankNetwork):
+        capital = network.capital() - network.threshold
+        loss = network.shock_losses() + model.hits.losses(after)
+        money = {
+            "capital": capital,
+            "loss_before": network.shock_losses() + model.hits.losses(before),
+            "loss": loss,
+            "shortfall": np.where(rescued, loss - capital, np.nan),
+        }
     return network.table(
         state=np.select(list(cases.values()), list(cases), "unaffected"),
         failed_before=before,
         wave_before=wave_column(waves),
         failed=after,
         bailout_cost=network.bailout_cost,
+        **money,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
-from isingrisk.network.holdings import Network
+from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.tolerances import SLACK
 
@@ -112,7 +112,7 @@ class Problem:
         )
 
 
-def check_goal(network: Network, goal: Goal) -> None:
+def check_goal(network: AnyNetwork, goal: Goal) -> None:
     if goal.objective not in ("failures", "lost_value"):
         raise InputError(f"objective must be failures or lost_value, not {goal.objective!r}.")
     if goal.budget_unit not in ("cost", "count"):

@@ -109,6 +109,8 @@ def bailout_results(
         qubos={key: offer.outcome if offer else None for key, offer in offers.items()},
         references=references,
         rule_distance=rule_distance(problem, best.is_rescued),
+        shortfall=float(best.table.shortfall.sum()) if "shortfall" in best.table else None,
+        premises=contagion.network.premises,
     )
     claimed = {method: offer.outcome.claimed_failed for method, offer in made.items()}
     return BailoutResults(
@@ -121,7 +123,7 @@ def bailout_results(
 def rule_distance(problem: Problem, rescued: np.ndarray) -> RuleDistance | None:
     """How far the θ-graph's cascade is from the value cascade, without the plan and with it."""
     contagion = problem.contagion
-    if contagion.network.missing:
+    if contagion.network.premises.banks or contagion.network.missing:
         return None
 
     def overlap(plan: np.ndarray | None) -> Overlap:

@@ -44,11 +44,12 @@ def _translucent(colour: str) -> str:
 def figure(folder: Path) -> Figure:
     before, after = flows(folder)
     total = sum(after.values())
+    summary = read_summary(folder)
     drawn = style.new_figure(
         8.5,
         5,
-        f"What the bailout changes for {total:,} institutions",
-        verdict(read_summary(folder)),
+        f"What the bailout changes for {total:,} {summary.premises.members}",
+        verdict(summary),
     )
     ax, gap = drawn.subplots(), 0.07 * total
     tops: list[dict[str, float]] = []
@@ -99,7 +100,8 @@ def page(folder: Path) -> str:
             "color": [_translucent(style.STATES[state].colour) for state in after],
         },
     }
-    detail = html.escape(verdict(read_summary(folder)))
+    summary = read_summary(folder)
+    detail = html.escape(f"{verdict(summary)} {summary.premises.caveat}".strip())
     layout = {
         "title": {"text": f"Before and after the bailout<br><sup>{detail}</sup>"},
         "height": 480,

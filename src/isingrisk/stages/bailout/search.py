@@ -1,12 +1,11 @@
 """Searches that move the rescue set itself: a greedy on true gain, and an annealer."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from isingrisk.annealing.blocks import Tick, run_blocks
 from isingrisk.jit import inline, kernel
 from isingrisk.stages.bailout.problem import Problem, Spread
+from isingrisk.stages.bailout.replay import Work, new_work, replay
 from isingrisk.tolerances import SLACK
 
 _CHAINS = 4  # two from each kind of start
@@ -19,43 +18,8 @@ _SPENT = 1e-9  # of the budget; what is left below this is rounding
 _LEAST_MERIT = 1e-30  # so that a rescue which gains nothing by itself can still be drawn
 
 
-class _Work(NamedTuple):
-    order: np.ndarray  # the failed, in the order in which they fell
-    rank: np.ndarray  # the inverse of `order`; −1 for a survivor
-    loss: np.ndarray
-    parent: np.ndarray  # the immediate dominator, by rank
-    gain: np.ndarray
-
-
-def _new_work(spread: Spread) -> _Work:
-    m = len(spread.cost)
-    return _Work(np.zeros(m, np.int32), np.zeros(m, np.int32), np.zeros(m), np.zeros(m, np.int32), np.zeros(m))
-
-
 @inline
-def _replay(spread: Spread, rescued: np.ndarray, work: _Work) -> tuple[int, float]:
-    """The number of failures and the objective."""
-    count, done, total = 0, 0, 0.0
-    for i in range(len(rescued)):
-        work.loss[i], work.rank[i] = 0.0, -1
-        if spread.margin[i] < 0 and not rescued[i]:
-            work.order[count], work.rank[i] = i, count
-            count += 1
-    while done < count:
-        j = work.order[done]
-        done += 1
-        total += spread.weight[j]
-        for k in range(spread.start[j], spread.start[j + 1]):
-            i = spread.target[k]
-            work.loss[i] += spread.hit[k]
-            if work.rank[i] < 0 and work.loss[i] > spread.margin[i] and not rescued[i]:
-                work.order[count], work.rank[i] = i, count
-                count += 1
-    return count, total
-
-
-@inline
-def _dominator_gains(spread: Spread, count: int, work: _Work) -> None:
+def _dominator_gains(spread: Spread, count: int, work: Work) -> None:
     """A rescue saves those whose every route from the trigger passes through it: its dominator subtree.
 
     Cooper, Harvey and Kennedy's iteration. A dominator falls first, so ranks order the tree.
@@ -87,16 +51,16 @@ def _dominator_gains(spread: Spread, count: int, work: _Work) -> None:
 
 
 @kernel
-def _true_gains(spread: Spread, rescued: np.ndarray, work: _Work) -> None:
+def _true_gains(spread: Spread, rescued: np.ndarray, work: Work) -> None:
     """What rescuing each institution next would take off the objective."""
     work.gain[:] = 0
-    count, total = _replay(spread, rescued, work)
+    count, total = replay(spread, rescued, work)
     if spread.is_graph:
         _dominator_gains(spread, count, work)
     else:
         for i in work.order[spread.triggers : count].copy():
             rescued[i] = True
-            work.gain[i] = total - _replay(spread, rescued, work)[1]
+            work.gain[i] = total - replay(spread, rescued, work)[1]
             rescued[i] = False
     work.gain[: spread.triggers] = 0
 
@@ -104,7 +68,7 @@ def _true_gains(spread: Spread, rescued: np.ndarray, work: _Work) -> None:
 def greedy(problem: Problem) -> np.ndarray:
     """Take the rescue that saves most for its cost, until the budget is spent."""
     spread, left = problem.spread, problem.budget * SLACK
-    rescued, work = np.zeros(len(spread.cost), bool), _new_work(spread)
+    rescued, work = np.zeros(len(spread.cost), bool), new_work(spread)
     # Off a graph, a recomputation costs a replay for each candidate, so large ones are spaced out.
     spacing = 1 if spread.is_graph else 1 + len(rescued) * len(spread.hit) // _GAIN_WORK
     recompute = True
@@ -124,7 +88,7 @@ def redundant(problem: Problem) -> np.ndarray:
     spread = problem.spread
     needless, cheapest = np.zeros(len(spread.cost), bool), np.full(len(spread.cost), np.inf)
     if spread.is_graph:
-        work = _new_work(spread)
+        work = new_work(spread)
         _true_gains(spread, needless, work)
         for at, i in list(enumerate(work.order))[1:]:
             above = cheapest[work.parent[at]]
@@ -133,7 +97,7 @@ def redundant(problem: Problem) -> np.ndarray:
 
 
 @inline
-def _propose(spread: Spread, count: int, work: _Work, left: float, squarings: int, skip: int, luck: float) -> int:
+def _propose(spread: Spread, count: int, work: Work, left: float, squarings: int, skip: int, luck: float) -> int:
     """Draw an affordable failure with odds gain / cost, squared so many times. −1 if there is none."""
     if spread.is_graph:
         _dominator_gains(spread, count, work)
@@ -166,11 +130,11 @@ def _anneal(
     budget: float,
     rescued: np.ndarray,
     heats: np.ndarray,
-    work: _Work,
+    work: Work,
     rng: np.random.Generator,
 ) -> tuple[float, np.ndarray]:
     """A step drops one to three rescues and spends the money again, then faces Metropolis's test."""
-    energy = _replay(spread, rescued, work)[1]
+    energy = replay(spread, rescued, work)[1]
     least, best = energy, rescued.copy()
     for heat in heats:
         trial = rescued.copy()
@@ -184,14 +148,14 @@ def _anneal(
         for i in held:
             if trial[i]:
                 left -= spread.cost[i]
-        count, total = _replay(spread, trial, work)
+        count, total = replay(spread, trial, work)
         while left > _SPENT * budget:
             i = _propose(spread, count, work, left, squarings, dropped, rng.random())
             if i < 0:
                 break
             trial[i] = True
             left -= spread.cost[i]
-            count, total = _replay(spread, trial, work)
+            count, total = replay(spread, trial, work)
         if total - energy <= -heat * np.log(1 - rng.random()):
             rescued, energy = trial, total
             if energy < least:
@@ -213,7 +177,7 @@ def anneal(problem: Problem, seed: int, effort: float, threads: int = 1) -> np.n
 
     def chain(number: int, rng: np.random.Generator, tick: Tick) -> tuple[float, np.ndarray]:
         start = fence if number % 2 else np.zeros_like(fence)
-        found = _anneal(spread, problem.budget * SLACK, start, heats, _new_work(spread), rng)
+        found = _anneal(spread, problem.budget * SLACK, start, heats, new_work(spread), rng)
         tick(steps)
         return found
 

@@ -1,35 +1,48 @@
 """The bailout stage, as the workflow sees it."""
 
+from msgspec.structs import replace
+
+from isingrisk.contagion.outlook import outlook
 from isingrisk.contagion.rules import check_rule
-from isingrisk.network.holdings import Network
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.bailout.problem import check_goal
 from isingrisk.stages.bailout.sentences import sentences
 from isingrisk.stages.bailout.settings import Formulations, Goal, Search
 from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
 from isingrisk.stages.settings import NetworkSettings
 
+_SHARED = {
+    "fig4_sankey": "isingrisk.stages.bailout.sankey:figure",
+    "budget_curve": "isingrisk.stages.bailout.figures:curve_figure",
+}
 _PLAN = Drawing(
     name="bailout",
     reads=("bailout.csv", "bailout.json", "budget_curve.csv", "contagion.json"),
-    figures={
-        "fig3_bailout": "isingrisk.stages.bailout.figures:plan_figure",
-        "fig4_sankey": "isingrisk.stages.bailout.sankey:figure",
-        "budget_curve": "isingrisk.stages.bailout.figures:curve_figure",
-    },
+    figures={"fig3_bailout": "isingrisk.stages.bailout.figures:plan_figure", **_SHARED},
     pages={"fig4_sankey": "isingrisk.stages.bailout.sankey:page"},
+    banks=False,
+)
+_RESCUES = replace(
+    _PLAN, name="rescues", figures={"rescues": "isingrisk.stages.bailout.bank_figures:figure", **_SHARED}, banks=True
 )
 
 
-def _plan(network: Network, settings: NetworkSettings) -> StageWork:
+def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
     check_rule(network, settings.section("bailout", Search).rule)
     check_goal(network, settings.section("bailout", Goal))
-    return StageWork(problems=settings.section("bailout", Formulations).formulations, drawings=(_PLAN,))
+    problems = settings.section("bailout", Formulations).formulations
+    if not isinstance(network, BankNetwork):
+        return StageWork(problems=problems, drawings=(_PLAN,))
+    if outlook(network, settings.seed_institution).any_failure:
+        return StageWork(problems=problems, drawings=(_RESCUES,))
+    return StageWork()
 
 
 BAILOUT = Stage(
     name="bailout",
     tables=("bailout.csv",),
-    drawings=(_PLAN,),
+    drawings=(_PLAN, _RESCUES),
     plan=_plan,
     sentences=sentences,
     inherits=(*SOLVING_KEYS, "rule", "budget"),

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from isingrisk.network.premises import Premises
 from isingrisk.solvers.reads import Reference
 from isingrisk.storage import read_record
 
@@ -60,6 +61,8 @@ class BailoutSummary(Struct, frozen=True, kw_only=True):
     qubos: dict[str, QuboOutcome | None]  # None where no read was within the budget
     references: dict[str, Reference]
     rule_distance: RuleDistance | None
+    shortfall: float | None = None  # for banks: the capital that the rescues take
+    premises: Premises = Premises()
 
 
 def read_summary(folder: Path) -> BailoutSummary:

@@ -16,6 +16,7 @@ def figure(folder: Path) -> Figure:
     table = read_table(folder / "cascade.csv")
     summary = read_summary(folder)
     annealed = summary.annealed
+    assert annealed
     grid = Grid(table, table.wave, np.arange(len(table)), width=8.1, most_waves=7)
     reached = "exactly this set" if summary.closure is None else annealed_set(summary)
     drawn = style.new_figure(

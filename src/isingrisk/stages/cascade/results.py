@@ -4,21 +4,58 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import asdict, replace
 
+from isingrisk.contagion.implications import Implications
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.stages.cascade.exact import run_cascade
 from isingrisk.stages.cascade.qubo import cascade_qubo, ground_state
 from isingrisk.stages.cascade.settings import CascadeTerms
-from isingrisk.stages.cascade.summary import AnnealedCascade, CascadeSummary
+from isingrisk.stages.cascade.summary import AnnealedCascade, CascadeSummary, Losses
 
 _ROUNDING = 1e-11  # of the QUBO's largest terms, whose sums cancel in an energy
 
 
-def cascade_results(contagion: Contagion, terms: CascadeTerms, reads: Reads) -> tuple[pd.DataFrame, CascadeSummary]:
-    table = run_cascade(contagion).assign(annealed_failed=reads.best > 0, solver=reads.solver)
-    implications = contagion.implications
-    closure = implications.threshold_model().fails()
+def cascade_results(
+    contagion: Contagion, terms: CascadeTerms, reads: Reads | None
+) -> tuple[pd.DataFrame, CascadeSummary]:
+    table = run_cascade(contagion)
+    summary = CascadeSummary(
+        institutions=len(table),
+        seed_institution=contagion.seed_institution,
+        theta=contagion.theta,
+        links=contagion.links.nnz,
+        failed=int(table.failed.sum()),
+        failed_by_tier=table.groupby("tier", sort=False).failed.sum().to_dict(),
+        waves=int(table.wave.fillna(0).max()),
+        references={},
+        annealed=None,
+        rule=contagion.rule,
+        premises=contagion.network.premises,
+    )
+    if summary.premises.banks:
+        losses = Losses(
+            failed_at_once=int(contagion.model.doomed.sum()),
+            by_shock=float(table.shock_loss.sum()),
+            by_contagion=float(table.contagion_loss.sum()),
+        )
+        summary = replace(summary, losses=losses)
+    if reads is None:
+        return table, summary
 
+    closure = contagion.implications.threshold_model().fails()
+    ground, annealed = _standing(contagion.implications, terms, reads, closure)
+    summary = replace(
+        summary,
+        references={"cascade": ground},
+        annealed=annealed,
+        closure=None if closure.sum() == summary.failed else int(closure.sum()),
+    )
+    return table.assign(annealed_failed=reads.best > 0, solver=reads.solver), summary
+
+
+def _standing(
+    implications: Implications, terms: CascadeTerms, reads: Reads, closure: np.ndarray
+) -> tuple[Reference, AnnealedCascade]:
     def energy(state: np.ndarray, terms: CascadeTerms) -> float:
         return float(cascade_qubo(implications, terms).energies(state[None].astype(np.int8))[0])
 
@@ -26,24 +63,10 @@ def cascade_results(contagion: Contagion, terms: CascadeTerms, reads: Reads) -> 
     ground = Reference(energy=least, exact=True, tolerance=_ROUNDING * (terms.trigger_penalty + terms.strength))
     unweighted = replace(terms, weight=0.0)
     at_zero_weight = energy(reads.best, unweighted)
-    annealed = AnnealedCascade(
+    return ground, AnnealedCascade(
         **asdict(reads.against(ground)),
         failed=int(reads.best.sum()),
         share_closure=float((reads.samples == closure).all(axis=1).mean()),
         energy_at_zero_weight=at_zero_weight,
-        energy_at_zero_weight_without_constant=at_zero_weight - energy(np.zeros(len(table)), unweighted),
-    )
-    failed = int(table.failed.sum())
-    return table, CascadeSummary(
-        institutions=len(table),
-        seed_institution=contagion.seed_institution,
-        theta=contagion.theta,
-        links=contagion.links.nnz,
-        failed=failed,
-        failed_by_tier=table.groupby("tier", sort=False).failed.sum().to_dict(),
-        waves=int(table.wave.fillna(0).max()),
-        references={"cascade": ground},
-        annealed=annealed,
-        rule=contagion.rule,
-        closure=None if closure.sum() == failed else int(closure.sum()),
+        energy_at_zero_weight_without_constant=at_zero_weight - energy(np.zeros(len(closure)), unweighted),
     )

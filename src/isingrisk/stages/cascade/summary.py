@@ -4,6 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from isingrisk.network.premises import Premises
 from isingrisk.solvers.reads import Reference, Standing
 from isingrisk.storage import read_record
 
@@ -15,6 +16,12 @@ class AnnealedCascade(Standing, frozen=True, kw_only=True):
     energy_at_zero_weight_without_constant: float
 
 
+class Losses(Struct, frozen=True, kw_only=True):
+    failed_at_once: int  # without the seed institution
+    by_shock: float
+    by_contagion: float
+
+
 class CascadeSummary(Struct, frozen=True, kw_only=True):
     institutions: int
     seed_institution: str | None
@@ -24,9 +31,11 @@ class CascadeSummary(Struct, frozen=True, kw_only=True):
     failed_by_tier: dict[str, int]
     waves: int
     references: dict[str, Reference]
-    annealed: AnnealedCascade
+    annealed: AnnealedCascade | None  # None where nothing spreads
     rule: str = "graph"
     closure: int | None = None  # the failures that the QUBO can express, where that is not all of them
+    losses: Losses | None = None  # for banks
+    premises: Premises = Premises()
 
 
 def read_summary(folder: Path) -> CascadeSummary:

@@ -5,7 +5,10 @@ import pandas as pd
 
 from isingrisk.contagion import value
 from isingrisk.contagion.threshold import ThresholdModel, wave_column
+from isingrisk.network.banks import BankNetwork
 from isingrisk.network.holdings import Network
+from isingrisk.network.kinds import AnyNetwork
+from isingrisk.stages.equilibrium.clearing import clear
 
 
 def _worst_failures(model: ThresholdModel) -> np.ndarray:
@@ -18,8 +21,16 @@ def _worst_failures(model: ThresholdModel) -> np.ndarray:
         fails = still
 
 
-def solve_equilibrium(network: Network) -> pd.DataFrame:
-    """Each institution's value before the shock, after it, and in the best and worst equilibria."""
+def solve_equilibrium(network: AnyNetwork, *, alpha: float = 1.0, beta: float = 1.0) -> pd.DataFrame:
+    """Each institution's value before the shock, after it, and in the best and worst equilibria.
+
+    For banks the values are equity, and the equilibrium is the greatest clearing vector. A bank in default
+    realises `alpha` of its external assets and `beta` of its receipts.
+    """
+    return clear(network, alpha, beta) if isinstance(network, BankNetwork) else _valuation(network)
+
+
+def _valuation(network: Network) -> pd.DataFrame:
     income, threshold, failure_cost = network.balance_sheets()
     assert network.assets
     model = value.threshold_model(network)

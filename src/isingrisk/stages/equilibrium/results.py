@@ -4,27 +4,42 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import asdict, replace
 
+from isingrisk.network.banks import BankNetwork
 from isingrisk.network.holdings import Network
+from isingrisk.network.kinds import AnyNetwork
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.stages.equilibrium.exact import solve_equilibrium
 from isingrisk.stages.equilibrium.qubo import Valuation
-from isingrisk.stages.equilibrium.settings import Grid
-from isingrisk.stages.equilibrium.summary import AnnealedValuation, EquilibriumSummary
+from isingrisk.stages.equilibrium.settings import Clearing, Grid
+from isingrisk.stages.equilibrium.summary import AnnealedValuation, Cleared, EquilibriumSummary
 
 _ROUNDING = 1e-9  # of the largest squared value: the QUBO's energy is a difference of terms of that size
 
 
-def equilibrium_results(network: Network, grid: Grid, reads: Reads | None) -> tuple[pd.DataFrame, EquilibriumSummary]:
-    table = solve_equilibrium(network)
+def _summary(network: AnyNetwork, table: pd.DataFrame) -> EquilibriumSummary:
     initial = float(table.initial_value.sum())
-    summary = EquilibriumSummary(
+    return EquilibriumSummary(
         institutions=len(network),
         initial_value=initial,
         loss=initial - float(table.value.sum()),
         failed_names=tuple(table.institution[table.failed]),
-        worst_failed=int(table.worst_failed.sum()),
+        worst_failed=int(table.worst_failed.sum()) if "worst_failed" in table else None,
         references={},
+        premises=network.premises,
     )
+
+
+def clearing_results(network: BankNetwork, clearing: Clearing) -> tuple[pd.DataFrame, EquilibriumSummary]:
+    table = solve_equilibrium(network, alpha=clearing.alpha, beta=clearing.beta)
+    unpaid = float((table.owed - table.payment).sum())
+    cleared = Cleared(**asdict(clearing), failed_at_once=int((table.wave == 0).sum()), unpaid=unpaid)
+    return table, replace(_summary(network, table), clearing=cleared)
+
+
+def equilibrium_results(network: Network, grid: Grid, reads: Reads | None) -> tuple[pd.DataFrame, EquilibriumSummary]:
+    table = solve_equilibrium(network)
+    summary = _summary(network, table)
+    initial = summary.initial_value
     if reads is None:
         return table, summary
 

@@ -9,3 +9,14 @@ class Grid(Struct, frozen=True, kw_only=True):
 
 class QuboLimit(Struct, frozen=True, kw_only=True):
     qubo_up_to: int
+
+
+class Clearing(Struct, frozen=True, kw_only=True):
+    """What a bank in default realises of its external assets, and of its receipts."""
+
+    alpha: float
+    beta: float
+
+
+class BankSettings(Struct, frozen=True, kw_only=True):
+    clearing: Clearing

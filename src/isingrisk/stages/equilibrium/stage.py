@@ -1,6 +1,7 @@
 """The equilibrium stage, as the workflow sees it."""
 
-from isingrisk.network.holdings import Network
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
 from isingrisk.stages.equilibrium.sentences import sentences
 from isingrisk.stages.equilibrium.settings import QuboLimit
@@ -10,14 +11,24 @@ _VALUES = Drawing(
     name="equilibrium",
     reads=("equilibrium.csv", "equilibrium.json"),
     figures={"fig1_valuation": "isingrisk.stages.equilibrium.figures:figure"},
+    banks=False,
+)
+_CLEARING = Drawing(
+    name="clearing",
+    reads=("equilibrium.csv", "equilibrium.json"),
+    figures={"clearing": "isingrisk.stages.equilibrium.bank_figures:figure"},
+    banks=True,
 )
 
 
-def _plan(network: Network, settings: NetworkSettings) -> StageWork:
+def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
     if network.missing:
         lacking = ", ".join(network.missing)
         note = f"The equilibrium stage is left out: it needs balance sheets, and there is no {lacking}."
         return StageWork(runs=False, notes=(note,))
+    if isinstance(network, BankNetwork):
+        changes = network.shock_losses().any() or (network.capital() < 0).any()
+        return StageWork(drawings=(_CLEARING,) if changes else ())
     most = settings.section("equilibrium", QuboLimit).qubo_up_to
     if len(network) > most:
         note = f"The equilibrium is exact only: its QUBO is built for up to {most} institutions (qubo_up_to)."
@@ -28,8 +39,8 @@ def _plan(network: Network, settings: NetworkSettings) -> StageWork:
 EQUILIBRIUM = Stage(
     name="equilibrium",
     tables=("equilibrium.csv",),
-    drawings=(_VALUES,),
+    drawings=(_VALUES, _CLEARING),
     plan=_plan,
     sentences=sentences,
-    inherits=SOLVING_KEYS,
+    inherits=(*SOLVING_KEYS, "clearing"),
 )

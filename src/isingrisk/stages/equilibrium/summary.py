@@ -4,6 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct, field
 
+from isingrisk.network.premises import Premises
 from isingrisk.solvers.reads import Reference, Standing
 from isingrisk.storage import read_record
 
@@ -19,14 +20,23 @@ class AnnealedValuation(Standing, frozen=True, kw_only=True):
     grid_and_solver_error: float | None
 
 
+class Cleared(Struct, frozen=True, kw_only=True):
+    alpha: float
+    beta: float
+    failed_at_once: int
+    unpaid: float  # to other banks and to outsiders
+
+
 class EquilibriumSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):
     institutions: int
     initial_value: float
     loss: float
     failed_names: tuple[str, ...] = field(name="failed")
-    worst_failed: int
+    worst_failed: int | None  # None for banks
     references: dict[str, Reference]
     annealed: AnnealedValuation | None = None
+    clearing: Cleared | None = None
+    premises: Premises = Premises()
 
 
 def read_summary(folder: Path) -> EquilibriumSummary:

@@ -16,6 +16,7 @@ _NOISE_BITS = 18  # finer than an anneal needs, since a rare state counts in a c
 _POWER_STEPS = 30  # the ladder needs J's radius only roughly
 _GRID = 100  # values of β at which the spread of the energy is estimated …
 _SAMPLED_LINKS = 5000  # … from about this many links
+_TURN_EVERY = 5  # sweeps between offers to flip all spins, each of which can cost as much as a hot sweep
 _DRAWS_AT_ONCE = 100  # few enough that every float32 sum is exact, whatever BLAS does
 
 
@@ -89,7 +90,7 @@ def sample_moments(
                 size = min(_DRAWS_AT_ONCE, draws - first)
                 trace = np.zeros((per_block if part else 0, size, len(free)), np.int8)
                 if packed:
-                    sweeps.run(packed, block, noise, np.tile(betas, (size, 1)), None, trace)
+                    sweeps.run(packed, block, noise, np.tile(betas, (size, 1)), None, trace, _TURN_EVERY)
                 for chain, drawn in enumerate(trace):
                     spins = np.repeat(held.astype(np.float32)[:, None], size, axis=1)
                     spins[free] = drawn.T

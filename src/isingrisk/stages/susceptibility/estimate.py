@@ -119,7 +119,7 @@ def lambda_sweep(contagion: Contagion, sweep: Sweep, seed: int, threads: int) ->
             contagion, strength=strength, beta=sweep.beta, num_sweeps=num_sweeps, seed=seed, threads=threads
         )
         tables.append(result.tiers.assign(**{"lambda": strength}, r_hat=result.r_hat, converged=result.converged))
-    return pd.concat(tables)
+    return network.marked(pd.concat(tables))
 
 
 def membership(group: np.ndarray) -> sparse.csr_array:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from msgspec import convert
+from msgspec.structs import replace
 
 from isingrisk.contagion.implications import ising_form
 from isingrisk.contagion.scenario import Contagion
+from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.susceptibility.estimate import estimate_susceptibility, membership
 from isingrisk.stages.susceptibility.settings import Sampling
 from isingrisk.stages.susceptibility.summary import SusceptibilitySummary
@@ -16,11 +18,14 @@ from isingrisk.stages.susceptibility.summary import SusceptibilitySummary
 @dataclass(frozen=True)
 class SusceptibilityResults:
     table: pd.DataFrame
+    importance: pd.DataFrame  # the ranking, with μ beside it
     matrices: dict[str, np.ndarray]
     summary: SusceptibilitySummary
 
 
-def susceptibility_results(contagion: Contagion, sampling: Sampling, seed: int, threads: int) -> SusceptibilityResults:
+def susceptibility_results(
+    contagion: Contagion, sampling: Sampling, ranking: pd.DataFrame, seed: int, threads: int
+) -> SusceptibilityResults:
     found = estimate_susceptibility(
         contagion,
         strength=sampling.strength,
@@ -33,10 +38,19 @@ def susceptibility_results(contagion: Contagion, sampling: Sampling, seed: int, 
     means = members / members.sum(axis=1)[:, None]
     coupling, _ = ising_form(contagion.links, sampling.strength)
     matrices = {
-        "dependency": means @ contagion.network.value_of(means.T.toarray()),
+        "dependency": means @ _dependency(contagion, means.T.toarray()),
         "coupling": (means @ coupling @ means.T).toarray(),
         "chi": found.chi,
         "chi_error": found.chi_error,
     }
     assumed = {"lambda": sampling.strength, "beta": sampling.beta, "seed_institution": contagion.seed_institution}
-    return SusceptibilityResults(found.table, matrices, convert(assumed | found.summary(), SusceptibilitySummary))
+    summary = replace(convert(assumed | found.summary(), SusceptibilitySummary), premises=contagion.network.premises)
+    importance = ranking.merge(found.table[["institution", "mu", "mu_error", "converged"]], on="institution")
+    return SusceptibilityResults(found.table, importance, matrices, summary)
+
+
+def _dependency(contagion: Contagion, columns: np.ndarray) -> np.ndarray:
+    """A times `columns`. For banks, the shares of capital at stake take A's place."""
+    if isinstance(contagion.network, BankNetwork):
+        return contagion.links.T @ columns
+    return contagion.network.value_of(columns)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct, field
 
+from isingrisk.network.premises import Premises
 from isingrisk.storage import read_record
 
 
@@ -31,6 +32,7 @@ class SusceptibilitySummary(Struct, frozen=True, kw_only=True):
     converged: bool
     tiers: list[TierResponse]
     top: list[InstitutionResponse]
+    premises: Premises = Premises()
 
 
 def read_summary(folder: Path) -> SusceptibilitySummary:

@@ -1,0 +1,93 @@
+"""Multi-hit DebtRank (Bardoscia, Battiston, Caccioli and Caldarelli, 2015)."""
+
+import logging
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from isingrisk.contagion.capital import leverage
+from isingrisk.jit import kernel
+from isingrisk.network.banks import BankNetwork
+
+logger = logging.getLogger(__name__)
+_TRIGGERS_AT_ONCE = 32  # a row of their distress fills a few vector registers
+_SETTLED = 1e-11  # relative growth in a sweep. Being relative, it lets no small distress hide that is growing
+_MOST_SWEEPS = 20_000  # enough unless an eigenvalue is within a thousandth of 1
+_BOUNDLESS = 1e300  # stands for infinity, whose product with no distress would be NaN
+_RADIUS_WITHIN = 1e-7
+_MOST_POWERS = 5000
+
+
+@kernel
+def _spread(
+    start: np.ndarray, borrower: np.ndarray, share: np.ndarray, first: np.ndarray, distress: np.ndarray
+) -> bool:
+    """Raise `distress[bank, trigger]` to the least solution of `h = min(1, first + Λh)`. False if unsettled."""
+    banks, triggers = distress.shape
+    total = np.empty(triggers)
+    for _ in range(_MOST_SWEEPS):
+        growing = 0
+        for i in range(banks):
+            for t in range(triggers):
+                total[t] = first[i, t]
+            for k in range(start[i], start[i + 1]):
+                stake, source = share[k], distress[borrower[k]]
+                for t in range(triggers):
+                    total[t] += stake * source[t]
+            for t in range(triggers):
+                new = min(1.0, total[t])
+                growing += new - distress[i, t] > _SETTLED * new
+                distress[i, t] = new
+        if not growing:
+            return True
+    return False
+
+
+def debtrank(network: BankNetwork) -> np.ndarray:
+    """`Σ w (h − h₀)` with each bank as the one that fails, where w is the share of total assets, or else of equity.
+
+    Banks that the shock fells have failed too, so their h₀ is 1.
+    """
+    n = len(network)
+    by_lender = sparse.csr_array(leverage(network).T)
+    rows = by_lender.indptr.astype(np.int32), by_lender.indices.astype(np.int32), np.minimum(by_lender.data, _BOUNDLESS)
+    sizes = network.sizes()
+    weights = sizes / (sizes.sum() or 1)
+    doomed = network.margin_above(network.threshold) < 0
+    scores = np.zeros(n)
+    unsettled = 0
+    for lowest in range(0, n, _TRIGGERS_AT_ONCE):
+        triggers = np.arange(lowest, min(n, lowest + _TRIGGERS_AT_ONCE))
+        first = ((np.arange(n)[:, None] == triggers) | doomed[:, None]).astype(float)
+        distress = first.copy()
+        if not _spread(*rows, first, distress):
+            unsettled += len(triggers)
+        scores[triggers] = weights @ (distress - first)
+    if unsettled:
+        logger.warning("DebtRank was still growing for up to %d banks, whose scores are lower bounds.", unsettled)
+    return scores
+
+
+def largest_eigenvalue(network: BankNetwork) -> float:
+    """Of Λ, among the banks that have a margin. Above 1, any distress grows until banks fail."""
+    standing = np.flatnonzero(network.margin_above(network.threshold) > 0)
+    if not len(standing):
+        return 0.0
+    shares = leverage(network)[standing][:, standing]
+    _, component = csgraph.connected_components(shares, connection="strong")
+    cycles = (np.flatnonzero(component == number) for number in np.flatnonzero(np.bincount(component) > 1))
+    return max((_perron_root(shares[members][:, members]) for members in cycles), default=0.0)
+
+
+def _perron_root(matrix: sparse.csr_array) -> float:
+    """Of an irreducible matrix. The least and greatest of `(Mv)_i / v_i` enclose it (Collatz and Wielandt)."""
+    vector = np.ones(matrix.shape[0])
+    for _ in range(_MOST_POWERS):
+        image = matrix @ vector
+        ratios = image / vector
+        if np.ptp(ratios) <= _RADIUS_WITHIN * ratios.max():
+            break
+        vector = np.sqrt(vector * image)  # a plain power would go round a cycle for ever
+        vector /= vector.max()
+    return float(np.exp(np.log(ratios).mean()))

@@ -1,0 +1,30 @@
+"""Settings that are given for assets by name or by pattern."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from isingrisk.errors import nearest, refuse, some
+
+
+def by_pattern(setting: str, values: Mapping[str, float], names: Sequence[str], default: float) -> np.ndarray:
+    """A value for each name. In a pattern, `*` stands for any text and `?` for one character.
+
+    A name beats any pattern, and a pattern beats one with fewer fixed characters.
+    """
+    positions = {name: at for at, name in enumerate(names)}
+    result = np.full(len(names), float(default))
+    problems = []
+    for key in sorted(values, key=lambda key: (key in positions, len(key.replace("*", "")))):
+        if key in positions:
+            result[positions[key]] = values[key]
+            continue
+        pattern = re.compile(re.escape(key).replace(r"\*", ".*").replace(r"\?", "."))
+        matches = [at for at, name in enumerate(names) if pattern.fullmatch(name)]
+        result[matches] = values[key]
+        if not matches:
+            cause = "matches no asset" if {"*", "?"} & set(key) else "is not an asset"
+            problems.append(f"{setting}: '{key}' {cause}.{nearest(key, names) or f' The assets are {some(names)}.'}")
+    refuse(problems)
+    return result

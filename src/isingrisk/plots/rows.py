@@ -1,0 +1,65 @@
+"""Figures with a row for each bank, in which money is a share of that bank's own capital."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from isingrisk.plots import style
+
+MOST_ROWS = 60  # a page
+WIDTH = 11.0
+MOST_SHARE = 3.0  # of capital; a bar is cut here, so that one outlier does not flatten the rest
+_ROW_INCHES = 0.175
+_LETTERS = 58
+
+
+def row_figure(rows: int, title: str, detail: str) -> Figure:
+    return style.new_figure(WIDTH, 2.3 + _ROW_INCHES * max(rows, 4), title, detail)
+
+
+def shown(count: int, of: int, which: str) -> str:
+    """A sentence for a figure that has no room for every row."""
+    return "" if count == of else f" Shown are the {count} {which}, of {of:,}."
+
+
+def share_of(amount: pd.Series, capital: pd.Series) -> np.ndarray:
+    """Any loss is beyond a bank that has no capital."""
+    beyond = np.where((amount > 0) | (capital < 0), np.inf, 0.0)
+    return np.divide(amount.to_numpy(float), capital.to_numpy(float), out=beyond, where=capital.to_numpy() > 0)
+
+
+def name_rows(ax: Axes, names: pd.Series) -> None:
+    ax.set_yticks(range(len(names)), [style.short(name, _LETTERS) for name in names], fontsize=7.5)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+
+
+def loss_bars(ax: Axes, by_shock: np.ndarray, in_all: np.ndarray, rest: str) -> None:
+    """Each loss in two parts: the shock's, and the `rest`."""
+    end = np.clip(in_all, 0, MOST_SHARE)
+    middle = np.clip(by_shock, 0, end)
+    y = np.arange(len(end))
+    if middle.any():
+        ax.barh(y, middle, 0.72, color=style.SKY, label="loss from the shock")
+    if (end > middle).any():
+        ax.barh(y, end - middle, 0.72, middle, color=style.RED, hatch="////", ec="white", lw=0, label=rest)
+
+
+def capital_axis(ax: Axes, longest: float, label: str) -> None:
+    """Percentages, and a line where the capital is used up."""
+    ax.axvline(1, color=style.INK, lw=0.9, ls="--", label="all of its capital")
+    ax.set_xlim(0, 1.04 * np.clip(longest, 1, MOST_SHARE))
+    ax.set_xlabel(label + (f" (cut at {MOST_SHARE:.0%})" if longest > MOST_SHARE else ""))
+    ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(axis="x")
+
+
+def remark_rows(ax: Axes, remarks: list[str]) -> None:
+    """A column of text on the right."""
+    beside = ax.secondary_yaxis("right")
+    beside.set_yticks(range(len(remarks)), remarks, fontsize=7.5)
+    beside.tick_params(length=0)
+    beside.spines[:].set_visible(False)

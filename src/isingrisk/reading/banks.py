@@ -1,0 +1,228 @@
+"""Put balance sheets, loans and assets together into a network of banks."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from msgspec import ValidationError, convert
+from scipy import sparse
+
+from isingrisk.errors import MOST_HINTS, InputError, nearest, refuse, some
+from isingrisk.network.assets import Assets
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.limits import MOST_LINKS
+from isingrisk.network.reconstruction import Reconstruction, check_reconstruction
+from isingrisk.network.reconstruction import reconstruct as estimate_links
+from isingrisk.reading import entries
+from isingrisk.reading.balance import FIGURES, check_rows, derive, exceeds, stated, stated_interbank, tell
+from isingrisk.reading.cells import Source
+from isingrisk.reading.listing import Listing, one_unit, read_listing, require
+from isingrisk.reading.tables import Files, Table
+
+_MISSPELT = 0.85  # a name this like a listed bank's is taken for a mistake, and not for an outsider
+
+
+@dataclass(frozen=True)
+class _Interbank:
+    """Each bank's totals, outsiders included. `guessed` says that one side was not given."""
+
+    lent: np.ndarray
+    borrowed: np.ndarray
+    guessed: bool = False
+
+
+def read_banks(
+    institutions: Source,
+    exposures: Source | None = None,
+    *,
+    reconstruct: str | Mapping[str, Any] | None = None,
+    assets: Source | None = None,
+    shock: Mapping[str, float] | None = None,
+    loss_given_default: float = 1.0,
+    matrix_rows: str | None = None,
+) -> BankNetwork:
+    """Read banks from files or DataFrames, with their loans either given as `exposures` or estimated.
+
+    `reconstruct` is 'max_entropy', 'sparse', or a mapping of `method`, `density` and `seed`. `shock` has a
+    multiplier for each asset or pattern. Raises `InputError` with every problem found. docs/banks.md has the forms.
+    """
+    if (exposures is None) == (reconstruct is None):
+        raise InputError("Give either `exposures`, the loans between the banks, or `reconstruct` to estimate them.")
+    if not 0 <= loss_given_default <= 1:
+        raise InputError(f"loss_given_default must lie between 0 and 1, not {loss_given_default}.")
+    files = Files()
+    banks = read_listing(files.table(institutions, "banks"), "institution", FIGURES)
+    check_rows(banks)
+    method = None if reconstruct is None else _reconstruction(reconstruct, len(banks.names))
+    if exposures is not None:
+        loans, interbank = _given_loans(files.table(exposures, "exposures"), banks, matrix_rows)
+    else:
+        interbank = _stated_totals(banks)
+    owned = None if assets is None else _assets(files.table(assets, "bank assets", banks.names), banks)
+    files.refuse_problems()
+    listed = owned.income() if owned else np.zeros(len(banks.names))
+    balance = derive(banks, interbank.lent, interbank.borrowed, listed, interbank.guessed)
+    files.refuse_problems()
+    if method:
+        loans = estimate_links(banks.names, interbank.lent, interbank.borrowed, method)
+
+    if owned is None and balance.total_assets is not None:
+        owned = Assets.one_each(banks.names, np.maximum(balance.total_assets - interbank.lent, 0))
+    if shock and owned is None:
+        raise InputError("`shock` needs an `assets` file, or total_assets or external_assets in the institutions file.")
+    network = BankNetwork(
+        names=banks.names,
+        tiers=banks.tiers,
+        bailout_cost=banks.vector_or("bailout_cost", 1),
+        exposures=loans,
+        interbank_assets=interbank.lent,
+        interbank_liabilities=interbank.borrowed,
+        threshold=banks.vector_or("threshold", 0),
+        equity=balance.equity,
+        total_assets=balance.total_assets,
+        failure_cost=banks.vector("failure_cost"),
+        assets=owned.shocked(shock or {}) if owned else None,
+        loss_given_default=float(loss_given_default),
+        reconstruction=method,
+    )
+    _tell_of_the_weak(banks, network)
+    return network
+
+
+def _reconstruction(given: str | Mapping[str, Any], banks: int) -> Reconstruction:
+    options = {"method": given} if isinstance(given, str) else dict(given)
+    known = Reconstruction.__struct_fields__
+    refuse([f"reconstruct: unknown option '{key}'.{nearest(key, known)}" for key in options if key not in known])
+    try:
+        settings = convert(options, Reconstruction)
+    except ValidationError as error:
+        raise InputError(f"reconstruct: {error}.") from None
+    check_reconstruction(settings, banks)
+    return settings
+
+
+def _same_unit(table: Table, banks: Listing) -> None:
+    units = {column: banks.table.unit(column) for column in FIGURES if banks.table.unit(column)}
+    theirs = {f"{column} in {banks.label}": unit for column, unit in list(units.items())[:1]}
+    one_unit(table.sheet, table.header_row, {"amount": table.unit("amount"), **theirs})
+
+
+def _given_loans(table: Table, banks: Listing, matrix_rows: str | None) -> tuple[sparse.csr_array, _Interbank]:
+    sheet, names = table.sheet, banks.names
+    if table.columns:
+        found = entries.from_list(table, "lender", "borrower", "amount", set(names))
+    else:
+        found = entries.from_matrix(table, True, set(names), matrix_rows)
+    frame = found.frame
+    if len(frame) > MOST_LINKS:
+        raise InputError(f"{sheet.label}: {len(frame):,} loans are past the limit of {MOST_LINKS:,}.")
+    if found.percent:
+        sheet.problem(table.header_row, "the loans are percentages. They must be amounts of money.")
+    for loan in frame[(frame.holder == frame.held) & (frame.value > 0)].itertuples():
+        sheet.problem(loan.row, f"'{loan.holder}' lends to itself. Delete the entry, or set it to 0.")
+    _same_unit(table, banks)
+    _check_outsiders(table, found, banks)
+
+    lent = frame.groupby("holder").value.sum().reindex(names, fill_value=0).to_numpy(float)
+    borrowed = frame.groupby("held").value.sum().reindex(names, fill_value=0).to_numpy(float)
+    for side, in_loans in (("assets", lent), ("liabilities", borrowed)):
+        total = stated_interbank(banks, side)
+        tell(banks, exceeds(in_loans, total), f"the loans of {{}} exceed interbank_{side}, and are used in its place.")
+        tell(
+            banks,
+            exceeds(total, in_loans),
+            f"interbank_{side} of {{}} exceed the listed loans. The rest is with outsiders, who never fail.",
+        )
+    interbank = _Interbank(
+        np.fmax(lent, stated_interbank(banks, "assets")), np.fmax(borrowed, stated_interbank(banks, "liabilities"))
+    )
+    return found.matrix(names, names), interbank
+
+
+def _check_outsiders(table: Table, found: entries.Entries, banks: Listing) -> None:
+    """A counterparty without a balance sheet is the rest of the world, unless it looks like a listed bank."""
+    sheet, names = table.sheet, set(banks.names)
+    outsiders = {name: row for name, row in {**found.held, **found.holders}.items() if name not in names}
+    if not outsiders:
+        return
+    if not (found.frame.holder.isin(names) & found.frame.held.isin(names)).any():
+        cause = f"no loan is between two banks of {banks.label}. This file has {some(outsiders, 3)}"
+        sheet.problem(min(outsiders.values()), f"{cause}, and that one has {some(banks.names, 3)}.")
+        return
+    squeezed = {_letters(name): name for name in banks.names}
+    for count, (name, row) in enumerate(outsiders.items()):
+        alike = [_letters(name)] if _letters(name) in squeezed else []
+        if not alike and count < MOST_HINTS:
+            close = get_close_matches(_letters(name), squeezed, 1, _MISSPELT)
+            alike = [other for other in close if re.findall(r"\d+", other) == re.findall(r"\d+", _letters(name))]
+        if alike:
+            sheet.problem(row, f"'{name}' is missing from {banks.label}. Did you mean '{squeezed[alike[0]]}'?")
+    sheet.notice(f"not in {banks.label}, and so taken as outsiders who never fail: {some(outsiders)}.")
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold()).lstrip("0")
+
+
+def _stated_totals(banks: Listing) -> _Interbank:
+    """A side that is not given is shared out in proportion to total assets."""
+    sheet = banks.table.sheet
+    totals = {side: stated_interbank(banks, side) for side in ("assets", "liabilities")}
+    absent = [side for side, values in totals.items() if np.isnan(values).all()]
+    sizes = np.nan_to_num(stated(banks, "total_assets"))
+    if not sizes.any():
+        sizes = np.nan_to_num(stated(banks, "external_assets") + np.nan_to_num(totals["assets"]))
+    if len(absent) == 2 or (absent and not sizes.any()):
+        needed = "the columns interbank_assets and interbank_liabilities, or one of them with total_assets"
+        sheet.problem(
+            banks.table.header_row, f"`reconstruct` needs {needed}. The headers are {some(banks.table.header, 12)}."
+        )
+    for side in totals:
+        if side not in absent:
+            tell(banks, np.isnan(totals[side]), f"interbank_{side} is blank for {{}}, and is taken as 0.")
+        totals[side] = np.nan_to_num(totals[side])
+    if len(absent) == 1 and sizes.any():
+        (side,) = absent
+        totals[side] = sum(values.sum() for values in totals.values()) * sizes / sizes.sum()
+        sheet.notice(f"has no interbank_{side}, so they are taken in proportion to total assets.")
+        return _Interbank(totals["assets"], totals["liabilities"], guessed=True)
+    lent, borrowed = totals["assets"].sum(), totals["liabilities"].sum()
+    if exceeds(max(lent, borrowed), min(lent, borrowed)):
+        sheet.notice(
+            f"the banks lend {lent:,.10g} to banks and borrow {borrowed:,.10g} from them. "
+            "The excess is with the rest of the world, which never fails."
+        )
+    return _Interbank(totals["assets"], totals["liabilities"])
+
+
+def _assets(table: Table, banks: Listing) -> Assets:
+    known = set(banks.names)
+    if table.columns:
+        found = entries.from_list(table, "institution", "asset", "amount", known)
+    else:
+        found = entries.from_matrix(table, False, known, None)
+    if found.percent:
+        table.sheet.problem(table.header_row, "the assets are percentages. They must be amounts of money.")
+    require(table.sheet, found.holders, known, lambda name: f"'{name}' is missing from {banks.label}.")
+    _same_unit(table, banks)
+    if bare := [name for name in banks.names if name not in found.holders]:
+        table.sheet.notice(f"no assets for {some(bare)}, which no shock reaches directly.")
+    names = tuple(found.held)
+    return Assets.from_amounts(names, found.matrix(banks.names, names))
+
+
+def _tell_of_the_weak(banks: Listing, network: BankNetwork) -> None:
+    loans = network.exposures
+    tell(
+        banks,
+        loans.sum(axis=0) + loans.sum(axis=1) == 0,
+        "no loans link {} to the others, so only a shock can fell them.",
+    )
+    if network.equity is not None:
+        margin = network.equity - network.threshold
+        weak = "equity is below its threshold" if network.threshold.any() else "equity is negative"
+        tell(banks, margin < 0, f"{weak} for {{}}. Such a bank fails at the start.")
+        tell(banks, margin == 0, "there is no equity to spare at {}. Such a bank fails at its first loss.")

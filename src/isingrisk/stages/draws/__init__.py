@@ -1,0 +1,1 @@
+"""How much the answers depend on which sparse network lies behind the totals."""

@@ -1,0 +1,55 @@
+"""The draws in words."""
+
+from pathlib import Path
+
+from isingrisk.contagion.rules import conditions
+from isingrisk.errors import some
+from isingrisk.stages.draws.summary import Distribution, DrawsSummary, PlanOverDraws, read_summary
+from isingrisk.wording import money, opening
+
+
+def _mean(values: Distribution) -> str:
+    return (
+        f"{money(round(values.mean, 1))} ± {money(round(values.error, 1))}"
+        if values.most >= 1
+        else f"{values.mean:.3g} ± {values.error:.1g}"
+    )
+
+
+def _cascade(found: DrawsSummary) -> str:
+    start = opening(conditions("capital", found.premises))
+    if found.seed_institution:
+        start += f", with {found.seed_institution} failing first"
+    draws = f"{found.draws:,} sparse draws, in which {found.density:.1%} of the pairs are linked"
+    failed = found.failed
+    if failed.most == (0 if found.seed_institution is None else 1):
+        return f"{start}, there is no contagion in any of {draws}."
+    return (
+        f"{start}, a mean of {_mean(failed)} banks fail over {draws}. In nine draws of ten it is between "
+        f"{failed.percentile_5:,.0f} and {failed.percentile_95:,.0f}, and at worst {failed.most:,.0f}."
+    )
+
+
+def _plan(found: DrawsSummary, plan: PlanOverDraws) -> str:
+    measure = "failures" if plan.minimised == "failures" else "of lost value"
+    which = (
+        "The plan above is made for the first draw. Over all draws it" if plan.rescued else "Over all draws, no rescue"
+    )
+    return (
+        f"{which} leaves a mean of {_mean(plan.with_plan)} {measure}, against {_mean(plan.own_best)} "
+        f"for each draw's own best plan within the same budget ({plan.proven:,} of them proven optimal). "
+        f"It does as well as that in {plan.as_good:,} of the {found.draws:,} draws."
+    )
+
+
+def sentences(folder: Path) -> list[str]:
+    found = read_summary(folder)
+    said = [_cascade(found)]
+    if found.plan and (found.plan.rescued or found.plan.as_good < found.draws):
+        said.append(_plan(found, found.plan))
+    if found.plan and found.plan.steadiest.mean < found.plan.with_plan.mean:
+        said.append(
+            f"Since the true links are not known, a safer choice is to rescue {some(found.plan.steadiest_rescued)}. "
+            f"Of the plans tried on all the draws, that leaves the lowest mean: {_mean(found.plan.steadiest)}."
+        )
+    return said

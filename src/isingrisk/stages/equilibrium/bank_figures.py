@@ -1,0 +1,39 @@
+"""What clearing leaves of each bank's equity."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from isingrisk.plots import rows, style
+from isingrisk.stages.equilibrium.sentences import clearing_model
+from isingrisk.stages.equilibrium.summary import read_summary
+from isingrisk.storage import read_table
+from isingrisk.wording import money, opening
+
+
+def figure(folder: Path) -> Figure:
+    table = read_table(folder / "equilibrium.csv")
+    summary = read_summary(folder)
+    assert summary.clearing
+    table["lost"] = rows.share_of(table.initial_value - table.value, table.initial_value)
+    table["by_shock"] = rows.share_of(table.initial_value - table.shocked_value, table.initial_value)
+    top = table.sort_values("lost", ascending=False, kind="stable").head(rows.MOST_ROWS)
+    drawn = rows.row_figure(
+        len(top),
+        f"{clearing_model(summary.clearing)}: {len(summary.failed_names):,} of {len(table):,} banks cannot pay in full",
+        f"{opening(summary.premises.after_shock)}.{rows.shown(len(top), len(table), 'that lose most')}",
+    )
+    ax = drawn.subplots()
+    rows.loss_bars(ax, top.by_shock.to_numpy(), top.lost.to_numpy(), "loss on loans to banks in default")
+    rows.capital_axis(ax, top.lost.max(), "loss, as a share of the bank's equity")
+    rows.name_rows(ax, top.institution)
+    remarks = [
+        f"pays {np.floor(1000 * bank.payment / bank.owed) / 1000:.1%} of its debts"
+        if bank.failed
+        else f"equity left: {money(bank.value)}"
+        for bank in top.itertuples()
+    ]
+    rows.remark_rows(ax, remarks)
+    style.legend_below(drawn, ax)
+    return drawn

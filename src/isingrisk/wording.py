@@ -1,0 +1,19 @@
+"""Numbers and counts as a sentence has them."""
+
+
+def money(amount: float) -> str:
+    """Whole units for a large sum, and four significant digits for a small one."""
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def fail(count: int) -> str:
+    """'1 fails', '2 fail'."""
+    return f"{count:,} fails" if count == 1 else f"{count:,} fail"
+
+
+def opening(clause: str) -> str:
+    return clause[0].upper() + clause[1:]
