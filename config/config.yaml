@@ -14,7 +14,8 @@ ensemble: # the `ensemble` target, for generated networks
 
 # What a network does not set comes from here.
 defaults:
-  stages: null # null is all that apply, or list some of equilibrium, cascade, bailout and susceptibility
+  stages: null # null is all that apply, or list some of equilibrium, cascade, bailout and susceptibility.
+  # Draws run wherever `reconstruct` asks for them
   rule: null # null is capital for banks, and graph for holdings; value follows the balance sheets of holdings
   theta: 0.01 # j's failure brings i down where i holds more than this share of j, directly or through others
   seed_institution: null # who fails first; null is the one that starts the largest cascade, or none for shocked banks

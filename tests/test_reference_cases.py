@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import boltzmann
 
@@ -10,6 +11,8 @@ from isingrisk import (
     contagion_graph,
     estimate_susceptibility,
     plan_bailout,
+    rank_institutions,
+    read_banks,
     read_network,
     run_cascade,
     solve_equilibrium,
@@ -56,3 +59,38 @@ def test_bis_claims(shared):
     assert contagion.links[network.position("IT"), network.position("FR")] == pytest.approx(0.127241, abs=1e-6)
     assert set(run_cascade(contagion).query("failed").institution) == {"US", "DE", "ES", "FR", "GB", "IT", "JP"}
     assert [plan_bailout(contagion, budget).failed for budget in (1, 2, 3)] == [6, 5, 4]
+
+
+def test_eba_2016(shared):
+    folder = shared / "data/eba2016"
+    given = {"reconstruct": "max_entropy", "assets": folder / "assets.csv", "loss_given_default": 0.6}
+    ranking = rank_institutions(contagion_graph(read_banks(folder / "banks.csv", **given)))
+    assert ranking.cascade_size.max() == 1 and "Lloyds" in ranking.institution[0]
+    assert ranking.debtrank[0] == pytest.approx(0.5159, abs=5e-5)
+    contagion = contagion_graph(read_banks(folder / "banks.csv", **given, shock={"sovereign_*": 0.8}))
+    cascade = run_cascade(contagion)
+    assert ((cascade.wave == 0).sum(), cascade.failed.sum()) == (9, 41)
+    plans = [plan_bailout(contagion, budget) for budget in (1, 2, 3)]
+    assert [(plan.failed, plan.proven_optimal) for plan in plans] == [(40, True), (12, True), (7, True)]
+
+
+def test_maximum_entropy_of_seven_banks(shared):
+    network = read_banks(shared / "data/anand7/totals.csv", reconstruct="max_entropy")
+    known = pd.read_csv(shared / "data/anand7/expected.csv", index_col=0)
+    assert np.allclose(network.exposures.toarray(), known, rtol=0, atol=0.005)
+
+
+def test_debtrank_and_cascades_of_125_banks(shared):
+    folder = shared / "data/banks125"
+    ranking = rank_institutions(contagion_graph(read_banks(folder / "banks.csv", folder / "exposures.csv")))
+    known = pd.read_csv(folder / "expected.csv", index_col="bank").loc[ranking.institution]
+    assert list(ranking.cascade_size) == list(known.cascade_size)
+    assert np.allclose(ranking.debtrank, known.debtrank, rtol=0, atol=1e-7)
+
+
+def test_clearing_of_125_banks(shared):
+    folder = shared / "data/clearing125"
+    network = read_banks(folder / "banks.csv", folder / "exposures.csv")
+    for (alpha, beta), known in pd.read_csv(folder / "expected.csv").groupby(["alpha", "beta"]):
+        table = solve_equilibrium(network, alpha=alpha, beta=beta)
+        assert list(table.failed) == list(known.failed > 0) and np.allclose(table.payment, known.payment, atol=1e-7)

@@ -3,7 +3,7 @@ import pytest
 from oracles import boltzmann, random_contagion
 
 from isingrisk import contagion_graph, estimate_susceptibility, generate_network
-from isingrisk.stages.susceptibility import estimate
+from isingrisk.stages.susceptibility import chains, estimate
 from isingrisk.stages.susceptibility.greedy import greedy_order
 from isingrisk.stages.susceptibility.settings import Response
 
@@ -34,9 +34,11 @@ def test_without_links_mu_is_beta_over_n():
     assert (np.abs(found.mu[1:] - 2 / 8) < 4 * found.mu_error[1:]).all()
 
 
-def test_chains_that_stick_are_flagged(monkeypatch, caplog):
+def test_flipping_all_spins_joins_two_phases_and_chains_that_stick_are_flagged(monkeypatch, caplog):
     dense = generate_network([{"name": "all", "count": 30, "integration": 0.6, "holders": [12]}], 0)
     monkeypatch.setattr(estimate, "ladder", lambda contagion, strength, beta: np.array([beta]))  # no tempering
+    assert estimate_susceptibility(contagion_graph(dense), strength=50, num_sweeps=100).converged
+    monkeypatch.setattr(chains, "_TURN_EVERY", 0)
     found = estimate_susceptibility(contagion_graph(dense), strength=50, num_sweeps=100)
     assert found.r_hat > 2 and not found.converged and not found.table.converged.any()
     assert "NOT converged" in caplog.text

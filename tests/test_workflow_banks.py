@@ -1,0 +1,60 @@
+"""Banks through the real workflow."""
+
+import html
+
+import pandas as pd
+from test_workflow import run
+
+from isingrisk import read_table
+from isingrisk.cli import main
+
+QUICKLY = ["--cores", "2", "--config", "figures={dpi: 40}", "defaults={susceptibility: {lambdas: [1], sweeps: 400}}"]
+
+
+def report(folder):
+    return html.unescape((folder / "results/report.html").read_text())
+
+
+def pictures(folder):
+    return {path.stem for path in folder.glob("figures/banks/*.png")}
+
+
+def test_the_example_from_files_to_a_decision(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    main(["init", "--banks"])
+    main(["check"])
+    said = capsys.readouterr().out
+    assert "12 banks, 26 loans" in said and "losses exceed its capital" in said and "θ-graph" not in said
+    run(tmp_path, *QUICKLY)
+    results = tmp_path / "results/banks"
+    plan = read_table(results / "bailout.csv")
+    assert (plan.failed_before.sum(), plan.failed.sum(), plan.proven_optimal.all()) == (10, 2, True)
+    assert {"value", "payment", "failed"} <= set(read_table(results / "equilibrium.csv"))
+    assert {"cascade_size", "debtrank", "mu", "avoided_by_rescue"} <= set(read_table(results / "importance.csv"))
+    assert {"clearing", "losses", "rescues", "who_matters", "budget_curve"} <= pictures(tmp_path)
+
+
+def test_no_contagion_from_equity_and_loans_alone(tmp_path):
+    (tmp_path / "banks.csv").write_text("bank,CET1\na,100\nb,100\nc,100\n")
+    (tmp_path / "loans.csv").write_text("lender,borrower,amount\na,b,5\nb,c,5\n")
+    (tmp_path / "isingrisk.yaml").write_text("networks: {banks: {institutions: banks.csv, exposures: loans.csv}}")
+    run(tmp_path, *QUICKLY)
+    assert "there is no contagion" in report(tmp_path) and "no rescue is needed" in report(tmp_path)
+    assert "rescued" not in set(read_table(tmp_path / "results/banks/bailout.csv").state)
+    assert not pictures(tmp_path) & {"rescues", "budget_curve", "fig4_sankey", "clearing"}
+
+
+def test_draws_run_in_batches_and_every_table_says_that_the_links_are_estimated(tmp_path):
+    totals = {"bank": list("abcdef"), "equity": 3, "claims on banks": [9, 8, 7, 6, 5, 4], "due to banks": 6.5}
+    pd.DataFrame(totals).to_csv(tmp_path / "banks.csv", index=False)
+    (tmp_path / "isingrisk.yaml").write_text(
+        "networks: {banks: {institutions: banks.csv, reconstruct: {method: sparse, density: 0.5, draws: 25}, "
+        "seed_institution: a, budget: 1, stages: [cascade, bailout], bailout: {formulations: []}}}"
+    )
+    run(tmp_path, *QUICKLY)
+    results = tmp_path / "results/banks"
+    outcomes = read_table(results / "draw_outcomes.csv")
+    assert len(list(results.glob("draws/*.npz"))) == 2 and list(outcomes.draw) == list(range(25))
+    assert outcomes.failed[0] == read_table(results / "cascade.csv").failed.sum()
+    assert all("links_estimated_by" in read_table(path) for path in results.glob("*.csv"))
+    assert "on estimated links" in report(tmp_path) and "draws" in pictures(tmp_path)
