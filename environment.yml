@@ -31,4 +31,5 @@ dependencies:
       - snakemake>=9.27
       - snakemake-executor-plugin-slurm>=2.8
       - tqdm>=4.67
+      - xlrd>=2.0.1
       - --editable .

@@ -66,7 +66,9 @@ defaults:
 
 # A network is read from files (docs/inputs.md):
 #   mine:
-#     holdings: holdings.csv       # or {path: …, sheet: …, encoding: …, decimal: …}
+#     holdings: holdings.csv       # any file may instead be a mapping, in which only `path` is needed:
+#       # {path: h.xlsx, sheet: Data, encoding: cp1250, decimal: ",", columns: {holder: Source, issuer: Target},
+#       #  where: {Period: 2031-Q2}, ignore: [All countries], diagonal: ignore, repeats: add}
 #     institutions: banks.csv
 #     assets: assets.csv
 #     prices: prices.csv

@@ -43,3 +43,11 @@ def test_links_in_the_docs_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_long_export_in_the_docs_loads(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = dict(re.findall(r"```(csv|yaml)\n(.*?)```", (ROOT / "docs/inputs.md").read_text(), re.DOTALL))
+    (tmp_path / "export.csv").write_text(blocks["csv"])
+    network = isingrisk.read_network(**yaml.safe_load(blocks["yaml"])["networks"]["claims"])
+    assert list(network.holdings_table().fraction.round(4)) == [0.2475, 0.0825]

@@ -154,8 +154,8 @@ def test_names_stay_names_in_and_out(read, tmp_path):
 
 
 REFUSED = [
-    (HEAD + "a,c,0.6\nb,c,0.4\n", "row 2: the shares held in 'c' sum to 1 "),
-    (HEAD + "".join(f"h{i},c,0.1\n" for i in range(10)), "row 2: the shares held in 'c' sum to 1 "),
+    (HEAD + "a,c,0.6\nb,c,0.5\n", "row 2: the shares held in 'c' sum to 1.1 .*listed twice"),
+    (HEAD + "a,b,1\nb,a,1\n", "row 2: a, b are wholly owned by each other"),
     (HEAD + "a,b,-0.1\n", "row 2: fraction is negative"),
     (HEAD + "a,b,(0.1)\n", "row 2: fraction is negative"),
     (HEAD + "a,b,0.1\n\na,b,0.2\n", "row 4: duplicate pair: 'a' already holds 'b' in row 2"),

@@ -13,12 +13,7 @@ from filelock import FileLock, Timeout
 
 from isingrisk.errors import InputError
 from isingrisk.paths import ROOT
-
-CONFIG = "isingrisk.yaml"
-
-
-def _own_config() -> list[str]:
-    return [CONFIG] if Path(CONFIG).exists() else []
+from isingrisk.runner.discovery import CONFIG, config_in_use, is_config, own_config, workflow_profile
 
 
 def init(folder: Path, banks: bool) -> None:
@@ -40,7 +35,9 @@ def check(files: list[str]) -> None:
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks θ or an accent
-    config = load_config(files or _own_config())
+    files = files or own_config(Path())
+    config = load_config(files)
+    print(config_in_use(files, list(config.networks), config.left_out))
     for name, work in preflight(config).items():
         print(describe(name, config.networks[name], work))
 
@@ -52,21 +49,24 @@ def run(arguments: list[str]) -> None:
     from isingrisk.runner.config import load_config
 
     given = get_argument_parser().parse_args(arguments)
-    added = ["--snakefile", str(ROOT / "Snakefile")]
-    if not given.configfile and Path(CONFIG).exists():
-        print(f"Using {CONFIG}.", file=sys.stderr)
-        added = ["--configfile", CONFIG, *added]
-    load_config(given.configfile or _own_config())  # clearer than Snakemake about bad YAML
+    named = [str(target) for target in given.targets if is_config(str(target))]
+    for word in named:
+        arguments.remove(word)
+    configs = [*named, *map(str, given.configfile or [])] or own_config(Path(given.directory or "."), Path())
+    load_config(configs)  # clearer than Snakemake about bad YAML
+
+    # Of an option that is given twice, the last counts.
+    added = ["--configfile", *configs] if configs else []
+    if given.workflow_profile:
+        added += ["--workflow-profile", workflow_profile(str(given.workflow_profile))]
     if not (
         given.cores or given.jobs or given.profile or given.workflow_profile or os.environ.get("SNAKEMAKE_PROFILE")
     ):
         added += ["--cores", "all"]
-    if (profile := given.workflow_profile) and not Path(profile).exists():
-        packaged = [folder / profile for folder in (ROOT, ROOT / "workflow/profiles") if (folder / profile).is_dir()]
-        if packaged:
-            arguments = [str(packaged[0]) if word == str(profile) else word for word in arguments]
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    arguments = ["--snakefile", str(ROOT / "Snakefile"), *arguments[:end], *added, *arguments[end:]]
     if given.dryrun:
-        return main([*added, *arguments])
+        return main(arguments)
 
     # The system releases this lock however a run ends. A marker without it means that a run was
     # killed, and that Snakemake's own lock is stale.
@@ -82,7 +82,7 @@ def run(arguments: list[str]) -> None:
             shutil.rmtree(state / "locks", ignore_errors=True)
         marker.touch()
         try:
-            main([*added, *arguments])
+            main(arguments)
         finally:
             marker.unlink(missing_ok=True)
 

@@ -11,7 +11,10 @@ from isingrisk.errors import InputError
 from isingrisk.paper.reported import NETWORKS as PAPER_NETWORKS
 from isingrisk.runner.config import load_config
 from isingrisk.runner.digest import fingerprint
+from isingrisk.runner.discovery import config_in_use
 from isingrisk.runner.drawings import COMPARISON, ENSEMBLE, LANDSCAPE
+from isingrisk.runner.leftovers import leftover_notes
+from isingrisk.runner.ownership import protect
 from isingrisk.runner.preflight import preflight
 from isingrisk.solvers.catalogue import SOLVERS, SolverCall, Solving
 from isingrisk.stages.bailout.settings import Goal, PaperTerms
@@ -22,6 +25,8 @@ from isingrisk.stages.registry import STAGES
 try:
     given = workflow.config_settings
     CONFIG = load_config(given.configfiles, given.config_args or [])
+    if workflow.is_main_process:
+        logger.info(config_in_use(given.configfiles, list(CONFIG.networks), CONFIG.left_out))
     WORK = preflight(CONFIG)
 except InputError as error:
     logger.error(f"isingrisk: {error}")
@@ -32,6 +37,7 @@ SEED = CONFIG.seed
 NETWORKS = CONFIG.networks
 GENERATED = [name for name, settings in NETWORKS.items() if settings.source.generate]
 PAPER = [name for name in PAPER_NETWORKS if name in GENERATED]
+INPUTS = [path for settings in NETWORKS.values() for path in settings.source.paths()]
 GRAPH = {"network": "results/{network}/network.json", "contagion": "results/{network}/contagion.json"}
 LONG_ANNEAL = 1e6  # reads × sweeps; a shorter one is over before further threads have started
 BASE_MEGABYTES = 1000  # Python with numba and HiGHS, and a compilation
@@ -43,9 +49,21 @@ wildcard_constraints:
 
 
 onstart:
+    unfinished = workflow.async_run(workflow.dag.incomplete_files())
+    outputs = [Path(file) for job in workflow.dag.jobs for file in job.output if file not in unfinished]
+    try:
+        protect(outputs, INPUTS)
+    except InputError as error:
+        logger.error(f"isingrisk: {error}")
+        sys.exit(1)
     for name, work in WORK.items():
         for note in work.notes:
             logger.info(f"{name}: {note}")
+
+
+onsuccess:
+    for note in leftover_notes(WORK):
+        logger.warning(note)
 
 
 # Snakemake tracks only params of built-in types. So records go to a script as such, and its `param` restores them.

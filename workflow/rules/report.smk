@@ -43,7 +43,7 @@ rule write_report:
         summaries=summaries(),
         figures=all_figures(),
         tables=run_tables(),
-        files=[path for settings in NETWORKS.values() for path in settings.source.paths()],
+        files=INPUTS,
         layout=sorted(Path(workflow.basedir, "workflow/report").iterdir()),
     output:
         "results/report.html",

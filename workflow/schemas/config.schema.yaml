@@ -119,6 +119,11 @@ properties:
             sheet: {type: string}
             encoding: {type: string}
             decimal: {enum: [".", ","]}
+            columns: {type: object, additionalProperties: {type: string}}
+            where: {type: object, additionalProperties: &texts {type: [string, array], items: {type: string}}}
+            ignore: *texts
+            diagonal: {enum: [ignore, refuse]}
+            repeats: {enum: [add, refuse]}
         exposures: *file
         reconstruct:
           type: object

@@ -17,6 +17,7 @@ from isingrisk.network.matrices import StoredMatrix, as_array, as_list, from_ent
 from isingrisk.network.premises import Premises
 from isingrisk.network.roster import Roster
 from isingrisk.storage import File, read_record, write_record
+from isingrisk.tolerances import TIE
 
 _FACTOR_UP_TO = 2000  # past this many institutions, LU factors can fill in to a dense matrix
 _MOST_TERMS = 400  # of the series Σ Cᵏ; one that needs more is slower than the factors
@@ -74,7 +75,11 @@ class Network(Roster):
 
     def value_of(self, income: np.ndarray) -> np.ndarray:
         """`A @ income`, where `A = Ĉ(I − C)⁻¹` is the dependency matrix, without forming A."""
-        return (self._solve(income).T * (1 - self.holdings.sum(axis=0))).T
+        return (self._solve(income).T * self._held_outside).T
+
+    @cached_property
+    def _held_outside(self) -> np.ndarray:
+        return np.where(wholly_owned(self.holdings), 0, 1 - self.holdings.sum(axis=0))
 
     def dependency(self, issuers: np.ndarray) -> np.ndarray:
         """The columns `issuers` of A."""
@@ -142,6 +147,10 @@ class _StoredNetwork(Struct, frozen=True, kw_only=True):
     failure_cost: list[float] | None
     holdings: StoredMatrix
     assets: StoredAssets | None
+
+
+def wholly_owned(holdings: sparse.csr_array) -> np.ndarray:
+    return holdings.sum(axis=0) > 1 - TIE
 
 
 def integrate(amounts: sparse.csr_array, integration: float | np.ndarray) -> sparse.csr_array:

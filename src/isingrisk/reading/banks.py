@@ -18,9 +18,10 @@ from isingrisk.network.reconstruction import Reconstruction, check_reconstructio
 from isingrisk.network.reconstruction import reconstruct as estimate_links
 from isingrisk.reading import entries
 from isingrisk.reading.balance import FIGURES, check_rows, derive, exceeds, stated, stated_interbank, tell
-from isingrisk.reading.cells import Source
+from isingrisk.reading.files import Files
 from isingrisk.reading.listing import Listing, one_unit, read_listing, require
-from isingrisk.reading.tables import Files, Table
+from isingrisk.reading.options import Source
+from isingrisk.reading.tables import Table
 
 _MISSPELT = 0.85  # a name this like a listed bank's is taken for a mistake, and not for an outsider
 
@@ -58,7 +59,7 @@ def read_banks(
     check_rows(banks)
     method = None if reconstruct is None else _reconstruction(reconstruct, len(banks.names))
     if exposures is not None:
-        loans, interbank = _given_loans(files.table(exposures, "exposures"), banks, matrix_rows)
+        loans, interbank = _given_loans(files.table(exposures, "exposures", banks.names), banks, matrix_rows)
     else:
         interbank = _stated_totals(banks)
     owned = None if assets is None else _assets(files.table(assets, "bank assets", banks.names), banks)
@@ -106,7 +107,7 @@ def _reconstruction(given: str | Mapping[str, Any], banks: int) -> Reconstructio
 
 def _same_unit(table: Table, banks: Listing) -> None:
     units = {column: banks.table.unit(column) for column in FIGURES if banks.table.unit(column)}
-    theirs = {f"{column} in {banks.label}": unit for column, unit in list(units.items())[:1]}
+    theirs = {f"{column} in {banks.label}": unit for column, unit in units.items()}
     one_unit(table.sheet, table.header_row, {"amount": table.unit("amount"), **theirs})
 
 
@@ -121,8 +122,6 @@ def _given_loans(table: Table, banks: Listing, matrix_rows: str | None) -> tuple
         raise InputError(f"{sheet.label}: {len(frame):,} loans are past the limit of {MOST_LINKS:,}.")
     if found.percent:
         sheet.problem(table.header_row, "the loans are percentages. They must be amounts of money.")
-    for loan in frame[(frame.holder == frame.held) & (frame.value > 0)].itertuples():
-        sheet.problem(loan.row, f"'{loan.holder}' lends to itself. Delete the entry, or set it to 0.")
     _same_unit(table, banks)
     _check_outsiders(table, found, banks)
 

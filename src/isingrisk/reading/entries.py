@@ -1,6 +1,5 @@
 """Who holds how much of what, from an edge list or a matrix, without its totals."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -10,8 +9,11 @@ from scipy import sparse
 from isingrisk.errors import MOST_HINTS, InputError, nearest, some
 from isingrisk.network.matrices import from_entries
 from isingrisk.reading import headers
-from isingrisk.reading.cells import Number, Unusable
-from isingrisk.reading.numbers import DASHES, Column, read_numbers
+from isingrisk.reading.aggregates import group_lines
+from isingrisk.reading.axes import check_orientation
+from isingrisk.reading.cells import Number, Row, Sheet, Unusable
+from isingrisk.reading.numbers import Column, is_dash, is_missing, is_number, read_numbers
+from isingrisk.reading.selection import ask_about_repeats
 from isingrisk.reading.tables import Table
 from isingrisk.reading.totals import is_total, may_be_total, total_lines
 
@@ -34,12 +36,13 @@ class Entries:
 
 
 def from_list(table: Table, holder: str, held: str, value: str, known: Collection[str]) -> Entries:
+    ask_about_repeats(table, [holder, held])
     sheet, column = table.sheet, table.numeric(value)
     frame = pd.DataFrame({"row": column.rows, "holder": table.cells(holder), "held": table.cells(held)}, dtype=object)
     frame["value"] = read_numbers(sheet, [column])[0]
     rows = set(frame.row)
     for side, other in (("holder", "held"), ("held", "holder")):
-        alone = frame[other].map(lambda name: not name or name in DASHES or is_total(name)).astype(bool)
+        alone = frame[other].map(lambda name: not name or is_dash(name) or is_total(name)).astype(bool)
         frame = frame[~(frame[side].map(may_be_total).astype(bool) & alone)]
     for side in ("holder", "held"):
         frame = frame[~frame[side].isin(total_lines(sheet, frame, side, _first_rows(frame, side), known, ()))]
@@ -49,13 +52,45 @@ def from_list(table: Table, holder: str, held: str, value: str, known: Collectio
         names = [table.name(row, cell, what) for row, cell in zip(frame.row, frame[side])]
         frame = frame.assign(**{side: pd.Series(names, frame.index, object)})
     frame = frame[(frame.holder != "") & (frame.held != "")]
-    verb = "lends to" if holder == "lender" else "holds"
-    first_row = frame.groupby(["holder", "held"]).row.transform("first")
-    for entry, first in zip(frame[frame.row != first_row].itertuples(), first_row[frame.row != first_row]):
-        cause = f"duplicate pair: '{entry.holder}' already {verb} '{entry.held}' in row {first}."
-        sheet.problem(entry.row, f"{cause} Add the rows up, or delete one.")
-    frame = frame[frame.row == first_row]
-    return Entries(frame, _first_rows(frame, "holder"), _first_rows(frame, "held"), column.in_percent)
+    frame = _without_repeats(sheet, frame, "lends to" if holder == "lender" else "holds")
+    if sheet.options.kind in headers.LINKS:
+        for side in ("holder", "held"):
+            frame = frame[~frame[side].isin(group_lines(sheet, frame, side, _first_rows(frame, side), known))]
+    holders, helds = _first_rows(frame, "holder"), _first_rows(frame, "held")
+    return Entries(_off_diagonal(sheet, frame), holders, helds, column.in_percent)
+
+
+def _without_repeats(sheet: Sheet, frame: pd.DataFrame, verb: str) -> pd.DataFrame:
+    pairs = frame.groupby(["holder", "held"])
+    first_row = pairs.row.transform("first")
+    repeated = frame[frame.row != first_row]
+    if sheet.options.get("repeats") == "add":
+        frame = frame.assign(value=pairs.value.transform("sum"))
+    elif len(repeated):
+        entry = repeated.iloc[0]
+        more = f" So do the pairs in row {some(map(str, repeated.row[1:]))}." if len(repeated) > 1 else ""
+        sheet.problem(
+            entry.row,
+            f"duplicate pair: '{entry.holder}' already {verb} '{entry.held}' in row {first_row[entry.name]}.{more} "
+            f"Delete a copy, or if they are parts of one amount:{sheet.options.paste(repeats='add')}",
+        )
+    return frame[frame.row == first_row]
+
+
+def _off_diagonal(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
+    """Nobody holds, or lends to, itself."""
+    if sheet.options.kind not in headers.LINKS:
+        return frame
+    own = frame[(frame.holder == frame.held) & (frame.value > 0)]
+    if len(own) and sheet.options.get("diagonal") != "ignore":
+        name = own.holder.iloc[0]
+        cause = (
+            f"self-holding: '{name}' holds itself" if sheet.options.kind == "holdings" else f"'{name}' lends to itself"
+        )
+        more = f", as do those in row {some(map(str, own.row[1:]))}" if len(own) > 1 else ""
+        line = sheet.options.paste(diagonal="ignore")
+        sheet.problem(own.row.iloc[0], f"{cause}{more}. To leave out such entries:{line}")
+    return frame.drop(own.index)
 
 
 def _first_rows(frame: pd.DataFrame, side: str) -> dict[str, int]:
@@ -67,20 +102,15 @@ def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows:
     if matrix_rows not in (None, "holders", "issuers", "lenders", "borrowers"):
         raise InputError(f"matrix_rows must be holders or issuers, or lenders or borrowers, not {matrix_rows!r}.")
     sheet, top = table.sheet, table.header_row
-    side = min((next(at for at, cell in enumerate(cells) if cell) for _, cells in table.rows), default=0)
-    corner = table.header[side]
-    if square and not matrix_rows and headers.column_of(re.split(r"[\\/]| - ", corner)[0], "holdings") == "issuer":
-        sheet.problem(top, f"the corner says '{corner}'. Set `matrix_rows` to `issuers` or `holders`.")
-    if re.fullmatch(r"0([.,]0*)?", corner):
-        sheet.problem(top, "the matrix starts with a number. It needs names across the top and down the side.")
-    used = [at for at in range(side + 1, len(table.header)) if table.header[at] or any(c[at] for _, c in table.rows)]
-    down = [(table.name(row, cells[side], "row's name"), row) for row, cells in table.rows]
-    across = [(table.name(top, table.header[at], f"name of column {at + 1}"), top) for at in used]
     if square:
-        across = _spelt_as(down, across)
+        check_orientation(sheet, top, table.holders_across, matrix_rows)
+    corner = table.header[0]
+    rows, used = _lines_of_values(table, square, known)
+    down = [(table.name(row, cells[0], "row's name"), row) for row, cells in rows]
+    across = [(table.name(top, table.header[at], f"name of column {at + 1}"), top) for at in used]
     filled = [
         (holder, held, row, cells[at])
-        for (holder, row), (_, cells) in zip(down, table.rows)
+        for (holder, row), (_, cells) in zip(down, rows)
         for (held, _), at in zip(across, used)
         if holder and held and not _is_nothing(cells[at])
     ]
@@ -102,14 +132,43 @@ def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows:
             sheet.notice(f"left out the totals {line} {some(sorted(totals))}.")
         frame = frame[~frame[axis].isin(totals)]
         axes.append({name: row for name, row in names.items() if name not in totals})
+    for at, axis in enumerate(("holder", "held") if square else ()):
+        groups = group_lines(sheet, frame, axis, axes[at], known)
+        frame = frame[~frame.holder.isin(groups) & ~frame.held.isin(groups)]
+        axes = [{name: row for name, row in names.items() if name not in groups} for names in axes]
+    frame = _off_diagonal(sheet, frame)
     for names, others, lacks in ((axes[0], axes[1], "column"), (axes[1], axes[0], "row")) if square else ():
         for count, name in enumerate(name for name in names if name not in others and name not in known):
             hint = nearest(name, others.keys() - names.keys()) if count < MOST_HINTS else ""
             cause = f"'{name}' has no {lacks} in the matrix.{hint}"
-            sheet.problem(names[name], f"{cause} Add it, or list the name in an institutions file.")
+            sheet.problem(names[name], f"{cause} Add it, or list the name in an institutions file or under `ignore`.")
     if matrix_rows in ("issuers", "borrowers"):
         return Entries(frame.rename(columns={"holder": "held", "held": "holder"}), axes[1], axes[0], column.in_percent)
     return Entries(frame, axes[0], axes[1], column.in_percent)
+
+
+def _lines_of_values(table: Table, square: bool, known: Collection[str]) -> tuple[list[Row], list[int]]:
+    """The rows and columns of a matrix, without its remarks and plain totals, whose text need not be numbers."""
+    down = {cells[0] for _, cells in table.rows}
+
+    def is_aside(label: str, opposite: Collection[str], cells: list[str]) -> bool:
+        if label in known or (label in opposite and not is_total(label)):
+            return False
+        filled = [cell for cell in cells if cell and not isinstance(cell, Unusable)]
+        words = [cell for cell in filled if not is_number(cell)]
+        if words and (may_be_total(label) if square else is_total(label)):
+            return True
+        return 2 * sum(not is_missing(word) for word in words) > len(filled)
+
+    columns = {at: [cells[at] for _, cells in table.rows] for at in range(1, len(table.header))}
+    columns = {at: cells for at, cells in columns.items() if table.header[at] or any(cells)}
+    used = [at for at, cells in columns.items() if not is_aside(table.header[at], down, cells)]
+    across = set(table.header)
+    rows = [(row, cells) for row, cells in table.rows if not is_aside(cells[0], across, [cells[at] for at in used])]
+    aside = [table.header[at] for at in columns if at not in used] + sorted(down - {cells[0] for _, cells in rows})
+    if aside:
+        table.sheet.notice(f"left out the remarks or totals under {some(map(repr, aside))}.")
+    return rows, used
 
 
 def _is_nothing(cell: str) -> bool:
@@ -117,12 +176,3 @@ def _is_nothing(cell: str) -> bool:
     if isinstance(cell, Number):
         return not cell.value
     return cell == "NaN" if isinstance(cell, Unusable) else cell in ("", "0", "0.0")
-
-
-def _spelt_as(down: list[tuple[str, int]], across: list[tuple[str, int]]) -> list[tuple[str, int]]:
-    """A column's name that differs from one row's only in case takes that row's spelling."""
-    spellings: dict[str, list[str]] = {}
-    for name, _ in down:
-        spellings.setdefault(name.casefold(), []).append(name)
-    only = {folded: same[0] for folded, same in spellings.items() if len(same) == 1}
-    return [(only.get(name.casefold(), name), row) for name, row in across]

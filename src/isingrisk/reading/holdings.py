@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from isingrisk.errors import InputError, some
 from isingrisk.network.assets import Assets
-from isingrisk.network.holdings import Network, integrate
+from isingrisk.network.holdings import Network, integrate, wholly_owned
 from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.reading import entries
-from isingrisk.reading.cells import Sheet, Source
+from isingrisk.reading.cells import Sheet
+from isingrisk.reading.files import Files
 from isingrisk.reading.listing import Listing, one_unit, read_listing, require
-from isingrisk.reading.tables import Files, Table
-from isingrisk.tolerances import TIE
+from isingrisk.reading.options import Source
+from isingrisk.reading.tables import Table
 
+_ROUNDED_STAKES = 1e-3  # three stakes of 33.34 % make a whole
 _ROUNDED_SHARES = 1e-5  # shares written to six decimals can add up to a little more than 1
 
 
@@ -32,7 +35,7 @@ def read_network(
 ) -> Network:
     """Read a network from files or DataFrames, or from a networkx DiGraph of holder → issuer edges.
 
-    A file is a path, or a mapping of `path` and any of `sheet`, `encoding` and `decimal`.
+    A file is a path, or a mapping of `path`, which may be a DataFrame, and options such as `columns` and `where`.
     Raises `InputError` with every problem found. docs/inputs.md gives the forms.
     """
     if integration is not None and not 0 < integration < 1:
@@ -49,13 +52,13 @@ def read_network(
         if institutions is None
         else read_listing(files.table(institutions, "institutions"), "institution", ["total"])
     )
-    table = files.table(holdings, "holdings")
+    table = files.table(holdings, "holdings", listed.names if listed else ())
     names, shares = _shares(table, listed, integration, matrix_rows)
     listed = listed or Listing(table, pd.DataFrame(index=names))
     owned = None
     if assets is not None and prices is not None:
         quoted = read_listing(files.table(prices, "prices"), "asset")
-        owned = _assets(files.table(assets, "assets", quoted.names), quoted, names)
+        owned = _assets(files.table(assets, "assets", across=quoted.names), quoted, names)
     files.refuse_problems()
 
     if (external := listed.vector("external_assets")) is not None:
@@ -64,12 +67,13 @@ def read_network(
         owned = Assets.one_each(names, external)
     if shock and not owned:
         raise InputError("`shock` needs `assets` and `prices`, or external_assets in the institutions file.")
+    threshold = listed.vector("threshold")
     return Network(
         names=names,
         holdings=shares,
         tiers=listed.tiers,
         bailout_cost=listed.vector_or("bailout_cost", 1),
-        threshold=listed.vector("threshold"),
+        threshold=None if threshold is None else np.where(wholly_owned(shares), 0, threshold),
         failure_cost=listed.vector("failure_cost"),
         assets=owned.shocked(shock or {}) if owned else None,
     )
@@ -122,10 +126,8 @@ def _shares(
     if not names:
         sheet.problem(table.header_row, "there are no holdings under the header.")
     frame = found.frame
-    for entry in frame[(frame.holder == frame.held) & (frame.value > 0)].itertuples():
-        sheet.problem(entry.row, f"self-holding: '{entry.holder}' holds itself. Delete the entry, or set it to 0.")
     shares = found.matrix(names, names)
-    hint = "If the values are amounts, set `integration`; if percentages, write them with %."
+    hint = _hint(table, found, unit)
     if integration:
         if unit == "fraction":
             sheet.notice(f"`integration` is set, so each issuer's fractions are rescaled to sum to {integration:g}.")
@@ -146,12 +148,42 @@ def _shares(
     elif unit == "amount":
         sheet.problem(table.header_row, "amounts need `integration`, or a `total` column in the institutions file.")
         return names, shares
-    full = {name: total for name, total in zip(names, shares.sum(axis=0)) if total > 1 - TIE}
-    cause = (
-        "the shares held in '{name}' sum to {total:.6g} (row {rows}); a column of holdings must sum to less than 1. "
-    )
-    _overheld(sheet, frame, full, cause + hint)
+    sums = shares.sum(axis=0)
+    over = {name: total for name, total in zip(names, sums) if total > 1 + _ROUNDED_STAKES}
+    cause = "the shares held in '{name}' sum to {total:.6g} (row {rows}), which is more than the whole. "
+    _overheld(sheet, frame, over, cause + hint)
+    if not over:
+        shares = sparse.csr_array(shares / np.maximum(sums, 1))
+        _check_subsidiaries(sheet, frame, names, shares)
     return names, shares
+
+
+def _hint(table: Table, found: entries.Entries, unit: str) -> str:
+    """What may be wrong where shares add up to more than 1."""
+    values = found.frame.value
+    if found.percent or (values.max() <= 1 and (unit == "fraction" or values.min() < 1)):
+        return "Is a stake listed twice, or an indirect one beside the direct one?"
+    percentages = "write them with %, or put % in the header" + ("" if table.columns else "'s corner")
+    if unit == "fraction":
+        return f"If the values are percentages, {percentages}."
+    return f"If the values are amounts, set `integration`; if percentages, {percentages}."
+
+
+def _check_subsidiaries(sheet: Sheet, frame: pd.DataFrame, names: tuple[str, ...], shares: sparse.csr_array) -> None:
+    """A wholly owned institution is part of its owners. Some chain of them must end with outside shareholders."""
+    owned = wholly_owned(shares)
+    if not owned.any():
+        return
+    sources = np.flatnonzero(~owned)
+    reached = np.isfinite(csgraph.dijkstra(shares, indices=sources, min_only=True)) if len(sources) else ~owned
+    if closed := [name for name, has_outsiders in zip(names, reached) if not has_outsiders]:
+        row = frame.row[frame.held.isin(closed)].min()
+        sheet.problem(row, f"{some(closed)} are wholly owned by each other, so none has a value to anyone outside.")
+    else:
+        sheet.notice(
+            f"wholly owned within the network: {some(np.array(names, object)[owned])}. All the value and losses of "
+            "such a subsidiary are its owners', so it has no threshold, and fails only as the seed institution."
+        )
 
 
 def _assets(table: Table, quoted: Listing, names: tuple[str, ...]) -> Assets:

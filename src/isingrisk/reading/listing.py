@@ -8,8 +8,10 @@ import pandas as pd
 
 from isingrisk.errors import MOST_HINTS, nearest, some
 from isingrisk.reading import totals
+from isingrisk.reading.aggregates import is_group
 from isingrisk.reading.cells import Sheet, Unusable
 from isingrisk.reading.numbers import read_numbers
+from isingrisk.reading.selection import ask_about_repeats
 from isingrisk.reading.tables import Table
 
 
@@ -44,7 +46,12 @@ def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> 
     for row, cells in [(row, cells) for row, cells in table.rows if totals.is_total(cells[at])]:
         sheet.notice(f"left out the totals in row {row}.")
         table.rows.remove((row, cells))
+    ask_about_repeats(table, [key])
     names = [table.name(row, cells[at], key) for row, cells in table.rows]
+    if key == "institution" and (groups := [name for name in names if is_group(name)]):
+        sheet.notice(
+            f"each of {some(groups)} is read as one institution. If it includes others, list it under `ignore`."
+        )
     frame = pd.DataFrame({"row": [row for row, _ in table.rows]}, index=pd.Index(names, dtype=object))
     present = [column for column in table.columns if column == "price" or (column != key and any(table.cells(column)))]
     numeric = [table.numeric(column, optional=column in may_be_blank) for column in present if column != "tier"]
@@ -67,10 +74,12 @@ def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> 
     return Listing(table, _without_sum_row(sheet, unique, [column.name for column in numeric]))
 
 
-def one_unit(sheet: Sheet, row: int, units: Mapping[str, str]) -> None:
-    stated = {column: unit for column, unit in units.items() if unit}
-    if len(set(stated.values())) > 1:
-        sheet.problem(row, f"the units differ: {some(f'{c} is in {u}' for c, u in stated.items())}. Use one unit.")
+def one_unit(sheet: Sheet, row: int, units: Mapping[str, Mapping[str, str]]) -> None:
+    """`units` has what each column's header states."""
+    for kind in ("currency", "scale"):
+        stated = {column: unit[kind] for column, unit in units.items() if kind in unit}
+        if len(set(stated.values())) > 1:
+            sheet.problem(row, f"the units differ: {some(f'{c} is in {u}' for c, u in stated.items())}. Use one unit.")
 
 
 def _without_sum_row(sheet: Sheet, frame: pd.DataFrame, numeric: list[str]) -> pd.DataFrame:

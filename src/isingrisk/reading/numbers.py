@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isingrisk.reading.cells import Number, Sheet, Unusable
+from isingrisk.reading.cells import Merged, Number, Sheet, Unusable
 
-DASHES = frozenset(["-", "--", "–", "—", "−"])
+_DASHES = re.compile(r"[-‐‑‒–—―−][-‐‑‒–—―− ]*")
 _CURRENCY = re.compile(r"^([+-]?)\s*([$€£¥₹])\s*|\s*([$€£¥₹])$")
 _NOT_AVAILABLE = re.compile(r"#?n[./]?a\.?|nan|\.\.+|:", re.IGNORECASE)
 _SPACER = r"[ '’\u00a0\u202f\u2009]"
@@ -42,10 +42,18 @@ class Column:
         return self.percent or any(cell.endswith("%") for cell in self.cells)
 
 
+def is_dash(text: str) -> bool:
+    return bool(_DASHES.fullmatch(text))
+
+
+def is_missing(text: str) -> bool:
+    return bool(_NOT_AVAILABLE.fullmatch(text))
+
+
 def parse(text: str, mark: str) -> float | None:
     """The value of `text` if `mark` is the decimal mark, or None."""
     text = _CURRENCY.sub(r"\1", text.replace("−", "-"))
-    if text in DASHES:
+    if is_dash(text):
         return 0.0
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + _CURRENCY.sub("", text[1:-1])
@@ -74,7 +82,7 @@ def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:
             if type(cell) is str:
                 texts.setdefault(cell, row)
     readings = {mark: {text: parse(text, mark) for text in texts} for mark in ".,"}
-    mark = sheet.decimal or _decimal_mark(sheet, columns, texts, readings)
+    mark = sheet.options.get("decimal") or _decimal_mark(sheet, columns, texts, readings)
     cells = (entry for column in columns for entry in zip(column.rows, column.cells))
     currencies = {found[2] or found[3]: row for row, cell in cells if (found := _CURRENCY.search(cell))}
     if len(currencies) > 1:
@@ -82,10 +90,13 @@ def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:
 
     def value(column: Column, at: int) -> float:
         cell = column.cells[at]
+        if isinstance(cell, Merged):
+            sheet.problem(column.rows[at], f"{column.name} is merged with the cell above. Give each row its own.")
+            return math.nan
         number = cell.value if isinstance(cell, Number) else readings[mark].get(cell)
         if number is not None and math.isfinite(number) and (number >= 0 or column.signed):
             return number / 100 if column.percent and not cell.endswith("%") else number
-        if column.optional and (not cell or _NOT_AVAILABLE.fullmatch(cell)):
+        if column.optional and (not cell or is_missing(cell)):
             return math.nan
         if not cell:
             cause = "is empty."
@@ -131,6 +142,6 @@ def _decimal_mark(
         sheet.problem(
             row,
             f"'{text}' is ambiguous: {point[text]:g} or {comma[text]:g}, and no other number settles it. "
-            "Give the file as {path: …, decimal: ','} or {path: …, decimal: '.'}.",
+            f"Give the decimal mark, ',' or '.':{sheet.options.paste(decimal=',')}",
         )
     return "."

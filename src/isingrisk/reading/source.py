@@ -19,6 +19,11 @@ class InputFile(Struct, frozen=True, kw_only=True, omit_defaults=True):
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    columns: dict[str, str] | None = None
+    where: dict[str, str | list[str]] | None = None
+    ignore: str | list[str] | None = None
+    diagonal: str | None = None
+    repeats: str | None = None
 
 
 class Tier(Struct, frozen=True, kw_only=True, omit_defaults=True):

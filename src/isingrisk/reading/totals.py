@@ -15,7 +15,7 @@ _WORD = (
     r"(grand |sub-?)?totals?|totaux|total[ei]|totaa?lt?|sum|summe|somme|suma|gesamt\w*|insgesamt|overall|razem"
     r"|итого|всего|合計|合计"
 )
-_ALL = r"all (reporting )?(countries|banks|institutions|counterparties)"
+_ALL = r"all (reporting )?(countries|economies|banks|institutions|counterparties)"
 _COMPANY = r"\b(s\.?a\.?|se|ag|plc|ltd|inc|corp|bank|capital|group|fund|trust)\.?$"
 
 
@@ -29,7 +29,11 @@ def is_total(name: str) -> bool:
 def may_be_total(name: str) -> bool:
     """Also 'Total claims' and 'World', which could be names."""
     hinted = re.search(rf"^({_WORD})\b|\b({_WORD})\W*$|{_ALL}|^(all|world)$", name.casefold())
-    return is_total(name) or bool(hinted and not re.search(_COMPANY, name.casefold()))
+    return (
+        is_total(name)
+        or name.casefold() == "total capital"
+        or bool(hinted and not re.search(_COMPANY, name.casefold()))
+    )
 
 
 def total_lines(
@@ -64,13 +68,16 @@ def total_lines(
         # Without a telling label, only a line that adds up every other one is suspect.
         complete = adds_up and sums > 1 and everyone <= {name, *lines.get_group(name)}
         if may_be_total(name):
-            sure, doubtful = name in lone or (adds_up and (sums or is_total(name))), is_total(name) or covers
+            everything = bool(re.search(_ALL, name.casefold()))  # in an extract it exceeds the parts that are listed
+            sure = everything or name in lone or (adds_up and (sums or is_total(name)))
+            doubtful = is_total(name) or covers
         else:
             sure, doubtful = complete and name in lone, complete
         if sure or doubtful:
             found.add(name)
         if doubtful and not sure:
-            sheet.problem(row, f"'{name}' may be a total. Delete it if so. If it is an institution, {_remedy(name)}.")
+            cause = f"'{name}' may be a total. If it is an institution, {_remedy(name)}. To leave it out:"
+            sheet.problem(row, cause + sheet.options.paste(ignore=[name]))
     return found
 
 

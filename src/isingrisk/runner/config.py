@@ -43,6 +43,7 @@ class Config(Struct, frozen=True, kw_only=True):
     figures: FigureSettings
     ensemble: EnsembleSettings
     networks: dict[str, NetworkSettings]  # those in `run`
+    left_out: tuple[str, ...]  # those that the user configured, and `run` does not list
     text: str  # all of it as YAML, with every default filled in
 
 
@@ -58,6 +59,8 @@ def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Layer:
 def load_config(files: Iterable[File] = (), overrides: Iterable[str] = ()) -> Config:
     """The defaults, then `files`, then `overrides` of the form key=YAML."""
     layers = [(str(path), read_layer(path)) for path in files]
+    if layers and not any(layer for _, layer in layers):
+        raise InputError(f"{layers[0][0]}: is empty. Describe a network in it, as `isingrisk init` does, or delete it.")
     layers += [("--config", read_layer("--config", override.replace("=", ": ", 1))) for override in overrides]
     config = _merged(layers)
     networks = config["networks"]
@@ -71,6 +74,7 @@ def load_config(files: Iterable[File] = (), overrides: Iterable[str] = ()) -> Co
                 "spaces, with a letter or digit at each end and no file ending."
             )
     refuse(problems)
+    configured = [name for _, layer in layers for name in layer.get("networks", {})]
     defaults = _per_stage(config.pop("defaults"))
     config["networks"] = {name: _filled_in(name, networks, defaults) for name in config["run"]}
     return Config(
@@ -78,6 +82,7 @@ def load_config(files: Iterable[File] = (), overrides: Iterable[str] = ()) -> Co
         figures=convert(config["figures"], FigureSettings),
         ensemble=convert(config["ensemble"], EnsembleSettings),
         networks={name: _record(settings, config["seed"]) for name, settings in config["networks"].items()},
+        left_out=tuple(name for name in dict.fromkeys(configured) if name not in config["run"]),
         text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
     )
 

@@ -21,7 +21,10 @@ _TEXT_KEYS = (
     "holdings",
     "exposures",
     "institutions",
+    "ignore",
 )
+_TEXT_MAPPINGS = ("columns", "where")
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 
 
 class _Loader(yaml.SafeLoader):
@@ -38,6 +41,9 @@ class _Loader(yaml.SafeLoader):
             texts = [key]
             if key.value in _TEXT_KEYS and value.value not in ("null", "~", ""):
                 texts += value.value if isinstance(value, yaml.SequenceNode) else [value]
+            if key.value in _TEXT_MAPPINGS and isinstance(value, yaml.MappingNode):
+                for _, inner in value.value:
+                    texts += inner.value if isinstance(inner, yaml.SequenceNode) else [inner]
             for text in texts:
                 if isinstance(text, yaml.ScalarNode):
                     text.tag = "tag:yaml.org,2002:str"
@@ -55,9 +61,24 @@ _Loader.add_implicit_resolver(
 )
 
 
+def _refuse_odd_spaces(path: File, text: str) -> None:
+    """Web pages and word processors write no-break spaces, which YAML takes for letters."""
+    for row, line in enumerate(text.splitlines(), 1):
+        code = re.sub(r"""(^|\s)#.*|"[^"]*"|'[^']*'""", r"\1x", line).removesuffix("x")
+        for space in _ODD_SPACE.finditer(code):
+            before, after = code[: space.start()].rstrip(), code[space.end() :].lstrip()
+            if not before or not after or before[-1] in ":,[{" or before.strip() == "-" or after[0] in ":,]}":
+                raise InputError(
+                    f"{path}, row {row}: has a no-break space, or the like (U+{ord(space[0]):04X}), where YAML needs "
+                    "an ordinary one. Retype the spaces of that row."
+                )
+
+
 def read_layer(path: File, text: str | None = None) -> Layer:
     try:
-        layer = yaml.load(Path(path).read_bytes() if text is None else text, _Loader)
+        raw = Path(path).read_bytes() if text is None else text.encode()
+        _refuse_odd_spaces(path, raw.decode(errors="replace"))
+        layer = yaml.load(raw, _Loader)
     except OSError as error:
         raise InputError(f"{path}: cannot read the config: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:

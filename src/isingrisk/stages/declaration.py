@@ -51,4 +51,5 @@ class Stage:
     plan: Callable[[AnyNetwork, NetworkSettings], StageWork]  # raises InputError if the settings cannot be met
     sentences: Callable[[Path], list[str]]  # its findings, from the folder of the results
     inherits: tuple[str, ...] = ()  # keys of the network that its section falls back on
+    follows: tuple[str, ...] = ("network.json", "contagion.json")  # a result older than these is out of date
     keyed: bool = False  # a key of its own switches it on, whatever `stages` lists

@@ -43,4 +43,5 @@ EQUILIBRIUM = Stage(
     plan=_plan,
     sentences=sentences,
     inherits=(*SOLVING_KEYS, "clearing"),
+    follows=("network.json",),
 )

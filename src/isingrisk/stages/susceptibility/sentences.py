@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from isingrisk.contagion.rules import conditions
+from isingrisk.contagion.scenario import StoredContagion
 from isingrisk.errors import some
 from isingrisk.stages.susceptibility.summary import SusceptibilitySummary, read_summary
-from isingrisk.storage import read_table
+from isingrisk.storage import read_record, read_table
 from isingrisk.wording import counted, opening
 
 
@@ -18,12 +19,15 @@ def _leaders(table: pd.DataFrame, column: str) -> str:
     return some(names, 3) if len(names) == 1 else f"any one of {some(names, 3)}"
 
 
+def _most_avoided(table: pd.DataFrame) -> str:
+    avoided = counted(int(table.avoided_by_rescue.max()), "failure")
+    return f"the most that one rescue avoids is {avoided}, by rescuing {_leaders(table, 'avoided_by_rescue')}"
+
+
 def _banks(found: SusceptibilitySummary, table: pd.DataFrame) -> list[str]:
     start = opening(conditions("capital", found.premises))
     if table.avoided_by_rescue.any():
-        avoided = counted(int(table.avoided_by_rescue.max()), "failure")
-        best = _leaders(table, "avoided_by_rescue")
-        said = [f"{start}, the most that one rescue avoids is {avoided}, by rescuing {best}."]
+        said = [f"{start}, {_most_avoided(table)}."]
     elif table.cascade_size.max() > 1:
         largest = f"{_leaders(table, 'cascade_size')}: {table.cascade_size.max():,} fail, that bank included"
         said = [f"{start}, the largest cascade would follow the failure of {largest}."]
@@ -46,11 +50,22 @@ def _banks(found: SusceptibilitySummary, table: pd.DataFrame) -> list[str]:
     return said
 
 
+def _best_single_rescue(folder: Path) -> list[str]:
+    table = read_table(folder / "ranking.csv")
+    if "avoided_by_rescue" not in table or not table.avoided_by_rescue.any():
+        return []
+    stored = read_record(folder / "contagion.json", StoredContagion)
+    start = opening(conditions(stored.rule, read_summary(folder).premises, stored.theta))
+    return [f"{start}, with {stored.seed_institution} failing first, {_most_avoided(table)}."]
+
+
 def sentences(folder: Path) -> list[str]:
     found = read_summary(folder)
     if found.premises.banks:
         return _banks(found, read_table(folder / "importance.csv"))
-    top = ", ".join(f"{row.institution} (μ = {row.mu:.3g} ± {row.mu_error:.1g})" for row in found.top)
-    caveat = "This is the response to a small nudge, which is near 0 for an institution that is sure to fail."
-    warning = "" if found.converged else " The chains have NOT converged, so do not rely on these values."
-    return [f"At λ = {found.strength:g}, the system responds most to support for {top}. {caveat}{warning}"]
+    warning = "" if found.converged else " Its chains have NOT converged, so do not rely on it."
+    return [
+        *_best_single_rescue(folder),
+        f"The response μ at λ = {found.strength:g} is in susceptibility.csv. It measures the effect of a small nudge "
+        f"on the Ising model of the θ-graph, and is no guide to whom to rescue.{warning}",
+    ]

@@ -1,0 +1,53 @@
+"""Which config and which profile a command means."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from isingrisk.errors import InputError, nearest, some
+from isingrisk.paths import ROOT
+
+CONFIG = "isingrisk.yaml"
+_SPELLINGS = (CONFIG, "isingrisk.yml", "isingrisk.yaml.txt")  # the last is what Notepad makes of the first
+
+
+def is_config(word: str) -> bool:
+    return word.casefold().endswith((".yaml", ".yml"))
+
+
+def own_config(*folders: Path) -> list[str]:
+    """The config in the first of `folders` that has one."""
+    for folder in folders:
+        present = {path.name.casefold(): path for path in sorted(folder.glob("[iI]*"))}
+        for name in _SPELLINGS:
+            if name in present:
+                return [str(present[name])]
+    return []
+
+
+def config_in_use(files: Sequence[str], run: Sequence[str], left_out: Sequence[str]) -> str:
+    """A sentence on the config and its networks, from within the working folder."""
+    here = Path.cwd()
+    names = [str(path.relative_to(here) if path.is_relative_to(here) else path) for path in map(Path, files)]
+    if names:
+        text = f"Using {' and '.join(names)}, for {some(run)}."
+    else:
+        text = f"No config is given, so the defaults are in use, for {some(run)}."
+    unused = [path.name for path in sorted(here.iterdir()) if is_config(path.name) and path.name != "environment.yml"]
+    if unused and not names:
+        text += f" To use {some(unused)}, name it on the command line."
+    if left_out:
+        text += f" Configured, but left out by `run`: {some(left_out)}."
+    return text
+
+
+def workflow_profile(given: str) -> str:
+    """A profile's path, also for a packaged one. Snakemake would pass over a missing profile in silence."""
+    if given == "none":
+        return given
+    folders = (Path(), Path("profiles"), ROOT, ROOT / "profiles", ROOT / "workflow/profiles")
+    for path in (folder / Path(given).expanduser() for folder in folders):
+        if path.is_file() or any(path.glob("config*.yaml")) or any(path.glob("profile*.yaml")):
+            return str(path)
+    packaged = [f"workflow/profiles/{path.name}" for path in (ROOT / "workflow/profiles").iterdir()]
+    hint = nearest(given, packaged) or f" Packaged with isingrisk: {some(packaged)}."
+    raise InputError(f"--workflow-profile: there is no profile at '{given}'.{hint}")

@@ -1,0 +1,109 @@
+"""Which config and profile a command uses, and what it does to the files that it finds."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+from test_workflow import run
+
+from isingrisk import InputError, cli
+from isingrisk.paths import ROOT
+from isingrisk.runner.config import load_config
+from isingrisk.runner.ownership import is_ours, protect
+
+MINE = "networks: {mine: {holdings: holdings.csv, stages: [cascade]}}"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copy(ROOT / "examples/holdings.csv", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def launched(monkeypatch):
+    """What Snakemake would make of the command."""
+    from snakemake.cli import parse_args
+
+    def launch(*arguments):
+        seen = []
+        monkeypatch.setattr("snakemake.cli.main", lambda argv: seen.append(parse_args(argv)[1]))
+        cli.main(["run", "--dry-run", *arguments])
+        return seen[0]
+
+    return launch
+
+
+@pytest.mark.parametrize(
+    ("file", "arguments"),
+    [("isingrisk.yml", []), ("a/isingrisk.yaml", ["--directory", "a"]), ("mine.yaml", ["mine.yaml", "cascade"])],
+)
+def test_the_config_is_found(folder, launched, file, arguments):
+    (folder / "a").mkdir()
+    (folder / file).write_text(MINE)
+    given = launched(*arguments)
+    assert list(map(str, given.configfile)) == [file] and file not in given.targets
+
+
+@pytest.mark.parametrize("words", [["--workflow-profile=workflow/profiles/slurm"], ["--workflow-profile", "slurm"]])
+def test_a_packaged_profile_is_resolved(folder, launched, words):
+    assert launched(*words).executor == "slurm"
+
+
+def test_a_missing_profile_is_refused(folder, launched):
+    with pytest.raises(SystemExit, match="Did you mean 'workflow/profiles/slurm'"):
+        launched("--workflow-profile=workflow/profile/slrum")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# nothing yet\n", "is empty"),
+        ("networks:\n  a:\u00a0\n    holdings: h.csv", "row 2: has a no-break space"),
+        ("networks:\n\u00a0 a: {holdings: h.csv}", "row 2: has a no-break space"),
+        ("networks: {a: {holdings:\u00a0h.csv}}", "row 1: has a no-break space"),
+    ],
+)
+def test_a_config_that_says_nothing_or_hides_a_character(folder, text, message):
+    (folder / "c.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_config(["c.yaml"])
+
+
+def test_a_no_break_space_in_a_name_or_a_comment_is_left_alone(folder):
+    (folder / "c.yaml").write_text("networks: {a: {holdings: h.csv, seed_institution: Oak\u00a0Bank}} # 10\u00a0%")
+    assert load_config(["c.yaml"]).networks["a"].seed_institution == "Oak\u00a0Bank"
+
+
+def test_released_and_tracked_files_are_known_as_ours():
+    released = [path for path in (ROOT / "tests/released/v1/results").rglob("*") if path.is_file()]
+    tracked = [ROOT / "results/README.md", *ROOT.glob("figures/**/*.png")]
+    assert [path for path in released + tracked if not is_ours(path)] == []
+
+
+@pytest.mark.parametrize("name", ["README.md", "report.html", "solvers.png", "solvers.pdf", "holdings.csv", "a.json"])
+def test_a_users_own_file_is_not(folder, name):
+    if name.startswith("solvers"):
+        Figure().savefig(name)
+    elif name != "holdings.csv":
+        Path(name).write_text("my notes")
+    with pytest.raises(InputError, match=name):
+        protect([Path(name)], [])
+
+
+def test_a_run_loses_no_file_and_says_what_is_left_out_or_out_of_date(folder):
+    config = (
+        "run: [mine]\nnetworks:\n  other: {like: mine}\n  mine: {holdings: holdings.csv, bailout: {formulations: []}, "
+    )
+    (folder / "isingrisk.yaml").write_text(config + "seed_institution: Alder Bank}")
+    (folder / "results/mine").mkdir(parents=True)
+    (folder / "results/mine/bailout.csv").write_text("my plan")
+    said = run(folder, "networks", "bailout", fails=True)
+    assert "did not write:\n    results/mine/bailout.csv" in said and "Traceback" not in said
+    assert "Using isingrisk.yaml, for mine. Configured, but left out by `run`: other." in said
+    (folder / "results/mine/bailout.csv").rename(folder / "my plan.csv")
+    assert "Out of date" not in run(folder, "bailout")
+    (folder / "isingrisk.yaml").write_text(config + "seed_institution: Birch Bank, stages: []}")
+    assert "have changed: results/mine/bailout.csv" in run(folder, "networks")
