@@ -55,8 +55,8 @@ def group_lines(
         sheet.problem(
             labels[doubtful[0]],
             f"{some((repr(name) for name in doubtful), 20)} may stand for a group of the others, and so count them "
-            "twice. To keep such a name, list it in an institutions file. To leave it out:"
-            + sheet.options.paste(ignore=doubtful),
+            "twice. To keep such a name, list it in an institutions file. `ignore` leaves it out.",
+            ignore=doubtful,
         )
     return found | set(doubtful)
 

@@ -60,8 +60,16 @@ class Sheet:
     hidden: Callable[[], set[int]] = set  # the rows that a workbook hides
     problems: list[tuple[int, str]] = field(default_factory=list)
 
-    def problem(self, row: int, cause: str) -> None:
+    advice: dict[str, Any] = field(default_factory=dict)  # the options that would settle the problems
+
+    def problem(self, row: int, cause: str, **advice: Any) -> None:
         self.problems.append((row, cause))
+        for option, value in advice.items():
+            if option == "ignore":
+                value = list(dict.fromkeys(self.advice.get(option, []) + value))
+            elif option == "columns":
+                value = self.advice.get(option, self.options.columns) | value
+            self.advice[option] = value
 
     def stop(self, row: int, cause: str) -> NoReturn:
         """For a doubt that would make every later problem a false one."""
@@ -71,7 +79,10 @@ class Sheet:
         logger.warning("%s: %s", self.label, text)
 
     def messages(self) -> list[str]:
-        return [f"{self.label}, row {row}: {cause}" for row, cause in sorted(dict.fromkeys(self.problems))]
+        messages = [f"{self.label}, row {row}: {cause}" for row, cause in sorted(dict.fromkeys(self.problems))]
+        if self.advice:
+            messages[-1] += f"\n  If that is what you want, paste:{self.options.paste(**self.advice)}"
+        return messages
 
 
 def clean(text: str) -> str:

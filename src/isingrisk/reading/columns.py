@@ -131,9 +131,8 @@ def _tell_of_the_rest(sheet: Sheet, row: int, header: list[str], columns: dict[s
     for cell in unused:
         match = get_close_matches(headers.squeeze(cell), absent, 1, _MISSPELT)
         if match and not re.search(r"\d", cell) and not headers.column_of(cell, options.kind):
-            line = options.paste(columns={**options.columns, absent[match[0]]: shown(cell)})
             cause = f"unknown column '{cell}'. Did you mean '{absent[match[0]]}'? If not, list it under `ignore`."
-            sheet.problem(row, f"{cause} If so:{line}")
+            sheet.problem(row, cause, columns={absent[match[0]]: shown(cell)})
     if options.kind in headers.LISTS and "institution" not in named_columns(sheet):
         first = header[columns["institution"]]
         if first and headers.column_of(first, options.kind) is None:

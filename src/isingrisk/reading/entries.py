@@ -72,7 +72,8 @@ def _without_repeats(sheet: Sheet, frame: pd.DataFrame, verb: str) -> pd.DataFra
         sheet.problem(
             entry.row,
             f"duplicate pair: '{entry.holder}' already {verb} '{entry.held}' in row {first_row[entry.name]}.{more} "
-            f"Delete a copy, or if they are parts of one amount:{sheet.options.paste(repeats='add')}",
+            "Delete a copy. If they are parts of one amount, `repeats: add` sums them.",
+            repeats="add",
         )
     return frame[frame.row == first_row]
 
@@ -88,8 +89,7 @@ def _off_diagonal(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
             f"self-holding: '{name}' holds itself" if sheet.options.kind == "holdings" else f"'{name}' lends to itself"
         )
         more = f", as do those in row {some(map(str, own.row[1:]))}" if len(own) > 1 else ""
-        line = sheet.options.paste(diagonal="ignore")
-        sheet.problem(own.row.iloc[0], f"{cause}{more}. To leave out such entries:{line}")
+        sheet.problem(own.row.iloc[0], f"{cause}{more}. `diagonal: ignore` leaves such entries out.", diagonal="ignore")
     return frame.drop(own.index)
 
 

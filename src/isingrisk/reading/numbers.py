@@ -142,6 +142,7 @@ def _decimal_mark(
         sheet.problem(
             row,
             f"'{text}' is ambiguous: {point[text]:g} or {comma[text]:g}, and no other number settles it. "
-            f"Give the decimal mark, ',' or '.':{sheet.options.paste(decimal=',')}",
+            "Set `decimal` to ',' or '.'.",
+            decimal=",",
         )
     return "."

@@ -68,6 +68,8 @@ def without_ignored(sheet: Sheet, header: list[str], rows: list[Row], name_place
 
 def ask_about_repeats(table: Table, keys: Sequence[str]) -> None:
     """Where rows repeat their `keys` and differ in a period or another dimension, stop and offer the choice."""
+    if len(table.header) == len(table.columns):
+        return
     places = [table.columns[key] for key in keys]
     rows = [
         (row, cells) for row, cells in table.rows if all(cells[at] and not may_be_total(cells[at]) for at in places)

@@ -76,8 +76,8 @@ def total_lines(
         if sure or doubtful:
             found.add(name)
         if doubtful and not sure:
-            cause = f"'{name}' may be a total. If it is an institution, {_remedy(name)}. To leave it out:"
-            sheet.problem(row, cause + sheet.options.paste(ignore=[name]))
+            cause = f"'{name}' may be a total. If it is an institution, {_remedy(name)}. `ignore` leaves it out."
+            sheet.problem(row, cause, ignore=[name])
     return found
 
 
