@@ -1,6 +1,7 @@
 PYTHON ?= python3
 CORES ?= all
 GSET ?= ../shared/data/maxcut
+CASES ?= ../shared/cases
 BIN := .venv/bin
 READY := .venv/ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -34,10 +35,11 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/snakemake --lint
 
-# GSET names a folder with the graphs G1, G11 and G22.
+# GSET names a folder with the graphs G1, G11 and G22, and CASES one with the networks tiered100 and tiered1000.
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/annealers.py $(GSET)
+	$(BIN)/python benchmarks/formulations.py $(CASES)
 	$(BIN)/python benchmarks/scale.py
 
 lock:

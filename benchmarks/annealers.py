@@ -7,7 +7,6 @@ import os
 import re
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -23,6 +22,7 @@ import numpy as np
 import openjij
 import qanneal
 from msgspec import to_builtins
+from printing import heading, row, timed
 
 from isingrisk import contagion_graph, generate_network
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, sweeps
@@ -33,26 +33,6 @@ from isingrisk.stages.cascade.settings import CascadeTerms
 READS, SWEEPS, SLICES = 128, 1000, 32
 BEST_CUTS = {"G1": 11624, "G11": 564, "G22": 13359}
 CONFIG = load_config()
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(title: str, *columns: str) -> None:
-    print(f"\n### {title}\n")
-    row(*columns)
-    row(*["---"] * len(columns))
-
-
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The shortest of a few runs, and the result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 def cascade(name: str, **changes: int) -> tuple[dimod.BQM, np.ndarray]:

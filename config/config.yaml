@@ -35,12 +35,14 @@ defaults:
       reads: 100
       annealing_time: 20 # microseconds
       chain_strength: null # null takes Ocean's uniform torque compensation
+      reverse_to: 0.45 # the anneal fraction s at which a reverse anneal turns back
       embedding_seconds: 120 # the search for an embedding is stopped after this long
     hybrid:
       time_limit: null # seconds; null takes Leap's minimum
 
   equilibrium:
-    order: 2 # q: each value has 2q + 1 bits
+    step_bits: 8 # of each margin in the step QUBO, at most
+    order: 2 # q: each value in the paper's QUBO has 2q + 1 bits
     qubo_up_to: 50 # a larger network gets the exact equilibrium alone
 
   cascade:

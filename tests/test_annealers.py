@@ -2,14 +2,15 @@ import unittest
 
 import dimod
 import dimod.testing
+import neal
 import numpy as np
 import pytest
 from oracles import states, trotter_marginal
 from scipy import stats
 
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, lanes, packing, sweeps
+from isingrisk.annealing.anneal import ising_terms
 from isingrisk.annealing.qubo import Budget, Qubo
-from isingrisk.annealing.samplers import _ising
 
 SAMPLERS = pytest.mark.parametrize("sampler", [SASampler(), SQASampler(), SQAPTSampler()], ids=["sa", "sqa", "sqapt"])
 
@@ -105,7 +106,7 @@ def test_finds_the_ground_state(sampler, bqm):
 
 
 def test_fields_do_not_drift():
-    bias, coupling, finest = _ising(badly_scaled())
+    bias, coupling, finest = ising_terms(badly_scaled())
     packed, rng = packing.pack(bias, coupling, finest), np.random.default_rng(0)
     block = sweeps.new_block(packed, np.ones((1, 5, lanes.LANES)), 1, rng)
     hot = np.full((100_000, 1), 1e-6)
@@ -118,3 +119,59 @@ def test_fields_do_not_drift():
 def test_bad_arguments_are_named(wrong):
     with pytest.raises((ValueError, TypeError), match=next(iter(wrong))):
         SASampler().sample(gaussian(2), **wrong)
+
+
+def ring(n, coupling, jitter=0.0):
+    strengths = coupling + jitter * np.random.default_rng(0).random(n)
+    return dimod.BQM(dict.fromkeys(range(n), 0), {(i, (i + 1) % n): strengths[i] for i in range(n)}, 0, "SPIN")
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-6], ids=["ties", "near ties"])
+def test_a_uniform_ring_has_its_exact_mean_energy(jitter):
+    found = SASampler().sample(ring(8, -1, jitter), num_reads=8000, num_sweeps=300, beta_range=(1, 1), seed=1)
+    t = np.tanh(1)
+    assert found.record.energy.mean() == pytest.approx(-8 * (t + t**7) / (1 + t**8), abs=0.1)
+
+
+@SAMPLERS
+def test_an_antiferromagnetic_ring_reaches_its_ground_state(sampler):
+    assert (sampler.sample(ring(20, 1), seed=1).record.energy == -20).mean() > 0.9
+
+
+def test_a_free_spin_forgets_its_start():
+    bqm = dimod.BQM({"free": 0}, {}, 0, "SPIN")
+    found = SASampler().sample(bqm, initial_states=[{"free": 1}] * 4000, num_sweeps=100, beta_range=(1, 1), seed=1)
+    assert abs(found.record.sample.mean()) < 0.06
+
+
+@SAMPLERS
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+def test_reads_begin_at_their_initial_states(sampler, vartype):
+    bqm = gaussian(9).change_vartype(vartype, inplace=False)
+    given = dimod.RandomSampler().sample(bqm, num_reads=70, seed=1)
+    backwards = given.record.sample[:, ::-1], list(given.variables)[::-1]
+    assert np.array_equal(
+        sampler.sample(bqm, initial_states=backwards, num_sweeps=0).record.sample, given.record.sample
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"num_reads": 3, "num_sweeps": None, "beta_range": None, "seed": None, "initial_states": None},
+        {"num_reads": 3, "beta_schedule_type": "custom", "beta_schedule": [0, 1, 5], "num_sweeps_per_beta": 10},
+        {"num_reads": 3, "beta_schedule_type": "linear", "beta_range": [0, 5], "num_sweeps": 30},
+        {"num_reads": 5, "initial_states": dict.fromkeys(range(6), 1), "initial_states_generator": "tile"},
+        {"initial_states": [dict.fromkeys(range(6), 0)] * 2},
+        {"num_reads": 200, "interrupt_function": lambda: True},
+    ],
+)
+def test_neals_arguments_give_as_many_reads_as_they_do_there(options):
+    ours, theirs = (sampler.sample(gaussian(6), **options) for sampler in (SASampler(), neal.Neal()))
+    assert len(ours) == len(theirs) and ours.info["beta_schedule_type"] == theirs.info["beta_schedule_type"]
+
+
+def test_a_beta_schedule_is_followed():
+    weights = np.exp(-0.5 * energies(gaussian(4)))
+    answer = SASampler().sample(gaussian(4), num_reads=20_000, beta_schedule=[9] * 5 + [0.5] * 40, seed=1)
+    assert_law(answer, weights / weights.sum())

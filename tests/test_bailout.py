@@ -1,19 +1,24 @@
+import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from msgspec.structs import astuple
 from oracles import best_objective, generator_of, problem_of, random_contagion, replay, states
 
-from isingrisk import InputError, contagion_graph, generate_network, plan_bailout
+from isingrisk import InputError, contagion_graph, generate_network, plan_bailout, read_network
 from isingrisk.contagion.implications import ising_form
+from isingrisk.solvers import highs
 from isingrisk.stages.bailout import milp, search
+from isingrisk.stages.bailout.firebreak import Firebreak
 from isingrisk.stages.bailout.paper_ground import paper_ground
-from isingrisk.stages.bailout.qubo import firebreak_qubo, paper_qubo, pinning_field
+from isingrisk.stages.bailout.qubo import paper_qubo, pinning_field
 from isingrisk.stages.bailout.results import rule_distance
 from isingrisk.stages.bailout.settings import PaperTerms
+from isingrisk.tolerances import SLACK
 
 SEEDS, BUDGETS = st.integers(0, 10_000), st.sampled_from([0, 1, 1.5, 2, 3, 50])
 RULES, OBJECTIVES = st.sampled_from(["graph", "value"]), st.sampled_from(["failures", "lost_value"])
@@ -28,7 +33,48 @@ def test_the_milp_alone_finds_and_proves_the_optimum(seed, n, budget, costs, rul
     problem = problem_of(random_contagion(seed, n, costs), budget, rule, objective)
     plan, bound = milp.solve(problem, problem.plan_of([]), 1)
     assert problem.allows(plan)
-    assert problem.score(plan) == pytest.approx(optimum(problem, rule)) == pytest.approx(bound, abs=1e-5)
+    assert problem.score(plan) == bound == pytest.approx(optimum(problem, rule), rel=1e-12)
+
+
+@settings(max_examples=80)
+@given(SEEDS, RULES, st.sampled_from([1e3, 1e7, 1e12]), st.booleans(), st.booleans(), st.booleans())
+def test_the_milp_bounds_and_proves_at_any_spread_of_magnitudes(seed, rule, spread, whole, smooth, dear):
+    contagion, rng = random_contagion(seed, 11), np.random.default_rng(seed)
+    weight, cost = rng.uniform(10, 100, (2, 11)) * spread ** (
+        rng.random((2, 11)) if smooth else rng.random((2, 11)) < 0.3
+    )
+    weight, cost = (weight.round(), cost.round()) if whole else (weight, cost)
+    cost = cost if dear else cost % 100 + 1
+    problem = problem_of(contagion, cost[rng.permutation(11)[:3]].sum() + 0.5, rule)
+    network = replace(contagion.network, failure_cost=weight, bailout_cost=cost)
+    problem = replace(problem, contagion=replace(contagion, network=network), objective="lost_value")
+    plans = states(11)[::2] > 0
+    least = min(map(math.fsum, replay(contagion, plans[plans @ cost <= problem.budget * SLACK], rule) * weight))
+    plan, bound = milp.solve(problem, problem.plan_of([]), 1)
+    assert bound == problem.score(plan) == pytest.approx(least, rel=1e-15)
+
+
+@pytest.mark.parametrize("giants", [1, 3])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_knapsack_beside_giants_is_proven(seed, giants):
+    rng = np.random.default_rng(seed)
+    cost = np.append(rng.integers(10, 101, 30), [600] * giants)
+    weight = np.append(cost[:30] + rng.uniform(0, 10, 30), 1e11 + 1e3 * np.arange(giants))
+    names = ["seed", *(f"b{i}" for i in range(len(cost)))]
+    sheets = pd.DataFrame({"name": names, "bailout cost": [1, *cost], "failure cost": [0, *weight]})
+    network = read_network(pd.DataFrame({"holder": names[1:], "issuer": "seed", "fraction": 0.02}), sheets)
+    saved = np.zeros(501)  # for each sum of money beyond the largest giant's rescue
+    for price, value in zip(cost[:30], weight):
+        saved[price:] = np.maximum(saved[price:], saved[:-price] + value)
+    best = plan_bailout(contagion_graph(network, 0.01, "seed"), 1100, objective="lost_value", effort=0.2)
+    assert best.proven_optimal
+    assert best.objective == best.lower_bound == pytest.approx(weight[:-1].sum() - saved[-1], rel=0, abs=1e-3)
+
+
+def test_an_option_that_highs_refuses_is_not_passed_over(monkeypatch):
+    monkeypatch.setitem(highs._OPTIONS, "no_such_option", 1)
+    with pytest.raises(RuntimeError, match="no_such_option"):
+        plan_bailout(random_contagion(8, 12), 1)
 
 
 @given(SEEDS, BUDGETS, st.booleans(), RULES, OBJECTIVES)
@@ -48,7 +94,7 @@ def test_the_greedy_takes_the_true_best_single_rescue(seed, rule):
 @given(SEEDS, st.integers(4, 12), BUDGETS, st.booleans(), OBJECTIVES)
 def test_the_firebreak_ground_state_is_the_optimum(seed, n, budget, costs, objective):
     problem = problem_of(random_contagion(seed, n, costs), budget, objective=objective)
-    joint = firebreak_qubo(problem)
+    joint = Firebreak(problem)
     size = joint.qubo.bqm.num_variables
     assume(size <= 22)
     # Every state, as a table over the two halves of the variables.
@@ -100,7 +146,7 @@ def test_the_reported_plan_replays_and_wastes_no_rescue(seed, budget, rule):
 def test_the_unit_of_money_changes_no_qubo():
     small = random_contagion(4, 6, costs=True)
     large = replace(small, network=replace(small.network, bailout_cost=1e6 * small.network.bailout_cost))
-    for build in (firebreak_qubo, lambda problem: paper_qubo(problem, PaperTerms())):
+    for build in (Firebreak, lambda problem: paper_qubo(problem, PaperTerms())):
         assert (
             build(problem_of(small, 2)).qubo.expanded().is_almost_equal(build(problem_of(large, 2e6)).qubo.expanded())
         )
@@ -120,7 +166,7 @@ def test_little_effort_gives_a_valid_bound_and_claims_no_proof():
 
 
 def test_a_truncated_milp_still_bounds_from_below(monkeypatch):
-    monkeypatch.setattr(milp, "_MOST_HITS", 6)
+    monkeypatch.setattr(milp, "_MOST_HITS", 2)
     problem = problem_of(random_contagion(8, 12), 1)
     assert 1 < milp.solve(problem, problem.plan_of([]), 1)[1] < optimum(problem)
 
@@ -136,3 +182,11 @@ def test_the_distance_between_the_rules():
 def test_bad_arguments_are_named(wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):
         plan_bailout(random_contagion(0), **{"budget": 1, **wrong})
+
+
+def test_highs_has_no_warning_about_what_it_is_given(monkeypatch, capfd):
+    monkeypatch.setitem(highs._OPTIONS, "output_flag", True)
+    problem = problem_of(random_contagion(8, 12), 2)
+    milp.solve(problem, search.greedy(problem), 1)
+    said = capfd.readouterr().out
+    assert "Solving report" in said and "WARNING" not in said

@@ -3,13 +3,14 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracles import dependency, random_contagion, states
 
 from isingrisk import read_network, solve_equilibrium
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler
 from isingrisk.stages.equilibrium.qubo import Valuation, smooth_step
+from isingrisk.stages.equilibrium.step import StepValuation
 
 
 @given(st.integers(0, 10_000))
@@ -63,3 +64,22 @@ def test_level_moves_reach_the_ground_state(sampler):
     valuation = Valuation(random_contagion(5, 12).network)
     found = sampler.sample(valuation.qubo, num_reads=8, num_sweeps=300, seed=0)
     assert found.first.energy == pytest.approx(valuation.ground_energy()[0])
+
+
+@given(st.integers(0, 10_000))
+def test_the_step_qubos_ground_energy_is_that_of_enumeration(seed):
+    step = StepValuation(random_contagion(seed, 5).network, 3)
+    assume(step.qubo.bqm.num_variables <= 18)
+    assert step.qubo.energies(states(step.qubo.bqm.num_variables)).min() == pytest.approx(step.ground_energy())
+
+
+@pytest.mark.parametrize("sampler", [SASampler(), SQASampler()], ids=["sa", "sqa"])
+def test_the_step_qubos_best_read_is_the_best_equilibrium(sampler):
+    cascades = 0
+    for seed in range(12):
+        network = random_contagion(seed, 14).network
+        step, exact = StepValuation(network, 10), solve_equilibrium(network)
+        reads = sampler.sample(step.qubo, num_sweeps=200, seed=seed).record
+        assert list(step.fails(reads.sample[reads.energy.argmin()])) == list(exact.failed)
+        cascades += (exact.wave.fillna(0) > 0).any()
+    assert cascades >= 3

@@ -3,9 +3,10 @@
 import dimod
 import numpy as np
 import pytest
+from dwave.system import DWaveSampler
 from dwave.system.testing import MockDWaveSampler, MockLeapHybridSolver
 from msgspec.structs import replace
-from oracles import problem_of, random_contagion
+from oracles import best_objective, problem_of, random_contagion
 
 from isingrisk import InputError
 from isingrisk.annealing.qubo import Qubo
@@ -14,7 +15,8 @@ from isingrisk.solvers import embedding, leap
 from isingrisk.solvers.catalogue import SolverCall, Solving
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.solvers.run import solve
-from isingrisk.stages.bailout.qubo import firebreak_qubo
+from isingrisk.stages.bailout.firebreak import Firebreak
+from isingrisk.stages.bailout.scan import anneal_firebreak
 from isingrisk.stages.cascade.qubo import cascade_qubo
 from isingrisk.stages.cascade.settings import CascadeTerms
 
@@ -39,20 +41,23 @@ def chip(monkeypatch):
             if len(self.submitted) == self.fail_at:
                 raise ConnectionError
             self.submitted.append(options["num_reads"])
+            self.options.append(options)
             return super().sample(bqm, **options)
 
     sampler = Chip(topology_type="pegasus", topology_shape=[3], parameter_warnings=False, exact_solver_cutoff=0)
     sampler.submitted, sampler.properties["num_reads_range"] = [], [1, 40]
+    sampler.options = []
     monkeypatch.setattr(leap, "connect", lambda solver: sampler)
     return sampler
 
 
 @pytest.mark.parametrize("solver", ["sa", "sqa", "sqapt", "ctpimc", "neal", "qpu-mock"])
 def test_each_solver_runs_a_bailout_reproducibly(solver, tmp_path):
-    qubo = firebreak_qubo(problem_of(random_contagion(1, 5), 1)).qubo
-    reads, again = (solve(qubo, call(solver, tmp_path / folder, reads=64)) for folder in "ab")
-    assert np.array_equal(reads.samples, again.samples) and len(reads.samples) == 64
-    assert reads.energies.min() == pytest.approx(dimod.ExactSolver().sample(qubo.expanded()).first.energy, abs=0.01)
+    firebreak = Firebreak(problem_of(random_contagion(1, 7), 1))
+    reads, again = (anneal_firebreak(firebreak, call(solver, tmp_path / folder)) for folder in "ab")
+    assert np.array_equal(reads.samples, again.samples)
+    best = best_objective(random_contagion(1, 7), 1)
+    assert reads.energies.min() == firebreak.problem.score(firebreak.rescued(reads.best)) == best
     assert reads.info.get("mock", False) == (solver == "qpu-mock")
 
 
@@ -119,3 +124,13 @@ def test_gap_and_share():
     reached = reads.against(Reference(energy=2, exact=True, tolerance=1e-9))
     above = reads.against(Reference(energy=0.5, exact=False, tolerance=0))
     assert (reached.gap, reached.share_reached, above.gap, above.reference) == (0, 0.5, 1.5, "lower bound")
+
+
+def test_a_reverse_anneal_keeps_to_the_solvers_parameters(chip, tmp_path):
+    anneal_firebreak(Firebreak(problem_of(random_contagion(1, 7), 1)), call("qpu", tmp_path, annealing_time=1))
+    reverse = [options for options in chip.options if "initial_state" in options]
+    assert len(reverse) == 2 and sum(chip.submitted) == 100
+    for options in reverse:
+        DWaveSampler.validate_anneal_schedule(chip, options["anneal_schedule"])
+        assert options["anneal_schedule"][0] == [0, 1] and "annealing_time" not in options
+        assert set(options["initial_state"].values()) == {1} and options["reinitialize_state"]

@@ -31,6 +31,18 @@ def test_holdings_alone(tmp_path, settings, failed, rescued):
         assert ("qpu-mock" in (tmp_path / "results" / output).read_text()) == ("mock" in settings)
 
 
+def test_the_mock_chip_runs_the_step_qubo_and_leaves_out_the_cubic(tmp_path):
+    said = run(
+        tmp_path,
+        "equilibrium",
+        "--config",
+        "run=[paper20]",
+        "networks={paper20: {solver: qpu-mock, equilibrium: {compare: []}}}",
+    )
+    table = read_table(tmp_path / "results/paper20/equilibrium.csv")
+    assert "left out on qpu-mock" in said and "step_failed" in table and "qubo_value" not in table
+
+
 def test_the_ensemble_and_the_reproduction_table(tmp_path):
     (tmp_path / "isingrisk.yaml").write_text(
         "run: [paper20]\nensemble: {draws: 4}\nnetworks: {paper20: {stages: [bailout]}}"

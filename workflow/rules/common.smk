@@ -110,7 +110,8 @@ def samples(name, stage, compared=True):
         return []
     solving = NETWORKS[name].section(stage, Solving)
     solvers = solving.solvers if compared else [solving.solver]
-    return [f"results/{name}/samples/{problem}.{solver}.npz" for problem in work.problems for solver in solvers]
+    pairs = [(problem, solver) for problem in work.problems for solver in solvers]
+    return [f"results/{name}/samples/{'.'.join(pair)}.npz" for pair in pairs if pair not in work.skipped]
 
 
 def own_samples(stage):

@@ -1,15 +1,17 @@
-from isingrisk.stages.equilibrium.settings import BankSettings, Grid
+from isingrisk.stages.equilibrium.settings import BankSettings, Grid, StepGrid
 
 
 rule anneal_valuation:
     input:
         network=GRAPH["network"],
     output:
-        "results/{network}/samples/valuation.{solver}.npz",
+        "results/{network}/samples/{formulation}.{solver}.npz",
     log:
-        "logs/{network}/valuation.{solver}.log",
+        "logs/{network}/{formulation}.{solver}.log",
     benchmark:
-        "logs/{network}/valuation.{solver}.tsv"
+        "logs/{network}/{formulation}.{solver}.tsv"
+    wildcard_constraints:
+        formulation="step|valuation",
     conda:
         ENVIRONMENT
     threads: annealer_cores("equilibrium")
@@ -19,6 +21,7 @@ rule anneal_valuation:
         qpu=uses_qpu,
     params:
         grid=section("equilibrium", Grid),
+        step=section("equilibrium", StepGrid),
         call=solver_call("equilibrium"),
         code=fingerprint("anneal_valuation"),
     script:
@@ -42,6 +45,7 @@ rule solve_equilibrium:
         runtime=minutes(10, 2),
     params:
         grid=section("equilibrium", Grid),
+        step=section("equilibrium", StepGrid),
         banks=section("equilibrium", BankSettings),
         code=fingerprint("equilibrium"),
     script:

@@ -61,6 +61,7 @@ properties:
                 reads: *count
                 annealing_time: *positive
                 chain_strength: &optional {type: [number, "null"], exclusiveMinimum: 0}
+                reverse_to: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
                 embedding_seconds: *positive
             hybrid:
               type: object
@@ -71,6 +72,7 @@ properties:
         additionalProperties: false
         properties:
           <<: *solving
+          step_bits: {type: integer, minimum: 2, maximum: 14}
           order: {type: integer, minimum: 1, maximum: 3}
           qubo_up_to: {type: integer, minimum: 0, maximum: 100}
       cascade:

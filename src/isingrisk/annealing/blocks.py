@@ -19,8 +19,12 @@ def run_blocks(
     sweeps: int,
     seed: int | None,
     threads: int,
+    until: Callable[[T], bool] = lambda _: False,
 ) -> list[T]:
-    """Call `work(block, rng, tick)` for each block. `tick(sweeps done)` feeds a bar shown after 10 s."""
+    """Call `work(block, rng, tick)` for each block. `tick(sweeps done)` feeds a bar shown after 10 s.
+
+    `until` sees each result in order, and ends the run by returning True.
+    """
     streams = np.random.default_rng(seed).spawn(blocks)
     stopped = Event()
     interval = 0.5 if sys.stderr.isatty() else 30
@@ -32,7 +36,13 @@ def run_blocks(
         bar.update(done)
 
     with bar, ThreadPoolExecutor(threads) as pool:
+        results = []
         try:
-            return list(pool.map(lambda block: work(block, streams[block], tick), range(blocks)))
+            for result in pool.map(lambda block: work(block, streams[block], tick), range(blocks)):
+                results.append(result)
+                if until(result):
+                    break
+            return results
         finally:
             stopped.set()
+            pool.shutdown(cancel_futures=True)

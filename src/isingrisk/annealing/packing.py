@@ -61,5 +61,5 @@ def natural_betas(coupling: sparse.csr_array, finest: float, budget: Budget | No
     cold = np.log(_FROZEN_ODDS * coupling.shape[0]) / (2 * finest)
     barrier = np.sqrt(coupling.power(2).sum(axis=1).max())
     if budget:
-        barrier = max(barrier, budget.strength * budget.weights.max() ** 2 / 2)
+        barrier = max(barrier, budget.strength * np.abs(budget.weights).max() ** 2 / 2)
     return (min(0.5 / barrier, cold / 10) if barrier else cold / 10), cold

@@ -20,12 +20,14 @@ class Qubo:
     """`bqm`, over binary variables 0, 1, …, plus an optional budget term.
 
     `patterns[level, bit]`, if given, says that the variables come in consecutive groups whose
-    only valid states are those rows.
+    only valid states are those rows. `carries` says that some variables are the bits of numbers, which single
+    flips cannot always count up or down.
     """
 
     bqm: dimod.BinaryQuadraticModel
     budget: Budget | None = None
     patterns: np.ndarray | None = None
+    carries: bool = False
 
     def energies(self, samples: np.ndarray) -> np.ndarray:
         energies = self.bqm.energies((samples, range(samples.shape[1])), dtype=np.float64)

@@ -8,6 +8,8 @@ from isingrisk.annealing.lanes import LANES, cast, load, store, to_bits, zeros
 from isingrisk.annealing.packing import Model
 from isingrisk.jit import inline, kernel
 
+_SHARPNESS = 8  # nearly Metropolis's rule, which anneals best, and yet a tie is refused one time in twelve
+
 
 class Block(NamedTuple):
     """The state of 64 lanes. Spins and fields are laid out [slice · n + spin, lane]."""
@@ -37,15 +39,31 @@ def new_block(model: Model, spins: np.ndarray, rungs: int, rng: np.random.Genera
     return block
 
 
+def best_slice_first(model: Model, block: Block) -> None:
+    """Copy each lane's slice of least energy into the first."""
+    slices, n = len(block.excess), len(model.bias)
+    spins, fields = block.spins.reshape(slices, n, LANES), block.fields.reshape(slices, n, LANES)
+    doubled = np.einsum("kil,kil->kl", spins, fields, dtype=float) + np.einsum(
+        "kil,i->kl", spins, model.bias, dtype=float
+    )
+    best = (doubled * model.unit / 2 + model.strength * block.excess.astype(float) ** 2).argmin(axis=0)
+    lanes = np.arange(LANES)
+    spins[0], fields[0] = spins[best, :, lanes].T, fields[best, :, lanes].T
+    block.excess[0] = block.excess[best, lanes]
+
+
 def noise_table(bits: int, rng: np.random.Generator, heat_bath: bool = False) -> np.ndarray:
     """Acceptance thresholds: a move is taken when β·ΔE is below the entry drawn.
 
-    One entry comes from each of 2^bits equally likely strata, of the exponential law for
-    Metropolis or the logistic law for the heat bath, so probabilities are right to 2^-bits.
+    A move with `x = β·ΔE` is taken with probability `(1 + e^{kx})^{−1/k}`, which obeys detailed balance for any k.
+    k = 1 is the heat bath. Metropolis's rule is k = ∞, but it always takes a tie, and a sweep in fixed order then
+    goes round in circles. One entry comes from each of 2^bits equally likely strata, so probabilities are right
+    to 2^-bits.
     """
     size = 1 << bits
+    sharpness = 1 if heat_bath else _SHARPNESS
     u = (rng.permutation(size) + rng.uniform(1e-9, 1 - 1e-9, size)) / size
-    table = (np.log1p(-u) if heat_bath else 0.0) - np.log(u)
+    table = np.log1p(-(u**sharpness)) / sharpness - np.log(u)
     return np.concatenate([table, table[:LANES]]).astype(np.float32)
 
 

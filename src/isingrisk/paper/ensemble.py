@@ -4,14 +4,17 @@ import pandas as pd
 from msgspec.structs import replace
 from tqdm import trange
 
-from isingrisk.annealing import SASampler
 from isingrisk.contagion.scenario import contagion_graph
 from isingrisk.reading.source import build_network
+from isingrisk.solvers.catalogue import SamplerSettings, SolverCall
+from isingrisk.stages.bailout.formulations import anneal, best_sample
 from isingrisk.stages.bailout.plan import best_plan
 from isingrisk.stages.bailout.problem import pose
 from isingrisk.stages.bailout.qubo import paper_qubo
 from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
 from isingrisk.stages.settings import NetworkSettings
+
+_ANNEAL = SamplerSettings(reads=64, sweeps=1000)
 
 
 def ensemble(settings: NetworkSettings, draws: int, effort: float, seed: int, threads: int) -> pd.DataFrame:
@@ -24,8 +27,7 @@ def ensemble(settings: NetworkSettings, draws: int, effort: float, seed: int, th
         contagion = contagion_graph(network, settings.theta, settings.seed_institution, rule=settings.rule)
         problem = pose(contagion, settings.section("bailout", Goal), settings.section("bailout", Search).rule)
         joint = paper_qubo(problem, settings.section("bailout", PaperTerms))
-        reads = SASampler().sample(joint.qubo, seed=seed).record
-        sample = joint.best(reads.sample, reads.energy)
+        sample = best_sample(joint, anneal(joint, SolverCall(solver="sa", settings=_ANNEAL, seed=seed, store="")))
         offered = {} if sample is None else {"paper QUBO": joint.rescued(sample)}
         best = best_plan(problem, offered, effort, seed, threads)
         rows.append(

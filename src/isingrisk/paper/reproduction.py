@@ -85,9 +85,14 @@ def _valuation(found: EquilibriumSummary) -> list[Row]:
             "Calibrated, by a shock to one asset's price.",
         ),
     ]
+    if step := found.step:
+        ours = f"{loss(step.loss)}; {step.failed} failed, and {step.share_exact:.0%} of reads are the exact set"
+        rows.append(Row(f"n = 20: loss, step QUBO by {step.solver}", "–", ours, "Our formulation, with no polynomial."))
     if annealed := found.annealed:
         why = "The cubic step makes solvent institutions pay part of their failure cost."
-        rows.append(Row(f"n = 20: loss, QUBO by {annealed.solver}", "9.69 (12.5%)", loss(annealed.loss), why))
+        rows.append(
+            Row(f"n = 20: loss, the paper's QUBO by {annealed.solver}", "9.69 (12.5%)", loss(annealed.loss), why)
+        )
     return rows
 
 
@@ -152,7 +157,7 @@ def _bailout(found: BailoutSummary, before: float, after: float) -> list[Row]:
     for key, why in {
         "paper": "As published, a rescue never lowers the energy, and the sample's x may break links.",
         "paper_highs": "Solving the published QUBO better does not give a better plan.",
-        "firebreak": "Its ground state is the best plan, but single flips need not reach it.",
+        "firebreak": "Our formulation. Its ground state is the best plan, and this is the annealer's own sample.",
     }.items():
         if qubo := found.qubos.get(key):
             ours = f"{qubo.magnetization:+.3f} ({qubo.failed} fail on replay; its x shows {qubo.claimed_failed})"

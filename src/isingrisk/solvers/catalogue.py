@@ -37,6 +37,7 @@ class SamplerSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     replicas: int | None = None
     annealing_time: Number | None = None
     chain_strength: Number | None = None
+    reverse_to: float | None = None
     embedding_seconds: float | None = None
     time_limit: Number | None = None
 

@@ -29,6 +29,8 @@ def comparison_table(samples: list[Path], summaries: list[Path]) -> pd.DataFrame
         network = path.parents[1].name
         problem = path.name.split(".")[0]
         reads = Reads.load(path)
+        if (network, problem) not in references:  # only a compared solver could take it
+            continue
         standing = reads.against(references[network, problem])
         hardware = {key: reads.info[key] for key in _HARDWARE if key in reads.info}
         rows.append({"network": network, "problem": problem, **asdict(standing), "seconds": reads.seconds, **hardware})

@@ -78,9 +78,21 @@ def most_reads(sampler: Any, qubits: int, annealing_time: float) -> int:
     return max(1, int(min(limits["num_reads_range"][1], in_time)))
 
 
-def sample(bqm: dimod.BQM, call: SolverCall) -> tuple[np.ndarray, float, dict[str, Any]]:
-    """Samples as [read, variable], the seconds that the submissions took, and what the service reported."""
-    folder = _folder(bqm, call)
+def reverse_schedule(sampler: Any, microseconds: float, turn: float) -> list[list[float]]:
+    """Back to s = `turn`, a pause, and forward again, in thirds. A ramp is slower if the solver's steepest is."""
+    quickest, _ = sampler.properties["annealing_time_range"]
+    ramp = max(microseconds / 3, quickest)
+    return [[0.0, 1.0], [ramp, turn], [2 * ramp, turn], [3 * ramp, 1.0]]
+
+
+def sample(
+    bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None = None
+) -> tuple[np.ndarray, float, dict[str, Any]]:
+    """Samples as [read, variable], the seconds that the submissions took, and what the service reported.
+
+    With `start`, a chip anneals in reverse from that state.
+    """
+    folder = _folder(bqm, call, start)
     wanted = call.settings.reads or 1
     batches: list[_Batch] = []
     with ExitStack() as connections:
@@ -90,7 +102,7 @@ def sample(bqm: dimod.BQM, call: SolverCall) -> tuple[np.ndarray, float, dict[st
             if not path.exists():
                 if sampler is None:
                     sampler = connections.enter_context(connect(call.solver))
-                _submit(bqm, call, sampler, wanted - have, len(batches), path)
+                _submit(bqm, call, sampler, wanted - have, len(batches), path, start)
             batches.append(_Batch.load(path))
 
     samples, broken = zip(*(_decode(bqm, batch) for batch in batches))
@@ -109,7 +121,7 @@ def sample(bqm: dimod.BQM, call: SolverCall) -> tuple[np.ndarray, float, dict[st
     return np.concatenate(samples)[:wanted], sum(batch.submission.seconds for batch in batches), info
 
 
-def _folder(bqm: dimod.BQM, call: SolverCall) -> Path:
+def _folder(bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None) -> Path:
     """Named for the problem and for the settings that change the physics. Stored answers depend on this name."""
     linear, quadratic, _ = bqm.to_numpy_vectors(range(bqm.num_variables), sort_indices=True)
     rounded = [[f"{value:.10g}" for value in part] for part in (linear, *quadratic)]
@@ -117,10 +129,14 @@ def _folder(bqm: dimod.BQM, call: SolverCall) -> Path:
         physical = {"time_limit": call.settings.time_limit}
     else:
         physical = {"annealing_time": call.settings.annealing_time, "chain_strength": call.settings.chain_strength}
+    if start is not None:
+        physical |= {"start": start.tolist(), "reverse_to": call.settings.reverse_to}
     return Path(call.store, f"{call.solver}-{digest(rounded, physical, call.seed)}")
 
 
-def _submit(bqm: dimod.BQM, call: SolverCall, sampler: Any, reads: int, batch: int, path: Path) -> None:
+def _submit(
+    bqm: dimod.BQM, call: SolverCall, sampler: Any, reads: int, batch: int, path: Path, state: np.ndarray | None
+) -> None:
     settings = call.settings
     chains, strength = [], None
     options: dict[str, Any] = {"time_limit": settings.time_limit}
@@ -133,6 +149,11 @@ def _submit(bqm: dimod.BQM, call: SolverCall, sampler: Any, reads: int, batch: i
         strength = embedding.chain_strength
         reads = min(reads, most_reads(sampler, bqm.num_variables, settings.annealing_time))
         options = {"num_reads": reads, "annealing_time": settings.annealing_time, "answer_mode": "raw"}
+        if state is not None:
+            assert settings.reverse_to
+            options["anneal_schedule"] = reverse_schedule(sampler, options.pop("annealing_time"), settings.reverse_to)
+            options["initial_state"] = {qubit: 2 * int(bit) - 1 for bit, chain in zip(state, chains) for qubit in chain}
+            options["reinitialize_state"] = True
     if call.solver == "qpu-mock":
         sampler.substitute_kwargs["seed"] = (call.seed + batch) % 2**31
     start = time.perf_counter()

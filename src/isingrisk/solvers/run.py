@@ -1,6 +1,7 @@
 """Run a QUBO on the solver that the config names."""
 
 import time
+from dataclasses import dataclass
 from pkgutil import resolve_name
 
 import dimod
@@ -13,32 +14,54 @@ from isingrisk.solvers.catalogue import SOLVERS, SolverCall
 from isingrisk.solvers.reads import Reads
 
 _MOST_BUDGET_VARIABLES = 3000  # written out, these make 4.5 million couplings
+_loaded: set[str] = set()  # the solvers that this process has run
 
 
-def solve(qubo: Qubo, call: SolverCall, threads: int = 1) -> Reads:
+@dataclass(frozen=True)
+class Course:
+    """An anneal from the temperature `hot` down to `cold`. With `starts`, a state for each read, it is a reverse one.
+
+    A chip has no such temperatures. It takes the first of `starts`, and turns back at its `reverse_to`.
+    """
+
+    hot: float
+    cold: float
+    starts: np.ndarray | None = None
+
+
+def solve(qubo: Qubo, call: SolverCall, threads: int = 1, course: Course | None = None) -> Reads:
     solver = SOLVERS[call.solver]
     size = qubo.bqm.num_variables
+    starts = course.starts if course else None
     if not size:
         samples = np.zeros((call.settings.reads or 1, 0), np.int8)
         return Reads(call.solver, samples, qubo.energies(samples), 0.0, {})
     if solver.sampler is None:
         from isingrisk.solvers import leap
 
-        samples, seconds, info = leap.sample(_written_out(qubo, call.solver), call)
+        state = None if starts is None else starts[0]
+        samples, seconds, info = leap.sample(_written_out(qubo, call.solver), call, state)
         return Reads(call.solver, samples, qubo.energies(samples), seconds, info)
 
     sampler = resolve_name(solver.sampler)()
     options = {f"num_{key}": value for key, value in to_builtins(call.settings).items()}
+    if solver.ours and call.solver not in _loaded:  # compile, or load, before timing
+        sampler.sample(qubo, **{**options, "num_reads": 1, "num_sweeps": 2}, seed=call.seed)
+        _loaded.add(call.solver)
     if solver.ours:
-        sampler.sample(qubo, **{**options, "num_reads": 1, "num_sweeps": 2}, seed=call.seed)  # compile before timing
         options["num_threads"] = threads
+    if course:
+        slices = call.settings.slices or 1
+        options["beta_range"] = slices / course.hot, slices / course.cold
+    if starts is not None:
+        options["initial_states"] = dimod.SampleSet.from_samples((starts, range(size)), "BINARY", 0, sort_labels=False)
     problem = qubo if solver.ours else _written_out(qubo, call.solver)
     start = time.perf_counter()
     answer = sampler.sample(problem, seed=call.seed, **options)
     seconds = time.perf_counter() - start
-    columns = [answer.variables.index(i) for i in range(size)]
-    samples = answer.record.sample[:, columns].astype(np.int8)
-    return Reads(call.solver, samples, qubo.energies(samples), seconds, answer.info if solver.ours else {})
+    samples = answer.record.sample[:, np.argsort(list(answer.variables))].astype(np.int8)
+    energies = answer.record.energy if solver.ours else qubo.energies(samples)
+    return Reads(call.solver, samples, energies, seconds, answer.info if solver.ours else {})
 
 
 def _written_out(qubo: Qubo, solver: str) -> dimod.BQM:

@@ -37,6 +37,7 @@ class StageWork(Struct, frozen=True, kw_only=True):
     runs: bool = True
     tables: tuple[str, ...] = ()  # beyond those that the stage always builds
     problems: tuple[str, ...] = ()  # the QUBOs to anneal
+    skipped: tuple[tuple[str, str], ...] = ()  # pairs of a problem and a solver that cannot take it
     drawings: tuple[Drawing, ...] = ()
     notes: tuple[str, ...] = ()
 

@@ -1,5 +1,7 @@
 """An exact search over plans by replay alone, for small budgets where hits add up and the MILP's bound is weak."""
 
+import math
+
 import numpy as np
 
 from isingrisk.jit import kernel
@@ -60,7 +62,8 @@ def branch_and_bound(problem: Problem, start: np.ndarray, effort: float) -> tupl
     replays = int(effort * _WORK / (len(spread.cost) + len(spread.hit)))
     if not _search(spread, problem.budget * SLACK, _objective(spread, best, work), best, replays, work):
         return None
-    return problem.plan_of(problem.at_risk[best]), _objective(spread, best, work)
+    _objective(spread, best, work)
+    return problem.plan_of(problem.at_risk[best]), math.fsum(spread.weight[work.rank >= 0])
 
 
 @kernel

@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from isingrisk.annealing import SASampler
+from isingrisk.solvers.catalogue import SamplerSettings, SolverCall
+from isingrisk.stages.bailout.formulations import anneal, best_sample, formulate
 from isingrisk.stages.bailout.plan import best_plan
 from isingrisk.stages.bailout.problem import Problem
-from isingrisk.stages.bailout.qubo import joint_qubo
 from isingrisk.stages.bailout.settings import PaperTerms
 from isingrisk.stages.susceptibility.greedy import greedy_order
 from isingrisk.stages.susceptibility.settings import Response
@@ -17,6 +17,8 @@ from isingrisk.stages.susceptibility.settings import Response
 _POINTS = 7
 _PAST_THE_BUDGET = 1.5  # far enough to show what more money would buy
 _SHARE_OF_EFFORT = 0.1  # so that all the other points together cost less than the given one
+_PROVABLE_HITS = 2000  # up to this many links after shrinking, each point gets the full effort for its proof
+_ANNEAL = SamplerSettings(reads=20, sweeps=1000)  # a sixth of the stage's own, for each point
 _RANDOM_PLANS = 20  # their mean is then steady to the eye
 
 
@@ -67,20 +69,22 @@ def budget_curve(
         problem.contagion, problem.cost, budgets[-1], response, seed, threads
     )
     shuffles = [rng.permutation(problem.at_risk) for _ in range(_RANDOM_PLANS)]
+    provable = problem.spread.is_graph and problem.shrunk.hits.nnz <= _PROVABLE_HITS
+    proof_effort = effort if provable else _SHARE_OF_EFFORT * effort
     rows, previous = [], problem.plan_of([])
     for budget in budgets:
         here = replace(problem, budget=budget)
         plans = {name: here.in_order(order) for name, order in orders.items()}
         for formulation in ("paper", "firebreak"):
-            joint = joint_qubo(here, formulation, terms)
-            reads = SASampler().sample(joint.qubo, seed=seed).record
-            if (sample := joint.best(reads.sample, reads.energy)) is not None:
+            joint = formulate(here, formulation, terms)
+            reads = anneal(joint, SolverCall(solver="sa", settings=_ANNEAL, seed=seed, store=""))
+            if (sample := best_sample(joint, reads)) is not None:
                 plans[f"{formulation} QUBO"] = joint.rescued(sample)
         if budget == problem.budget:
             previous, least = best, bound
         else:
             offered = {**plans, "previous": previous, "given": best}
-            found = best_plan(here, offered, _SHARE_OF_EFFORT * effort, seed, threads)
+            found = best_plan(here, offered, _SHARE_OF_EFFORT * effort, seed, threads, proof_effort)
             previous, least = found.is_rescued, found.lower_bound
         scores = {name: here.score(plan) for name, plan in {"best plan": previous, **plans}.items()}
         scores["random"] = float(np.mean([here.score(here.in_order(order)) for order in shuffles]))

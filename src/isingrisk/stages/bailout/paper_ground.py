@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from isingrisk.stages.bailout.milp import minimise
+from isingrisk.solvers.highs import Program, minimise
 from isingrisk.stages.bailout.qubo import Joint
 from isingrisk.stages.bailout.settings import PaperTerms
 
@@ -26,7 +26,7 @@ def paper_ground(joint: Joint, terms: PaperTerms, effort: float) -> tuple[np.nda
     penalty = implications.survival_penalty(terms.strength, terms.trigger_penalty)
     penalised = np.flatnonzero(penalty)
     size = len(budget.weights)
-    b = len(joint.failing) + np.arange(len(joint.rescuable))
+    b = len(joint.problem.cost) + np.arange(len(joint.rescuable))
     broken = size + np.arange(links.nnz)
     standing = size + links.nnz + np.arange(len(penalised))
     pick = sparse.eye_array(size + len(broken) + len(standing) + 1, format="csr")
@@ -40,15 +40,14 @@ def paper_ground(joint: Joint, terms: PaperTerms, effort: float) -> tuple[np.nda
     ]
     cost = np.concatenate([np.zeros(size), terms.strength * links.data, penalty[penalised], [budget.strength]])
     cost[b] = [joint.qubo.bqm.get_linear(int(variable)) for variable in b]
-    solution, bound = minimise(
+    program = Program(
         cost=cost,
+        least=np.zeros(len(cost)),
         most=np.append(np.ones(len(cost) - 1), np.inf),
         whole=np.arange(len(cost)) < size,
         rows=sparse.csr_array(sparse.vstack([rows for rows, _ in constraints])),
         upper=np.concatenate([upper for _, upper in constraints]),
-        start=None,
-        effort=effort,
     )
-    if solution is None:
-        return None, bound
-    return np.rint(solution[:size]).astype(np.int8), bound
+    answer = minimise(program, effort)
+    ground = None if answer.solution is None else np.rint(answer.solution[:size]).astype(np.int8)
+    return ground, max(0.0, answer.bound)

@@ -16,9 +16,8 @@ from isingrisk.stages.bailout.branching import branch_and_bound
 from isingrisk.stages.bailout.problem import Problem, pose
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.bailout.summary import Outcome
-from isingrisk.tolerances import SLACK
 
-_PROOF_TOLERANCE = 1e-6  # of the mean weight: above HiGHS's own tolerances
+_ROUNDING = 1 + 4e-16  # two sums of the same amounts in decimals differ by no more, and 1 beside 1e15 still counts
 
 
 @dataclass(frozen=True)
@@ -64,16 +63,23 @@ def plan_bailout(
     return best_plan(pose(contagion, goal, rule), {}, effort, seed, threads)
 
 
-def best_plan(problem: Problem, offered: Mapping[str, np.ndarray], effort: float, seed: int, threads: int) -> Bailout:
-    """Run our searches beside the plans `offered`."""
+def best_plan(
+    problem: Problem,
+    offered: Mapping[str, np.ndarray],
+    effort: float,
+    seed: int,
+    threads: int,
+    proof_effort: float | None = None,
+) -> Bailout:
+    """Run our searches beside the plans `offered`. The MILP gets `proof_effort`, if that is given."""
     if not 0 < effort < np.inf:
         raise InputError(f"effort must be above 0, not {effort}.")
     plans = {"greedy": search.greedy(problem), **offered}
-    bound = _search_further(problem, plans, effort, seed, threads)
+    bound = _search_further(problem, plans, effort, proof_effort or effort, seed, threads)
     method, rescued = _winner(problem, plans)
     table = _states(problem, rescued)
     score = problem.score(rescued)
-    proven = _reaches(problem, score, bound)
+    proven = score <= bound * _ROUNDING
     methods = [{"method": name, **asdict(outcome(problem, plan))} for name, plan in plans.items()]
     return Bailout(
         table=table,
@@ -89,34 +95,31 @@ def best_plan(problem: Problem, offered: Mapping[str, np.ndarray], effort: float
     )
 
 
-def _search_further(problem: Problem, plans: dict[str, np.ndarray], effort: float, seed: int, threads: int) -> float:
+def _search_further(
+    problem: Problem, plans: dict[str, np.ndarray], effort: float, proof_effort: float, seed: int, threads: int
+) -> float:
     """Add to `plans` what the slower methods find, and return a lower bound."""
     if not len(problem.at_risk):
         return 0.0
+    bound = problem.unavoidable
     if not problem.spread.is_graph:
         _, start = _winner(problem, plans)
         if exact := branch_and_bound(problem, start, effort):
             plans["branch and bound"], bound = exact
-            if _reaches(problem, problem.score(plans["branch and bound"]), bound):
+            if problem.score(plans["branch and bound"]) <= bound * _ROUNDING:
                 return bound
     if problem.score(plans["greedy"]) > problem.unavoidable:
         plans["rescue annealer"] = search.anneal(problem, seed, effort, threads)
     _, start = _winner(problem, plans)
-    found, bound = milp.solve(problem, start, effort)
-    if found is not None:
-        plans["milp"] = found
-    return bound
-
-
-def _reaches(problem: Problem, score: float, bound: float) -> bool:
-    return score <= bound or score <= bound + _PROOF_TOLERANCE * problem.spread.weight.mean()
+    plans["milp"], least = milp.solve(problem, start, proof_effort)
+    return max(bound, least)
 
 
 def _winner(problem: Problem, plans: Mapping[str, np.ndarray]) -> tuple[str, np.ndarray]:
     """A tie goes to the cheaper plan, then to the earlier method."""
     scores = {name: problem.score(plan) for name, plan in plans.items() if problem.allows(plan)}
     least = min(scores.values())
-    tied = {name: problem.trimmed(plans[name]) for name, score in scores.items() if score <= least * SLACK}
+    tied = {name: problem.trimmed(plans[name]) for name, score in scores.items() if score <= least * _ROUNDING}
     name = min(tied, key=lambda name: problem.cost[tied[name]].sum())
     return name, tied[name]
 
@@ -153,6 +156,6 @@ def outcome(problem: Problem, rescued: np.ndarray) -> Outcome:
         rescues=int(rescued.sum()),
         cost=float(problem.cost[rescued].sum()),
         failed=int(fails.sum()),
-        objective=float(problem.weight[fails].sum()),
+        objective=problem.score(rescued),
         magnetization=float(2 * fails.mean() - 1),
     )

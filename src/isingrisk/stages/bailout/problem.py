@@ -1,5 +1,6 @@
 """The regulator's problem, and the replay that scores every plan."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.bailout.shrinking import Shrunk, shrink
 from isingrisk.tolerances import SLACK
 
 
@@ -67,7 +69,7 @@ class Problem:
         return rescued
 
     def score(self, rescued: np.ndarray | None = None) -> float:
-        return float(self.weight[self.model.fails(rescued)].sum())
+        return math.fsum(self.weight[self.model.fails(rescued)])
 
     def allows(self, rescued: np.ndarray) -> bool:
         return not rescued[self.model.is_trigger].any() and self.cost[rescued].sum() <= self.budget * SLACK
@@ -92,6 +94,10 @@ class Problem:
                 chosen.append(i)
                 left -= cost[i]
         return self.plan_of(chosen)
+
+    @cached_property
+    def shrunk(self) -> Shrunk:
+        return shrink(self.model, self.weight, self.cost, self.budget)
 
     @cached_property
     def spread(self) -> Spread:

@@ -1,7 +1,8 @@
 """The best plan beside what each joint QUBO's annealer returned."""
 
+import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,17 +10,20 @@ from msgspec.structs import asdict
 
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.solvers.reads import Reads, Reference
+from isingrisk.stages.bailout.firebreak import LAYOUT, Firebreak
+from isingrisk.stages.bailout.formulations import best_sample, formulate
 from isingrisk.stages.bailout.paper_ground import paper_ground
 from isingrisk.stages.bailout.plan import best_plan, outcome
 from isingrisk.stages.bailout.problem import Problem, pose
-from isingrisk.stages.bailout.qubo import Joint, joint_qubo, tie_break
+from isingrisk.stages.bailout.qubo import Joint
 from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
 from isingrisk.stages.bailout.summary import BailoutSummary, Overlap, QuboOutcome, RuleDistance
+from isingrisk.tolerances import TIE
 
 _PAPER_EFFORT = 0.3  # of the stage's: the paper's ground state is only a yardstick, and is usually proven in less
 _PAPER_GAP = 1e-5  # above HiGHS's tolerances, and below the price of any link
 _PAPER_ROUNDING = 1e-6
-_TIE_BREAKS = 1.5  # a read with the best plan lies above its objective by at most one tie-break, and rounding
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class _Offer:
     outcome: QuboOutcome
 
 
-def _offer(joint: Joint, method: str, sample: np.ndarray | None) -> _Offer | None:
+def _offer(joint: Firebreak | Joint, method: str, sample: np.ndarray | None) -> _Offer | None:
     if sample is None:
         return None
     rescued = joint.rescued(sample)
@@ -69,20 +73,25 @@ def bailout_results(
     offers: dict[str, _Offer | None] = {}
     references = {}
     for formulation, reads in annealed.items():
-        joint = joint_qubo(problem, formulation, terms)
-        sample = joint.best(reads.samples, reads.energies)
+        joint = formulate(problem, formulation, terms)
+        if isinstance(joint, Firebreak) and reads.info.get("layout") != LAYOUT:
+            logger.warning(
+                "The stored firebreak samples are of another encoding, and offer no plan. "
+                "`--forcerun anneal_bailout` anneals afresh."
+            )
+            sample = None
+        else:
+            sample = best_sample(joint, reads)
         offers[formulation] = _offer(joint, f"{formulation} QUBO ({reads.solver})", sample)
-        if formulation == "paper":
+        if isinstance(joint, Joint):
             offers["paper_highs"], references["paper"] = _solve_paper_qubo(joint, terms, search.effort)
     made = {offer.outcome.method: offer for offer in offers.values() if offer}
     best = best_plan(problem, {method: offer.rescued for method, offer in made.items()}, search.effort, seed, threads)
 
     if "firebreak" in annealed:
-        ground = best
-        if not search.rule == contagion.rule == "graph":  # the QUBO knows only the implications
-            expressed = replace(problem, model=contagion.implications.threshold_model())
-            ground = best_plan(expressed, {}, search.effort, seed, threads)
-        tolerance = _TIE_BREAKS * tie_break(problem)
+        expressed = Firebreak(problem).expressed
+        ground = best if expressed is problem else best_plan(expressed, {}, search.effort, seed, threads)
+        tolerance = TIE * ground.objective
         references["firebreak"] = Reference(energy=ground.lower_bound, exact=ground.proven_optimal, tolerance=tolerance)
 
     n = len(best.table)

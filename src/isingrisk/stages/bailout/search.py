@@ -83,19 +83,6 @@ def greedy(problem: Problem) -> np.ndarray:
         recompute = rescued.sum() % spacing == 0
 
 
-def redundant(problem: Problem) -> np.ndarray:
-    """Those at risk that some optimal plan leaves alone: a dominator saves more for no more money."""
-    spread = problem.spread
-    needless, cheapest = np.zeros(len(spread.cost), bool), np.full(len(spread.cost), np.inf)
-    if spread.is_graph:
-        work = new_work(spread)
-        _true_gains(spread, needless, work)
-        for at, i in list(enumerate(work.order))[1:]:
-            above = cheapest[work.parent[at]]
-            needless[i], cheapest[at] = above <= spread.cost[i], min(above, spread.cost[i])
-    return needless
-
-
 @inline
 def _propose(spread: Spread, count: int, work: Work, left: float, squarings: int, skip: int, luck: float) -> int:
     """Draw an affordable failure with odds gain / cost, squared so many times. −1 if there is none."""

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from isingrisk.plots import style
-from isingrisk.stages.equilibrium.summary import AnnealedValuation, read_summary
+from isingrisk.stages.equilibrium.summary import AnnealedStep, AnnealedValuation, read_summary
 from isingrisk.storage import read_table
 
 _BARS_UP_TO = 100
@@ -23,7 +23,9 @@ def figure(folder: Path) -> Figure:
     n = len(table)
     title = f"Exact equilibrium: {len(summary.failed_names)} of {n:,} fail, "
     title += f"and {summary.loss:,.2f} of {summary.initial_value:,.2f} is lost"
-    detail = _annealed_detail(summary.annealed) if summary.annealed else ""
+    details = [_step_detail(summary.step)] if summary.step else []
+    details += [_annealed_detail(summary.annealed)] if summary.annealed else []
+    detail = " ".join(details)
     drawn = style.new_figure(max(9, 0.2 * n) if n <= _BARS_UP_TO else 9, 5, title, detail)
     ax = drawn.subplots()
     if n <= _BARS_UP_TO:
@@ -31,17 +33,18 @@ def figure(folder: Path) -> Figure:
     else:
         _histogram(ax, table)
     ax.grid(axis="y")
-    style.legend_below(drawn, ax, columns=3 if summary.annealed else 4)
+    style.legend_below(drawn, ax, columns=4)
     return drawn
 
 
+def _step_detail(step: AnnealedStep) -> str:
+    if step.is_exact:
+        return "The step QUBO's best sample is this equilibrium."
+    return f"The step QUBO's best sample differs, with {step.failed} failed and {step.loss:,.2f} lost."
+
+
 def _annealed_detail(annealed: AnnealedValuation) -> str:
-    floor = "the ground state" if annealed.reference == "exact" else "the lower bound"
-    standing = f"its energy is {annealed.gap:.3g} above {floor}" if annealed.gap else f"it is {floor}"
-    return (
-        f"The QUBO's sample ({annealed.solver}) loses {annealed.loss:,.2f}. "
-        f"It has {annealed.failed} below their thresholds, and {standing}."
-    )
+    return f"With the paper's cubic in place of the step, {annealed.failed} fail and {annealed.loss:,.2f} is lost."
 
 
 def _bars(ax: Axes, table: pd.DataFrame) -> None:
@@ -58,26 +61,25 @@ def _bars(ax: Axes, table: pd.DataFrame) -> None:
             look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
             ax.bar(x[chosen] + 0.2, table.value[chosen], 0.4, label=f"exact equilibrium, {label}", **look)
     ax.hlines(table.threshold, x - 0.45, x + 0.45, color=style.INK, label="threshold")
+    if "step_value" in table:
+        ax.plot(
+            x + 0.2, table.step_value, "D", ms=5, color=style.BLUE, mec="white", mew=0.6, label="step QUBO's sample"
+        )
     if "qubo_value" in table:
-        if table.smoothed_value.notna().all():
-            ax.plot(
-                x + 0.2,
-                table.smoothed_value,
-                "o",
-                ms=7,
-                mfc="white",
-                mec=style.INK,
-                mew=0.7,
-                label="smoothed fixed point",
-            )
+        ax.vlines(x + 0.2, table.qubo_value, table.value, color=style.INK, lw=0.5, ls=":")
         ax.plot(
             x + 0.2,
             table.qubo_value,
-            "D",
-            ms=3.2,
-            color=style.INK,
-            label=f"QUBO sample ({table.solver.iloc[0]})",
+            "v",
+            ms=4,
+            color=style.ORANGE,
+            mec=style.INK,
+            mew=0.4,
+            label="cubic QUBO's sample",
         )
+        if table.smoothed_value.notna().all():
+            ring: dict[str, Any] = {"mfc": "none", "mec": "#666666", "mew": 0.6}
+            ax.plot(x + 0.2, table.smoothed_value, "o", ms=8, label="the cubic's own fixed point", **ring)
     upright = table.institution.str.len().max() <= 3 and len(table) <= 24
     slant: dict[str, Any] = {} if upright else {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(x, list(map(style.short, table.institution)), **slant)

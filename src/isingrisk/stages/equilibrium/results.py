@@ -1,4 +1,6 @@
-"""The exact equilibrium beside the smoothed one and the annealer's."""
+"""The exact equilibrium beside the answers of the two valuation QUBOs."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,9 @@ from isingrisk.network.kinds import AnyNetwork
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.stages.equilibrium.exact import solve_equilibrium
 from isingrisk.stages.equilibrium.qubo import Valuation
-from isingrisk.stages.equilibrium.settings import Clearing, Grid
-from isingrisk.stages.equilibrium.summary import AnnealedValuation, Cleared, EquilibriumSummary
+from isingrisk.stages.equilibrium.settings import Clearing, Grid, StepGrid
+from isingrisk.stages.equilibrium.step import StepValuation
+from isingrisk.stages.equilibrium.summary import AnnealedStep, AnnealedValuation, Cleared, EquilibriumSummary
 
 _ROUNDING = 1e-9  # of the largest squared value: the QUBO's energy is a difference of terms of that size
 
@@ -36,13 +39,44 @@ def clearing_results(network: BankNetwork, clearing: Clearing) -> tuple[pd.DataF
     return table, replace(_summary(network, table), clearing=cleared)
 
 
-def equilibrium_results(network: Network, grid: Grid, reads: Reads | None) -> tuple[pd.DataFrame, EquilibriumSummary]:
+def equilibrium_results(
+    network: Network, grid: Grid, step_grid: StepGrid, annealed: Mapping[str, Reads]
+) -> tuple[pd.DataFrame, EquilibriumSummary]:
+    """`annealed` has the reads of the problems `step` and `valuation`, as far as they ran."""
     table = solve_equilibrium(network)
     summary = _summary(network, table)
-    initial = summary.initial_value
-    if reads is None:
-        return table, summary
+    if "valuation" in annealed:
+        table, summary = _with_the_papers(network, grid, annealed["valuation"], table, summary)
+    if "step" in annealed:
+        table, summary = _with_the_step(StepValuation(network, step_grid.step_bits), annealed["step"], table, summary)
+    return table, summary
 
+
+def _with_the_step(
+    step: StepValuation, reads: Reads, table: pd.DataFrame, summary: EquilibriumSummary
+) -> tuple[pd.DataFrame, EquilibriumSummary]:
+    income, _, failure_cost = step.network.balance_sheets()
+    fails = step.fails(reads.best)
+    values = step.network.value_of(income - failure_cost * fails)
+    exact = table.failed.to_numpy()
+    ground = Reference(energy=step.ground_energy(), exact=True, tolerance=step.tie_break / 2)
+    annealed = AnnealedStep(
+        **asdict(reads.against(ground)),
+        loss=summary.initial_value - float(values.sum()),
+        failed=int(fails.sum()),
+        is_exact=bool((fails == exact).all()),
+        share_exact=float((step.fails(reads.samples) == exact).all(axis=1).mean()),
+    )
+    return (
+        table.assign(solver=reads.solver, step_failed=fails, step_value=values),
+        replace(summary, references={"step": ground, **summary.references}, step=annealed),
+    )
+
+
+def _with_the_papers(
+    network: Network, grid: Grid, reads: Reads, table: pd.DataFrame, summary: EquilibriumSummary
+) -> tuple[pd.DataFrame, EquilibriumSummary]:
+    initial = summary.initial_value
     valuation = Valuation(network, grid.order)
     smoothed = valuation.fixed_point()
     sampled = valuation.decode(reads.best)

@@ -37,6 +37,9 @@ def sentences(folder: Path) -> list[str]:
         f"and {found.loss:,.2f} of an initial {found.initial_value:,.2f} is lost. "
         f"In the worst, {found.worst_failed:,} fail."
     )
+    if found.step:
+        agrees = "just these failures" if found.step.is_exact else f"another set, of {found.step.failed:,}"
+        text += f" The step QUBO's best sample, on {found.step.solver}, has {agrees}."
     if found.annealed:
         text += f" The paper's QUBO, on {found.annealed.solver}, puts the loss at {found.annealed.loss:,.2f}."
     return [text]

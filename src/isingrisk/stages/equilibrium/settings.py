@@ -7,6 +7,10 @@ class Grid(Struct, frozen=True, kw_only=True):
     order: int  # each value has 2 · order + 1 bits
 
 
+class StepGrid(Struct, frozen=True, kw_only=True):
+    step_bits: int  # of a level in the step QUBO, at most
+
+
 class QuboLimit(Struct, frozen=True, kw_only=True):
     qubo_up_to: int
 

@@ -1,12 +1,16 @@
 """The equilibrium stage, as the workflow sees it."""
 
+import math
+
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
+from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
 from isingrisk.stages.equilibrium.sentences import sentences
-from isingrisk.stages.equilibrium.settings import QuboLimit
+from isingrisk.stages.equilibrium.settings import Grid, QuboLimit
 from isingrisk.stages.settings import NetworkSettings
 
+_LARGEST_CLIQUE = 180  # that a Pegasus chip holds
 _VALUES = Drawing(
     name="equilibrium",
     reads=("equilibrium.csv", "equilibrium.json"),
@@ -33,7 +37,20 @@ def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
     if len(network) > most:
         note = f"The equilibrium is exact only: its QUBO is built for up to {most} institutions (qubo_up_to)."
         return StageWork(drawings=(_VALUES,), notes=(note,))
-    return StageWork(problems=("valuation",), drawings=(_VALUES,))
+    solvers = settings.section("equilibrium", Solving).solvers
+    bits = 2 * settings.section("equilibrium", Grid).order + 1
+    variables = len(network) * sum(math.comb(bits, size) for size in (1, 2, 3))
+    chips = [solver for solver in solvers if SOLVERS[solver].settings == "qpu" and variables > _LARGEST_CLIQUE]
+    return StageWork(
+        problems=("step", "valuation"),
+        skipped=tuple(("valuation", solver) for solver in chips),
+        drawings=(_VALUES,),
+        notes=tuple(
+            f"The paper's valuation QUBO is left out on {solver}: its {variables:,} densely coupled variables do not "
+            "embed. The step QUBO runs there."
+            for solver in chips
+        ),
+    )
 
 
 EQUILIBRIUM = Stage(

@@ -20,6 +20,13 @@ class AnnealedValuation(Standing, frozen=True, kw_only=True):
     grid_and_solver_error: float | None
 
 
+class AnnealedStep(Standing, frozen=True, kw_only=True):
+    loss: float
+    failed: int
+    is_exact: bool  # the best read has just the failures of the best equilibrium
+    share_exact: float
+
+
 class Cleared(Struct, frozen=True, kw_only=True):
     alpha: float
     beta: float
@@ -34,7 +41,8 @@ class EquilibriumSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):
     failed_names: tuple[str, ...] = field(name="failed")
     worst_failed: int | None  # None for banks
     references: dict[str, Reference]
-    annealed: AnnealedValuation | None = None
+    annealed: AnnealedValuation | None = None  # the paper's QUBO
+    step: AnnealedStep | None = None
     clearing: Cleared | None = None
     premises: Premises = Premises()
 

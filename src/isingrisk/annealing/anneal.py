@@ -1,0 +1,140 @@
+"""One call of a sampler: blocks of reads through the kernels, and back into a sample set."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import dimod
+import numpy as np
+from scipy import sparse
+
+from isingrisk.annealing import domains, levels, packing, sweeps
+from isingrisk.annealing.blocks import Tick, run_blocks
+from isingrisk.annealing.lanes import LANES
+from isingrisk.annealing.qubo import Budget, Qubo
+from isingrisk.annealing.schedules import Schedule
+
+_NOISE_BITS = 13  # the table of thresholds then stays in the processor's first cache
+_RESIDUE = 1e-14  # of the largest term; anything smaller is left over from rounding
+_ROWS_PER_CALL = 1 << 22  # the kernel returns this often, for progress and Ctrl-C
+Part = tuple[np.ndarray, np.ndarray]  # a block's reads as bits, and its exchanges accepted and tried
+
+
+@dataclass(frozen=True)
+class Anneal:
+    """`starts[read, variable]` are bits for the first reads. The others start at random."""
+
+    schedule: Schedule
+    num_reads: int
+    seed: int | None
+    num_threads: int
+    starts: np.ndarray
+    domain_moves: bool | None
+    interrupt_function: Callable[[], bool] | None
+
+    def _run(self, work: Callable[[int, np.random.Generator, Tick], Part], per_block: int) -> list[Part]:
+        """As in dwave-neal, the interrupt is asked after each read, and the reads up to it are returned."""
+        parts: list[Part] = []
+
+        def collect(part: Part) -> bool:
+            bits, swaps = part
+            wanted = min(len(bits), self.num_reads - per_block * len(parts))
+            ask = self.interrupt_function
+            last = next((read for read in range(wanted) if ask()), None) if ask else None
+            parts.append((bits[: wanted if last is None else last + 1], swaps))
+            return last is not None
+
+        blocks = math.ceil(self.num_reads / per_block)
+        run_blocks(work, blocks, self.schedule.sweeps, self.seed, self.num_threads, collect)
+        return parts
+
+    def by_flips(self, bqm: dimod.BQM, budget: Budget | None, carries: bool, info: dict[str, Any]) -> list[Part]:
+        bias, coupling, finest = ising_terms(bqm)
+        packed, n = packing.pack(bias, coupling, finest, budget), len(bias)
+        slices, replicas = self.schedule.num_slices, self.schedule.num_replicas
+        betas, bonds = self.schedule.per_sweep(packing.natural_betas(coupling, finest, budget), n, info)
+        cools = _cools(betas, bonds)
+        wanted = cools and (carries or np.all(coupling.data < 0)) if self.domain_moves is None else self.domain_moves
+        info["domain_moves"] = bool(wanted and budget is None)
+        chunk = 2 * max(1, _ROWS_PER_CALL // (slices * (n + coupling.nnz)))
+        no_trace = np.zeros((0, 0, 0), np.int8)
+        per_block = LANES // replicas
+
+        def work(number: int, rng: np.random.Generator, tick: Tick) -> Part:
+            start = 2 * rng.integers(2, size=(slices, n, LANES), dtype=np.int8) - 1
+            given = np.repeat(self.starts[number * per_block :][:per_block], replicas, axis=0)
+            start[:, :, : len(given)] = 2 * given.T - 1
+            block = sweeps.new_block(packed, start, replicas, rng)
+            noise = sweeps.noise_table(_NOISE_BITS, rng)
+            for first in range(0, len(betas), chunk):
+                part = slice(first, first + chunk)
+                sweeps.run(packed, block, noise, betas[part], bonds[part] if slices > 1 else None, no_trace, 0)
+                tick(len(betas[part]))
+            if cools and slices > 1:
+                sweeps.best_slice_first(packed, block)
+            if info["domain_moves"]:
+                domains.settle(packed, block)
+            return block.spins[:n, block.lane_at[:, 0]].T > 0, block.swaps
+
+        return self._run(work, per_block)
+
+    def by_levels(self, bqm: dimod.BQM, patterns: np.ndarray, info: dict[str, Any]) -> list[Part]:
+        potts = levels.potts_model(bqm, patterns)
+        betas, bonds = self.schedule.per_sweep(levels.natural_betas(potts), len(bqm.variables), info)
+        info["level_moves"] = True
+        shape = self.schedule.num_replicas, self.schedule.num_slices, len(potts.own)
+
+        def work(number: int, rng: np.random.Generator, tick: Tick) -> Part:
+            paths = rng.integers(len(patterns), size=shape)
+            if number < len(self.starts):  # each group takes the valid pattern nearest to its bits
+                groups = self.starts[number].reshape(len(potts.own), 1, -1)
+                paths[:] = (groups != patterns).sum(axis=2).argmin(axis=1)
+            noise, swaps = sweeps.noise_table(_NOISE_BITS, rng), np.zeros(2, np.int64)
+            coldest = levels.run(potts, paths, noise, betas, bonds, swaps, np.uint64(rng.integers(2**63)))
+            tick(len(betas))
+            reads = patterns[paths[coldest]].reshape(len(paths[coldest]), -1)
+            best = bqm.energies((reads, bqm.variables)).argmin() if len(reads) > 1 and _cools(betas, bonds) else 0
+            return reads[[best]], swaps
+
+        return self._run(work, 1)
+
+    def sample(self, problem: dimod.BQM | Qubo) -> dimod.SampleSet:
+        qubo = problem if isinstance(problem, Qubo) else None
+        bqm = dimod.as_bqm(qubo.bqm if qubo else problem, dtype=np.float64)
+        info: dict[str, Any] = {}
+        samples = np.zeros((self.num_reads, 0), np.int8)
+        if bqm.num_variables:
+            if qubo and qubo.patterns is not None:
+                parts = self.by_levels(bqm, qubo.patterns, info)
+            else:
+                parts = self.by_flips(bqm, qubo.budget if qubo else None, bool(qubo and qubo.carries), info)
+            samples = np.concatenate([bits for bits, _ in parts]).astype(np.int8, order="C")
+            accepted, tried = sum(swaps for _, swaps in parts)  # type: ignore[misc]
+            if tried:
+                info["swap_rate"] = float(accepted / tried)
+        if bqm.vartype is dimod.SPIN:
+            samples = 2 * samples - 1
+        labelled = samples, bqm.variables
+        energies = qubo.energies(samples) if qubo else bqm.energies(labelled)
+        return dimod.SampleSet.from_samples(labelled, bqm.vartype, energies, info=info)
+
+
+def _cools(betas: np.ndarray, bonds: np.ndarray) -> bool:
+    """An anneal that cools looks for a minimum. One that does not samples a law, which nothing greedy may bend."""
+    return len(betas) > 0 and bool(betas[:, 0].min() < betas[-1, 0] or bonds[:, 0].min() < bonds[-1, 0])
+
+
+def ising_terms(bqm: dimod.BQM) -> tuple[np.ndarray, sparse.csr_array, float]:
+    """Spin biases, symmetric couplings, and the smallest term as it was written."""
+    linear, (rows, columns, values), _ = bqm.to_numpy_vectors(list(bqm.variables))
+    if not (np.isfinite(linear).all() and np.isfinite(values).all()):
+        raise ValueError("the model has a coefficient that is NaN or infinite")
+    half = sparse.coo_array((values, (rows, columns)), shape=(len(linear),) * 2)
+    coupling = sparse.csr_array(half + half.T)
+    terms = np.abs(np.concatenate([linear, values]))
+    if bqm.vartype is dimod.BINARY:
+        coupling, terms = coupling / 4, terms / 2
+        linear = linear / 2 + coupling.sum(axis=1)
+    terms = terms[terms > _RESIDUE * terms.max()]
+    return linear, coupling, float(terms.min()) if len(terms) else 1.0

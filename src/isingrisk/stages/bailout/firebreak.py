@@ -1,0 +1,123 @@
+"""The firebreak QUBO, whose ground state is the best plan, over x (fails) and y (fails or is rescued).
+
+    L = Σ w x + μ Σ κ(y − x) + P Σ_{j→i} x_j (1 − y_i) + P Σ x_i (1 − y_i) + λ (Σ κ(y − x) − K)²
+
+Solvent, rescued and failed are one flip apart, and every coupling but the budget's attracts.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from isingrisk.annealing.qubo import Budget, Qubo, binary_model
+from isingrisk.stages.bailout.problem import Problem
+from isingrisk.stages.bailout.qubo import Steps, budget_steps, least_weight
+
+LAYOUT = "xy"  # stored with the samples, so that those of another encoding are never read as these
+
+
+@dataclass(frozen=True)
+class Firebreak:
+    """The variables are x for each group of the shrunk problem, then y, then the budget's slack bits.
+
+    A group on the front is always reached, and one that is too dear is reached only to fail. Neither has a y.
+    """
+
+    problem: Problem
+
+    @cached_property
+    def expressed(self) -> Problem:
+        """The problem under the hits that are fatal alone, which are all that a QUBO can express."""
+        contagion = self.problem.contagion
+        if self.problem.model.graph is not None and contagion.rule == "graph":
+            return self.problem
+        return replace(self.problem, model=contagion.implications.threshold_model())
+
+    @cached_property
+    def steps(self) -> Steps:
+        return budget_steps(self.expressed.shrunk.cost, self.problem.budget)
+
+    @cached_property
+    def _y(self) -> np.ndarray:
+        """The variable that is each group's y, or −1 where y is 1."""
+        shrunk = self.expressed.shrunk
+        m = len(shrunk.cost)
+        own = self.steps.affordable & ~shrunk.front
+        y = np.where(shrunk.front, -1, np.arange(m))
+        y[own] = m + np.arange(own.sum())
+        return y
+
+    @cached_property
+    def _spending(self) -> tuple[np.ndarray, float]:
+        """The steps spent, as a weight for each variable and a constant."""
+        m, y, costs = len(self._y), self._y, self.steps.costs
+        weights = np.concatenate([-costs, costs[y >= m], self.steps.slack])
+        return weights, float(costs[y < 0].sum())
+
+    @property
+    def size(self) -> int:
+        return len(self._spending[0])
+
+    @property
+    def groups(self) -> int:
+        return len(self._y)
+
+    @cached_property
+    def _implied(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Pairs of variables of which the first implies the second, and the x that must be 1."""
+        shrunk, y = self.expressed.shrunk, self._y
+        links = shrunk.hits.tocoo()
+        rescuable = np.flatnonzero(y >= self.groups)
+        forced = shrunk.front & ~self.steps.affordable
+        return np.append(links.row, rescuable), np.append(y[links.col], y[rescuable]), forced
+
+    def soft(self, price: float, stiffness: float, strength: float) -> Qubo:
+        """With μ = `price` and λ = `strength`, both for one step of the budget, and P = `stiffness`."""
+        sources, targets, forced = self._implied
+        weights, constant = self._spending
+        linear = price * weights
+        linear[self.size - len(self.steps.slack) :] = 0
+        linear[: self.groups] += self.expressed.shrunk.weight
+        linear[: self.groups] += stiffness * (np.bincount(sources, minlength=self.groups) - forced)
+        offset = self.problem.unavoidable + price * constant + stiffness * forced.sum()
+        bqm = binary_model(linear, sources, targets, np.full(len(sources), -stiffness), offset)
+        return Qubo(bqm, Budget(weights, self.steps.target - constant, strength))
+
+    @cached_property
+    def _penalty(self) -> float:
+        return float(self.expressed.shrunk.weight.sum()) + least_weight(self.problem)
+
+    @property
+    def qubo(self) -> Qubo:
+        """With no price, and penalties above the whole objective. A valid state's energy is its objective."""
+        return self.soft(0.0, self._penalty, self._penalty)
+
+    def violations(self, samples: np.ndarray) -> np.ndarray:
+        sources, targets, forced = self._implied
+        spared = samples[:, : self.groups][:, forced] == 0
+        return (samples[:, sources] > samples[:, targets]).sum(axis=1) + spared.sum(axis=1)
+
+    def overspending(self, samples: np.ndarray) -> np.ndarray:
+        """In steps, and negative where money is left."""
+        weights, constant = self._spending
+        used = self.size - len(self.steps.slack)
+        return samples[:, :used] @ weights[:used] + constant - self.steps.target
+
+    def energies(self, samples: np.ndarray) -> np.ndarray:
+        """Under `qubo`, except that money left over costs nothing. The ground energy is the same."""
+        objective = self.problem.unavoidable + samples[:, : self.groups] @ self.expressed.shrunk.weight
+        return objective + self._penalty * (self.violations(samples) + np.maximum(self.overspending(samples), 0) ** 2)
+
+    def all_failed(self) -> np.ndarray:
+        return (np.arange(self.size) < self.size - len(self.steps.slack)).astype(np.int8)
+
+    def rescued(self, sample: np.ndarray) -> np.ndarray:
+        reached = np.where(self._y < 0, 1, sample[self._y])
+        chosen = (reached > sample[: self.groups]) & self.steps.affordable
+        return self.problem.plan_of(self.expressed.shrunk.leaders[chosen])
+
+    def claimed(self, sample: np.ndarray) -> int:
+        """The failures that the sample's own x shows, which a replay may refute."""
+        group = self.expressed.shrunk.group
+        return int(self.problem.model.is_trigger.sum() + sample[group[group >= 0]].sum())
