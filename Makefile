@@ -2,6 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 GSET ?= ../shared/data/maxcut
 CASES ?= ../shared/cases
+EBA ?= ../shared/data/eba2016
 BIN := .venv/bin
 READY := .venv/ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -35,11 +36,12 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/snakemake --lint
 
-# GSET names a folder with the graphs G1, G11 and G22, and CASES one with the networks tiered100 and tiered1000.
+# GSET names a folder with the graphs G1, G11 and G22, CASES one with tiered100 and tiered1000, and EBA one with its banks.
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/annealers.py $(GSET)
 	$(BIN)/python benchmarks/formulations.py $(CASES)
+	$(BIN)/python benchmarks/shocks.py $(EBA)
 	$(BIN)/python benchmarks/scale.py
 
 lock:

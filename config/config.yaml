@@ -15,7 +15,7 @@ ensemble: # the `ensemble` target, for generated networks
 # What a network does not set comes from here.
 defaults:
   stages: null # null is all that apply, or list some of equilibrium, cascade, bailout and susceptibility.
-  # Draws run wherever `reconstruct` asks for them
+  # Draws and the worst shock run wherever their own keys ask for them
   rule: null # null is capital for banks, and graph for holdings; value follows the balance sheets of holdings
   theta: 0.01 # j's failure brings i down where i holds more than this share of j, directly or through others
   seed_institution: null # who fails first; null is the one that starts the largest cascade, or none for shocked banks
@@ -60,6 +60,10 @@ defaults:
     seed_penalty: 500
     budget_penalty: 200
 
+  worst_shock: # the reverse stress test, for any network with assets
+    size: null # the loss allowed, as a share of the value of all assets; null leaves the stage out
+    max_fall: 1 # the most that an asset's price may fall; or by name and pattern, as in {"*": 0.2, cash: 0}
+    effort: 1 # scales the annealer's steps and the bounds' nodes
   susceptibility:
     lambda: 10
     beta: 1.66
@@ -102,6 +106,7 @@ networks:
     shock: {A0: 0.4}
     seed_institution: B00
     budget: 5
+    worst_shock: {size: 0.12, max_fall: 0.6}
     equilibrium: {compare: [sqa, sqapt, neal]}
 
   paper30:

@@ -10,6 +10,7 @@ from oracles import boltzmann
 from isingrisk import (
     contagion_graph,
     estimate_susceptibility,
+    find_worst_shock,
     plan_bailout,
     rank_institutions,
     read_banks,
@@ -94,3 +95,14 @@ def test_clearing_of_125_banks(shared):
     for (alpha, beta), known in pd.read_csv(folder / "expected.csv").groupby(["alpha", "beta"]):
         table = solve_equilibrium(network, alpha=alpha, beta=beta)
         assert list(table.failed) == list(known.failed > 0) and np.allclose(table.payment, known.payment, atol=1e-7)
+
+
+def test_the_worst_shock_on_eba_2016(shared):
+    folder = shared / "data/eba2016"
+    banks = read_banks(
+        folder / "banks.csv", assets=folder / "assets.csv", reconstruct="max_entropy", loss_given_default=0.6
+    )
+    worst = find_worst_shock(banks, 0.005, max_fall=0.2)
+    assert (worst.failed, worst.proven_optimal) == (11, True) and not worst.curve.even_failed[
+        worst.curve["size"] <= 0.02
+    ].any()

@@ -31,7 +31,8 @@ def test_the_example_from_files_to_a_decision(tmp_path, monkeypatch, capsys):
     assert (plan.failed_before.sum(), plan.failed.sum(), plan.proven_optimal.all()) == (10, 2, True)
     assert {"value", "payment", "failed"} <= set(read_table(results / "equilibrium.csv"))
     assert {"cascade_size", "debtrank", "mu", "avoided_by_rescue"} <= set(read_table(results / "importance.csv"))
-    assert {"clearing", "losses", "rescues", "who_matters", "budget_curve"} <= pictures(tmp_path)
+    assert {"clearing", "losses", "rescues", "who_matters", "budget_curve", "worst_shock"} <= pictures(tmp_path)
+    assert {"asset", "fall"} <= set(read_table(results / "worst_shock.csv")) and "worst shock found" in report(tmp_path)
 
 
 def test_no_contagion_from_equity_and_loans_alone(tmp_path):

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from isingrisk.stages.equilibrium.exact import solve_equilibrium as solve_equilibrium
     from isingrisk.stages.susceptibility.estimate import Susceptibility as Susceptibility
     from isingrisk.stages.susceptibility.estimate import estimate_susceptibility as estimate_susceptibility
+    from isingrisk.stages.worst_shock.worst import WorstShock as WorstShock
+    from isingrisk.stages.worst_shock.worst import find_worst_shock as find_worst_shock
     from isingrisk.storage import read_table as read_table
 
 _HOMES = {
@@ -31,8 +33,10 @@ _HOMES = {
     "InputError": "errors",
     "Network": "network.holdings",
     "Susceptibility": "stages.susceptibility.estimate",
+    "WorstShock": "stages.worst_shock.worst",
     "contagion_graph": "contagion.scenario",
     "estimate_susceptibility": "stages.susceptibility.estimate",
+    "find_worst_shock": "stages.worst_shock.worst",
     "generate_network": "network.generate",
     "plan_bailout": "stages.bailout.plan",
     "rank_institutions": "contagion.importance",

@@ -17,3 +17,7 @@ def fail(count: int) -> str:
 
 def opening(clause: str) -> str:
     return clause[0].upper() + clause[1:]
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"

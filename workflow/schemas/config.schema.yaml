@@ -96,6 +96,13 @@ properties:
           lambda: *positive
           seed_penalty: *positive
           budget_penalty: *positive
+      worst_shock:
+        type: object
+        additionalProperties: false
+        properties:
+          size: {type: [number, "null"], minimum: 0, maximum: 1}
+          max_fall: {type: [number, object], minimum: 0, maximum: 1, additionalProperties: *fraction}
+          effort: *positive
       susceptibility:
         type: object
         additionalProperties: false

@@ -10,6 +10,7 @@ from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.network.premises import Premises
+from isingrisk.wording import percent
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,18 @@ def default_rule(premises: Premises) -> str:
     return "capital" if premises.banks else "graph"
 
 
+def rule_in_words(rule: str, premises: Premises) -> str:
+    if premises.loss_given_default is None:
+        return f"under {RULES[rule].title}"
+    return f"under {RULES[rule].title} with {percent(premises.loss_given_default)} of a loan lost on default"
+
+
 def conditions(rule: str, premises: Premises, theta: float | None = None) -> str:
     """The rule, the shock and the kind of links under which a result holds, as a clause."""
     if rule == "graph":
         at = "" if theta is None else f" at θ = {theta:g}"
         return f"on the θ-graph{at}" + (", which ignores the shock" if premises.shock else "")
-    lost = (
-        f" with {100 * premises.loss_given_default:g}% of a loan lost on default"
-        if premises.loss_given_default is not None
-        else ""
-    )
-    return f"under {RULES[rule].title}{lost}, {premises.after_shock}{premises.on_links}"
+    return f"{rule_in_words(rule, premises)}, {premises.after_shock}{premises.on_links}"
 
 
 def check_rule(network: AnyNetwork, rule: str) -> None:

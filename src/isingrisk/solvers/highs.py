@@ -100,5 +100,6 @@ def minimise(program: Program, effort: float, start: np.ndarray | None = None) -
     if status not in ("kOptimal", "kSolutionLimit", "kInterrupt"):
         return Answer(None, -np.inf)
     solution = highs.getSolution()
-    bound = highs.getInfo().mip_dual_bound
+    info = highs.getInfo()
+    bound = info.mip_dual_bound if program.whole.any() else info.objective_function_value
     return Answer(np.array(solution.col_value) if solution.value_valid else None, bound)

@@ -1,0 +1,34 @@
+"""The stage of the worst shock, as the workflow sees it."""
+
+from isingrisk.network.kinds import AnyNetwork
+from isingrisk.stages.declaration import Drawing, Stage, StageWork
+from isingrisk.stages.settings import NetworkSettings
+from isingrisk.stages.worst_shock.problem import Exposure, limits_of_falls
+from isingrisk.stages.worst_shock.sentences import sentences
+from isingrisk.stages.worst_shock.settings import ShockSettings
+
+_CURVE = Drawing(
+    name="worst_shock",
+    reads=("worst_shock.csv", "worst_shock_curve.csv", "worst_shock.json"),
+    figures={"worst_shock": "isingrisk.stages.worst_shock.figures:figure"},
+)
+
+
+def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
+    given = settings.section("worst_shock", ShockSettings)
+    if given.size is None:
+        return StageWork(runs=False)
+    exposure = Exposure(network, limits_of_falls(network, given.size, given.max_fall))
+    can_fell = exposure.replay(exposure.limits) > exposure.failed_anyway.sum()
+    return StageWork(drawings=(_CURVE,) if can_fell else ())
+
+
+WORST_SHOCK = Stage(
+    name="worst_shock",
+    tables=("worst_shock.csv", "worst_shock_failures.csv", "worst_shock_curve.csv"),
+    drawings=(_CURVE,),
+    plan=_plan,
+    sentences=sentences,
+    follows=("network.json",),
+    keyed=True,
+)

@@ -1,0 +1,40 @@
+"""worst_shock.json."""
+
+from pathlib import Path
+
+from msgspec import Struct
+
+from isingrisk.network.premises import Premises
+from isingrisk.storage import read_record
+
+
+class Milestone(Struct, frozen=True, kw_only=True):
+    """The smallest shock found after which `failed` have failed. The sizes are None where no shock does that."""
+
+    name: str  # "one", "a tenth" or "half"
+    failed: int
+    size: float | None
+    lower_bound: float  # no shock of this size or less does it
+    even_size: float | None
+
+
+class WorstShockSummary(Struct, frozen=True, kw_only=True):
+    institutions: int
+    rule: str
+    size: float  # as allowed
+    size_used: float
+    max_fall: float | dict[str, float]
+    failed: int
+    upper_bound: int
+    proven_optimal: bool
+    failed_without_shock: int
+    failed_at_once: int
+    failed_by_contagion: int
+    even_failed: int
+    shock: dict[str, float]  # multipliers, to paste as the key `shock`
+    milestones: tuple[Milestone, ...]
+    premises: Premises
+
+
+def read_summary(folder: Path) -> WorstShockSummary:
+    return read_record(folder / "worst_shock.json", WorstShockSummary)

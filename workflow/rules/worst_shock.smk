@@ -1,0 +1,27 @@
+from isingrisk.stages.worst_shock.settings import ShockSettings
+
+
+rule find_worst_shock:
+    input:
+        network=GRAPH["network"],
+    output:
+        assets="results/{network}/worst_shock.csv",
+        failures="results/{network}/worst_shock_failures.csv",
+        curve="results/{network}/worst_shock_curve.csv",
+        summary="results/{network}/worst_shock.json",
+    log:
+        "logs/{network}/find_worst_shock.log",
+    benchmark:
+        "logs/{network}/find_worst_shock.tsv"
+    priority: 1  # the longest jobs start first
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=megabytes(500),
+        runtime=minutes(20, 10),
+    params:
+        settings=section("worst_shock", ShockSettings),
+        seed=SEED,
+        code=fingerprint("worst_shock"),
+    script:
+        "../../scripts/worst_shock.py"
