@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import traceback
+import warnings
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,10 +22,13 @@ job: Any = sys.modules["__main__"].snakemake
 log = logging.getLogger("isingrisk")
 log.setLevel(logging.INFO)
 log.propagate = False
-log.addHandler(logging.FileHandler(job.log[0], "w", encoding="utf-8"))
+_file = logging.FileHandler(job.log[0], "w", encoding="utf-8")
+_file.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))  # `isingrisk run` shows the warnings
+log.addHandler(_file)
 console = logging.StreamHandler()
 console.setLevel(logging.WARNING)
 log.addHandler(console)
+warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
 
 
 def param(name: str, kind: type[T]) -> T:
@@ -40,7 +44,7 @@ def _stop(kind: type[BaseException], error: BaseException, _: object) -> None:
     from isingrisk.errors import InputError
 
     log.addHandler(console)
-    log.error("isingrisk: %s", error if kind is InputError else "".join(traceback.format_exception(error)))
+    log.error("%s", error if kind is InputError else "".join(traceback.format_exception(error)))
 
 
 sys.excepthook = _stop

@@ -1,8 +1,10 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from selenium import webdriver
 
 from isingrisk import contagion_graph, read_network
 
@@ -37,3 +39,31 @@ def case(shared):
         return contagion_graph(read_network(folder / "holdings.csv", folder / "institutions.csv"), 0.01, "B000")
 
     return load
+
+
+@pytest.fixture
+def browser(tmp_path):
+    """Opens a file in headless Chromium, which can reach no network."""
+    if not shutil.which("chromedriver"):
+        pytest.skip("Chromium and its driver are not installed")
+    options = webdriver.ChromeOptions()
+    for flag in (
+        "headless",
+        "no-sandbox",
+        "disable-dev-shm-usage",
+        "disable-background-networking",
+        "window-size=1200,900",
+    ):
+        options.add_argument(f"--{flag}")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
+    options.add_experimental_option("prefs", {"download.default_directory": str(tmp_path)})
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        driver.set_network_conditions(offline=True, latency=0, throughput=0)
+        driver.downloads = tmp_path
+
+        def open_page(path):
+            driver.get(path.as_uri())
+            return driver
+
+        yield open_page

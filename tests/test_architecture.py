@@ -20,6 +20,7 @@ LAYERS = [
     {"paper"},
     {"report"},
     {"runner"},
+    {"terminal"},
     {"cli"},
 ]
 IMPORTS = {

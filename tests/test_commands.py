@@ -5,12 +5,14 @@ from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
+from snakemake.cli import parse_args
 from test_workflow import run
 
-from isingrisk import InputError, cli
+from isingrisk import InputError
 from isingrisk.paths import ROOT
 from isingrisk.runner.config import load_config
 from isingrisk.runner.ownership import is_ours, protect
+from isingrisk.terminal.launch import snakemake_arguments
 
 MINE = "networks: {mine: {holdings: holdings.csv, stages: [cascade]}}"
 
@@ -22,25 +24,16 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.fixture
-def launched(monkeypatch):
+def launched(*arguments):
     """What Snakemake would make of the command."""
-    from snakemake.cli import parse_args
-
-    def launch(*arguments):
-        seen = []
-        monkeypatch.setattr("snakemake.cli.main", lambda argv: seen.append(parse_args(argv)[1]))
-        cli.main(["run", "--dry-run", *arguments])
-        return seen[0]
-
-    return launch
+    return parse_args(snakemake_arguments(list(arguments)))[1]
 
 
 @pytest.mark.parametrize(
     ("file", "arguments"),
     [("isingrisk.yml", []), ("a/isingrisk.yaml", ["--directory", "a"]), ("mine.yaml", ["mine.yaml", "cascade"])],
 )
-def test_the_config_is_found(folder, launched, file, arguments):
+def test_the_config_is_found(folder, file, arguments):
     (folder / "a").mkdir()
     (folder / file).write_text(MINE)
     given = launched(*arguments)
@@ -48,12 +41,12 @@ def test_the_config_is_found(folder, launched, file, arguments):
 
 
 @pytest.mark.parametrize("words", [["--workflow-profile=workflow/profiles/slurm"], ["--workflow-profile", "slurm"]])
-def test_a_packaged_profile_is_resolved(folder, launched, words):
+def test_a_packaged_profile_is_resolved(folder, words):
     assert launched(*words).executor == "slurm"
 
 
-def test_a_missing_profile_is_refused(folder, launched):
-    with pytest.raises(SystemExit, match="Did you mean 'workflow/profiles/slurm'"):
+def test_a_missing_profile_is_refused(folder):
+    with pytest.raises(InputError, match="Did you mean 'workflow/profiles/slurm'"):
         launched("--workflow-profile=workflow/profile/slrum")
 
 

@@ -1,17 +1,25 @@
 """The real workflow, through the command line, on small networks."""
 
+import contextlib
 import json
 import os
+import pty
 import re
 import shutil
 import signal
 import subprocess
 import sys
+import termios
+import textwrap
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
+from selenium.webdriver import ActionChains
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.wait import WebDriverWait
 
 from isingrisk import read_table
 from isingrisk.cli import main
@@ -21,6 +29,7 @@ pytestmark = pytest.mark.xdist_group("workflow")  # these share one finished run
 COMMAND = [sys.executable, "-c", "from isingrisk.cli import main; main()", "run"]
 ODD = {
     "Birch Bank": "=A1",
+    "Ivy Insurance": "</script><img src=x>",
     "Cedar Trust": "<b>x</b>",
     "Elm Mutual": "US$ 5 $",
     "Alder Bank": "NO",
@@ -60,7 +69,7 @@ def start(folder):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = start(tmp_path_factory.mktemp("run") / "with space")
-    run(folder, "--cores", "2")
+    (folder.parent / "said.txt").write_text(run(folder, "--cores", "2"))
     return folder
 
 
@@ -97,13 +106,21 @@ def test_the_report_is_self_contained_and_escapes_names(finished):
     page = (finished / "results/report.html").read_text()
     markup = re.sub(r"<script.*?</script>", "", page, flags=re.DOTALL)
     assert "&lt;b&gt;x&lt;/b&gt;" in markup and "<b>x</b>" not in page
-    assert not re.search(r"""(src|href)=["'](?!data:|#)""", markup) and "<script src" not in page
+    assert "<img src=x" not in page and not re.search(r"""src=["'](?!data:)""", markup) and "<script src" not in page
+    links = re.findall(r'href="(?!data:|#)([^"]+)"', markup)
+    assert "example/bailout.csv" in links and all((finished / "results" / link).is_file() for link in links)
     (values,) = re.findall(r'"value":\s*(\[[\d, ]+\])', page)
     assert sum(json.loads(values)) == 12
 
 
 def test_a_second_run_does_nothing(finished):
-    assert "Nothing to be done" in run(finished, "--cores", "2")
+    assert "Nothing to be done" in run(finished, "--full-output")
+    said = run(finished)
+    assert (
+        "jobs done" not in said
+        and "rescue =A1, <b>x</b>" in said
+        and said.count("The report is results/report.html") == 1
+    )
 
 
 def test_a_bailout_setting_reruns_the_bailout_alone(copy):
@@ -162,7 +179,7 @@ def test_a_killed_run_resumes_on_one_core_to_the_same_bytes(finished, tmp_path):
     os.killpg(process.pid, signal.SIGKILL)
     assert process.wait() == -signal.SIGKILL
     (folder / "results/example/bailout.csv").write_text("institution,sta")
-    assert "store_network" not in run(folder, *stages)
+    assert "store_network" not in run(folder, *stages, "--full-output")
     for path in [*finished.glob("results/example/*.csv"), *finished.glob("results/example/*.json")]:
         assert (folder / path.relative_to(finished)).read_bytes() == path.read_bytes(), path.name
 
@@ -180,3 +197,68 @@ def test_check_says_what_it_understood(finished, monkeypatch, capsys):
         assert part in said
     with pytest.raises(SystemExit, match="Nothing was written"):
         main(["init"])
+
+
+def test_the_terminal_gives_the_answer_in_a_screenful(finished):
+    said = (finished.parent / "said.txt").read_text()
+    assert sum(len(textwrap.wrap(line, 80)) or 1 for line in said.splitlines()) <= 40
+    assert "which ignores the shock" in said and "Failures go from 10 to 4" in said and "localrule" not in said
+
+
+def test_a_failed_job_shows_its_cause_and_its_log(copy):
+    (copy / "results/example/samples/cascade.sa.npz").write_bytes((copy / "results/example/matrices.npz").read_bytes())
+    said = run(copy, "cascade", fails=True)
+    assert "trace_cascade for example failed. Its log is logs/example/trace_cascade.log" in said
+    assert "is not the result that was expected" in said and len(said.splitlines()) < 12
+
+
+def test_ctrl_c_on_a_terminal_says_how_to_resume(tmp_path):
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    folder = start(tmp_path)
+    process = subprocess.Popen(COMMAND, cwd=folder, stdout=terminal, stderr=terminal, start_new_session=True)
+    os.close(terminal)
+    said = b""
+    while b" 1 of " not in said:
+        said += os.read(screen, 1000)
+    os.killpg(process.pid, signal.SIGINT)
+    with contextlib.suppress(OSError):  # the end of a terminal's output
+        while chunk := os.read(screen, 1000):
+            said += chunk
+    assert process.wait() == 130 and b"run the same command again to resume" in said
+    assert b"% |" in said and b"Traceback" not in said and said.count(b"\n") <= 3
+
+
+def test_help_fits_a_screen(capsys):
+    main(["run", "--help"])
+    said = capsys.readouterr().out
+    assert len(said.splitlines()) <= 24 and "snakemake --help" in said
+
+
+def test_the_report_in_a_browser(finished, browser):
+    page = browser(finished / "results/report.html")
+
+    def names():
+        return [cell.text for cell in page.find_elements(By.CSS_SELECTOR, ".institutions td:first-child")]
+
+    assert set(ODD.values()) < set(names())
+
+    heading = page.find_element(By.XPATH, "//th/button[.='Rescue avoids']")
+    heading.click()
+    assert names()[:2] == ["=A1", "<b>x</b>"]
+    heading.click()
+    assert names()[-1] == "=A1"
+    page.find_element(By.CSS_SELECTOR, ".download").click()
+    downloaded = WebDriverWait(page, 10).until(lambda _: next(page.downloads.glob("*.csv"), None))
+    assert list(pd.read_csv(downloaded, keep_default_na=False).Institution)[-2:] == ["<b>x</b>", "'=A1"]
+    page.find_element(By.CSS_SELECTOR, "input").send_keys("RESCUED")
+    assert page.find_element(By.CSS_SELECTOR, ".count").text == "1 to 2 of 2"
+
+    assert not page.find_elements(By.CSS_SELECTOR, ".waves .rescued")
+    page.find_element(By.XPATH, "//button[.='After the plan']").click()
+    ActionChains(page).move_to_element(page.find_elements(By.CSS_SELECTOR, ".waves .rescued")[1]).perform()
+    assert page.find_element(By.CSS_SELECTOR, ".tip").text.splitlines()[::2] == ["<b>x</b>", "Under the plan: rescued."]
+
+    numbers = [caption.text for caption in page.find_elements(By.CSS_SELECTOR, "figcaption b")]
+    assert numbers == [f"Figure {number + 1}." for number in range(len(numbers))]
+    assert [entry for entry in page.get_log("browser") if entry["level"] == "SEVERE"] == []

@@ -2,18 +2,35 @@
 
 import argparse
 import io
-import os
 import shutil
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from isingrisk.errors import InputError
 from isingrisk.paths import ROOT
-from isingrisk.runner.discovery import CONFIG, config_in_use, is_config, own_config, workflow_profile
+from isingrisk.runner.discovery import CONFIG, config_in_use, own_config
+
+_RUN_HELP = f"""usage: isingrisk run [CONFIG.yaml ...] [TARGET ...] [options]
+
+Run the workflow in this folder, on {CONFIG} unless a config is named.
+With no config at all, it regenerates the paper's figures.
+
+targets (by default all but ensemble, and the report):
+  networks equilibrium cascade bailout draws worst_shock susceptibility
+  figures ensemble
+
+options:
+  --cores N                 use N cores (default: all)
+  --directory FOLDER        work in FOLDER, on its config
+  --config KEY=VALUE ...    override settings, as in --config seed=1
+  --dry-run                 list the jobs that would run, and why
+  --forceall                run every job again
+  --workflow-profile slurm  run on a Slurm cluster
+  --full-output             show Snakemake's output in place of the bar
+
+Snakemake's other options work too: see `snakemake --help`."""
 
 
 def init(folder: Path, banks: bool) -> None:
@@ -33,8 +50,6 @@ def check(files: list[str]) -> None:
     from isingrisk.runner.config import load_config
     from isingrisk.runner.preflight import preflight
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks θ or an accent
     files = files or own_config(Path())
     config = load_config(files)
     print(config_in_use(files, list(config.networks), config.left_out))
@@ -43,48 +58,13 @@ def check(files: list[str]) -> None:
 
 
 def run(arguments: list[str]) -> None:
-    """Start Snakemake in this process, on the packaged workflow."""
-    from snakemake.cli import get_argument_parser, main
+    if {"-h", "--help"} & set(arguments):
+        print(_RUN_HELP)
+        return
+    from isingrisk.terminal.launch import launch
 
-    from isingrisk.runner.config import load_config
-
-    given = get_argument_parser().parse_args(arguments)
-    named = [str(target) for target in given.targets if is_config(str(target))]
-    for word in named:
-        arguments.remove(word)
-    configs = [*named, *map(str, given.configfile or [])] or own_config(Path(given.directory or "."), Path())
-    load_config(configs)  # clearer than Snakemake about bad YAML
-
-    # Of an option that is given twice, the last counts.
-    added = ["--configfile", *configs] if configs else []
-    if given.workflow_profile:
-        added += ["--workflow-profile", workflow_profile(str(given.workflow_profile))]
-    if not (
-        given.cores or given.jobs or given.profile or given.workflow_profile or os.environ.get("SNAKEMAKE_PROFILE")
-    ):
-        added += ["--cores", "all"]
-    end = arguments.index("--") if "--" in arguments else len(arguments)
-    arguments = ["--snakefile", str(ROOT / "Snakefile"), *arguments[:end], *added, *arguments[end:]]
-    if given.dryrun:
-        return main(arguments)
-
-    # The system releases this lock however a run ends. A marker without it means that a run was
-    # killed, and that Snakemake's own lock is stale.
-    state = Path(given.directory or ".", ".snakemake").absolute()
-    state.mkdir(parents=True, exist_ok=True)
-    marker = state / "isingrisk.running"
-    try:
-        held = FileLock(state / "isingrisk.lock").acquire(blocking=False)
-    except Timeout:
-        raise InputError("Another `isingrisk run` is at work in this folder.") from None
-    with held:
-        if marker.exists():
-            shutil.rmtree(state / "locks", ignore_errors=True)
-        marker.touch()
-        try:
-            main(arguments)
-        finally:
-            marker.unlink(missing_ok=True)
+    if code := launch(arguments):
+        sys.exit(code)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -99,6 +79,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     checker = commands.add_parser("check", help="read the inputs and say what was understood")
     checker.add_argument("files", nargs="*", metavar="CONFIG", help=f"default: {CONFIG}")
     checker.add_argument("--configfile", nargs="+", default=[], metavar="CONFIG")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks θ or an accent
     try:
         if arguments[:1] == ["run"]:
             run(arguments[1:])
@@ -108,3 +90,5 @@ def main(argv: Sequence[str] | None = None) -> None:
             check(given.files + given.configfile)
     except (InputError, OSError) as error:
         sys.exit(f"isingrisk: {error}")
+    except KeyboardInterrupt:
+        sys.exit("Stopped. Run the same command again to resume.")

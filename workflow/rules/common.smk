@@ -7,7 +7,7 @@ from pathlib import Path
 from msgspec import to_builtins
 from msgspec.structs import replace
 
-from isingrisk.errors import InputError
+from isingrisk.errors import InputError, abridged
 from isingrisk.paper.reported import NETWORKS as PAPER_NETWORKS
 from isingrisk.runner.config import load_config
 from isingrisk.runner.digest import fingerprint
@@ -26,7 +26,8 @@ try:
     given = workflow.config_settings
     CONFIG = load_config(given.configfiles, given.config_args or [])
     if workflow.is_main_process:
-        logger.info(config_in_use(given.configfiles, list(CONFIG.networks), CONFIG.left_out))
+        in_use = config_in_use(given.configfiles, list(CONFIG.networks), CONFIG.left_out)
+        logger.info(in_use, extra={"isingrisk_network": None})
     WORK = preflight(CONFIG)
 except InputError as error:
     logger.error(f"isingrisk: {error}")
@@ -42,6 +43,15 @@ GRAPH = {"network": "results/{network}/network.json", "contagion": "results/{net
 LONG_ANNEAL = 1e6  # reads × sweeps; a shorter one is over before further threads have started
 BASE_MEGABYTES = 1000  # Python with numba and HiGHS, and a compilation
 
+PLANNED = {name: list(work.stages) for name, work in WORK.items()}
+
+# The extras are for the logger of `isingrisk run`, which shows these lines and ends with the stages' findings.
+if workflow.is_main_process:
+    logger.info(f"Stages: {PLANNED}", extra={"isingrisk_stages": PLANNED})
+    for name, work in WORK.items():
+        for note in work.notes:
+            logger.info(f"{name}: {abridged(note)}", extra={"isingrisk_network": name})
+
 
 wildcard_constraints:
     network="|".join(map(re.escape, NETWORKS)),
@@ -56,13 +66,10 @@ onstart:
     except InputError as error:
         logger.error(f"isingrisk: {error}")
         sys.exit(1)
-    for name, work in WORK.items():
-        for note in work.notes:
-            logger.info(f"{name}: {note}")
 
 
 onsuccess:
-    for note in leftover_notes(WORK):
+    for note in leftover_notes(PLANNED):
         logger.warning(note)
 
 
@@ -166,6 +173,20 @@ def all_figures():
     if all_samples():
         files += [f"figures/{file}" for file in COMPARISON.files]
     return files
+
+
+def provenance():
+    networks = {
+        name: {
+            "stages": PLANNED[name],
+            "notes": work.notes,
+            "files": NETWORKS[name].source.paths(),
+            "seed_given": NETWORKS[name].seed_institution is not None,
+            "ranked": work.ranked,
+        }
+        for name, work in WORK.items()
+    }
+    return {"seed": SEED, "config": CONFIG.text, "networks": networks}
 
 
 def run_tables():

@@ -41,6 +41,8 @@ rule reproduce:
 rule write_report:
     input:
         summaries=summaries(),
+        networks=network_files(),
+        results=[file for stage in STAGES for file in stage_files(stage) if file.endswith(".csv")],
         figures=all_figures(),
         tables=run_tables(),
         files=INPUTS,
@@ -56,7 +58,7 @@ rule write_report:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        provenance={"seed": SEED, "config": CONFIG.text, "notes": {name: work.notes for name, work in WORK.items()}},
+        provenance=provenance(),
         code=fingerprint("report"),
     script:
         "../../scripts/report.py"

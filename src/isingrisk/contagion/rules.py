@@ -37,12 +37,13 @@ def rule_in_words(rule: str, premises: Premises) -> str:
     return f"under {RULES[rule].title} with {percent(premises.loss_given_default)} of a loan lost on default"
 
 
-def conditions(rule: str, premises: Premises, theta: float | None = None) -> str:
-    """The rule, the shock and the kind of links under which a result holds, as a clause."""
+def conditions(rule: str, premises: Premises, theta: float | None = None, seed_institution: str | None = None) -> str:
+    """The rule, the shock, the kind of links and the seed under which a result holds, as a clause."""
+    seed = "" if seed_institution is None else f", with {seed_institution} failing first"
     if rule == "graph":
         at = "" if theta is None else f" at θ = {theta:g}"
-        return f"on the θ-graph{at}" + (", which ignores the shock" if premises.shock else "")
-    return f"{rule_in_words(rule, premises)}, {premises.after_shock}{premises.on_links}"
+        return f"on the θ-graph{at}" + (", which ignores the shock" if premises.shock else "") + seed
+    return f"{rule_in_words(rule, premises)}, {premises.after_shock}{premises.on_links}{seed}"
 
 
 def check_rule(network: AnyNetwork, rule: str) -> None:

@@ -28,6 +28,7 @@ STATES = {
     "failed": Look("failed", RED, "X"),
     "protected": Look("indirectly protected", GREEN, "D"),
     "unaffected": Look("surviving", GREY, "o"),
+    "other": Look("not rescued", "#DDDDDD", "."),  # where only the plan is shown
 }
 
 

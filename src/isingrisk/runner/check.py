@@ -7,7 +7,7 @@ from scipy import sparse
 
 from isingrisk.contagion.rules import RULES
 from isingrisk.contagion.scenario import Contagion, contagion_graph
-from isingrisk.errors import some
+from isingrisk.errors import abridged, some
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.holdings import Network
 from isingrisk.runner.preflight import Work
@@ -25,7 +25,7 @@ def describe(name: str, settings: NetworkSettings, work: Work) -> str:
         contagion = contagion_graph(network, settings.theta, settings.seed_institution, rule=settings.rule)
         lines += _rule(contagion) + _start(contagion, settings) + [_budget(contagion, settings)]
     lines.append(f"stages: {', '.join(['networks', *work.stages, 'figures'])}")
-    return "\n  ".join([f"{name}:", *lines, *(f"note: {note}" for note in work.notes)])
+    return "\n  ".join([f"{name}:", *lines, *(f"note: {abridged(note)}" for note in work.notes)])
 
 
 def _first_row(matrix: sparse.csr_array) -> tuple[int, list[tuple[int, float]]]:

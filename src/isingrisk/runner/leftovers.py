@@ -1,14 +1,14 @@
 """Results of earlier runs that no longer belong beside the present ones."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from isingrisk.errors import some
-from isingrisk.runner.preflight import Work
 from isingrisk.stages.declaration import Stage
 from isingrisk.stages.registry import STAGES
 
 _MOST_NAMED = 12
+_REPORT = Path("results/report.html")
 
 
 def _files(network: str, stage: Stage) -> list[Path]:
@@ -24,21 +24,32 @@ def _changed(path: Path) -> float:
     return path.stat().st_mtime if path.exists() else 0.0
 
 
-def leftover_notes(works: Mapping[str, Work]) -> list[str]:
+def _latest_input(network: str, stage: Stage) -> float:
+    return max(_changed(Path("results", network, file)) for file in stage.follows)
+
+
+def is_current(network: str, stage: Stage) -> bool:
+    return _changed(Path("results", network, f"{stage.name}.json")) >= _latest_input(network, stage) > 0
+
+
+def report_is_current(stages: Mapping[str, Collection[str]]) -> bool:
+    sources = [Path("results", name, f"{stem}.json") for name in stages for stem in ("network", *stages[name])]
+    return _REPORT.exists() and _changed(_REPORT) >= max(map(_changed, sources), default=0)
+
+
+def leftover_notes(stages: Mapping[str, Collection[str]]) -> list[str]:
+    """`stages` are those that the config gives each network."""
     outdated: list[Path] = []
     left_out: list[Path] = []
-    for name, work in works.items():
+    for name in stages:
         for stage in STAGES.values():
-            latest = max(_changed(Path("results", name, file)) for file in stage.follows)
             for path in _files(name, stage):
-                if _changed(path) < latest:
+                if _changed(path) < _latest_input(name, stage):
                     outdated.append(path)
-                elif stage.name not in work.stages:
+                elif stage.name not in stages[name]:
                     left_out.append(path)
-    report = Path("results/report.html")
-    summaries = [Path("results", name, f"{stage}.json") for name, work in works.items() for stage in work.stages]
-    if report.exists() and _changed(report) < max(map(_changed, summaries), default=0):
-        outdated.append(report)
+    if _REPORT.exists() and not report_is_current(stages):
+        outdated.append(_REPORT)
     causes = {
         "Out of date, since the network, its seed or its results have changed": outdated,
         "Left from an earlier run, and perhaps out of date, since their stages are no longer in the config": left_out,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from isingrisk.contagion.rules import check_rule
-from isingrisk.errors import InputError, refuse
+from isingrisk.errors import InputError, refuse, whole_lists
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.reading.source import build_network
@@ -17,7 +17,8 @@ from isingrisk.stages.registry import STAGES
 from isingrisk.stages.settings import NetworkSettings
 
 _SIZE_BLIND = (
-    "The θ-graph ignores size and capital: it asks only what share of a failing institution another holds, so a tiny "
+    "The θ-graph ignores size and capital, and any shock: it asks only what share of a failing "
+    "institution another holds, so a tiny "
     "claim can fell a large bank. For banks, give the loans as `exposures` and a column `equity` in `institutions`. "
     "For shareholdings, give external_assets, threshold and failure_cost, and set `rule: value`."
 )
@@ -33,7 +34,7 @@ class Work:
 
     network: AnyNetwork
     stages: dict[str, StageWork]
-    notes: list[str]  # what the reader noticed, and what is assumed or left out
+    notes: list[str]  # what the reader noticed, and what is assumed or left out. Long lists are folded
     ranked: bool = True  # False for banks without equity, which get their links and nothing more
 
 
@@ -69,7 +70,7 @@ def _notices() -> Iterator[list[str]]:
 
 
 def _work(settings: NetworkSettings) -> Work:
-    with _notices() as notes:
+    with _notices() as notes, whole_lists():
         network = build_network(settings.source)
     if network.premises.caveat:
         notes.append(network.premises.caveat)

@@ -10,6 +10,7 @@ Number = int | float
 
 @dataclass(frozen=True)
 class Solver:
+    title: str  # as a sentence names it
     sampler: str | None  # "module:Class" of a dimod sampler, or None for D-Wave's service and its mock
     settings: str  # its key under `samplers`
     ours: bool = False  # it takes a whole Qubo, and threads
@@ -17,14 +18,16 @@ class Solver:
 
 
 SOLVERS = {
-    "sa": Solver("isingrisk.annealing:SASampler", "sa", ours=True),
-    "sqa": Solver("isingrisk.annealing:SQASampler", "sqa", ours=True),
-    "sqapt": Solver("isingrisk.annealing:SQAPTSampler", "sqapt", ours=True),
-    "ctpimc": Solver("dwave.samplers:PathIntegralAnnealingSampler", "ctpimc"),
-    "neal": Solver("neal:SimulatedAnnealingSampler", "neal"),
-    "qpu": Solver(None, "qpu", paid=True),
-    "qpu-mock": Solver(None, "qpu"),
-    "hybrid": Solver(None, "hybrid", paid=True),
+    "sa": Solver("simulated annealing", "isingrisk.annealing:SASampler", "sa", ours=True),
+    "sqa": Solver("simulated quantum annealing", "isingrisk.annealing:SQASampler", "sqa", ours=True),
+    "sqapt": Solver(
+        "simulated quantum annealing with tempering", "isingrisk.annealing:SQAPTSampler", "sqapt", ours=True
+    ),
+    "ctpimc": Solver("D-Wave's simulated path integral", "dwave.samplers:PathIntegralAnnealingSampler", "ctpimc"),
+    "neal": Solver("D-Wave's simulated annealing", "neal:SimulatedAnnealingSampler", "neal"),
+    "qpu": Solver("a D-Wave chip", None, "qpu", paid=True),
+    "qpu-mock": Solver("a mock chip (qpu-mock)", None, "qpu"),
+    "hybrid": Solver("D-Wave's hybrid solver", None, "hybrid", paid=True),
 }
 
 

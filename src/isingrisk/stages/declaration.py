@@ -7,6 +7,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from isingrisk.network.kinds import AnyNetwork
+from isingrisk.stages.findings import Finding, Topic
 from isingrisk.stages.settings import NetworkSettings
 
 SOLVING_KEYS = ("solver", "compare", "samplers")
@@ -23,6 +24,7 @@ class Drawing(Struct, frozen=True, kw_only=True):
     reads: tuple[str, ...]
     figures: dict[str, str]  # written as PNG and PDF
     pages: dict[str, str] = {}  # written as HTML
+    topics: dict[str, Topic] = {}  # where the report shows each figure; by default among the methods
     banks: bool | None = None  # True or False if it is for one kind of network only
 
     @property
@@ -50,7 +52,11 @@ class Stage:
     tables: tuple[str, ...]  # what its target builds
     drawings: tuple[Drawing, ...]
     plan: Callable[[AnyNetwork, NetworkSettings], StageWork]  # raises InputError if the settings cannot be met
-    sentences: Callable[[Path], list[str]]  # its findings, from the folder of the results
+    findings: Callable[[Path], list[Finding]]  # from the folder of the results
     inherits: tuple[str, ...] = ()  # keys of the network that its section falls back on
-    follows: tuple[str, ...] = ("network.json", "contagion.json")  # a result older than these is out of date
+    follows: tuple[str, ...] = (
+        "network.json",
+        "contagion.json",
+        "ranking.csv",
+    )  # a result older than these is out of date
     keyed: bool = False  # a key of its own switches it on, whatever `stages` lists

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from isingrisk.contagion.rules import conditions
 from isingrisk.plots import rows, style
+from isingrisk.stages.bailout.sentences import proof, start, title
 from isingrisk.stages.bailout.summary import read_summary
 from isingrisk.storage import read_table
-from isingrisk.wording import money, opening
+from isingrisk.wording import money
 
 _HATCHES = {"seed": "", "rescued": "", "failed": "////", "protected": "...."}
 
@@ -23,12 +23,10 @@ def figure(folder: Path) -> Figure:
     at_risk["helped"] = at_risk.state.isin(["seed", "rescued"])
     chosen = at_risk.sort_values(["helped", "capital"], ascending=False).head(rows.MOST_ROWS)
     top = chosen.sort_values(["order", "after"], ascending=[True, False])
-    proof = "It is proven optimal." if summary.proven_optimal else f"No plan can go below {summary.lower_bound:,.6g}."
     drawn = rows.row_figure(
         len(top),
-        f"The best plan found for a budget of {summary.budget:,.10g}: "
-        f"failures go from {summary.failed_before:,} to {summary.failed:,}",
-        f"{opening(conditions(summary.rule, summary.premises))}. {proof}"
+        title(summary),
+        f"{start(summary)}. {proof(summary)}"
         + rows.shown(len(top), len(at_risk), "rescued or largest of those that would fail"),
     )
     ax = drawn.subplots()

@@ -8,13 +8,13 @@ from matplotlib.ticker import MaxNLocator
 
 from isingrisk.plots import style
 from isingrisk.plots.waves import Grid, read_links, state_legend
-from isingrisk.stages.bailout.sentences import verdict
+from isingrisk.stages.bailout.sentences import proof, start, title
 from isingrisk.stages.bailout.summary import read_summary
 from isingrisk.storage import read_table
 
 _RIVALS = {
-    "paper QUBO": ("the paper's joint QUBO (sa)", style.RED, "s", "-"),
-    "firebreak QUBO": ("firebreak QUBO (sa)", style.SKY, "D", "-"),
+    "paper QUBO": ("the paper's joint QUBO, annealed", style.RED, "s", "-"),
+    "firebreak QUBO": ("firebreak QUBO, annealed briefly", style.SKY, "D", "-"),
     "susceptibility greedy": ("the paper's susceptibility greedy", style.ORANGE, "^", "-"),
     "size": ("largest first", style.GREEN, "v", "--"),
     "degree": ("highest degree", style.PINK, "P", "--"),
@@ -33,9 +33,8 @@ def plan_figure(folder: Path) -> Figure:
     drawn = style.new_figure(
         9 if wide else 13,
         rows * grid.ys[-1] + (2.4 if wide else 1.7),
-        f"Best bailout found for a budget of {summary.budget:,.10g}: "
-        f"failures go from {summary.failed_before:,} to {summary.failed:,}",
-        verdict(summary),
+        title(summary),
+        f"{start(summary)}. {proof(summary)}",
     )
     axes = drawn.subplots(rows, columns, sharey=True)
     links = read_links(folder, summary.rule)
@@ -43,13 +42,11 @@ def plan_figure(folder: Path) -> Figure:
     before = np.where(np.isin(states, ["rescued", "protected"]), "failed", states)
     grid.draw(axes[0], before, grid.first_hits(links))
     blocked = links[fails[links[:, 0]] & rescued[links[:, 1]]]
-    grid.draw(axes[1], np.where(rescued, "rescued", before), blocked, style.BLUE, counts=False)
+    grid.draw(axes[1], np.where(rescued | (states == "seed"), states, "other"), blocked, style.BLUE, counts=False)
     grid.draw(axes[2], states, grid.first_hits(links[fails[links].all(axis=1)]), counts=False)
-    axes[0].set_title(f"Before: {summary.failed_before:,} fail, m = {summary.magnetization_before:+.3f}")
+    axes[0].set_title(f"Before: {summary.failed_before:,} fail")
     axes[1].set_title(f"The plan: {rescued.sum():,} rescued" + (", and the links they block" if len(blocked) else ""))
-    axes[2].set_title(
-        f"After: {summary.failed:,} fail, {summary.protected:,} protected, m = {summary.magnetization:+.3f}"
-    )
+    axes[2].set_title(f"After: {summary.failed:,} fail, {summary.protected:,} protected")
     axes[2 if wide else 1].set_xlabel("wave of failure without a bailout")
     state_legend(drawn, list(style.STATES))
     return drawn
@@ -62,8 +59,8 @@ def curve_figure(folder: Path) -> Figure:
     drawn = style.new_figure(
         8,
         5.2,
-        f"{measure.capitalize()} against budget, every plan replayed",
-        f"At the budget given: {verdict(summary)}",
+        f"{measure.capitalize()} against budget",
+        f"{start(summary)}.",
     )
     ax = drawn.subplots()
     ax.plot(curve["best plan"], "o-", color=style.BLUE, lw=2.4, ms=6, label="our best plan", zorder=3)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import asdict
 
+from isingrisk.contagion.agreement import overlap
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.stages.bailout.firebreak import LAYOUT, Firebreak
@@ -17,7 +18,7 @@ from isingrisk.stages.bailout.plan import best_plan, outcome
 from isingrisk.stages.bailout.problem import Problem, pose
 from isingrisk.stages.bailout.qubo import Joint
 from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
-from isingrisk.stages.bailout.summary import BailoutSummary, Overlap, QuboOutcome, RuleDistance
+from isingrisk.stages.bailout.summary import BailoutSummary, QuboOutcome, RuleDistance
 from isingrisk.tolerances import TIE
 
 _PAPER_EFFORT = 0.3  # of the stage's: the paper's ground state is only a yardstick, and is usually proven in less
@@ -118,6 +119,8 @@ def bailout_results(
         qubos={key: offer.outcome if offer else None for key, offer in offers.items()},
         references=references,
         rule_distance=rule_distance(problem, best.is_rescued),
+        theta=contagion.theta,
+        objective_before=problem.score(),
         shortfall=float(best.table.shortfall.sum()) if "shortfall" in best.table else None,
         premises=contagion.network.premises,
     )
@@ -131,18 +134,5 @@ def bailout_results(
 
 def rule_distance(problem: Problem, rescued: np.ndarray) -> RuleDistance | None:
     """How far the θ-graph's cascade is from the value cascade, without the plan and with it."""
-    contagion = problem.contagion
-    if contagion.network.premises.banks or contagion.network.missing:
-        return None
-
-    def overlap(plan: np.ndarray | None) -> Overlap:
-        graph = contagion.model_under("graph").fails(plan)
-        value = contagion.model_under("value").fails(plan)
-        return Overlap(
-            graph=int(graph.sum()),
-            value=int(value.sum()),
-            only_graph=int((graph & ~value).sum()),
-            only_value=int((value & ~graph).sum()),
-        )
-
-    return RuleDistance(before=overlap(None), after=overlap(rescued))
+    before, after = overlap(problem.contagion), overlap(problem.contagion, rescued)
+    return RuleDistance(before=before, after=after) if before and after else None

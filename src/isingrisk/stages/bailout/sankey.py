@@ -1,6 +1,7 @@
 """Figure 4: states before and after the bailout, for print and for a browser."""
 
 import html
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,11 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from isingrisk.plots import style
-from isingrisk.stages.bailout.sentences import verdict
+from isingrisk.stages.bailout.sentences import start as conditions
 from isingrisk.stages.bailout.summary import read_summary
 from isingrisk.storage import read_table
 
+_LETTERS = 48  # in a line of the page's subtitle, so that it fits a phone
 # The state after, from top to bottom, and the state before that it implies.
 _BEFORE = {
     "seed": "seed",
@@ -49,7 +51,7 @@ def figure(folder: Path) -> Figure:
         8.5,
         5,
         f"What the bailout changes for {total:,} {summary.premises.members}",
-        verdict(summary),
+        f"{conditions(summary)}.",
     )
     ax, gap = drawn.subplots(), 0.07 * total
     tops: list[dict[str, float]] = []
@@ -101,9 +103,11 @@ def page(folder: Path) -> str:
         },
     }
     summary = read_summary(folder)
-    detail = html.escape(f"{verdict(summary)} {summary.premises.caveat}".strip())
+    lines = textwrap.wrap(f"{conditions(summary)}. {summary.premises.caveat}", _LETTERS)
+    detail = "<br>".join(html.escape(line, quote=False) for line in lines)
     layout = {
-        "title": {"text": f"Before and after the bailout<br><sup>{detail}</sup>"},
+        "title": {"text": "Before and after the bailout", "subtitle": {"text": detail}, "x": 0.02, "y": 0.95},
+        "margin": {"l": 10, "r": 10, "t": 70 + 16 * len(lines), "b": 20},
         "height": 480,
         "font": {"size": 13},
     }

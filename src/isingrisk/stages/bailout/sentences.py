@@ -2,68 +2,112 @@
 
 from pathlib import Path
 
-from isingrisk.contagion.rules import RULES, conditions
+from isingrisk.contagion.rules import conditions
 from isingrisk.errors import some
+from isingrisk.solvers.catalogue import SOLVERS
 from isingrisk.stages.bailout.summary import BailoutSummary, read_summary
+from isingrisk.stages.findings import Finding, Topic
+from isingrisk.storage import read_table
 from isingrisk.wording import counted, money, opening
 
-
-def verdict(found: BailoutSummary) -> str:
-    """Who found the plan, and how far from best it can be."""
-    proof = "proven optimal" if found.proven_optimal else f"no plan can go below {found.lower_bound:,.6g}"
-    lost = f"lost value {found.objective:,.6g}, " if found.minimised == "lost_value" else ""
-    qubos = f" QUBOs ran on {found.solver}." if found.solver else ""
-    return f"Found by {found.method}, replayed on {RULES[found.rule].title}; {lost}{proof}.{qubos}"
+_QUBOS = {"firebreak": "The firebreak QUBO", "paper": "The paper's joint QUBO"}
 
 
-def _budget(found: BailoutSummary) -> str:
-    return counted(int(found.budget), "rescue") if found.budget_unit == "count" else money(found.budget)
+def start(found: BailoutSummary) -> str:
+    return opening(conditions(found.rule, found.premises, found.theta, found.seed_institution))
 
 
-def _banks(found: BailoutSummary, shortfall: float) -> str:
-    start = opening(conditions(found.rule, found.premises))
-    if found.failed_before == (0 if found.seed_institution is None else 1):
-        but = "" if found.seed_institution is None else f" but the seed, {found.seed_institution}"
-        return f"{start}, no bank fails{but}, so no rescue is needed, and none would help."
-    if found.minimised == "failures":
-        aim, least = "the number of failures", counted(int(found.lower_bound), "failure")
-    else:
-        aim, least = "the value lost", f"{money(found.lower_bound)} of lost value"
-    proof = f"No plan within the budget leaves less than {least}"
-    proof += "." if found.proven_optimal else ", so this one is not proven to be the best."
+def _amount(found: BailoutSummary, objective: float) -> str:
+    return counted(int(objective), "failure") if found.minimised == "failures" else f"{money(objective)} of lost value"
+
+
+def _budget(found: BailoutSummary, budget: float) -> str:
+    return counted(int(budget), "rescue") if found.budget_unit == "count" else money(budget)
+
+
+def proof(found: BailoutSummary) -> str:
+    less = "fewer" if found.minimised == "failures" else "less"
+    text = f"No plan within the budget leaves {less} than {_amount(found, found.lower_bound)}"
     if not found.objective:
-        proof = ""
-    if not found.rescued:
-        return f"{start}, no plan was found that lowers {aim} with a budget of {_budget(found)}. {proof}"
-    spent = "" if found.budget_unit == "count" else f", at a cost of {money(found.cost)}"
-    lost = "" if found.minimised == "failures" else f", and the value lost is {money(found.objective)}"
+        return ""
+    return f"{text}." if found.proven_optimal else f"{text}, so this one is not proven to be the best."
+
+
+def title(found: BailoutSummary) -> str:
+    aim = "" if found.minimised == "failures" else " to lower the value lost"
     return (
-        f"{start}, the best plan found to lower {aim} with a budget of {_budget(found)} is to rescue "
-        f"{some(found.rescued)}{spent}. Failures go from {found.failed_before:,} to {found.failed:,}{lost}. "
-        f"The rescued are short of {money(shortfall)} of capital in all. {proof}"
+        f"The best plan found{aim} with a budget of {_budget(found, found.budget)}: "
+        f"failures go from {found.failed_before:,} to {found.failed:,}"
+    )
+
+
+def _is_needless(found: BailoutSummary) -> bool:
+    return found.failed_before == (0 if found.seed_institution is None else 1)
+
+
+def _plan(found: BailoutSummary) -> str:
+    if _is_needless(found):
+        other = "" if found.seed_institution is None else "other "
+        return (
+            f"{start(found)}, no {other}{found.premises.members[:-1]} fails, so no rescue is needed, and "
+            "none would help."
+        )
+    aim = "the number of failures" if found.minimised == "failures" else "the value lost"
+    budget = _budget(found, found.budget)
+    if not found.rescued:
+        return f"{start(found)}, no plan was found that lowers {aim} with a budget of {budget}. {proof(found)}".strip()
+    spent = "" if found.budget_unit == "count" else f", at a cost of {money(found.cost)}"
+    effect = f"Failures go from {found.failed_before:,} to {found.failed:,}."
+    if found.minimised == "lost_value":
+        before = "" if found.objective_before is None else f"from {money(found.objective_before)} "
+        effect = f"The value lost goes {before}to {money(found.objective)}. {effect[:-1]}, though they are not the aim."
+    if found.shortfall is not None:
+        effect += f" The rescued are short of {money(found.shortfall)} of capital in all."
+    return (
+        f"{start(found)}, the best plan found to lower {aim} with a budget of {budget} is to rescue "
+        f"{some(found.rescued, 6)}{spent}. {effect} {proof(found)}"
     ).strip()
 
 
-def sentences(folder: Path) -> list[str]:
+def _more_money(found: BailoutSummary, folder: Path) -> list[Finding]:
+    if _is_needless(found) or not (folder / "budget_curve.csv").exists():
+        return []
+    curve = read_table(folder / "budget_curve.csv").pivot(index="budget", columns="method", values="objective")
+    steps = []
+    least = found.objective
+    for budget, row in curve[curve.index > found.budget].iterrows():
+        if row["best plan"] < least:
+            least = row["best plan"]
+            doubt = f" (and no plan below {money(row['lower bound'])})" if row["lower bound"] < least else ""
+            steps.append(f"a budget of {_budget(found, budget)} leaves {_amount(found, least)}{doubt}")
+    if steps:
+        text = f"Under the same conditions, {'; '.join(steps)}."
+    elif found.failed == (0 if found.seed_institution is None else 1):
+        text = (
+            "Under the same conditions, more money would buy nothing: the plan already stops all that can be stopped."
+        )
+    else:
+        text = f"Under the same conditions, no better plan was found with up to {_budget(found, curve.index.max())}."
+    return [Finding(Topic.MORE_MONEY, text, headline=bool(steps))]
+
+
+def _methods(found: BailoutSummary) -> list[Finding]:
+    if _is_needless(found):
+        return []
+    origin = f"The plan came from the method “{found.method}”, and was checked by replaying the cascade with it."
+    said = [Finding(Topic.PLAN, origin, figure=stem) for stem in ("fig3_bailout", "rescues")]
+    for key, name in _QUBOS.items():
+        if key in found.qubos and found.solver:
+            qubo = found.qubos[key]
+            outcome = f"gave a plan that leaves {_amount(found, qubo.objective)}" if qubo else "gave no usable plan"
+            best = f"The best plan leaves {_amount(found, found.objective)}."
+            said.append(Finding(Topic.METHODS, f"{name}, by {SOLVERS[found.solver].title}, {outcome}. {best}"))
+    return said
+
+
+def findings(folder: Path) -> list[Finding]:
     found = read_summary(folder)
-    if found.shortfall is not None:
-        return [_banks(found, found.shortfall)]
-    measure = "failures" if found.minimised == "failures" else "in lost value"
-    proof = "No plan does better."
-    if not found.proven_optimal:
-        proof = (
-            f"It is not proven optimal: it leaves {found.objective:,.6g} {measure}, "
-            f"and no plan can go below {found.lower_bound:,.6g}."
-        )
-    text = (
-        f"With a budget of {found.budget:,.10g}, the best plan found ({found.method}) rescues "
-        f"{some(found.rescued) or 'nobody'}. Failures go from {found.failed_before:,} to {found.failed:,}, "
-        f"the seed included. {proof}"
-    )
-    if found.rule_distance:
-        before = found.rule_distance.before
-        text += (
-            f" Without a rescue, {before.graph:,} fail on the θ-graph and {before.value:,} by the balance sheets; "
-            f"the two rules disagree on {before.only_graph + before.only_value:,}."
-        )
-    return [text]
+    said = [Finding(Topic.PLAN, _plan(found), headline=True), *_more_money(found, folder), *_methods(found)]
+    if found.rule == "graph" and found.rule_distance and found.rule_distance.before.is_poor:
+        said.append(Finding(Topic.CAUTION, found.rule_distance.before.caution(found.seed_institution), headline=True))
+    return said

@@ -7,9 +7,10 @@ from isingrisk.contagion.rules import check_rule
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.bailout.problem import check_goal
-from isingrisk.stages.bailout.sentences import sentences
+from isingrisk.stages.bailout.sentences import findings
 from isingrisk.stages.bailout.settings import Formulations, Goal, Search
 from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
+from isingrisk.stages.findings import Topic
 from isingrisk.stages.settings import NetworkSettings
 
 _SHARED = {
@@ -22,6 +23,7 @@ _PLAN = Drawing(
     figures={"fig3_bailout": "isingrisk.stages.bailout.figures:plan_figure", **_SHARED},
     pages={"fig4_sankey": "isingrisk.stages.bailout.sankey:page"},
     banks=False,
+    topics={"fig3_bailout": Topic.PLAN, "rescues": Topic.PLAN, "budget_curve": Topic.MORE_MONEY},
 )
 _RESCUES = replace(
     _PLAN, name="rescues", figures={"rescues": "isingrisk.stages.bailout.bank_figures:figure", **_SHARED}, banks=True
@@ -44,6 +46,6 @@ BAILOUT = Stage(
     tables=("bailout.csv",),
     drawings=(_PLAN, _RESCUES),
     plan=_plan,
-    sentences=sentences,
+    findings=findings,
     inherits=(*SOLVING_KEYS, "rule", "budget"),
 )

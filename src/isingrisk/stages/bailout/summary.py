@@ -4,6 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from isingrisk.contagion.agreement import Overlap
 from isingrisk.network.premises import Premises
 from isingrisk.solvers.reads import Reference
 from isingrisk.storage import read_record
@@ -22,15 +23,6 @@ class Outcome(Struct, frozen=True, kw_only=True):
 class QuboOutcome(Outcome, frozen=True, kw_only=True):
     method: str
     claimed_failed: int  # what the sample's own x shows
-
-
-class Overlap(Struct, frozen=True, kw_only=True):
-    """The failures on the θ-graph and in the value cascade, and those in only one of them."""
-
-    graph: int
-    value: int
-    only_graph: int
-    only_value: int
 
 
 class RuleDistance(Struct, frozen=True, kw_only=True):
@@ -61,6 +53,8 @@ class BailoutSummary(Struct, frozen=True, kw_only=True):
     qubos: dict[str, QuboOutcome | None]  # None where no read was within the budget
     references: dict[str, Reference]
     rule_distance: RuleDistance | None
+    theta: float | None = None
+    objective_before: float | None = None
     shortfall: float | None = None  # for banks: the capital that the rescues take
     premises: Premises = Premises()
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import asdict, replace
 
+from isingrisk.contagion.agreement import overlap
 from isingrisk.contagion.implications import Implications
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.solvers.reads import Reads, Reference
@@ -30,6 +31,7 @@ def cascade_results(
         references={},
         annealed=None,
         rule=contagion.rule,
+        overlap=overlap(contagion),
         premises=contagion.network.premises,
     )
     if summary.premises.banks:

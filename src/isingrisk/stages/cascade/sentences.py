@@ -1,50 +1,100 @@
-"""The cascade in words."""
+"""The cascade in words, and who matters to it."""
 
 from pathlib import Path
 
-from isingrisk.contagion.rules import RULES, conditions
-from isingrisk.stages.cascade.summary import CascadeSummary, Losses, read_summary
+import pandas as pd
+
+from isingrisk.contagion.rules import conditions
+from isingrisk.errors import some
+from isingrisk.solvers.catalogue import SOLVERS
+from isingrisk.stages.cascade.summary import AnnealedCascade, CascadeSummary, read_summary
+from isingrisk.stages.findings import Finding, Topic
+from isingrisk.storage import read_table
 from isingrisk.wording import counted, fail, money, opening
 
 
-def under_rule(found: CascadeSummary) -> str:
-    return f"at θ = {found.theta:g}" if found.rule == "graph" else f"under {RULES[found.rule].title}"
+def _start(found: CascadeSummary) -> str:
+    return opening(conditions(found.rule, found.premises, found.theta, found.seed_institution))
 
 
-def annealed_set(found: CascadeSummary) -> str:
-    """What the share of reads in `share_closure` found."""
-    if found.closure is None:
-        return "the same set"
-    return f"the {found.closure:,} that fall to single hits, which is all that a QUBO can express"
-
-
-def _banks(found: CascadeSummary, losses: Losses) -> str:
+def _failures(found: CascadeSummary) -> str:
     seeds = 0 if found.seed_institution is None else 1
-    start = opening(conditions(found.rule, found.premises))
-    if seeds:
-        start += f", with {found.seed_institution} failing first"
-    later = found.failed - seeds - losses.failed_at_once
+    losses, members = found.losses, found.premises.members
+    later = found.failed - seeds - (losses.failed_at_once if losses else 0)
     if found.failed == seeds:
-        outcome = f"there is no contagion, and no {'other ' if seeds else ''}bank fails"
+        outcome = f"there is no contagion, and no {'other ' if seeds else ''}{members[:-1]} fails"
     elif not later:
-        outcome = f"{fail(found.failed)} at the start, of {found.institutions:,} banks, and there is no contagion"
-    else:
+        outcome = f"{fail(found.failed)} at the start, of {found.institutions:,} {members}, and there is no contagion"
+    elif losses:
         outcome = (
             f"{found.failed:,} of {found.institutions:,} banks fail: {found.failed - later:,} at the start, "
             f"and {later:,} by contagion in {counted(found.waves, 'wave')}"
         )
-    amounts = {"to the shock": losses.by_shock, "on loans to failed banks": losses.by_contagion}
+    else:
+        outcome = f"{found.failed:,} of {found.institutions:,} institutions fail, that one included"
+    amounts = {"to the shock": losses.by_shock, "on loans to failed banks": losses.by_contagion} if losses else {}
     lost = " and ".join(f"{money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0)
-    return f"{start}, {outcome}." + (f" The banks lose {lost}." if lost else "")
+    return f"{_start(found)}, {outcome}." + (f" The banks lose {lost}." if lost else "")
 
 
-def sentences(folder: Path) -> list[str]:
+def _annealed(found: CascadeSummary, annealed: AnnealedCascade) -> str:
+    wanted = "just that set"
+    if found.closure is not None:
+        wanted = f"the {found.closure:,} that fall to single hits, which is all that a QUBO can express"
+    return (
+        f"The cascade of {found.failed:,} is exact. Posed as a QUBO, {annealed.share_closure:.0%} of the samples from "
+        f"{SOLVERS[annealed.solver].title} were {wanted}."
+    )
+
+
+def _leaders(table: pd.DataFrame, column: str) -> str:
+    """All that share the highest score, as far as it is printed."""
+    scores = table[column].round(4)
+    names = table.institution[scores == scores.max()]
+    return some(names, 3) if len(names) == 1 else f"any one of {some(names, 3)}"
+
+
+def _importance(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
+    said = []
+    avoided = int(table.avoided_by_rescue.max()) if "avoided_by_rescue" in table else 0
+    if avoided > 1:
+        best = _leaders(table, "avoided_by_rescue")
+        said.append(f"{_start(found)}, the most that one rescue avoids is {avoided:,} failures, by rescuing {best}.")
+    elif avoided:
+        said.append(f"{_start(found)}, no single rescue saves anyone but the one that is rescued.")
+    start = opening(conditions(found.rule, found.premises, found.theta))
+    if table.cascade_size.max() == 1:
+        said.append(f"{start}, no single failure brings down another.")
+    elif table.cascade_size.nunique() > 1:
+        largest = f"{_leaders(table, 'cascade_size')}: {table.cascade_size.max():,} fail in all"
+        said.append(f"{start}, the largest cascade would follow the failure of {largest}.")
+    return [Finding(Topic.IMPORTANCE, text, headline=not at) for at, text in enumerate(said)]
+
+
+def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
+    when = "_before_shock" if "debtrank_before_shock" in table else ""
+    if "debtrank" not in table or not table[f"debtrank{when}"].any():
+        return []
+    highest, eigenvalue = table[f"debtrank{when}"].max(), table[f"eigenvalue{when}"].iloc[0]
+    text = (
+        f"Without a shock{found.premises.on_links}, the highest DebtRank is {highest:.4g}, for the failure of "
+        f"{_leaders(table, f'debtrank{when}')}. Its largest eigenvalue is {eigenvalue:#.4g}"
+    )
+    if when:
+        eigenvalue = max(eigenvalue, table.eigenvalue.iloc[0])
+        text += f", and {table.eigenvalue.iloc[0]:#.4g} after the shock"
+    crowded = " Above 1 any distress grows, so the scores crowd together and rank little." if eigenvalue > 1 else ""
+    return [Finding(Topic.IMPORTANCE, f"{text}.{crowded}")]
+
+
+def findings(folder: Path) -> list[Finding]:
     found = read_summary(folder)
-    if found.losses:
-        return [_banks(found, found.losses)]
-    assert found.annealed
-    return [
-        f"With the failure of {found.seed_institution}, {found.failed - 1:,} of the other "
-        f"{found.institutions - 1:,} institutions fail {under_rule(found)}. That count is exact, and "
-        f"{found.annealed.share_closure:.0%} of the reads of {found.annealed.solver} found {annealed_set(found)}."
-    ]
+    said = [Finding(Topic.FAILURES, _failures(found), headline=True)]
+    if found.rule == "graph" and found.overlap and found.overlap.is_poor:
+        said.append(Finding(Topic.CAUTION, found.overlap.caution(found.seed_institution), headline=True))
+    if found.annealed:
+        said.append(Finding(Topic.METHODS, _annealed(found, found.annealed)))
+    if (folder / "ranking.csv").exists():
+        ranking = read_table(folder / "ranking.csv")
+        said += _importance(found, ranking) + _debtrank(found, ranking)
+    return said

@@ -3,8 +3,9 @@
 from isingrisk.contagion.outlook import outlook
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
-from isingrisk.stages.cascade.sentences import sentences
+from isingrisk.stages.cascade.sentences import findings
 from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
+from isingrisk.stages.findings import Topic
 from isingrisk.stages.settings import NetworkSettings
 
 _WAVES = Drawing(
@@ -18,6 +19,7 @@ _LOSSES = Drawing(
     reads=("cascade.csv", "cascade.json"),
     figures={"losses": "isingrisk.stages.cascade.bank_figures:figure"},
     banks=True,
+    topics={"losses": Topic.FAILURES},
 )
 
 
@@ -35,6 +37,6 @@ CASCADE = Stage(
     tables=("cascade.csv",),
     drawings=(_WAVES, _LOSSES),
     plan=_plan,
-    sentences=sentences,
+    findings=findings,
     inherits=SOLVING_KEYS,
 )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from isingrisk.contagion.agreement import Overlap
 from isingrisk.network.premises import Premises
 from isingrisk.solvers.reads import Reference, Standing
 from isingrisk.storage import read_record
@@ -35,6 +36,7 @@ class CascadeSummary(Struct, frozen=True, kw_only=True):
     rule: str = "graph"
     closure: int | None = None  # the failures that the QUBO can express, where that is not all of them
     losses: Losses | None = None  # for banks
+    overlap: Overlap | None = None  # for holdings with balance sheets
     premises: Premises = Premises()
 
 

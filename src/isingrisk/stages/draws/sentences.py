@@ -5,6 +5,7 @@ from pathlib import Path
 from isingrisk.contagion.rules import conditions
 from isingrisk.errors import some
 from isingrisk.stages.draws.summary import Distribution, DrawsSummary, PlanOverDraws, read_summary
+from isingrisk.stages.findings import Finding, Topic
 from isingrisk.wording import money, opening
 
 
@@ -17,9 +18,7 @@ def _mean(values: Distribution) -> str:
 
 
 def _cascade(found: DrawsSummary) -> str:
-    start = opening(conditions("capital", found.premises))
-    if found.seed_institution:
-        start += f", with {found.seed_institution} failing first"
+    start = opening(conditions("capital", found.premises, seed_institution=found.seed_institution))
     draws = f"{found.draws:,} sparse draws, in which {found.density:.1%} of the pairs are linked"
     failed = found.failed
     if failed.most == (0 if found.seed_institution is None else 1):
@@ -42,14 +41,15 @@ def _plan(found: DrawsSummary, plan: PlanOverDraws) -> str:
     )
 
 
-def sentences(folder: Path) -> list[str]:
+def findings(folder: Path) -> list[Finding]:
     found = read_summary(folder)
-    said = [_cascade(found)]
+    said = [Finding(Topic.FAILURES, _cascade(found), headline=True)]
     if found.plan and (found.plan.rescued or found.plan.as_good < found.draws):
-        said.append(_plan(found, found.plan))
+        said.append(Finding(Topic.PLAN, _plan(found, found.plan), headline=True))
     if found.plan and found.plan.steadiest.mean < found.plan.with_plan.mean:
-        said.append(
+        text = (
             f"Since the true links are not known, a safer choice is to rescue {some(found.plan.steadiest_rescued)}. "
             f"Of the plans tried on all the draws, that leaves the lowest mean: {_mean(found.plan.steadiest)}."
         )
+        said.append(Finding(Topic.PLAN, text, headline=True))
     return said

@@ -3,8 +3,9 @@
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.declaration import Drawing, Stage, StageWork
-from isingrisk.stages.draws.sentences import sentences
+from isingrisk.stages.draws.sentences import findings
 from isingrisk.stages.draws.settings import DrawSettings
+from isingrisk.stages.findings import Topic
 from isingrisk.stages.settings import NetworkSettings
 
 _SPREAD = Drawing(
@@ -12,6 +13,7 @@ _SPREAD = Drawing(
     reads=("draws.csv", "draw_outcomes.csv", "draws.json"),
     figures={"draws": "isingrisk.stages.draws.figures:figure"},
     banks=True,
+    topics={"draws": Topic.PLAN},
 )
 
 
@@ -37,7 +39,7 @@ DRAWS = Stage(
     tables=("draws.csv", "draw_outcomes.csv"),
     drawings=(_SPREAD,),
     plan=_plan,
-    sentences=sentences,
+    findings=findings,
     inherits=("reconstruct",),
     keyed=True,
 )

@@ -3,8 +3,16 @@
 from pathlib import Path
 
 from isingrisk.errors import some
+from isingrisk.solvers.catalogue import SOLVERS
 from isingrisk.stages.equilibrium.summary import Cleared, EquilibriumSummary, read_summary
+from isingrisk.stages.findings import Finding, Topic
 from isingrisk.wording import money
+
+_WHICH_TO_USE = (
+    "Clearing is the orderly case, with no bank made to fail first, in which creditors recover what "
+    "a failed bank owns. "
+    "The capital rule writes off a fixed share at once, as in a sudden failure. Use its count to plan rescues."
+)
 
 
 def clearing_model(cleared: Cleared) -> str:
@@ -27,19 +35,40 @@ def _clearing(found: EquilibriumSummary, cleared: Cleared) -> str:
     )
 
 
-def sentences(folder: Path) -> list[str]:
+def _valuation(found: EquilibriumSummary) -> str:
+    failed = len(found.failed_names)
+    names = f" ({some(found.failed_names, 5)})" if failed else ""
+    text = (
+        f"By the balance sheets, {found.premises.after_shock} and with nobody made to fail first, "
+        f"{failed or 'none'} of {found.institutions:,} institutions {'fails' if failed < 2 else 'fail'}{names}"
+    )
+    lost = f", and {money(found.loss)} of an initial {money(found.initial_value)} is lost" if found.loss > 0 else ""
+    return f"{text}{lost}."
+
+
+def _methods(found: EquilibriumSummary) -> list[str]:
+    failed = len(found.failed_names)
+    said = [
+        f"By the balance sheets, {found.premises.after_shock}, the best equilibrium has {failed:,} failed. "
+        f"The worst, in which failures cause each other as in a panic, has {found.worst_failed:,}."
+    ]
+    if step := found.step:
+        agrees = "just the failures of the best" if step.is_exact else f"another set, of {step.failed:,}, than the best"
+        said.append(f"The step QUBO, by {SOLVERS[step.solver].title}, gave {agrees} equilibrium.")
+    if cubic := found.annealed:
+        said.append(
+            f"The paper's QUBO, by {SOLVERS[cubic.solver].title}, puts the loss at "
+            f"{money(cubic.loss)} and the failures "
+            f"at {cubic.failed:,}, against the exact {money(found.loss)} and {failed:,}. It has a cubic in place of a "
+            "step, and is here only for comparison."
+        )
+    return said
+
+
+def findings(folder: Path) -> list[Finding]:
     found = read_summary(folder)
     if found.clearing:
-        return [_clearing(found, found.clearing)]
-    names = f" ({some(found.failed_names, 5)})" if found.failed_names else ""
-    text = (
-        f"In the best equilibrium, {len(found.failed_names):,} of {found.institutions:,} institutions fail{names}, "
-        f"and {found.loss:,.2f} of an initial {found.initial_value:,.2f} is lost. "
-        f"In the worst, {found.worst_failed:,} fail."
-    )
-    if found.step:
-        agrees = "just these failures" if found.step.is_exact else f"another set, of {found.step.failed:,}"
-        text += f" The step QUBO's best sample, on {found.step.solver}, has {agrees}."
-    if found.annealed:
-        text += f" The paper's QUBO, on {found.annealed.solver}, puts the loss at {found.annealed.loss:,.2f}."
-    return [text]
+        said = [Finding(Topic.FAILURES, _clearing(found, found.clearing), headline=True)]
+        return [*said, Finding(Topic.FAILURES, _WHICH_TO_USE)] if found.failed_names else said
+    methods = [Finding(Topic.METHODS, text) for text in _methods(found)]
+    return [Finding(Topic.FAILURES, _valuation(found), headline=True), *methods]

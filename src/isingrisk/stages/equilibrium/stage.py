@@ -6,8 +6,9 @@ from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
-from isingrisk.stages.equilibrium.sentences import sentences
+from isingrisk.stages.equilibrium.sentences import findings
 from isingrisk.stages.equilibrium.settings import Grid, QuboLimit
+from isingrisk.stages.findings import Topic
 from isingrisk.stages.settings import NetworkSettings
 
 _LARGEST_CLIQUE = 180  # that a Pegasus chip holds
@@ -22,6 +23,7 @@ _CLEARING = Drawing(
     reads=("equilibrium.csv", "equilibrium.json"),
     figures={"clearing": "isingrisk.stages.equilibrium.bank_figures:figure"},
     banks=True,
+    topics={"clearing": Topic.FAILURES},
 )
 
 
@@ -58,7 +60,7 @@ EQUILIBRIUM = Stage(
     tables=("equilibrium.csv",),
     drawings=(_VALUES, _CLEARING),
     plan=_plan,
-    sentences=sentences,
+    findings=findings,
     inherits=(*SOLVING_KEYS, "clearing"),
     follows=("network.json",),
 )

@@ -152,14 +152,20 @@ def surface_figure(folder: Path) -> Figure:
 
 
 def importance_figure(folder: Path) -> Figure:
-    drawn, summary = _start(folder, 10.5, 4.8, "Who matters most: the response μ, with bars of two standard errors")
-    left, right = drawn.subplots(1, 2)
-    top = read_table(folder / "susceptibility.csv").nlargest(_TOP, "mu")
+    title = "Who matters most: what a rescue avoids, and beside it the response μ with two standard errors"
+    drawn, summary = _start(folder, 12, 4.8, title)
+    table = read_table(folder / "ranking.csv").merge(read_table(folder / "susceptibility.csv"), on="institution")
+    gain = "avoided_by_rescue" if "avoided_by_rescue" in table and table.avoided_by_rescue.any() else "cascade_size"
+    top = table.sort_values(gain, ascending=False, kind="stable").head(_TOP)
+    first, left, right = drawn.subplots(1, 3, width_ratios=(1, 1, 1.5))
+    first.barh(range(len(top)), top[gain], color=style.BLUE, height=0.65)
+    first.set_yticks(range(len(top)), list(map(style.short, top.institution)))
+    first.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    measure = "Failures that its rescue alone avoids" if gain == "avoided_by_rescue" else "All failures if it fails"
+    first.set(xlabel="failures", title=measure, ylim=(len(top) - 0.4, -0.6))
     left.barh(range(len(top)), top.mu, xerr=2 * top.mu_error, color=style.SKY, ecolor=style.INK, height=0.65)
-    left.set_yticks(range(len(top)), list(map(style.short, top.institution)))
-    left.invert_yaxis()
-    left.xaxis.set_major_locator(MaxNLocator(5))
-    left.set(xlabel="μ", title=f"The top {len(top)} at λ = {summary.strength:g}")
+    left.xaxis.set_major_locator(MaxNLocator(4))
+    left.set(xlabel="μ", title=f"Its response at λ = {summary.strength:g}", yticks=[], ylim=first.get_ylim())
 
     sweep = read_table(folder / "lambda_sweep.csv").sort_values("lambda", kind="stable")
     peaks = sweep.groupby("tier").mu.max()

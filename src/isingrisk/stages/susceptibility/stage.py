@@ -4,24 +4,27 @@ from isingrisk.contagion.capital import stake_links
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.declaration import Drawing, Stage, StageWork
+from isingrisk.stages.findings import Topic
 from isingrisk.stages.settings import NetworkSettings
-from isingrisk.stages.susceptibility.sentences import sentences
+from isingrisk.stages.susceptibility.sentences import findings
 
 _RESPONSE = Drawing(
     name="susceptibility",
-    reads=("susceptibility.csv", "susceptibility.json", "matrices.npz", "lambda_sweep.csv"),
+    reads=("susceptibility.csv", "susceptibility.json", "matrices.npz", "lambda_sweep.csv", "ranking.csv"),
     figures={
         "fig6_matrices": "isingrisk.stages.susceptibility.figures:matrices_figure",
         "fig7_response": "isingrisk.stages.susceptibility.figures:surface_figure",
         "importance": "isingrisk.stages.susceptibility.figures:importance_figure",
     },
     banks=False,
+    topics={"importance": Topic.IMPORTANCE},
 )
 _WHO_MATTERS = Drawing(
     name="who_matters",
     reads=("importance.csv", "susceptibility.json"),
     figures={"who_matters": "isingrisk.stages.susceptibility.bank_figures:importance_figure"},
     banks=True,
+    topics={"who_matters": Topic.IMPORTANCE},
 )
 _STAKES = Drawing(
     name="stakes",
@@ -45,5 +48,5 @@ SUSCEPTIBILITY = Stage(
     tables=("susceptibility.csv", "lambda_sweep.csv"),
     drawings=(_RESPONSE, _WHO_MATTERS, _STAKES),
     plan=_plan,
-    sentences=sentences,
+    findings=findings,
 )

@@ -39,7 +39,7 @@ def figure(folder: Path) -> Figure:
 
 def _staircases(curve: pd.DataFrame, summary: WorstShockSummary) -> tuple[pd.Series, pd.Series]:
     """What is known between the sizes tried: a shock works at any larger size, and a bound at any smaller one."""
-    known = [(each.size, each.failed, None) for each in summary.milestones if each.size is not None]
+    known: list[tuple] = [(each.size, each.failed, None) for each in summary.milestones if each.size is not None]
     known += [(each.lower_bound, None, each.failed - 1) for each in summary.milestones]
     known += curve[["size", "failed", "upper_bound"]].to_numpy().tolist()
     points = pd.DataFrame(known, columns=["size", "found", "bound"], dtype=float)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from isingrisk.contagion.rules import rule_in_words
 from isingrisk.errors import some
+from isingrisk.stages.findings import Finding, Topic
 from isingrisk.stages.worst_shock.summary import Milestone, WorstShockSummary, read_summary
 from isingrisk.wording import opening, percent
 
@@ -43,10 +44,10 @@ def _milestone(milestone: Milestone, anyway: int) -> str:
     return f"to fell {who} takes between {percent(milestone.lower_bound)} and {percent(milestone.size)}"
 
 
-def sentences(folder: Path) -> list[str]:
+def findings(folder: Path) -> list[Finding]:
     found = read_summary(folder)
     said = [f"{opening(conditions(found))}, {_worst(found)}"]
     if found.milestones:
         steps = "; ".join(_milestone(milestone, found.failed_without_shock) for milestone in found.milestones)
         said.append(f"With the best aim, under the same conditions, {steps}.")
-    return said
+    return [Finding(Topic.WORST_SHOCK, text, headline=not at) for at, text in enumerate(said)]

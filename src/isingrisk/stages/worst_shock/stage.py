@@ -2,15 +2,17 @@
 
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.declaration import Drawing, Stage, StageWork
+from isingrisk.stages.findings import Topic
 from isingrisk.stages.settings import NetworkSettings
 from isingrisk.stages.worst_shock.problem import Exposure, limits_of_falls
-from isingrisk.stages.worst_shock.sentences import sentences
+from isingrisk.stages.worst_shock.sentences import findings
 from isingrisk.stages.worst_shock.settings import ShockSettings
 
 _CURVE = Drawing(
     name="worst_shock",
     reads=("worst_shock.csv", "worst_shock_curve.csv", "worst_shock.json"),
     figures={"worst_shock": "isingrisk.stages.worst_shock.figures:figure"},
+    topics={"worst_shock": Topic.WORST_SHOCK},
 )
 
 
@@ -28,7 +30,7 @@ WORST_SHOCK = Stage(
     tables=("worst_shock.csv", "worst_shock_failures.csv", "worst_shock_curve.csv"),
     drawings=(_CURVE,),
     plan=_plan,
-    sentences=sentences,
+    findings=findings,
     follows=("network.json",),
     keyed=True,
 )

@@ -1,0 +1,109 @@
+"""Start Snakemake in this process, on the packaged workflow."""
+
+import io
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from snakemake import cli
+from snakemake.exceptions import print_exception
+
+from isingrisk.errors import InputError
+from isingrisk.paths import ROOT
+from isingrisk.runner.config import load_config
+from isingrisk.runner.discovery import is_config, own_config, workflow_profile
+from isingrisk.terminal.watching import LOGGER, register_logger, watched
+
+FULL_OUTPUT = "--full-output"
+
+
+def snakemake_arguments(arguments: list[str]) -> list[str]:
+    """The user's, with the workflow, the config and the profile filled in."""
+    given = cli.get_argument_parser().parse_args(arguments)
+    named = [str(target) for target in given.targets if is_config(str(target))]
+    arguments = list(arguments)
+    for word in named:
+        arguments.remove(word)
+    configs = [*named, *map(str, given.configfile or [])] or own_config(Path(given.directory or "."), Path())
+    load_config(configs)  # clearer than Snakemake about bad YAML
+
+    # Of an option that is given twice, the last counts.
+    added = ["--configfile", *configs] if configs else []
+    if given.workflow_profile:
+        added += ["--workflow-profile", workflow_profile(str(given.workflow_profile))]
+    profiled = given.profile or given.workflow_profile or os.environ.get("SNAKEMAKE_PROFILE")
+    if not (given.cores or given.jobs or profiled):
+        added += ["--cores", "all"]
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return ["--snakefile", str(ROOT / "Snakefile"), *arguments[:end], *added, *arguments[end:]]
+
+
+def _parsed(arguments: list[str]) -> tuple[Any, Any, str]:
+    """Snakemake's parser and settings, and what it says of its profiles."""
+    said = io.StringIO()
+    try:
+        with redirect_stderr(said):
+            return *cli.parse_args(arguments), said.getvalue()
+    except SystemExit:
+        sys.stderr.write(said.getvalue())
+        raise
+    except Exception as error:  # a profile that cannot be read
+        raise InputError(str(error)) from None
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """The system releases this lock however a run ends.
+
+    A marker without it means that a run was killed, and that Snakemake's own lock is stale.
+    """
+    state = (folder / ".snakemake").absolute()
+    state.mkdir(parents=True, exist_ok=True)
+    marker = state / "isingrisk.running"
+    try:
+        held = FileLock(state / "isingrisk.lock").acquire(blocking=False)
+    except Timeout:
+        raise InputError("Another `isingrisk run` is at work in this folder.") from None
+    with held:
+        if marker.exists():
+            shutil.rmtree(state / "locks", ignore_errors=True)
+        marker.touch()
+        try:
+            yield
+        finally:
+            marker.unlink(missing_ok=True)
+
+
+def launch(arguments: list[str]) -> int:
+    """The exit code."""
+    register_logger()
+    parser, settings, said = _parsed(snakemake_arguments([word for word in arguments if word != FULL_OUTPUT]))
+
+    def snakemake() -> bool:
+        try:
+            return bool(cli.args_to_api(settings, parser))
+        except SystemExit as stop:  # the workflow has said why
+            return not stop.code
+        except Exception as error:
+            print_exception(error)
+            return False
+
+    asked = (
+        settings.verbose or settings.logger or settings.printshellcmds or settings.quiet is not None or settings.debug
+    )
+    if settings.dryrun or asked or FULL_OUTPUT in arguments:
+        sys.stderr.write(said)
+    else:
+        settings.logger = [LOGGER]
+    if settings.dryrun:
+        return 0 if snakemake() else 1
+    folder = Path(settings.directory or ".")
+    with _alone_in(folder):
+        if settings.logger == [LOGGER]:
+            return watched(snakemake, folder)
+        return 0 if snakemake() else 1
