@@ -95,7 +95,7 @@ def _pictures(folder: Path, figures: list[Path], findings: list[Finding]) -> lis
                     r'(\(\s*)"sankey"', rf'\1"{picture.id}"', _scripts(path.with_suffix(".html"))[-1]
                 )
             pictures.append(picture)
-    return pictures
+    return sorted(pictures, key=lambda picture: "clearing" in picture.pdf.rpartition("/")[2])  # as the findings
 
 
 def _chapter(name: str, run: NetworkRun, figures: list[Path]) -> _Chapter:

@@ -65,7 +65,7 @@ def _importance(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     start = opening(conditions(found.rule, found.premises, found.theta))
     if table.cascade_size.max() == 1:
         said.append(f"{start}, no single failure brings down another.")
-    elif table.cascade_size.nunique() > 1:
+    elif found.seed_institution or not found.failed:  # otherwise the shock's cascade is in every count
         largest = f"{_leaders(table, 'cascade_size')}: {table.cascade_size.max():,} fail in all"
         said.append(f"{start}, the largest cascade would follow the failure of {largest}.")
     return [Finding(Topic.IMPORTANCE, text, headline=not at) for at, text in enumerate(said)]
