@@ -25,10 +25,12 @@ dependencies:
       - pandas>=2.2
       - platformdirs>=4.3
       - plotly>=6.0
+      - psutil>=6.0
       - pyyaml>=6.0
+      - requests>=2.32
       - scipy>=1.15
       - seaborn>=0.13
-      - snakemake>=9.27
+      - snakemake[reports]>=9.27
       - snakemake-executor-plugin-slurm>=2.8
       - tqdm>=4.67
       - xlrd>=2.0.1

@@ -32,12 +32,14 @@ defaults:
     ctpimc: {reads: 4, sweeps: 200}
     neal: {reads: 32, sweeps: 1000}
     qpu: # also for qpu-mock
+      solver: null # D-Wave's name for a chip; null takes Ocean's config, or else the chip of any stored answers
       reads: 100
       annealing_time: 20 # microseconds
       chain_strength: null # null takes Ocean's uniform torque compensation
       reverse_to: 0.45 # the anneal fraction s at which a reverse anneal turns back
       embedding_seconds: 120 # the search for an embedding is stopped after this long
     hybrid:
+      solver: null
       time_limit: null # seconds; null takes Leap's minimum
 
   equilibrium:

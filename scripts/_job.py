@@ -1,11 +1,14 @@
 """What every script does first: one BLAS thread, a log, and plain messages for bad input."""
 
+import atexit
 import gc
 import logging
 import os
 import sys
 import traceback
 import warnings
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,7 +20,14 @@ T = TypeVar("T")
 for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
-gc.set_threshold(100_000)  # a short job would spend much of its time collecting during imports
+gc.set_threshold(100_000)  # a short job would spend much of its time collecting during imports …
+atexit.register(gc.freeze)  # … and as it ends
+if find_spec("isingrisk") is None:  # in a conda environment of the rules, which has only the dependencies
+    _root = Path(__file__).resolve().parents[1]
+    sys.path.append(str(_root.parents[1] if _root.name == "bundle" else _root / "src"))
+
+import_module("isingrisk.lazy").defer_numpys_tools()
+
 job: Any = sys.modules["__main__"].snakemake
 log = logging.getLogger("isingrisk")
 log.setLevel(logging.INFO)

@@ -11,7 +11,7 @@ from isingrisk.runner import digest
 from isingrisk.stages.registry import STAGES
 
 LAYERS = [
-    {"errors", "jit", "paths", "storage", "tolerances", "wording"},
+    {"errors", "jit", "lazy", "locks", "paths", "storage", "tolerances", "wording"},
     {"annealing", "network"},
     {"contagion", "reading"},
     {"plots"},

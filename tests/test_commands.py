@@ -1,17 +1,22 @@
 """Which config and profile a command uses, and what it does to the files that it finds."""
 
+import errno
 import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 from matplotlib.figure import Figure
+from packaging.requirements import Requirement
 from snakemake.cli import parse_args
 from test_workflow import run
 
-from isingrisk import InputError
+from isingrisk import InputError, jit
 from isingrisk.paths import ROOT
 from isingrisk.runner.config import load_config
+from isingrisk.runner.handover import environment_for_rules, planned_work
 from isingrisk.runner.ownership import is_ours, protect
+from isingrisk.terminal.guard import alone_in
 from isingrisk.terminal.launch import snakemake_arguments
 
 MINE = "networks: {mine: {holdings: holdings.csv, stages: [cascade]}}"
@@ -100,3 +105,40 @@ def test_a_run_loses_no_file_and_says_what_is_left_out_or_out_of_date(folder):
     assert "Out of date" not in run(folder, "bailout")
     (folder / "isingrisk.yaml").write_text(config + "seed_institution: Birch Bank, stages: []}")
     assert "have changed: results/mine/bailout.csv" in run(folder, "networks")
+
+
+def test_our_caps_stand_beside_a_sites_resources_and_the_report_is_made(folder):
+    (folder / "isingrisk.yaml").write_text(MINE)
+    (folder / "site").mkdir()
+    (folder / "site/config.yaml").write_text("cores: 2\nlocal-cores: 1\nresources: {licences: 3}")
+    said = run(folder, "networks", "--profile", "site", "--full-output")
+    assert "Provided resources: licences=3, qpu=1, local_job=1" in said
+    run(folder, "networks", "--report", "snakemake.html")
+    assert (folder / "snakemake.html").stat().st_size
+
+
+def test_a_cluster_job_reads_no_input_and_its_environment_needs_no_project(folder):
+    (folder / "isingrisk.yaml").write_text(MINE)
+    config = load_config(["isingrisk.yaml"])
+    submitted = planned_work(config, submitting=True, store=True)
+    (folder / "holdings.csv").unlink()
+    assert planned_work(config, submitting=False, store=True) == submitted
+    packages = yaml.safe_load(Path(environment_for_rules()).read_text())["dependencies"][-1]["pip"]
+    assert packages and all(Requirement(package).specifier for package in packages)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_without_flock_a_living_run_is_respected_and_a_killed_one_is_not(folder, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    marker = folder / ".snakemake/isingrisk.running"
+    with alone_in(folder):
+        host, pid, _ = marker.read_text().split()
+        with pytest.raises(InputError, match="Another"), alone_in(folder):
+            pass
+    marker.write_text(f"{host} {pid} 0")  # a process that had this number before
+    (folder / ".snakemake/locks").mkdir()
+    with alone_in(folder), jit._turn(folder / "kernel.lock"):
+        assert not (folder / ".snakemake/locks").exists() and (folder / "kernel.soft").exists()

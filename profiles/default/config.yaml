@@ -2,5 +2,3 @@
 rerun-incomplete: true
 keep-going: true
 scheduler: greedy
-resources:
-  qpu: 1

@@ -3,15 +3,21 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
+from filelock import FileLock, SoftFileLock, Timeout
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
+
+from isingrisk.locks import has_flock
+
+_LONGEST_COMPILATION = 60  # seconds
 
 
 @cache
@@ -34,6 +40,33 @@ def _cache_folder(package: Path) -> Path:
     return Path(tempfile.mkdtemp(prefix="isingrisk-"))
 
 
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Without flock, a lock is a file that a killed job leaves behind. So it is waited for only so long."""
+    lock = FileLock(path) if has_flock(path.parent) else SoftFileLock(path.with_suffix(".soft"), _LONGEST_COMPILATION)
+    try:
+        lock.acquire()
+    except Timeout:
+        Path(lock.lock_file).unlink(missing_ok=True)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _load_without_the_compiler(dispatcher: Any) -> None:
+    """numba imports its whole compiler before it looks in the cache, though a cached kernel needs only its runtime."""
+    stored = dispatcher._cache
+    if not hasattr(stored, "_load_overload"):  # a private method, without which loading is only slower
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return stored._load_overload(signature, context)
+
+    stored.load_overload = load
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, without the GIL. One process compiles; the others wait and load its work."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
@@ -42,11 +75,11 @@ def kernel(function: Callable[..., Any]) -> Any:
         dispatcher: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
     finally:
         numba.config.CACHE_DIR = previous
+    _load_without_the_compiler(dispatcher)
     load_or_compile = dispatcher.compile
-    lock = FileLock(folder / f"{function.__module__}.{function.__name__}.lock")
 
     def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock, lock:
+        with global_compiler_lock, _turn(folder / f"{function.__module__}.{function.__name__}.lock"):
             return load_or_compile(signature)
 
     dispatcher.compile = compile_in_turn

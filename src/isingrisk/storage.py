@@ -1,5 +1,7 @@
 """Stored results: CSV, JSON and npz, versioned, and written whole or not at all."""
 
+from __future__ import annotations
+
 import json
 import os
 import re
@@ -10,9 +12,9 @@ from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
-import pandas as pd
 
 from isingrisk.errors import InputError
+from isingrisk.lazy import pd
 
 FORMAT_VERSION = 1
 File = str | os.PathLike[str]

@@ -24,7 +24,7 @@ rule anneal_bailout:
         goal=section("bailout", Goal),
         terms=paper_terms,
         call=solver_call("bailout"),
-        code=fingerprint("anneal_bailout"),
+        code=code_of("anneal_bailout"),
     script:
         "../../scripts/anneal_bailout.py"
 
@@ -54,7 +54,7 @@ rule plan_bailout:
         terms=section("bailout", PaperTerms),
         annealed=section("bailout", Formulations),
         seed=SEED,
-        code=fingerprint("bailout"),
+        code=code_of("bailout"),
     script:
         "../../scripts/bailout.py"
 
@@ -82,6 +82,6 @@ rule vary_budget:
         terms=section("bailout", PaperTerms),
         response=section("susceptibility", Response),
         seed=SEED,
-        code=fingerprint("budget_curve"),
+        code=code_of("budget_curve"),
     script:
         "../../scripts/budget_curve.py"

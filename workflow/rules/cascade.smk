@@ -20,7 +20,7 @@ rule anneal_cascade:
     params:
         terms=section("cascade", CascadeTerms),
         call=solver_call("cascade"),
-        code=fingerprint("anneal_cascade"),
+        code=code_of("anneal_cascade"),
     script:
         "../../scripts/anneal_cascade.py"
 
@@ -38,10 +38,11 @@ rule trace_cascade:
     conda:
         ENVIRONMENT
     resources:
+        local_job=1,
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
         terms=section("cascade", CascadeTerms),
-        code=fingerprint("cascade"),
+        code=code_of("cascade"),
     script:
         "../../scripts/cascade.py"

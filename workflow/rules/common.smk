@@ -1,11 +1,13 @@
 # The checked config, and the functions that the rules share.
 
+import os
 import re
 import sys
 from pathlib import Path
 
 from msgspec import to_builtins
 from msgspec.structs import replace
+from snakemake.settings.types import DeploymentMethod
 
 from isingrisk.errors import InputError, abridged
 from isingrisk.paper.reported import NETWORKS as PAPER_NETWORKS
@@ -15,7 +17,8 @@ from isingrisk.runner.discovery import config_in_use
 from isingrisk.runner.drawings import COMPARISON, ENSEMBLE, LANDSCAPE
 from isingrisk.runner.leftovers import leftover_notes
 from isingrisk.runner.ownership import protect
-from isingrisk.runner.preflight import preflight
+from isingrisk.runner.handover import environment_for_rules, planned_work
+from isingrisk.solvers.account import configured_solver
 from isingrisk.solvers.catalogue import SOLVERS, SolverCall, Solving
 from isingrisk.stages.bailout.settings import Goal, PaperTerms
 from isingrisk.stages.draws.settings import DrawSettings
@@ -28,12 +31,13 @@ try:
     if workflow.is_main_process:
         in_use = config_in_use(given.configfiles, list(CONFIG.networks), CONFIG.left_out)
         logger.info(in_use, extra={"isingrisk_network": None})
-    WORK = preflight(CONFIG)
+    WORK = planned_work(CONFIG, workflow.is_main_process, store=not workflow.output_settings.dryrun)
 except InputError as error:
     logger.error(f"isingrisk: {error}")
     sys.exit(1)
 
-ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))  # one for all rules; unused without --sdm conda
+WITH_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+ENVIRONMENT = environment_for_rules() if WITH_CONDA else str(Path(workflow.basedir, "environment.yml"))
 SEED = CONFIG.seed
 NETWORKS = CONFIG.networks
 GENERATED = [name for name, settings in NETWORKS.items() if settings.source.generate]
@@ -44,6 +48,12 @@ LONG_ANNEAL = 1e6  # reads × sweeps; a shorter one is over before further threa
 BASE_MEGABYTES = 1000  # Python with numba and HiGHS, and a compilation
 
 PLANNED = {name: list(work.stages) for name, work in WORK.items()}
+
+# Caps stand here, and not in a profile, since Snakemake keeps the `resources` of only one profile or option.
+# It also ignores --local-cores, so each local rule takes a `local_job`.
+for resource, cap in {"qpu": 1, "local_job": workflow.resource_settings.local_cores or os.cpu_count()}.items():
+    if resource not in workflow.global_resources.keys():
+        workflow.register_resource(resource, cap)
 
 # The extras are for the logger of `isingrisk run`, which shows these lines and ends with the stages' findings.
 if workflow.is_main_process:
@@ -74,6 +84,11 @@ onsuccess:
 
 
 # Snakemake tracks only params of built-in types. So records go to a script as such, and its `param` restores them.
+def code_of(*names):
+    """Worked out only for the jobs that are planned, and so only for one in a cluster job."""
+    return lambda wildcards: fingerprint(*names)
+
+
 def setting(name):
     return lambda wildcards: to_builtins(getattr(NETWORKS[wildcards.network], name))
 
@@ -85,6 +100,8 @@ def section(stage, kind):
 def solver_call(stage):
     def lookup(wildcards):
         settings = NETWORKS[wildcards.network].section(stage, Solving).settings_of(wildcards.solver)
+        if SOLVERS[wildcards.solver].paid:  # so that naming another chip in Ocean's config reruns the job too
+            settings = replace(settings, solver=settings.solver or configured_solver())
         store = f"results/{wildcards.network}/leap"
         return to_builtins(SolverCall(solver=wildcards.solver, settings=settings, seed=SEED, store=store))
 
@@ -103,7 +120,7 @@ def network_files():
 
 
 def caveat(wildcards):
-    return WORK[wildcards.network].network.premises.caveat if "network" in wildcards.keys() else ""
+    return WORK[wildcards.network].caveat if "network" in wildcards.keys() else ""
 
 
 def summaries(names=NETWORKS):
@@ -237,7 +254,7 @@ def paper_terms(wildcards):
 def size(wildcards):
     """Thousands of institutions in the job's network, or in the largest."""
     names = [wildcards.network] if "network" in wildcards.keys() else NETWORKS
-    return max(len(WORK[name].network) for name in names) / 1000
+    return max(WORK[name].size for name in names) / 1000
 
 
 def cores(wildcards):

@@ -23,7 +23,7 @@ rule replay_draws:
         goal=goal_of_draws,
         search=section("bailout", Search),
         seed=SEED,
-        code=fingerprint("replay_draws"),
+        code=code_of("replay_draws"),
     script:
         "../../scripts/replay_draws.py"
 
@@ -46,6 +46,6 @@ rule pool_draws:
         runtime=minutes(30, 30),
     params:
         goal=goal_of_draws,
-        code=fingerprint("pool_draws"),
+        code=code_of("pool_draws"),
     script:
         "../../scripts/pool_draws.py"

@@ -21,6 +21,6 @@ rule draw_ensemble:
         draws=CONFIG.ensemble.draws,
         effort=CONFIG.ensemble.effort,
         seed=SEED,
-        code=fingerprint("ensemble"),
+        code=code_of("ensemble"),
     script:
         "../../scripts/ensemble.py"

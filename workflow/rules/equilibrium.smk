@@ -23,7 +23,7 @@ rule anneal_valuation:
         grid=section("equilibrium", Grid),
         step=section("equilibrium", StepGrid),
         call=solver_call("equilibrium"),
-        code=fingerprint("anneal_valuation"),
+        code=code_of("anneal_valuation"),
     script:
         "../../scripts/anneal_valuation.py"
 
@@ -41,12 +41,13 @@ rule solve_equilibrium:
     conda:
         ENVIRONMENT
     resources:
+        local_job=1,
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
         grid=section("equilibrium", Grid),
         step=section("equilibrium", StepGrid),
         banks=section("equilibrium", BankSettings),
-        code=fingerprint("equilibrium"),
+        code=code_of("equilibrium"),
     script:
         "../../scripts/equilibrium.py"

@@ -20,6 +20,7 @@ for drawing, sources, subfolder in plots():
         conda:
             ENVIRONMENT
         resources:
+            local_job=1,
             mem_mb=megabytes(100),
             runtime=minutes(10, 2),
         params:
@@ -27,7 +28,7 @@ for drawing, sources, subfolder in plots():
             pages=drawing.pages,
             caveat=caveat,
             dpi=CONFIG.figures.dpi,
-            code=fingerprint("plot", *drawing.figures.values(), *drawing.pages.values()),
+            code=code_of("plot", *drawing.figures.values(), *drawing.pages.values()),
         script:
             "../../scripts/plot.py"
 
@@ -41,10 +42,11 @@ rule anneal_landscape:
     conda:
         ENVIRONMENT
     resources:
+        local_job=1,
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
         seed=SEED,
-        code=fingerprint("landscape"),
+        code=code_of("landscape"),
     script:
         "../../scripts/landscape.py"

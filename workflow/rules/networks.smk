@@ -18,11 +18,12 @@ rule store_network:
     conda:
         ENVIRONMENT
     resources:
+        local_job=1,
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
         source=setting("source"),
-        code=fingerprint("network"),
+        code=code_of("network"),
     script:
         "../../scripts/network.py"
 
@@ -55,6 +56,6 @@ rule theta_graph:
         rule=setting("rule"),
         theta=setting("theta"),
         seed_institution=setting("seed_institution"),
-        code=fingerprint("contagion"),
+        code=code_of("contagion"),
     script:
         "../../scripts/contagion.py"

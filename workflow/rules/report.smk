@@ -10,10 +10,11 @@ rule compare_solvers:
     conda:
         ENVIRONMENT
     resources:
+        local_job=1,
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        code=fingerprint("comparison"),
+        code=code_of("comparison"),
     script:
         "../../scripts/comparison.py"
 
@@ -30,10 +31,11 @@ rule reproduce:
     conda:
         ENVIRONMENT
     resources:
+        local_job=1,
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        code=fingerprint("reproduction"),
+        code=code_of("reproduction"),
     script:
         "../../scripts/reproduction.py"
 
@@ -55,10 +57,11 @@ rule write_report:
     conda:
         ENVIRONMENT
     resources:
+        local_job=1,
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
         provenance=provenance(),
-        code=fingerprint("report"),
+        code=code_of("report"),
     script:
         "../../scripts/report.py"

@@ -23,7 +23,7 @@ rule estimate_susceptibility:
     params:
         sampling=section("susceptibility", Sampling),
         seed=SEED,
-        code=fingerprint("susceptibility"),
+        code=code_of("susceptibility"),
     script:
         "../../scripts/susceptibility.py"
 
@@ -46,6 +46,6 @@ rule vary_lambda:
     params:
         sweep=section("susceptibility", Sweep),
         seed=SEED,
-        code=fingerprint("lambda_sweep"),
+        code=code_of("lambda_sweep"),
     script:
         "../../scripts/lambda_sweep.py"

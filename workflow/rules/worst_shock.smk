@@ -22,6 +22,6 @@ rule find_worst_shock:
     params:
         settings=section("worst_shock", ShockSettings),
         seed=SEED,
-        code=fingerprint("worst_shock"),
+        code=code_of("worst_shock"),
     script:
         "../../scripts/worst_shock.py"

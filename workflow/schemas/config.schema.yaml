@@ -61,12 +61,13 @@ properties:
                 reads: *count
                 annealing_time: *positive
                 chain_strength: &optional {type: [number, "null"], exclusiveMinimum: 0}
+                solver: &named {type: [string, "null"]}
                 reverse_to: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
                 embedding_seconds: *positive
             hybrid:
               type: object
               additionalProperties: false
-              properties: {time_limit: *optional}
+              properties: {time_limit: *optional, solver: *named}
       equilibrium:
         type: object
         additionalProperties: false

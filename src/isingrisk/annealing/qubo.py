@@ -1,6 +1,7 @@
 """A QUBO together with the structure that our annealers can exploit."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import dimod
 import numpy as np
@@ -21,13 +22,14 @@ class Qubo:
 
     `patterns[level, bit]`, if given, says that the variables come in consecutive groups whose
     only valid states are those rows. `carries` says that some variables are the bits of numbers, which single
-    flips cannot always count up or down.
+    flips cannot always count up or down. `forced` are variables that a large penalty holds at these values.
     """
 
     bqm: dimod.BinaryQuadraticModel
     budget: Budget | None = None
     patterns: np.ndarray | None = None
     carries: bool = False
+    forced: Mapping[int, int] = field(default_factory=dict)
 
     def energies(self, samples: np.ndarray) -> np.ndarray:
         energies = self.bqm.energies((samples, range(samples.shape[1])), dtype=np.float64)

@@ -26,7 +26,8 @@ class Overlap(Struct, frozen=True, kw_only=True):
         return (
             f"The two rules disagree. With {seed_institution} failing first, {self.graph:,} fail on "
             "the θ-graph, but by "
-            f"the balance sheets, with any shock, {value}. The θ-graph ignores size, capital and the shock, so believe "
+            f"the balance sheets, after the shock if one is set, {value}. The θ-graph ignores size, "
+            "capital and the shock, so believe "
             "the balance sheets, and set `rule: value` before you act on a plan."
         )
 

@@ -4,10 +4,10 @@ import logging
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from isingrisk.contagion.capital import leverage
 from isingrisk.jit import kernel
+from isingrisk.lazy import csgraph
 from isingrisk.network.banks import BankNetwork
 
 logger = logging.getLogger(__name__)

@@ -27,6 +27,10 @@ class Implications:
             penalty[self.trigger] = trigger_penalty
         return penalty
 
+    @property
+    def forced(self) -> dict[int, int]:
+        return {} if self.trigger is None else {self.trigger: 1}
+
     def threshold_model(self) -> ThresholdModel:
         return ThresholdModel(SparseHits(self.links.sign()), np.where(self.doomed, -1.0, 0.0), self.trigger)
 

@@ -1,12 +1,14 @@
 """Every institution's measures of importance, in one table."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from isingrisk.contagion.ranking import avoided_by_rescue, cascade_sizes, worst_first
 from isingrisk.contagion.scenario import Contagion
+from isingrisk.lazy import pd
 from isingrisk.network.banks import BankNetwork
 
 

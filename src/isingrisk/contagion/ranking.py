@@ -1,13 +1,14 @@
 """Who matters: the cascade that each institution would start, and what its rescue alone would avoid."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.lazy import csgraph, pd
 from isingrisk.network.holdings import COLUMNS_AT_ONCE
 
 

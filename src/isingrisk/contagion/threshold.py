@@ -1,13 +1,15 @@
 """The one model of contagion: i fails when `Σ_j hit_ij x_j > margin_i`. A tie survives."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from scipy.sparse import csgraph
+
+from isingrisk.lazy import csgraph, pd
 
 # A hit below this share of a margin is left out of the list. The share is coarser where many are at risk.
 _FINE_SHARE, _COARSE_SHARE = 1e-7, 1e-3

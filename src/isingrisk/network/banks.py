@@ -1,13 +1,15 @@
 """A network of banks: loans, and the capital that stands behind them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from msgspec import Struct
 from scipy import sparse
 
 from isingrisk.errors import InputError
+from isingrisk.lazy import pd
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.matrices import StoredMatrix, as_array, as_list
 from isingrisk.network.premises import Premises
@@ -87,7 +89,7 @@ class BankNetwork(Roster):
         """Total assets, or without them equity."""
         return np.maximum(self.capital(), 0) if self.total_assets is None else self.total_assets
 
-    def redrawn(self, draw: int) -> "BankNetwork":
+    def redrawn(self, draw: int) -> BankNetwork:
         """The same banks with another draw of the links. Draw 0 is the one that they were read with."""
         if self.reconstruction is None:
             raise InputError("The links were given and not estimated, so there are no other draws of them.")
@@ -137,7 +139,7 @@ class BankNetwork(Roster):
         write_record(path, stored)
 
     @classmethod
-    def load(cls, path: File) -> "BankNetwork":
+    def load(cls, path: File) -> BankNetwork:
         stored = read_record(path, _StoredBanks)
         n = len(stored.names)
         vectors: dict = {name: as_array(values) for name, values in stored.vectors.items()}

@@ -1,16 +1,17 @@
 """A network of cross-holdings, after Elliott, Golub and Jackson."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from msgspec import Struct
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from isingrisk.errors import InputError
+from isingrisk.lazy import pd, sparse_linalg
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.limits import MOST_LINKS
 from isingrisk.network.matrices import StoredMatrix, as_array, as_list, from_entries
@@ -92,7 +93,7 @@ class Network(Roster):
         terms = self._series_length() if len(self) > _FACTOR_UP_TO else None
         if terms is None:
             system = sparse.csc_array(sparse.eye_array(len(self)) - self.holdings)
-            return splu(system, permc_spec="MMD_AT_PLUS_A").solve
+            return sparse_linalg.splu(system, permc_spec="MMD_AT_PLUS_A").solve
 
         def series(income: np.ndarray) -> np.ndarray:
             total = income
@@ -125,7 +126,7 @@ class Network(Roster):
         write_record(path, stored)
 
     @classmethod
-    def load(cls, path: File) -> "Network":
+    def load(cls, path: File) -> Network:
         stored = read_record(path, _StoredNetwork)
         n = len(stored.names)
         return cls(

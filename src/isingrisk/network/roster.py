@@ -1,12 +1,14 @@
 """What every kind of network has: institutions with names, tiers and the cost of a rescue."""
 
+from __future__ import annotations
+
 import unicodedata
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from isingrisk.errors import InputError, nearest
+from isingrisk.lazy import pd
 
 
 class Roster:

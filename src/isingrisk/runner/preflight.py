@@ -11,6 +11,7 @@ from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.reading.source import build_network
 from isingrisk.runner.config import Config
+from isingrisk.solvers.account import require_token
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.declaration import StageWork
 from isingrisk.stages.registry import STAGES
@@ -86,22 +87,6 @@ def _work(settings: NetworkSettings) -> Work:
         solvers = settings.section(name, Solving).solvers if work.problems else []
         for solver in solvers:
             if SOLVERS[solver].paid:
-                _require_token(solver)
+                require_token(solver)
     notes += [note for work in planned.values() for note in work.notes]
     return Work(network, {name: work for name, work in planned.items() if work.runs}, notes)
-
-
-def _require_token(solver: str) -> None:
-    from dwave.cloud.config import load_config
-    from dwave.cloud.exceptions import ConfigFileError
-
-    try:
-        found = bool(load_config().get("token"))
-    except (ConfigFileError, ValueError):
-        # The cause is left out, since it may quote the token.
-        raise InputError("Ocean's config cannot be read. `dwave config inspect` says why.") from None
-    if not found:
-        raise InputError(
-            f"The solver {solver} needs a D-Wave API token, and none is set. Run `dwave config create`, "
-            "or set DWAVE_API_TOKEN. The solver qpu-mock needs none."
-        )

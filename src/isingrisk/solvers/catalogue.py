@@ -43,6 +43,7 @@ class SamplerSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     reverse_to: float | None = None
     embedding_seconds: float | None = None
     time_limit: Number | None = None
+    solver: str | None = None  # D-Wave's name for it
 
 
 class Solving(Struct, frozen=True, kw_only=True):

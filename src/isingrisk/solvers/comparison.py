@@ -9,7 +9,7 @@ from msgspec.structs import asdict
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.storage import read_record
 
-_HARDWARE = ("qubits", "chain_strength", "chain_break_fraction", "qpu_seconds")
+_HARDWARE = ("chip", "qubits", "chain_strength", "chain_break_fraction", "weakest_coupling", "qpu_seconds")
 
 
 class _Referenced(Struct, frozen=True):

@@ -1,111 +1,170 @@
-"""D-Wave's QPU, its mock, and Leap's hybrid solver.
-
-Each answer is stored raw as it arrives, under a digest of the problem, and no rule owns
-those files. So a rerun for any reason finds them and submits nothing.
-"""
+"""Reads from D-Wave's QPU, its mock, or Leap's hybrid solver: those that are stored, and then only the rest."""
 
 import time
-from contextlib import ExitStack
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import dimod
-import dwave.system
 import numpy as np
-from dwave.embedding import EmbeddedStructure, chain_break_frequency, embed_bqm, unembed_sampleset
-from msgspec import Struct
+from dwave.embedding import EmbeddedStructure, embed_bqm
+from msgspec.structs import replace
 
 from isingrisk.errors import InputError
+from isingrisk.solvers import service
+from isingrisk.solvers.account import configured_solver
+from isingrisk.solvers.batches import Batch, Submission, folder_of, next_number, stored_batches, without
 from isingrisk.solvers.catalogue import SolverCall
-from isingrisk.solvers.embedding import digest, embed
-from isingrisk.storage import read_arrays, write_arrays
+from isingrisk.solvers.embedding import embed
 
-_READOUT = 300  # microseconds allowed for a read beside its anneal, where the solver gives no estimate
-_SHARE_OF_RUN_TIME = 0.95  # the solver's estimate is not exact, and it rejects a problem that runs over
+_LAST_WAIT = 5  # seconds for the id of a problem that was on its way at Ctrl-C
 
 
-class _Submission(Struct, frozen=True, kw_only=True):
-    solver: str
-    chip: str | None
-    problem_id: str | None
-    seconds: float
-    qpu_microseconds: float
-    chains: list[list[int]]  # empty for the hybrid solver
-    chain_strength: float | None
+@dataclass
+class _Session:
+    """One problem on one solver. It connects only when it must."""
 
+    bqm: dimod.BQM
+    call: SolverCall
+    fixed: Mapping[int, int]
+    start: np.ndarray | None
+    wanted: str | None
 
-@dataclass(frozen=True)
-class _Batch:
-    """One stored answer. `samples` has a column for each of `variables`, which on a chip are qubits."""
+    @cached_property
+    def sampler(self) -> Any:
+        return service.connect(self.call.solver, self.wanted)
 
-    submission: _Submission
-    samples: np.ndarray
-    variables: np.ndarray
+    def close(self) -> None:
+        """Never after an error or Ctrl-C, since Ocean would first wait for any pending problem."""
+        if "sampler" in vars(self):
+            self.sampler.close()
 
-    @classmethod
-    def load(cls, path: Path) -> "_Batch":
-        submission, arrays = read_arrays(path, _Submission)
-        return cls(submission, arrays["samples"], arrays["variables"])
+    def own(self, batches: list[Batch]) -> list[Batch]:
+        """Those from the chip that is wanted. With none named, that is the one which answered first."""
+        chips = [batch.submission.chip for batch in batches]
+        if self.wanted is None and chips:
+            self.wanted = chips[0]
+        elif chips and self.wanted not in chips:
+            self.wanted = service.chip_of(self.sampler)
+        return [batch for batch, chip in zip(batches, chips) if chip == self.wanted]
 
-
-def connect(solver: str) -> Any:
-    if solver == "qpu-mock":
-        from dwave.system.testing import MockDWaveSampler
-
-        # Without the cutoff of 0, the mock would slip an exact answer in among its samples.
-        return MockDWaveSampler(
-            topology_type="pegasus", topology_shape=[16], exact_solver_cutoff=0, parameter_warnings=False
+    def submit(self, path: Path, reads: int, number: int) -> Batch:
+        sampler, call = self.sampler, self.call
+        submission = Submission(
+            solver=call.solver,
+            chip=service.chip_of(sampler),
+            problem_id=None,
+            seconds=0.0,
+            qpu_microseconds=0.0,
+            chains=[],
+            chain_strength=None,
         )
-    return dwave.system.DWaveSampler() if solver == "qpu" else dwave.system.LeapHybridSampler()
+        if call.solver == "hybrid":
+            service.check_time_limit(sampler, self.bqm, call.settings.time_limit)
+            problem, options = self.bqm, {"time_limit": call.settings.time_limit}
+        else:
+            problem, submission = self._embedded(submission)
+            options = self._anneal(submission.chains, problem.num_variables, reads)
+        if call.solver == "qpu-mock":
+            sampler.substitute_kwargs["seed"] = (call.seed + number) % 2**31
+
+        began = time.perf_counter()
+        answer = sampler.sample(problem, **options)
+        try:
+            problem_id = answer.wait_id()
+        except KeyboardInterrupt:
+            _noted(path, submission, answer.wait_id(_LAST_WAIT))
+            raise
+        return self.collect(_noted(path, submission, problem_id), answer, began)
+
+    def _embedded(self, submission: Submission) -> tuple[dimod.BQM, Submission]:
+        """Without the fixed variables, whose penalties would take up the chip's range and drown the couplings."""
+        settings, sampler = self.call.settings, self.sampler
+        assert settings.embedding_seconds
+        logical = without(self.bqm, self.fixed)
+        found = embed(logical, sampler, settings.embedding_seconds, self.call.seed, Path(self.call.store))
+        embedding = EmbeddedStructure(sampler.edgelist, found)
+        spins = logical.change_vartype("SPIN", inplace=False)
+        problem = embed_bqm(spins, embedding, chain_strength=settings.chain_strength)
+        return problem, replace(
+            submission,
+            chains=[found[i] for i in range(len(found))],
+            chain_strength=embedding.chain_strength,
+            fixed=dict(self.fixed),
+            weakest_coupling=service.weakest_coupling(sampler, problem),
+        )
+
+    def _anneal(self, chains: list[list[int]], qubits: int, reads: int) -> dict[str, Any]:
+        settings = self.call.settings
+        assert settings.annealing_time and settings.reverse_to
+        reads = min(reads, service.most_reads(self.sampler, qubits, settings.annealing_time))
+        options: dict[str, Any] = {"num_reads": reads, "answer_mode": "raw"}
+        if self.start is None:
+            return options | {"annealing_time": settings.annealing_time}
+        bits = np.delete(self.start, list(self.fixed))
+        return options | {
+            "anneal_schedule": service.reverse_schedule(self.sampler, settings.annealing_time, settings.reverse_to),
+            "initial_state": {qubit: 2 * int(bit) - 1 for bit, chain in zip(bits, chains) for qubit in chain},
+            "reinitialize_state": True,
+        }
+
+    def collect(self, pending: Batch, answer: dimod.SampleSet | None, began: float) -> Batch:
+        """Store the answer raw, before anything is made of it."""
+        problem_id = pending.submission.problem_id
+        try:
+            answer = service.resolved(self.sampler, problem_id, answer)
+        except service.NO_ANSWER:
+            pending.forget_the_id()
+            raise
+        except LookupError:
+            raise InputError(
+                f"D-Wave's service does not know the problem {problem_id}, which was submitted earlier. Is this the "
+                f"same account? To submit it anew, delete {pending.path.with_suffix('.json')}."
+            ) from None
+        submission = replace(
+            pending.submission,
+            problem_id=problem_id or answer.info.get("problem_id"),
+            seconds=time.perf_counter() - began,
+            qpu_microseconds=float(answer.info.get("timing", answer.info).get("qpu_access_time", 0)),
+        )
+        samples = np.repeat(answer.record.sample, answer.record.num_occurrences, axis=0)
+        batch = Batch(pending.path, submission, (samples > 0).astype(np.int8), np.array(list(answer.variables)))
+        batch.save()
+        return batch
 
 
-def most_reads(sampler: Any, qubits: int, annealing_time: float) -> int:
-    """The reads that one submission may hold, by the solver's stated limits."""
-    limits = sampler.properties
-    low, high = limits["annealing_time_range"]
-    if not low <= annealing_time <= high:
-        raise InputError(f"annealing_time must lie between {low:g} and {high:g} microseconds on this solver.")
-    if limits.get("problem_timing_data"):
-        one = sampler.solver.estimate_qpu_access_time(qubits, 1, annealing_time)
-        two = sampler.solver.estimate_qpu_access_time(qubits, 2, annealing_time)
-        each = two - one
-        fixed = one - each
-    else:
-        each = annealing_time + limits["default_readout_thermalization"] + _READOUT
-        fixed = limits["default_programming_thermalization"]
-    in_time = (_SHARE_OF_RUN_TIME * limits["problem_run_duration_range"][1] - fixed) / each
-    return max(1, int(min(limits["num_reads_range"][1], in_time)))
-
-
-def reverse_schedule(sampler: Any, microseconds: float, turn: float) -> list[list[float]]:
-    """Back to s = `turn`, a pause, and forward again, in thirds. A ramp is slower if the solver's steepest is."""
-    quickest, _ = sampler.properties["annealing_time_range"]
-    ramp = max(microseconds / 3, quickest)
-    return [[0.0, 1.0], [ramp, turn], [2 * ramp, turn], [3 * ramp, 1.0]]
+def _noted(path: Path, submission: Submission, problem_id: str | None) -> Batch:
+    pending = Batch.pending(path, replace(submission, problem_id=problem_id))
+    if problem_id:
+        pending.save()
+    return pending
 
 
 def sample(
-    bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None = None
+    bqm: dimod.BQM, call: SolverCall, fixed: Mapping[int, int], start: np.ndarray | None
 ) -> tuple[np.ndarray, float, dict[str, Any]]:
     """Samples as [read, variable], the seconds that the submissions took, and what the service reported.
 
-    With `start`, a chip anneals in reverse from that state.
+    A chip is spared the `fixed` variables, and with `start` it anneals in reverse from that state.
     """
-    folder = _folder(bqm, call, start)
-    wanted = call.settings.reads or 1
-    batches: list[_Batch] = []
-    with ExitStack() as connections:
-        sampler = None
-        while (have := sum(len(batch.samples) for batch in batches)) < wanted:
-            path = folder / f"batch-{len(batches)}.npz"
-            if not path.exists():
-                if sampler is None:
-                    sampler = connections.enter_context(connect(call.solver))
-                _submit(bqm, call, sampler, wanted - have, len(batches), path, start)
-            batches.append(_Batch.load(path))
+    folder, reads = folder_of(bqm, call, start), call.settings.reads or 1
+    named = None if call.solver == "qpu-mock" else call.settings.solver or configured_solver()
+    session = _Session(bqm, call, fixed if len(fixed) < bqm.num_variables else {}, start, named)
+    batches: list[Batch] = []
+    with service.explained():
+        stored = session.own(stored_batches(folder))
+        while (have := sum(len(batch.samples) for batch in batches)) < reads:
+            if not stored:
+                number = next_number(folder)
+                batch = session.submit(folder / f"batch-{number}", reads - have, number)
+            elif not len((batch := stored.pop(0)).samples):
+                batch = session.collect(batch, None, time.perf_counter())
+            batches.append(batch)
+    session.close()
 
-    samples, broken = zip(*(_decode(bqm, batch) for batch in batches))
+    samples, broken = zip(*(batch.decoded(bqm) for batch in batches))
     first = batches[0].submission
     info = {
         "mock": call.solver == "qpu-mock",
@@ -118,66 +177,5 @@ def sample(
         info["longest_chain"] = max(map(len, first.chains))
         info["chain_strength"] = first.chain_strength
         info["chain_break_fraction"] = float(np.average(broken, weights=list(map(len, samples))))
-    return np.concatenate(samples)[:wanted], sum(batch.submission.seconds for batch in batches), info
-
-
-def _folder(bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None) -> Path:
-    """Named for the problem and for the settings that change the physics. Stored answers depend on this name."""
-    linear, quadratic, _ = bqm.to_numpy_vectors(range(bqm.num_variables), sort_indices=True)
-    rounded = [[f"{value:.10g}" for value in part] for part in (linear, *quadratic)]
-    if call.solver == "hybrid":
-        physical = {"time_limit": call.settings.time_limit}
-    else:
-        physical = {"annealing_time": call.settings.annealing_time, "chain_strength": call.settings.chain_strength}
-    if start is not None:
-        physical |= {"start": start.tolist(), "reverse_to": call.settings.reverse_to}
-    return Path(call.store, f"{call.solver}-{digest(rounded, physical, call.seed)}")
-
-
-def _submit(
-    bqm: dimod.BQM, call: SolverCall, sampler: Any, reads: int, batch: int, path: Path, state: np.ndarray | None
-) -> None:
-    settings = call.settings
-    chains, strength = [], None
-    options: dict[str, Any] = {"time_limit": settings.time_limit}
-    if call.solver != "hybrid":
-        assert settings.embedding_seconds and settings.annealing_time
-        found = embed(bqm, sampler, settings.embedding_seconds, call.seed, Path(call.store))
-        chains = [found[i] for i in range(len(found))]
-        embedding = EmbeddedStructure(sampler.edgelist, found)
-        bqm = embed_bqm(bqm.change_vartype("SPIN", inplace=False), embedding, chain_strength=settings.chain_strength)
-        strength = embedding.chain_strength
-        reads = min(reads, most_reads(sampler, bqm.num_variables, settings.annealing_time))
-        options = {"num_reads": reads, "annealing_time": settings.annealing_time, "answer_mode": "raw"}
-        if state is not None:
-            assert settings.reverse_to
-            options["anneal_schedule"] = reverse_schedule(sampler, options.pop("annealing_time"), settings.reverse_to)
-            options["initial_state"] = {qubit: 2 * int(bit) - 1 for bit, chain in zip(state, chains) for qubit in chain}
-            options["reinitialize_state"] = True
-    if call.solver == "qpu-mock":
-        sampler.substitute_kwargs["seed"] = (call.seed + batch) % 2**31
-    start = time.perf_counter()
-    answer = sampler.sample(bqm, **options)
-    samples = np.repeat(answer.record.sample, answer.record.num_occurrences, axis=0)
-    submission = _Submission(
-        solver=call.solver,
-        chip=sampler.properties.get("chip_id"),
-        problem_id=answer.info.get("problem_id"),
-        seconds=time.perf_counter() - start,
-        qpu_microseconds=answer.info.get("timing", answer.info).get("qpu_access_time", 0),
-        chains=chains,
-        chain_strength=strength,
-    )
-    write_arrays(path, submission, samples=(samples > 0).astype(np.int8), variables=np.array(list(answer.variables)))
-
-
-def _decode(bqm: dimod.BQM, batch: _Batch) -> tuple[np.ndarray, float]:
-    """Logical samples by majority vote in each chain, and the share of chains that broke."""
-    answer = dimod.SampleSet.from_samples((batch.samples, batch.variables.tolist()), "BINARY", 0)
-    broken = 0.0
-    if batch.submission.chains:
-        embedding = dict(enumerate(batch.submission.chains))
-        broken = float(np.mean(list(chain_break_frequency(answer, embedding).values())))
-        answer = unembed_sampleset(answer, embedding, bqm)
-    columns = [answer.variables.index(i) for i in range(bqm.num_variables)]
-    return answer.record.sample[:, columns], broken
+        info["weakest_coupling"] = first.weakest_coupling
+    return np.concatenate(samples)[:reads], sum(batch.submission.seconds for batch in batches), info

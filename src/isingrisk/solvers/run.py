@@ -40,7 +40,7 @@ def solve(qubo: Qubo, call: SolverCall, threads: int = 1, course: Course | None 
         from isingrisk.solvers import leap
 
         state = None if starts is None else starts[0]
-        samples, seconds, info = leap.sample(_written_out(qubo, call.solver), call, state)
+        samples, seconds, info = leap.sample(_written_out(qubo, call.solver), call, qubo.forced, state)
         return Reads(call.solver, samples, qubo.energies(samples), seconds, info)
 
     sampler = resolve_name(solver.sampler)()

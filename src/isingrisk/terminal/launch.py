@@ -2,14 +2,11 @@
 
 import io
 import os
-import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
 from snakemake import cli
 from snakemake.exceptions import print_exception
 
@@ -17,6 +14,7 @@ from isingrisk.errors import InputError
 from isingrisk.paths import ROOT
 from isingrisk.runner.config import load_config
 from isingrisk.runner.discovery import is_config, own_config, workflow_profile
+from isingrisk.terminal.guard import alone_in
 from isingrisk.terminal.watching import LOGGER, register_logger, watched
 
 FULL_OUTPUT = "--full-output"
@@ -56,29 +54,6 @@ def _parsed(arguments: list[str]) -> tuple[Any, Any, str]:
         raise InputError(str(error)) from None
 
 
-@contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    """The system releases this lock however a run ends.
-
-    A marker without it means that a run was killed, and that Snakemake's own lock is stale.
-    """
-    state = (folder / ".snakemake").absolute()
-    state.mkdir(parents=True, exist_ok=True)
-    marker = state / "isingrisk.running"
-    try:
-        held = FileLock(state / "isingrisk.lock").acquire(blocking=False)
-    except Timeout:
-        raise InputError("Another `isingrisk run` is at work in this folder.") from None
-    with held:
-        if marker.exists():
-            shutil.rmtree(state / "locks", ignore_errors=True)
-        marker.touch()
-        try:
-            yield
-        finally:
-            marker.unlink(missing_ok=True)
-
-
 def launch(arguments: list[str]) -> int:
     """The exit code."""
     register_logger()
@@ -103,7 +78,7 @@ def launch(arguments: list[str]) -> int:
     if settings.dryrun:
         return 0 if snakemake() else 1
     folder = Path(settings.directory or ".")
-    with _alone_in(folder):
+    with alone_in(folder):
         if settings.logger == [LOGGER]:
             return watched(snakemake, folder)
         return 0 if snakemake() else 1

@@ -3,11 +3,9 @@ executor: slurm
 jobs: 100
 retries: 2
 latency-wait: 60
-local-cores: 2
+local-cores: 2 # short jobs at once on the submitting machine
 rerun-incomplete: true
 keep-going: true
-resources:
-  qpu: 1 # jobs that may use D-Wave's service at once
 # Name your site's partition and account here:
 # default-resources:
 #   slurm_partition: short

@@ -80,7 +80,7 @@ def paper_qubo(problem: Problem, terms: PaperTerms) -> Joint:
     linear[b] = problem.cost[rescuable] / problem.cost.mean()
     values = np.concatenate([-terms.strength * links.data, 2 * pinning_field(problem, terms.strength)[rescuable]])
     bqm = binary_model(linear, np.append(links.row, rescuable), np.append(links.col, b), values, penalty.sum())
-    return Joint(problem, Qubo(bqm, budget), rescuable)
+    return Joint(problem, Qubo(bqm, budget, forced=implications.forced), rescuable)
 
 
 def pinning_field(problem: Problem, strength: float) -> np.ndarray:

@@ -157,4 +157,7 @@ def anneal_firebreak(firebreak: Firebreak, call: SolverCall, threads: int = 1) -
         info[key] = sum(reads.info[key] for reads in turns)
     if "chain_break_fraction" in info:
         info["chain_break_fraction"] = float(np.mean([reads.info["chain_break_fraction"] for reads in turns]))
+        info["weakest_coupling"] = min(
+            (reads.info["weakest_coupling"] for reads in turns), key=lambda value: value or 0
+        )
     return Reads(call.solver, samples, firebreak.energies(samples), sum(reads.seconds for reads in turns), info)

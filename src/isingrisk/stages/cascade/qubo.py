@@ -23,7 +23,8 @@ def cascade_qubo(implications: Implications, terms: CascadeTerms) -> Qubo:
     links = implications.links.tocoo()
     penalty = implications.survival_penalty(terms.strength, terms.trigger_penalty)
     linear = terms.strength * implications.links.sum(axis=1) - _reward(implications, terms) - penalty
-    return Qubo(binary_model(linear, links.row, links.col, -terms.strength * links.data, penalty.sum()))
+    bqm = binary_model(linear, links.row, links.col, -terms.strength * links.data, penalty.sum())
+    return Qubo(bqm, forced=implications.forced)
 
 
 def ground_state(implications: Implications, terms: CascadeTerms) -> np.ndarray:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import InputError
+from isingrisk.lazy import sparse_linalg
 from isingrisk.network.banks import BankNetwork
 
 
@@ -36,7 +36,9 @@ def clear(network: BankNetwork, alpha: float, beta: float) -> pd.DataFrame:
         short = np.flatnonzero(waves >= 0)
         system = sparse.diags_array(owed[short]) - beta * loans[short][:, short]
         means = alpha * external[short] + beta * (loans @ (waves < 0))[short]
-        paid[short] = np.clip(splu(sparse.csc_array(system), permc_spec="MMD_AT_PLUS_A").solve(means), 0, 1)
+        paid[short] = np.clip(
+            sparse_linalg.splu(sparse.csc_array(system), permc_spec="MMD_AT_PLUS_A").solve(means), 0, 1
+        )
     return network.table(
         initial_value=network.equity,
         shocked_value=shocked,

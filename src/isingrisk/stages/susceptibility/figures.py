@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -51,8 +52,6 @@ class _Blocks:
 
 
 def matrices_figure(folder: Path) -> Figure:
-    import seaborn
-
     blocks = _Blocks(folder)
     drawn, _ = _start(folder, 13, 5.6, f"From dependency to coupling to response ({blocks.note})")
     titles = {
@@ -63,7 +62,7 @@ def matrices_figure(folder: Path) -> Figure:
     names = blocks.names if blocks.size <= style.NAMED_UP_TO and not blocks.grouped else []
     for ax, (name, title) in zip(drawn.subplots(1, 3), titles.items()):
         matrix = blocks.matrices[name]
-        colours = seaborn.color_palette("mako_r", as_cmap=True).with_extremes(bad="#DDDDDD")
+        colours = colormaps["YlGnBu"].with_extremes(bad="#DDDDDD")
         top = np.nanmax(matrix, initial=blocks.least_scale if name == "chi" else 0) or 1
         extent = (0, blocks.size, blocks.size, 0)
         image = ax.imshow(

@@ -1,0 +1,138 @@
+"""Talk to D-Wave's service, or its mock, and give the cause of each refusal."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dimod
+import dwave.system
+import numpy as np
+import requests
+from dwave.cloud import exceptions as cloud
+from dwave.cloud.api.exceptions import ResourceAccessForbiddenError, ResourceAuthenticationError
+
+from isingrisk.errors import InputError
+
+_PAUSES = (1, 3, 10, 30)  # seconds before asking again for an answer, after a poll has failed
+_READOUT = 300  # microseconds allowed for a read beside its anneal, where the solver gives no estimate
+_SHARE_OF_RUN_TIME = 0.95  # the solver's estimate is not exact, and it rejects a problem that runs over
+_REJECTED = (ResourceAuthenticationError, ResourceAccessForbiddenError)
+NO_ANSWER = (cloud.SolverFailureError, cloud.SolverOfflineError, cloud.CanceledFutureError)  # and there never will be
+
+
+def connect(solver: str, wanted: str | None) -> Any:
+    """`wanted` is a solver's name, or its features as JSON. Without it, Ocean chooses."""
+    if solver == "qpu-mock":
+        from dwave.system.testing import MockDWaveSampler
+
+        # Without the cutoff of 0, the mock would slip an exact answer in among its samples.
+        return MockDWaveSampler(
+            topology_type="pegasus", topology_shape=[16], exact_solver_cutoff=0, parameter_warnings=False
+        )
+    sampler = dwave.system.DWaveSampler if solver == "qpu" else dwave.system.LeapHybridSampler
+    try:
+        return sampler(solver=wanted) if wanted else sampler()
+    except (cloud.SolverNotFoundError, ValueError) as error:
+        if isinstance(error, requests.RequestException) and not isinstance(error, cloud.SolverNotFoundError):
+            raise
+        kind = "a QPU" if solver == "qpu" else "a hybrid solver for binary quadratic models"
+        which = (
+            f"'{wanted}' is not {kind} that is online" if wanted else f"there is no solver that is {kind} and online"
+        )
+        raise InputError(
+            f"{solver}: {which} for this account. `dwave solvers --list` shows them. "
+            f"Name one as samplers: {{{solver}: {{solver: …}}}}."
+        ) from None
+
+
+def chip_of(sampler: Any) -> str | None:
+    return sampler.properties.get("chip_id") or getattr(getattr(sampler, "solver", None), "name", None)
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """A rejected token's own message is left out, since it may quote the token."""
+    try:
+        yield
+    except _REJECTED:
+        raise InputError(
+            "D-Wave's service rejected the API token. Check DWAVE_API_TOKEN, or run `dwave config create`."
+        ) from None
+    except NO_ANSWER as error:
+        raise InputError(f"D-Wave's service gave no answer: {error or 'the problem was cancelled'}") from None
+    except (requests.RequestException, cloud.PollingTimeout, cloud.ProblemUploadError) as error:
+        raise InputError(
+            f"D-Wave's service could not be reached, or refused: {str(error)[:300] or type(error).__name__}. "
+            "Run again later. A problem that it has accepted is then fetched, and not paid for again."
+        ) from None
+
+
+def resolved(sampler: Any, problem_id: str | None, answer: dimod.SampleSet | None) -> dimod.SampleSet:
+    """Wait for `answer`, or else fetch the problem's. A failed poll is only a reason to ask again."""
+    for pause in (*_PAUSES, None):
+        try:
+            if answer is None:
+                answer = sampler.client.retrieve_answer(problem_id).sampleset
+            answer.resolve()
+            break
+        except (*NO_ANSWER, *_REJECTED):
+            raise
+        except (requests.RequestException, cloud.PollingTimeout) as error:
+            if getattr(error, "error_code", None) == requests.codes.not_found:
+                raise LookupError(problem_id) from None
+            if pause is None or problem_id is None:
+                raise
+            time.sleep(pause)
+            answer = None
+    return answer
+
+
+def check_time_limit(sampler: Any, bqm: dimod.BQM, seconds: float | None) -> None:
+    least = sampler.min_time_limit(bqm)
+    if seconds is not None and seconds < least:
+        raise InputError(
+            f"hybrid: time_limit is {seconds:g} s, and {bqm.num_variables:,} variables need at least {least:g} s. "
+            "Raise it, or set it to null for that minimum."
+        )
+
+
+def most_reads(sampler: Any, qubits: int, annealing_time: float) -> int:
+    """The reads that one submission may hold, by the solver's stated limits."""
+    limits = sampler.properties
+    low, high = limits["annealing_time_range"]
+    if not low <= annealing_time <= high:
+        raise InputError(f"annealing_time must lie between {low:g} and {high:g} microseconds on this solver.")
+    if limits.get("problem_timing_data"):
+        one = sampler.solver.estimate_qpu_access_time(qubits, 1, annealing_time)
+        two = sampler.solver.estimate_qpu_access_time(qubits, 2, annealing_time)
+        each = two - one
+        fixed = one - each
+    else:
+        each = annealing_time + limits["default_readout_thermalization"] + _READOUT
+        fixed = limits["default_programming_thermalization"]
+    in_time = (_SHARE_OF_RUN_TIME * limits["problem_run_duration_range"][1] - fixed) / each
+    return max(1, int(min(limits["num_reads_range"][1], in_time)))
+
+
+def reverse_schedule(sampler: Any, microseconds: float, turn: float) -> list[list[float]]:
+    """Back to s = `turn`, a pause, and forward again, in thirds. A ramp is slower if the solver's steepest is."""
+    quickest, _ = sampler.properties["annealing_time_range"]
+    ramp = max(microseconds / 3, quickest)
+    return [[0.0, 1.0], [ramp, turn], [2 * ramp, turn], [3 * ramp, 1.0]]
+
+
+def weakest_coupling(sampler: Any, embedded: dimod.BQM) -> float | None:
+    """The smallest coupling once the chip has scaled the problem to its ranges. Its noise is about 0.02."""
+    linear, (rows, columns, couplings), _ = embedded.to_numpy_vectors()
+    if not couplings.any():
+        return None
+    limits = sampler.properties
+    per_qubit = np.bincount(rows, couplings, len(linear)) + np.bincount(columns, couplings, len(linear))
+    ranges = [
+        (linear, limits["h_range"]),
+        (couplings, limits.get("extended_j_range") or limits["j_range"]),
+        (per_qubit, limits.get("per_qubit_coupling_range") or (-np.inf, np.inf)),
+    ]
+    scale = max(max(values.min() / low, values.max() / high) for values, (low, high) in ranges)
+    return float(np.abs(couplings[couplings != 0]).min() / scale)

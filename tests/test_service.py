@@ -1,0 +1,109 @@
+"""The route to D-Wave, with Ocean's real clients, against a stand-in on loopback and with a made-up token."""
+
+import base64
+import os
+import shutil
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from stand_in import TOKEN, Service
+from test_solvers import QUBO, call
+from test_workflow import COMMAND, planned, rules, run
+
+from isingrisk import InputError, read_table
+from isingrisk.paths import ROOT
+from isingrisk.solvers import service
+from isingrisk.solvers.run import solve
+
+
+@pytest.fixture
+def leap(monkeypatch, tmp_path):
+    server = Service()
+    for name, value in {"DWAVE_API_ENDPOINT": server.url, "DWAVE_API_TOKEN": TOKEN, "NO_PROXY": "127.0.0.1"}.items():
+        monkeypatch.setenv(name, value)
+    for name in ("DWAVE_METADATA_API_ENDPOINT", "DWAVE_LEAP_API_ENDPOINT"):
+        monkeypatch.setenv(name, server.url)
+    monkeypatch.setattr(service, "_PAUSES", (0,))
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_failed_poll_is_asked_again_now_or_in_the_next_run(leap, tmp_path):
+    leap.busy = 1
+    assert len(solve(QUBO, call("qpu", tmp_path / "a")).samples) == 100 and len(leap.problems) == 1
+    leap.busy = 99
+    with pytest.raises(InputError, match="not paid for again"):
+        solve(QUBO, call("qpu", tmp_path / "b"))
+    leap.busy = 0
+    assert solve(QUBO, call("qpu", tmp_path / "b")).samples.all() and len(leap.problems) == 2
+    assert not any(TOKEN.encode() in path.read_bytes() for path in tmp_path.glob("*/*/*"))
+
+
+def test_chips_are_kept_apart(leap, tmp_path):
+    def chip(**settings):
+        return solve(QUBO, call("qpu", tmp_path, **settings)).info["chip"]
+
+    assert [chip(solver="Stand_in_zephyr"), chip(solver="Stand_in_pegasus")] == ["Stand_in_zephyr", "Stand_in_pegasus"]
+    assert chip(solver='{"topology__type": "pegasus"}') == "Stand_in_pegasus" and len(leap.problems) == 2
+    assert chip(reads=130) == "Stand_in_zephyr"
+    assert (leap.problems[2]["solver"]["name"], leap.problems[2]["params"]["num_reads"]) == ("Stand_in_zephyr", 30)
+
+
+def test_the_seeds_penalty_does_not_reach_the_chip(leap, tmp_path):
+    reads = solve(QUBO, call("qpu", tmp_path))
+    biases, couplings = (np.frombuffer(base64.b64decode(leap.problems[0]["data"][key])) for key in ("lin", "quad"))
+    assert np.nanmax(np.abs(biases)) < 20 and reads.samples[:, 0].all()  # the penalty's own bias is 250
+    scale = max(np.nanmax(np.abs(biases)) / 4, couplings.min() / -2, couplings.max())
+    assert reads.info["weakest_coupling"] == pytest.approx(np.abs(couplings[couplings != 0]).min() / scale)
+
+
+@pytest.mark.parametrize(
+    ("solver", "settings", "cause"),
+    [
+        ("qpu", {"solver": "hybrid_bqm"}, "'hybrid_bqm' is not a QPU"),
+        ("qpu", {"solver": "Gone"}, "'Gone' is not a QPU"),
+        ("hybrid", {"solver": "Stand_in_zephyr"}, "is not a hybrid solver"),
+        ("hybrid", {"time_limit": 1}, "time_limit is 1 s, and 9 variables need at least 3 s"),
+    ],
+)
+def test_a_wrong_setting_gets_its_cause(leap, tmp_path, solver, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(QUBO, call(solver, tmp_path, **settings))
+    assert not leap.problems
+
+
+def test_a_failed_problem_and_a_rejected_token_get_their_causes(leap, tmp_path, monkeypatch):
+    leap.failing = True
+    with pytest.raises(InputError, match="quota is used up"):
+        solve(QUBO, call("qpu", tmp_path))
+    assert not list(tmp_path.glob("*/batch-*"))
+    monkeypatch.setenv("DWAVE_API_TOKEN", "another-made-up-token")
+    with pytest.raises(InputError, match="rejected the API token"):
+        solve(QUBO, call("qpu", tmp_path))
+
+
+def test_ctrl_c_on_a_pending_problem_then_a_rerun_then_fresh_samples(leap, tmp_path, monkeypatch):
+    shutil.copy(ROOT / "examples/holdings.csv", tmp_path)
+    (tmp_path / "isingrisk.yaml").write_text(
+        "networks: {mine: {holdings: holdings.csv, solver: qpu, stages: [cascade]}}"
+    )
+    leap.holding = True
+    process = subprocess.Popen([*COMMAND, "cascade"], cwd=tmp_path, stderr=subprocess.DEVNULL, start_new_session=True)
+    while not list(tmp_path.glob("results/mine/leap/*/batch-0.json")) and process.poll() is None:
+        time.sleep(0.05)
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(30) == 130
+    leap.holding = False
+    run(tmp_path, "cascade")
+    assert len(leap.problems) == 1 and read_table(tmp_path / "results/mine/cascade.csv").annealed_failed.all()
+
+    shutil.rmtree(tmp_path / "results/mine/leap")  # as docs/solvers.md says
+    (tmp_path / "results/mine/samples/cascade.qpu.npz").unlink()
+    run(tmp_path, "cascade")
+    assert len(leap.problems) == 2
+    monkeypatch.setenv("DWAVE_API_SOLVER", "Stand_in_zephyr")
+    assert "anneal_cascade" in rules(planned(tmp_path, "cascade"))
