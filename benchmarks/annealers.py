@@ -80,6 +80,16 @@ def classical(name: str, bqm: dimod.BQM) -> None:
     row(name, *cells, f"{fastest / found['isingrisk'][0]:.0f}×")
 
 
+def on_neals_terms(name: str, bqm: dimod.BQM) -> None:
+    """Its own β range, and 3,000 sweeps. The two take turns, since the host's speed drifts."""
+    peer = neal.SimulatedAnnealingSampler()
+    betas = peer.sample(bqm, num_reads=1, num_sweeps=1).info["beta_range"]
+    options = {"num_reads": READS, "num_sweeps": 3000, "beta_range": betas, "seed": 1}
+    turns = [[timed(partial(sampler.sample, bqm, **options))[0] for sampler in (SASampler(), peer)] for _ in range(3)]
+    ours, theirs = np.min(turns, axis=0)
+    row(name, f"{ours:.3f} s", f"{theirs:.2f} s", f"{theirs / ours:.0f}×")
+
+
 def quantum(name: str, bqm: dimod.BQM) -> None:
     options: dict[str, Any] = {"num_reads": 64, "num_sweeps": 100, "num_slices": SLICES, "seed": 1}
     seconds, ours = timed(lambda: SQASampler().sample(bqm, **options), 2)
@@ -143,6 +153,8 @@ def main(folder: Path) -> None:
     )
     for name, bqm in models.items():
         classical(name, bqm)
+    heading("SA on dwave-neal's terms", "model", "isingrisk", "dwave-neal", "ratio")
+    on_neals_terms("MCFP, n = 1000", models["MCFP, n = 1000"])
     heading("SQA: time, and mean energy", "model", "isingrisk", "QAnneal", "ratio")
     for name in ("MCFP, n = 1000", "G11"):
         if name in models:

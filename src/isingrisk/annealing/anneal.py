@@ -130,11 +130,14 @@ def ising_terms(bqm: dimod.BQM) -> tuple[np.ndarray, sparse.csr_array, float]:
     linear, (rows, columns, values), _ = bqm.to_numpy_vectors(list(bqm.variables))
     if not (np.isfinite(linear).all() and np.isfinite(values).all()):
         raise ValueError("the model has a coefficient that is NaN or infinite")
-    half = sparse.coo_array((values, (rows, columns)), shape=(len(linear),) * 2)
-    coupling = sparse.csr_array(half + half.T)
+    present = values != 0
+    rows, columns, values = rows[present], columns[present], values[present]
+    scale = 0.25 if bqm.vartype is dimod.BINARY else 1.0
+    both_ways = np.append(rows, columns), np.append(columns, rows)
+    coupling = sparse.csr_array((np.tile(scale * values, 2), both_ways), shape=(len(linear),) * 2)
     terms = np.abs(np.concatenate([linear, values]))
     if bqm.vartype is dimod.BINARY:
-        coupling, terms = coupling / 4, terms / 2
+        terms = terms / 2
         linear = linear / 2 + coupling.sum(axis=1)
     terms = terms[terms > _RESIDUE * terms.max()]
     return linear, coupling, float(terms.min()) if len(terms) else 1.0

@@ -38,7 +38,8 @@ def run_blocks(
     with bar, ThreadPoolExecutor(threads) as pool:
         results = []
         try:
-            for result in pool.map(lambda block: work(block, streams[block], tick), range(blocks)):
+            each = pool.map if min(threads, blocks) > 1 else map
+            for result in each(lambda block: work(block, streams[block], tick), range(blocks)):
                 results.append(result)
                 if until(result):
                     break

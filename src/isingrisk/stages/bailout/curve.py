@@ -18,7 +18,7 @@ _POINTS = 7
 _PAST_THE_BUDGET = 1.5  # far enough to show what more money would buy
 _SHARE_OF_EFFORT = 0.1  # so that all the other points together cost less than the given one
 _PROVABLE_HITS = 2000  # up to this many links after shrinking, each point gets the full effort for its proof
-_ANNEAL = SamplerSettings(reads=20, sweeps=1000)  # a sixth of the stage's own, for each point
+_ANNEAL = SamplerSettings(reads=14, sweeps=1000)  # a ninth of the stage's own, for each point
 _RANDOM_PLANS = 20  # their mean is then steady to the eye
 
 
