@@ -1,7 +1,5 @@
 """What every script does first: one BLAS thread, a log, and plain messages for bad input."""
 
-import atexit
-import gc
 import logging
 import os
 import sys
@@ -20,13 +18,13 @@ T = TypeVar("T")
 for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
-gc.set_threshold(100_000)  # a short job would spend much of its time collecting during imports …
-atexit.register(gc.freeze)  # … and as it ends
 if find_spec("isingrisk") is None:  # in a conda environment of the rules, which has only the dependencies
     _root = Path(__file__).resolve().parents[1]
     sys.path.append(str(_root.parents[1] if _root.name == "bundle" else _root / "src"))
 
-import_module("isingrisk.lazy").defer_numpys_tools()
+_lazy = import_module("isingrisk.lazy")
+_lazy.defer_collection()
+_lazy.defer_numpys_tools()
 
 job: Any = sys.modules["__main__"].snakemake
 log = logging.getLogger("isingrisk")

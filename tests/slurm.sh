@@ -106,6 +106,6 @@ completed=$(squeue --noheader --states COMPLETED | wc -l)
 [[ ! -e $work/reread ]] || die "a cluster job read the inputs again."
 attempts=$(squeue --noheader --states all --sort i --format '%k %T %m' | awk '/theta_graph/ {print $2, $3}' | xargs)
 [[ $attempts == "FAILED 1002M COMPLETED 2004M" ]] || die "expected a retry with twice the memory, and saw: $attempts"
-grep -qE 'Provided resources:.*qpu=1, local_job=2' .snakemake/log/*.snakemake.log || die "the caps were dropped."
+grep -qE 'Provided resources:.*qpu=[^0-9]*1.*local_job=[^0-9]*2' .snakemake/log/*.snakemake.log || die "the caps were dropped."
 diff --recursive --exclude '*.npz' "$work/local/results" "$work/cluster/results"
 echo "test-slurm: $completed jobs ran on Slurm, one on a retry ($attempts), and the results equal the local run's."

@@ -1,6 +1,7 @@
 """Which config and profile a command uses, and what it does to the files that it finds."""
 
 import errno
+import re
 import shutil
 from pathlib import Path
 
@@ -112,7 +113,8 @@ def test_our_caps_stand_beside_a_sites_resources_and_the_report_is_made(folder):
     (folder / "site").mkdir()
     (folder / "site/config.yaml").write_text("cores: 2\nlocal-cores: 1\nresources: {licences: 3}")
     said = run(folder, "networks", "--profile", "site", "--full-output")
-    assert "Provided resources: licences=3, qpu=1, local_job=1" in said
+    provided = next(line for line in said.splitlines() if line.startswith("Provided resources:"))
+    assert dict(re.findall(r"(\w+)=\D*(\d+)", provided)) == {"licences": "3", "qpu": "1", "local_job": "1"}
     run(folder, "networks", "--report", "snakemake.html")
     assert (folder / "snakemake.html").stat().st_size
 

@@ -13,20 +13,26 @@ from isingrisk.paths import ROOT
 
 
 @pytest.mark.parametrize(
-    ("settings", "failed", "rescued"),
+    ("settings", "failed", "rescued", "figures"),
     [
-        ("theta: 0.9, budget: 0", 1, 0),
-        ("seed_institution: Alder Bank, theta: 0.02, budget: 99, solver: qpu-mock", 1, 4),
+        ("theta: 0.9, budget: 0, susceptibility: {lambdas: [1], sweeps: 400}", 1, 0, 7),
+        (
+            "seed_institution: Alder Bank, theta: 0.02, budget: 99, solver: qpu-mock, stages: [cascade, bailout]",
+            1,
+            4,
+            4,
+        ),
     ],
     ids=["no links and no budget", "mock and a budget above n"],
 )
-def test_holdings_alone(tmp_path, settings, failed, rescued):
+def test_holdings_alone(tmp_path, settings, failed, rescued, figures):
     shutil.copy(ROOT / "examples/holdings.csv", tmp_path)
     (tmp_path / "isingrisk.yaml").write_text(f"networks: {{mine: {{holdings: holdings.csv, {settings}}}}}")
-    assert "The equilibrium stage is left out" in run(tmp_path, "--cores", "2", "--config", "figures={dpi: 40}")
+    said = run(tmp_path, "--cores", "2", "--config", "figures={dpi: 40}")
+    assert ("The equilibrium stage is left out" in said) == ("stages" not in settings)
     plan = read_table(tmp_path / "results/mine/bailout.csv")
     assert (plan.failed.sum(), (plan.state == "rescued").sum()) == (failed, rescued)
-    assert len(list(tmp_path.glob("figures/mine/*.png"))) == 7
+    assert len(list(tmp_path.glob("figures/mine/*.png"))) == figures
     for output in ("mine/cascade.csv", "mine/bailout.json", "mine/bailout_methods.csv", "solvers.csv", "report.html"):
         assert ("qpu-mock" in (tmp_path / "results" / output).read_text()) == ("mock" in settings)
 
@@ -61,7 +67,7 @@ def test_a_networks_rule_drives_every_stage(tmp_path):
     main(["init", str(tmp_path)])
     config = tmp_path / "isingrisk.yaml"
     config.write_text(config.read_text().replace("rule: graph", "rule: value"))
-    run(tmp_path, "--cores", "2", "--config", "figures={dpi: 40}", "defaults={stages: [cascade, bailout]}")
+    said = run(tmp_path, "networks", "cascade", "bailout", "--cores", "2")
     folder = tmp_path / "results/example"
     contagion = Contagion.load(folder / "network.json", folder / "contagion.json")
     fails = replay(contagion, np.zeros(12, bool), "value")
@@ -69,4 +75,4 @@ def test_a_networks_rule_drives_every_stage(tmp_path):
     assert list(read_table(folder / "cascade.csv").failed) == list(fails)
     assert list(read_table(folder / "bailout.csv").failed_before) == list(fails)
     assert read_table(folder / "ranking.csv").set_index("institution").cascade_size["Alder Bank"] == fails.sum()
-    assert "under the value cascade" in (tmp_path / "results/report.html").read_text()
+    assert "value cascade" in said

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from isingrisk.errors import InputError
+from isingrisk.lazy import defer_collection
 from isingrisk.paths import ROOT
 from isingrisk.runner.discovery import CONFIG, config_in_use, own_config
 
@@ -61,6 +62,7 @@ def run(arguments: list[str]) -> None:
     if {"-h", "--help"} & set(arguments):
         print(_RUN_HELP)
         return
+    defer_collection()
     from isingrisk.terminal.launch import launch
 
     if code := launch(arguments):

@@ -1,9 +1,12 @@
-"""Libraries that are slow to import, and that many short jobs never use. Each is imported when first touched."""
+"""Work that short jobs put off. A library that is slow to import is imported when first touched."""
 
+import atexit
+import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["csgraph", "defer_numpys_tools", "pd", "sparse_linalg"]
+__all__ = ["csgraph", "defer_collection", "defer_numpys_tools", "pd", "sparse_linalg"]
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # Python's own few hundred make it collect all through each import
 
 
 class _Deferred:
@@ -32,3 +35,9 @@ def defer_numpys_tools() -> None:
 
     for name in ("f2py", "testing"):
         vars(numpy).setdefault(name, _Deferred(f"numpy.{name}"))
+
+
+def defer_collection() -> None:
+    """For a short process, which would spend a sixth of its time collecting garbage, much of it as it ends."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)

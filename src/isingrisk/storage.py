@@ -102,6 +102,6 @@ def _decode(path: File, text: str, kind: type[R]) -> R:
     if version != FORMAT_VERSION:
         raise InputError(f"{path}: has format version {version}, and this isingrisk reads {FORMAT_VERSION}.")
     try:
-        return msgspec.convert(plain, kind)
+        return msgspec.convert(plain, kind, str_keys=True)
     except msgspec.ValidationError as error:
         raise InputError(f"{path}: is not the result that was expected here ({error}).") from None

@@ -69,8 +69,10 @@ wildcard_constraints:
 
 
 onstart:
-    unfinished = workflow.async_run(workflow.dag.incomplete_files())
-    outputs = [Path(file) for job in workflow.dag.jobs for file in job.output if file not in unfinished]
+    outputs = []
+    for job in workflow.dag.jobs:
+        unfinished = workflow.async_run(workflow.persistence.incomplete(job))  # ours, from a run that was killed
+        outputs += [Path(file) for file in job.output if file not in unfinished]
     try:
         protect(outputs, INPUTS)
     except InputError as error:
