@@ -7,7 +7,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: all setup test test-slurm test-install lint bench lock
+.PHONY: all setup test test-slow test-slurm test-install lint bench lock
 
 all: $(READY)
 	$(BIN)/isingrisk run --cores $(CORES)
@@ -22,7 +22,10 @@ $(READY): requirements.txt pyproject.toml
 	touch $@
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m 'not slow'
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest --numprocesses 2 -m slow
 
 test-slurm: $(READY)
 	bash tests/slurm.sh

@@ -47,14 +47,10 @@ def browser(tmp_path):
     if not shutil.which("chromedriver"):
         pytest.skip("Chromium and its driver are not installed")
     options = webdriver.ChromeOptions()
-    for flag in (
-        "headless",
-        "no-sandbox",
-        "disable-dev-shm-usage",
-        "disable-background-networking",
-        "window-size=1200,900",
-    ):
+    for flag in ("headless", "disable-dev-shm-usage", "disable-background-networking", "window-size=1200,900"):
         options.add_argument(f"--{flag}")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.add_argument("--no-sandbox")  # or Chromium does not start as root
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
     options.add_experimental_option("prefs", {"download.default_directory": str(tmp_path)})
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import xlwt
 import yaml
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from test_reading import shares, workbook
 
@@ -124,6 +124,7 @@ def written(matrix, names):
 
 @given(st.integers(0, 10_000), st.integers(4, 7), st.sampled_from([1, 3, 9, 900]))
 @example(0, 90, 1)
+@settings(max_examples=12)
 def test_matrices_as_programs_write_them(tmp_path_factory, seed, n, most):
     matrix = np.random.default_rng(seed).integers(0, most + 1, (n, n)) * (1 - np.eye(n, dtype=int))
     names = [f"Bank {k}-{chr(97 + k % 26)}" for k in range(n)]

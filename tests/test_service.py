@@ -86,6 +86,7 @@ def test_a_failed_problem_and_a_rejected_token_get_their_causes(leap, tmp_path, 
         solve(QUBO, call("qpu", tmp_path))
 
 
+@pytest.mark.slow
 def test_ctrl_c_on_a_pending_problem_then_a_rerun_then_fresh_samples(leap, tmp_path, monkeypatch):
     shutil.copy(ROOT / "examples/holdings.csv", tmp_path)
     (tmp_path / "isingrisk.yaml").write_text(

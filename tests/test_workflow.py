@@ -169,6 +169,7 @@ def test_bad_input_stops_before_any_result_is_lost(copy):
     assert sorted(copy.glob("results/**/*")) == before
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_one_core_to_the_same_bytes(finished, tmp_path):
     folder = start(tmp_path / "killed")
     stages = ["equilibrium", "cascade", "bailout", "susceptibility", "results/example/budget_curve.csv", "--cores", "1"]

@@ -3,6 +3,7 @@
 import html
 
 import pandas as pd
+import pytest
 from test_workflow import run
 
 from isingrisk import read_table
@@ -35,6 +36,7 @@ def test_the_example_from_files_to_a_decision(tmp_path, monkeypatch, capsys):
     assert {"asset", "fall"} <= set(read_table(results / "worst_shock.csv")) and "worst shock found" in report(tmp_path)
 
 
+@pytest.mark.slow
 def test_no_contagion_from_equity_and_loans_alone(tmp_path):
     (tmp_path / "banks.csv").write_text("bank,CET1\na,100\nb,100\nc,100\n")
     (tmp_path / "loans.csv").write_text("lender,borrower,amount\na,b,5\nb,c,5\n")
@@ -45,6 +47,7 @@ def test_no_contagion_from_equity_and_loans_alone(tmp_path):
     assert not pictures(tmp_path) & {"rescues", "budget_curve", "fig4_sankey", "clearing"}
 
 
+@pytest.mark.slow
 def test_draws_run_in_batches_and_every_table_says_that_the_links_are_estimated(tmp_path):
     totals = {"bank": list("abcdef"), "equity": 3, "claims on banks": [9, 8, 7, 6, 5, 4], "due to banks": 6.5}
     pd.DataFrame(totals).to_csv(tmp_path / "banks.csv", index=False)

@@ -25,6 +25,7 @@ from isingrisk.paths import ROOT
     ],
     ids=["no links and no budget", "mock and a budget above n"],
 )
+@pytest.mark.slow
 def test_holdings_alone(tmp_path, settings, failed, rescued, figures):
     shutil.copy(ROOT / "examples/holdings.csv", tmp_path)
     (tmp_path / "isingrisk.yaml").write_text(f"networks: {{mine: {{holdings: holdings.csv, {settings}}}}}")
@@ -37,6 +38,7 @@ def test_holdings_alone(tmp_path, settings, failed, rescued, figures):
         assert ("qpu-mock" in (tmp_path / "results" / output).read_text()) == ("mock" in settings)
 
 
+@pytest.mark.slow
 def test_the_mock_chip_runs_the_step_qubo_and_leaves_out_the_cubic(tmp_path):
     said = run(
         tmp_path,
@@ -49,6 +51,7 @@ def test_the_mock_chip_runs_the_step_qubo_and_leaves_out_the_cubic(tmp_path):
     assert "left out on qpu-mock" in said and "step_failed" in table and "qubo_value" not in table
 
 
+@pytest.mark.slow
 def test_the_ensemble_and_the_reproduction_table(tmp_path):
     (tmp_path / "isingrisk.yaml").write_text(
         "run: [paper20]\nensemble: {draws: 4}\nnetworks: {paper20: {stages: [bailout]}}"

@@ -20,3 +20,4 @@ jobs:
           cache: pip
       - run: make lint
       - run: make test
+      - run: make test-slow
