@@ -7,12 +7,12 @@ dependencies:
   - pip
   - pip:
       - charset-normalizer>=3.4
-      - dimod>=0.12.20
+      - dimod>=0.12.22
       - dwave-neal>=0.6
       - dwave-samplers>=1.6
-      - dwave-system>=1.32
+      - dwave-system>=1.36
       - filelock>=3.16
-      - highspy>=1.13
+      - highspy>=1.16
       - jinja2>=3.1
       - jsonschema>=4.23
       - matplotlib>=3.10
@@ -26,8 +26,8 @@ dependencies:
       - platformdirs>=4.3
       - plotly>=6.0
       - psutil>=6.0
-      - pyyaml>=6.0
-      - requests>=2.32
+      - pyyaml>=6.0.3
+      - requests>=2.32.2
       - scipy>=1.15
       - seaborn>=0.13
       - snakemake[reports]>=9.27
