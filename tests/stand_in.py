@@ -89,6 +89,7 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         service, url = self.server, urlsplit(self.path)
         kind, _, last = url.path.replace("remote/", "").strip("/").partition("/")
+        last, _, part = last.partition("/")
         named = [solver for solver in service.solvers if solver["identity"]["name"] == last]
         if self.headers["X-Auth-Token"] != TOKEN:
             self.reply(401, {"error_code": 401, "error_msg": "Unauthorized"})
@@ -99,6 +100,8 @@ class Handler(BaseHTTPRequestHandler):
         elif service.busy:
             service.busy -= 1
             self.reply(429, {"error_code": 429, "error_msg": "Too many requests"})
+        elif part == "answer":
+            self.reply(200, {"answer": service.status(last)["answer"]})
         elif last:
             self.reply(200, service.status(last))
         else:

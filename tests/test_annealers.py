@@ -175,3 +175,9 @@ def test_a_beta_schedule_is_followed():
     weights = np.exp(-0.5 * energies(gaussian(4)))
     answer = SASampler().sample(gaussian(4), num_reads=20_000, beta_schedule=[9] * 5 + [0.5] * 40, seed=1)
     assert_law(answer, weights / weights.sum())
+
+
+def test_neals_arguments_by_position():
+    bqm = dimod.generators.ran_r(1, 12, seed=1)
+    by_name = SASampler().sample(bqm, beta_range=(0.1, 3), num_reads=5, num_sweeps=4, seed=7)
+    assert SASampler().sample(bqm, (0.1, 3), 5, 4, 1, "geometric", 7) == by_name

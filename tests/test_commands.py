@@ -115,6 +115,7 @@ def test_our_caps_stand_beside_a_sites_resources_and_the_report_is_made(folder):
     said = run(folder, "networks", "--profile", "site", "--full-output")
     provided = next(line for line in said.splitlines() if line.startswith("Provided resources:"))
     assert dict(re.findall(r"(\w+)=\D*(\d+)", provided)) == {"licences": "3", "qpu": "1", "local_job": "1"}
+    assert "for no limit" in run(folder, "--resources", "qpu=0", fails=True)
     run(folder, "networks", "--report", "snakemake.html")
     assert (folder / "snakemake.html").stat().st_size
 

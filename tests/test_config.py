@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from isingrisk import InputError
@@ -93,3 +95,34 @@ def test_the_papers_config_has_appendix_b():
         solving, terms = network.section("cascade", Solving), network.section("cascade", CascadeTerms)
         found.append((network.theta, terms.strength, solving.settings_of(solving.solver).reads))
     assert found == [(0.05, 50, 1000), (0.01, 100, 30), (0.05, 100, 10)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "note"),
+    [
+        ("shock: {government_bonds: 0.97}", "added to that of 'banks', which moves property_*"),
+        ("shock: {'property_*': 18}", "multiplies the price of property_* by 18"),
+        ("worst_shock: {size: null}", "has no `size`"),
+        ("budget: 0.5", "buys no rescue"),
+        ("shock: null", None),
+        ("shock: {'property_*': 1, government_bonds: 0.97}", None),
+    ],
+)
+def test_a_likely_slip_in_a_scenario_gets_a_note(load, monkeypatch, settings, note):
+    monkeypatch.chdir(ROOT / "examples/banks")
+    example = (ROOT / "examples/banks/isingrisk.yaml").read_text()
+    works = preflight(load(re.sub(r"(?m)^run:.*", "", example) + f"  other: {{like: banks, {settings}}}\n"))
+    added = [text for text in works["other"].notes if text not in works["banks"].notes]
+    assert [note in text for text in added] == ([True] if note else [])
+
+
+def test_a_scenario_may_estimate_the_loans_that_its_model_was_given(load):
+    config = load(
+        "networks: {a: {institutions: b.csv, exposures: l.csv, matrix_rows: lenders}, "
+        "b: {like: a, reconstruct: {method: sparse, draws: 9}}, c: {like: b, exposures: m.csv}}"
+    )
+    assert [(each.source.exposures, bool(each.source.reconstruct)) for each in config.networks.values()] == [
+        ("l.csv", False),
+        (None, True),
+        ("m.csv", False),
+    ]

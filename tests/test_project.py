@@ -15,7 +15,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 def test_environment_yml_has_the_dependencies_of_pyproject():
     python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert python == "python" + PROJECT["requires-python"]
+    assert python.split(",")[0] == "python" + PROJECT["requires-python"]
     assert pip["pip"] == [*PROJECT["dependencies"], "--editable ."]
 
 

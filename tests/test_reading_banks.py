@@ -85,3 +85,61 @@ def test_missing_liabilities_follow_total_assets(read, caplog):
 def test_a_refusal_names_file_row_and_cause(read, banks, loans, message):
     with pytest.raises(InputError, match=message):
         read(banks, loans)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "Interbank liabilities (row owes column)\n",
+        "Liabilities matrix\n",
+        "Amount owed by the bank in the row to the bank in the column\n",
+        "owed by \\ owed to",
+        "Due to",
+        "Borrowings from",
+        "Deposit taker \\ Depositor",
+    ],
+)
+def test_a_matrix_of_what_is_owed_is_not_read_as_one_of_loans(read, top):
+    owed = f"{top},a,b,c\na,0,0,0\nb,5,0,0\nc,0,3,0\n"
+    with pytest.raises(InputError, match="matrix_rows: borrowers"):
+        read(EQUITY, owed)
+    assert (read(EQUITY, owed, matrix_rows="borrowers").exposures != read(EQUITY).exposures).nnz == 0
+
+
+@pytest.mark.parametrize("top", ["owed to \\ owed by", "Liabilities, with lenders in rows\n", "Interbank claims\n"])
+def test_a_matrix_that_says_its_rows_lend_is_read(read, top):
+    assert read(EQUITY, f"{top},a,b,c\na,0,5,0\nb,0,0,3\nc,0,0,0\n").exposures[0, 1] == 5
+
+
+@pytest.mark.parametrize(
+    ("banks", "loans", "agree"),
+    [
+        ("Balance sheets in EUR billions\n" + EQUITY, "Loans in EUR millions\n" + LOANS, False),
+        ("Capital (€ bn)\n" + EQUITY, "Loans (€m)\n,a,b,c\na,0,5,0\nb,0,0,3\nc,0,0,0\n", False),
+        ("bank,equity,currency\na,10,SEK\nb,2,SEK\n", "lender,borrower,amount,ccy\na,b,5,NOK\n", False),
+        ("bank,equity (EUR)\na,10\nb,2\n", "lender,borrower,amount (EUR),currency\na,b,5,USD\n", True),
+        ("Banks with assets above EUR 30 billion\n" + EQUITY, "Loans in millions of EUR\n" + LOANS, True),
+    ],
+)
+def test_units_in_a_title_or_a_column_must_agree(read, banks, loans, agree):
+    if agree:
+        assert read(banks, loans).exposures[0, 1] == 5
+    else:
+        with pytest.raises(InputError, match="the units differ"):
+            read(banks, loans)
+
+
+def test_assets_that_count_twice_are_spelt_twice_or_are_not_all_listed(read, tmp_path, caplog):
+    banks = "bank,equity,total assets\na,10,105\nb,2,53\nc,4,50\n"
+    (tmp_path / "assets.csv").write_text("bank,Loans,of which homes,loans\na,8,4,0\nb,0,0,7\nc,5,1,0\n")
+    with pytest.raises(InputError, match="'of which homes' would be counted twice"):
+        read(banks, assets="assets.csv")
+    network = read(banks, assets={"path": "assets.csv", "ignore": "of which homes"}, shock={"*": 0.9})
+    assert network.shock_losses().sum() == pytest.approx(2)
+    assert "are read as two assets" in caplog.text and "lists 20 of the banks' 200" in caplog.text
+
+
+@pytest.mark.parametrize(("loan", "seed", "failed"), [(1, None, 2), (50, "d", 4)])
+def test_beside_an_insolvent_bank_a_seed_is_chosen_only_if_it_fells_another(read, loan, seed, failed):
+    contagion = contagion_graph(read("bank,equity\na,10\nb,2\nc,-4\nd,9\n", LOANS + f"a,d,{loan}\n"))
+    assert (contagion.seed_institution, contagion.model.fails().sum()) == (seed, failed)

@@ -9,6 +9,8 @@ import time
 
 import numpy as np
 import pytest
+from dwave.cloud import Client
+from oracles import problem_of, random_contagion
 from stand_in import TOKEN, Service
 from test_solvers import QUBO, call
 from test_workflow import COMMAND, planned, rules, run
@@ -16,7 +18,10 @@ from test_workflow import COMMAND, planned, rules, run
 from isingrisk import InputError, read_table
 from isingrisk.paths import ROOT
 from isingrisk.solvers import service
+from isingrisk.solvers.account import configured_solver
 from isingrisk.solvers.run import solve
+from isingrisk.stages.bailout.firebreak import Firebreak
+from isingrisk.stages.bailout.scan import anneal_firebreak
 
 
 @pytest.fixture
@@ -27,6 +32,8 @@ def leap(monkeypatch, tmp_path):
     for name in ("DWAVE_METADATA_API_ENDPOINT", "DWAVE_LEAP_API_ENDPOINT"):
         monkeypatch.setenv(name, server.url)
     monkeypatch.setattr(service, "_PAUSES", (0,))
+    monkeypatch.setattr(Client, "_DEFAULT_SOLVERS_DYNAMIC_PART_MAXAGE", 0)  # or Ocean remembers who is online
+    monkeypatch.setattr(Client, "_DEFAULT_SOLVERS_CACHE_CONFIG", {"default_maxage": 0})
     yield server
     server.shutdown()
     server.server_close()
@@ -51,6 +58,53 @@ def test_chips_are_kept_apart(leap, tmp_path):
     assert chip(solver='{"topology__type": "pegasus"}') == "Stand_in_pegasus" and len(leap.problems) == 2
     assert chip(reads=130) == "Stand_in_zephyr"
     assert (leap.problems[2]["solver"]["name"], leap.problems[2]["params"]["num_reads"]) == ("Stand_in_zephyr", 30)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"avg_load": 0.9},
+        {"status": "OFFLINE"},
+        {"identity": {"name": "Stand_in_pegasus", "version": {"graph_id": "02"}}},
+    ],
+)
+def test_a_pending_problem_is_fetched_whatever_has_become_of_its_chip(leap, tmp_path, change):
+    pegasus, zephyr, _ = leap.solvers
+    zephyr["avg_load"], leap.busy = 0.5, 99
+    with pytest.raises(InputError, match="not paid for again"):
+        solve(QUBO, call("qpu", tmp_path, solver='{"category": "qpu"}', annealing_time=20))
+    pegasus |= change
+    leap.busy = 0
+    reads = solve(QUBO, call("qpu", tmp_path, solver='{"category": "qpu"}', annealing_time=20.0))
+    assert (len(leap.problems), reads.info["chip"], reads.info["qpu_seconds"]) == (1, "Stand_in_pegasus", 0.001)
+    assert reads.samples.shape == (100, 9) and reads.samples.all()
+
+
+def test_the_firebreaks_anneals_stay_on_one_chip(leap, tmp_path):
+    firebreak = Firebreak(problem_of(random_contagion(1, 7), 1))
+    leap.solvers[1]["status"] = "OFFLINE"
+    anneal_firebreak(firebreak, call("qpu", tmp_path, reads=2))
+    leap.solvers[1]["status"] = "ONLINE"
+    anneal_firebreak(firebreak, call("qpu", tmp_path, reads=3, solver='{"order_by": "-num_active_qubits"}'))
+    leap.solvers[0]["avg_load"] = 0.9
+    anneal_firebreak(firebreak, call("qpu", tmp_path, reads=4, solver='{"category": "qpu"}'))
+    assert [problem["solver"]["name"] for problem in leap.problems] == 4 * ["Stand_in_pegasus"]
+
+
+@pytest.mark.parametrize("token", [f"{TOKEN}\r", f" {TOKEN}", f"“{TOKEN}”"])
+def test_a_mangled_token_is_not_quoted(leap, tmp_path, monkeypatch, token):
+    monkeypatch.setenv("DWAVE_API_TOKEN", token)
+    with pytest.raises(InputError, match="Set it anew") as caught:
+        solve(QUBO, call("qpu", tmp_path))
+    assert TOKEN not in str(caught.value)
+
+
+def test_oceans_one_setting_names_only_its_own_kind_of_solver(leap, tmp_path, monkeypatch):
+    monkeypatch.setenv("DWAVE_API_SOLVER", "Stand_in_pegasus")
+    with pytest.raises(InputError, match="need at least 3 s"):  # so the hybrid solver was reached
+        solve(QUBO, call("hybrid", tmp_path, time_limit=1))
+    monkeypatch.setenv("DWAVE_API_SOLVER", "hybrid_bqm")
+    assert configured_solver("hybrid") == "hybrid_bqm" and solve(QUBO, call("qpu", tmp_path)).samples.all()
 
 
 def test_the_seeds_penalty_does_not_reach_the_chip(leap, tmp_path):

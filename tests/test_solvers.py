@@ -117,6 +117,12 @@ def test_hybrid_through_oceans_own_sampler_keeps_the_token_out(tmp_path, monkeyp
     assert reads.samples.shape == (1, 9) and reads.samples[0, 0] == 1
     (stored,) = tmp_path.glob("*/*.npz")
     assert "made-up-token" not in str(np.load(stored)["record"])
+    batch = batches.Batch.load(stored)
+    batches.Batch(
+        batch.path, replace(batch.submission, chip=None), batch.samples, batch.variables
+    ).save()  # as released
+    solve(QUBO, call("hybrid", tmp_path, solver="named_later"))
+    assert list(tmp_path.glob("*/*.npz")) == [stored]
 
 
 def test_gap_and_share():

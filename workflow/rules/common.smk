@@ -54,6 +54,9 @@ PLANNED = {name: list(work.stages) for name, work in WORK.items()}
 for resource, cap in {"qpu": 1, "local_job": workflow.resource_settings.local_cores or os.cpu_count()}.items():
     if resource not in workflow.global_resources.keys():
         workflow.register_resource(resource, cap)
+    elif workflow.is_main_process and workflow.global_resources[resource].value == 0:
+        logger.error(f"isingrisk: Snakemake takes the resource {resource}=0 for no limit. Give 1 or more.")
+        sys.exit(1)
 
 # The extras are for the logger of `isingrisk run`, which shows these lines and ends with the stages' findings.
 if workflow.is_main_process:
@@ -103,7 +106,7 @@ def solver_call(stage):
     def lookup(wildcards):
         settings = NETWORKS[wildcards.network].section(stage, Solving).settings_of(wildcards.solver)
         if SOLVERS[wildcards.solver].paid:  # so that naming another chip in Ocean's config reruns the job too
-            settings = replace(settings, solver=settings.solver or configured_solver())
+            settings = replace(settings, solver=settings.solver or configured_solver(wildcards.solver))
         store = f"results/{wildcards.network}/leap"
         return to_builtins(SolverCall(solver=wildcards.solver, settings=settings, seed=SEED, store=store))
 

@@ -147,7 +147,7 @@ properties:
         institutions: *file
         assets: *file
         prices: *file
-        shock: {type: object, additionalProperties: *amount}
+        shock: {type: [object, "null"], additionalProperties: *amount}
         integration: &share {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
         matrix_rows: {enum: [holders, issuers, lenders, borrowers]}
         generate:

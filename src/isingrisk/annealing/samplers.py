@@ -14,6 +14,18 @@ from isingrisk.annealing.schedules import Range, Schedule, check_count
 
 _SLICES, _REPLICAS = 16, 4
 _TEMPERED_READS = LANES // _REPLICAS  # one block
+_NEALS_ORDER = (
+    "beta_range",
+    "num_reads",
+    "num_sweeps",
+    "num_sweeps_per_beta",
+    "beta_schedule_type",
+    "seed",
+    "interrupt_function",
+    "beta_schedule",
+    "initial_states",
+    "initial_states_generator",
+)
 
 
 def _starts(bqm: dimod.BQM, states: Any, generator: str, reads: int | None) -> np.ndarray:
@@ -92,7 +104,7 @@ class _Sampler(dimod.Sampler):
 class SASampler(_Sampler):
     """Simulated annealing: sweeps of single flips while β rises."""
 
-    def sample(self, bqm: dimod.BQM | Qubo, **options: Any) -> dimod.SampleSet:
+    def sample(self, bqm: dimod.BQM | Qubo, *ordered: Any, **options: Any) -> dimod.SampleSet:
         """Anneal `bqm`. A seed gives the same samples on any number of threads.
 
         The options are those of dwave-neal (`num_reads`, `num_sweeps`, `seed`, `beta_range`, `beta_schedule`,
@@ -102,7 +114,9 @@ class SASampler(_Sampler):
         `beta_range` defaults to the model's own scales; equal ends sample the Boltzmann law.
         `domain_moves` defaults to on where the schedule cools and every coupling attracts.
         """
-        return self._anneal(bqm, None, 1, 1, **options)
+        if len(ordered) > len(_NEALS_ORDER):
+            raise TypeError(f"sample takes at most {len(_NEALS_ORDER)} options by position")
+        return self._anneal(bqm, None, 1, 1, **dict(zip(_NEALS_ORDER, ordered)), **options)
 
 
 class SQASampler(_Sampler):

@@ -117,10 +117,13 @@ def contagion_graph(
     return replace(contagion, seed=_worst_trigger(contagion))
 
 
-def _worst_trigger(contagion: Contagion) -> int:
-    """The top of the ranking."""
+def _worst_trigger(contagion: Contagion) -> int | None:
+    """The top of the ranking. None where some banks fail unprompted, and no other would add more than itself."""
     network = contagion.network
     sizes, dependents = cascade_sizes(contagion.model)
+    anyway = contagion.model.fails().sum() if network.premises.banks else 0
+    if anyway and sizes.max() <= anyway + 1:
+        return None
     table = network.table(cascade_size=sizes, dependents=dependents)
     if isinstance(network, BankNetwork) and (sizes == sizes.max()).sum() > 1:
         from isingrisk.contagion.debtrank import debtrank

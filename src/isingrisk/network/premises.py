@@ -36,4 +36,6 @@ class Premises(Struct, frozen=True, kw_only=True):
     @property
     def on_links(self) -> str:
         """The same as a clause, with its comma."""
+        if self.links_estimated_by == "sparse":
+            return ", on one draw of estimated links"
         return ", on estimated links" if self.links_estimated_by else ""

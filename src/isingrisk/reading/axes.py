@@ -15,12 +15,17 @@ _SAMPLED_ROWS = 5
 _DISTINCT = 0.6  # of the rows of a matrix have a name of their own; the rest may be totals and notes
 _LIST_WIDTH = 3  # a grid this small with a full diagonal is more likely a short edge list
 _PLACEHOLDERS = ("", "v", "x", "var", "col", "column", "column_", "...", "unnamed: ")
-_HOLDS = r"holders?|holding|lend(ers?|ing)|creditors?|investors?|investing|owners?|reporting|investment from|parents?"
+_HOLDS = (
+    r"holders?|holding|lend(ers?|ing)|creditors?|investors?|investing|owners?|reporting|investment from|parents?"
+    r"|depositors?|owed to"
+)
 _IS_HELD = (
     r"issu(ers?|ing)|borrow(ers?|ing)|debtors?|obligors?|investees?|owned|counterpart(y|ies)|investment in|recipients?"
-    r"|host|destination|subsidiar(y|ies)|claims on|vis-[aà]-vis"
+    r"|host|destination|subsidiar(y|ies)|claims on|vis-[aà]-vis|owed by|deposit takers?"
 )
 _ROLE = re.compile(rf"\b(?:(?P<holder>(share)?(?:{_HOLDS}))|(?P<issuer>{_IS_HELD}))\b")
+_OWING = r"\b(owes?|owed|owing|due to|borrowings|payables?)\b"  # a table of these has its debtors in rows, as a rule
+_OWING_BANKS = rf"{_OWING}|\b(liabilit(y|ies)|obligations)\b"  # shareholdings are often titled so too
 _AXIS = re.compile(r"\b(?P<rows>rows?|down)\b|↓|\b(?P<columns>columns?|across)\b|(?P<arrow>→)")
 
 
@@ -203,10 +208,13 @@ def _says_holders_across(text: str) -> bool | None:
     return (roles[0] == "holder") == (axes[0] == "columns")
 
 
-def sign_of_holders_across(above: list[Row], header: list[str], side: int, first: list[str]) -> str | None:
+def sign_of_holders_across(
+    above: list[Row], header: list[str], side: int, first: list[str], loans: bool = False
+) -> str | None:
     """A corner, banner or title which says that the holders are the columns. `first` is the first row of values."""
     corner = header[side]
-    for text in [corner, *(" ".join(cells).strip() for _, cells in above)]:
+    titles = [corner, *(" ".join(cells).strip() for _, cells in above)]
+    for text in titles:
         if (across := _says_holders_across(text)) is not None:
             return text if across else None
     if corner.startswith("\\") and _roles(corner)[:1] == ["holder"]:
@@ -221,7 +229,8 @@ def sign_of_holders_across(above: list[Row], header: list[str], side: int, first
         for text in texts:
             if roles := _roles(text):
                 return text if roles[0] == wrong else None
-    return None
+    owing = _OWING_BANKS if loans else _OWING
+    return next((text for text in titles if re.search(owing, folded(text).replace("_", " "))), None)
 
 
 def check_orientation(sheet: Sheet, row: int, sign: str | None, matrix_rows: str | None) -> None:

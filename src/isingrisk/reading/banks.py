@@ -22,8 +22,11 @@ from isingrisk.reading.files import Files
 from isingrisk.reading.listing import Listing, one_unit, read_listing, require
 from isingrisk.reading.options import Source
 from isingrisk.reading.tables import Table
+from isingrisk.wording import money
 
 _MISSPELT = 0.85  # a name this like a listed bank's is taken for a mistake, and not for an outsider
+_NEARLY_ALL = 0.95  # of the external assets. A list of assets seldom has the last few per cent
+_A_PART = re.compile(r"\b(of which|o/w|thereof|davon|dont)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,8 @@ def read_banks(
     if method:
         loans = estimate_links(banks.names, interbank.lent, interbank.borrowed, method)
 
+    if owned and balance.total_assets is not None:
+        _tell_of_unlisted_assets(banks, listed.sum(), (balance.total_assets - interbank.lent).sum())
     if owned is None and balance.total_assets is not None:
         owned = Assets.one_each(banks.names, np.maximum(balance.total_assets - interbank.lent, 0))
     if shock and owned is None:
@@ -209,8 +214,32 @@ def _assets(table: Table, banks: Listing) -> Assets:
     _same_unit(table, banks)
     if bare := [name for name in banks.names if name not in found.holders]:
         table.sheet.notice(f"no assets for {some(bare)}, which no shock reaches directly.")
+    _check_asset_names(table, found.held)
     names = tuple(found.held)
     return Assets.from_amounts(names, found.matrix(banks.names, names))
+
+
+def _check_asset_names(table: Table, rows: Mapping[str, int]) -> None:
+    if parts := [name for name in rows if _A_PART.search(name.replace("_", " "))]:
+        cause = f"{some(map(repr, parts))} would be counted twice, alone and within another asset"
+        table.sheet.problem(
+            rows[parts[0]], f"{cause}. Take it out of that one and rename it, or leave it out.", ignore=parts
+        )
+    spellings: dict[str, str] = {}
+    for name, row in rows.items():
+        first = spellings.setdefault(re.sub(r"[\s_]", "", name.casefold()), name)
+        if first != name:
+            table.sheet.notice(
+                f"'{name}' in row {row} and '{first}' are read as two assets. Spell them alike if they are one."
+            )
+
+
+def _tell_of_unlisted_assets(banks: Listing, listed: float, external: float) -> None:
+    if listed < _NEARLY_ALL * external:
+        banks.table.sheet.notice(
+            f"the assets file lists {money(listed)} of the banks' {money(external)} of external assets. No shock "
+            "reaches the rest, and the size of a worst shock is a share of those listed."
+        )
 
 
 def _tell_of_the_weak(banks: Listing, network: BankNetwork) -> None:

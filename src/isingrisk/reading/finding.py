@@ -135,6 +135,10 @@ def _in_percent(sheet: Sheet, above: list[Row]) -> bool:
     return any(map(headers.is_percent, sheet.options.columns))
 
 
+def _unit_in_titles(above: list[Row]) -> dict[str, str]:
+    return headers.unit_in_title(" ".join(cell for _, cells in above for cell in cells))
+
+
 def _list(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     sheet, at = match.sheet, match.heading.at
     header_row, header = top[max(at, 0)][0], list(match.heading.cells)
@@ -161,8 +165,9 @@ def _list(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     if not rows:
         sheet.stop(header_row, "there are no rows under the header.")
     rows = aligned(sheet, header, without_ignored(sheet, header, rows, names), ragged=True)
-    one_currency(sheet, header, rows)
-    return Table(sheet, header_row, header, chosen, rows, _in_percent(sheet, top[: max(at, 0)]))
+    above = top[: max(at, 0)]
+    unit = _unit_in_titles(above) | one_currency(sheet, header, rows)
+    return Table(sheet, header_row, header, chosen, rows, _in_percent(sheet, above), unit)
 
 
 def _matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
@@ -173,7 +178,9 @@ def _matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     drop_notes(sheet, rows, 0)
     if not rows:
         sheet.stop(header_row, "there are no rows under the header.")
-    sign = axes.sign_of_holders_across(top[: heading.at], header, heading.side, rows[0][1])
+    sign = axes.sign_of_holders_across(
+        top[: heading.at], header, heading.side, rows[0][1], sheet.options.kind == "exposures"
+    )
     if width_of(rows[0][1]) == heading.side + 1 and rows[0][1][heading.side] not in header:
         caption = rows[0][1][heading.side]  # pandas writes the name of the index on a row of its own
         if headers.column_of(caption, sheet.options.kind):
@@ -189,4 +196,6 @@ def _matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
         if header[1:] == [cells[0] for _, cells in rows]:
             header[1:] = axes.names_in_order(sheet, header_row, header[1:], known)
             rows = [(row, [name, *cells[1:]]) for name, (row, cells) in zip(header[1:], rows)]
-    return Table(sheet, header_row, header, {}, rows, _in_percent(sheet, top[: heading.at]), sign)
+    above = top[: heading.at]
+    unit = _unit_in_titles([*above, (header_row, header[:1])])
+    return Table(sheet, header_row, header, {}, rows, _in_percent(sheet, above), unit, sign)

@@ -120,6 +120,12 @@ _SCALES = {
     "millions": r"\b(m|mn|mm|mln|mio|meur|musd|millions?)\b",
     "billions": r"\b(b|bn|bln|mrd|billions?)\b",
 }
+_CURRENCY = "|".join(_CURRENCIES.values())
+_TITLE_UNIT = re.compile(  # 'in EUR millions' or '(€ bn)', and not 'assets above EUR 30 billion'
+    rf"(?:\bin |[(\[,] ?)((?:{_CURRENCY}) ?(?:k|m)\b"
+    rf"|(?:(?:{_CURRENCY}) ?)?(?:mn|mln|mio|bn|(?:thousand|[mb]illion)s?)\b"
+    rf"(?: (?:of )?(?:{_CURRENCY}))?|(?:{_CURRENCY})\b)"
+)
 
 
 def squeeze(header: str) -> str:
@@ -140,6 +146,11 @@ def unit_of(header: str) -> dict[str, str]:
     text = " ".join(stated).replace("_", " ")
     kinds = {"currency": _CURRENCIES, "scale": _SCALES}
     return {kind: name for kind, units in kinds.items() for name, pattern in units.items() if re.search(pattern, text)}
+
+
+def unit_in_title(title: str) -> dict[str, str]:
+    stated = set(_TITLE_UNIT.findall(title.casefold()))
+    return unit_of(f"({stated.pop()})") if len(stated) == 1 else {}
 
 
 @lru_cache(maxsize=1 << 14)

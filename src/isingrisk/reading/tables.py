@@ -21,6 +21,7 @@ class Table:
     columns: dict[str, int]
     rows: list[Row]
     percent: bool  # a title says that the shares are percentages
+    stated_unit: dict[str, str]  # for the whole table, by a title or a column
     holders_across: str | None = None  # the words that suggest that a matrix has its holders in columns
 
     def name(self, row: int, cell: str, what: str) -> str:
@@ -38,7 +39,9 @@ class Table:
         return [cells[self.columns[column]] for _, cells in self.rows]
 
     def unit(self, column: str) -> dict[str, str]:
-        return headers.unit_of(self.header[self.columns[column]]) if column in self.columns else {}
+        if column not in self.columns:
+            return {} if self.columns else self.stated_unit
+        return self.stated_unit | headers.unit_of(self.header[self.columns[column]])
 
     def numeric(self, column: str, optional: bool = False) -> Column:
         percent = headers.is_percent(self.header[self.columns[column]]) or (self.percent and column != "amount")
@@ -47,12 +50,18 @@ class Table:
         )
 
 
-def one_currency(sheet: Sheet, header: list[str], rows: list[Row]) -> None:
+def one_currency(sheet: Sheet, header: list[str], rows: list[Row]) -> dict[str, str]:
+    """The unit that a column gives to all the rows."""
+    unit: dict[str, str] = {}
     for at in [at for at, cell in enumerate(header) if headers.squeeze(cell) in ("currency", "ccy", "unit")]:
         found = {cells[at].upper(): row for row, cells in reversed(rows) if cells[at]}
         if len(found) > 1:
             cause = f"the file mixes currencies or units ({some(sorted(found))}). Convert them, or choose one:"
             sheet.stop(sorted(found.values())[1], cause + sheet.options.paste(where={header[at]: rows[0][1][at]}))
+        for text in found:
+            is_code = headers.squeeze(header[at]) != "unit" and re.fullmatch("[A-Z]{3}", text)
+            unit |= {"currency": text.lower()} if is_code else headers.unit_of(f"({text})")
+    return unit
 
 
 def drop_notes(sheet: Sheet, rows: list[Row], columns: int) -> None:

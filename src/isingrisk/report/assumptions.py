@@ -15,7 +15,8 @@ from isingrisk.wording import counted, money, opening, percent
 def _rule(contagion: Contagion) -> str:
     title, network = opening(RULES[contagion.rule].title), contagion.network
     if isinstance(network, BankNetwork):
-        return f"{title}, with {percent(network.loss_given_default)} of a loan lost on default"
+        above = ", and only equity above a bank's threshold counted as capital" if network.threshold.any() else ""
+        return f"{title}, with {percent(network.loss_given_default)} of a loan lost on default{above}"
     return f"{title}, at θ = {contagion.theta:g}" if contagion.rule == "graph" else title
 
 
@@ -34,7 +35,7 @@ def assumptions(contagion: Contagion, files: list[str], seed_given: bool) -> dic
     shock = _shock(contagion) + "."
     if contagion.rule == "graph" and network.premises.shock:
         shock += " The θ-graph ignores it, so it shows only in the results by the balance sheets."
-    seed = "None is made to fail: only the shock starts the cascade."
+    seed = "None is made to fail: the cascade starts with those that cannot stand by themselves."
     if contagion.seed_institution is not None:
         chosen = "" if seed_given else ", chosen because its failure spreads furthest"
         seed = f"{contagion.seed_institution} is the seed{chosen}."
@@ -48,10 +49,9 @@ def assumptions(contagion: Contagion, files: list[str], seed_given: bool) -> dic
 
 
 def compared(contagion: Contagion, folder: Path, stages: Collection[str]) -> dict[str, str]:
-    estimated = ", on estimated links" if contagion.network.premises.links_estimated_by else ""
     row = {
         "Size": f"{len(contagion.network):,}",
-        "Rule": _rule(contagion) + estimated,
+        "Rule": _rule(contagion) + contagion.network.premises.on_links,
         "Shock": _shock(contagion),
         "Seed": contagion.seed_institution or "None",
         "Fail": f"{contagion.model.fails().sum():,}",

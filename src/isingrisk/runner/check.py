@@ -98,9 +98,10 @@ def _largest_exposure(network: BankNetwork, equity: np.ndarray) -> str | None:
 
 def _rule(contagion: Contagion) -> list[str]:
     premises = contagion.network.premises
-    if premises.banks:
+    if isinstance(contagion.network, BankNetwork):
+        above = ", which is its equity above its threshold" if contagion.network.threshold.any() else ""
         return [
-            f"rule: a bank fails when its losses exceed its capital; "
+            f"rule: a bank fails when its losses exceed its capital{above}; "
             f"it loses {premises.loss_given_default:.0%} of a loan to a failed bank"
         ]
     return [
@@ -116,13 +117,14 @@ def _start(contagion: Contagion, settings: NetworkSettings) -> list[str]:
         doomed = [names[i] for i in np.flatnonzero(contagion.model.doomed)]
         lines.append(f"fail at once: {some(doomed, 12) or 'none'}")
     if contagion.trigger is None:
-        return [*lines, "seed: none, so only the shock starts the cascade"]
+        return [*lines, "seed: none, so the cascade starts with those that fail at once"]
     chosen = " (not set, so the one that starts the largest cascade)" if settings.seed_institution is None else ""
     dependents = [names[i] for i in contagion.dependents]
     return [
         *lines,
         f"seed: {contagion.seed_institution}{chosen}",
-        f"its {len(dependents)} dependents: {some(dependents, 20) or 'none, so its failure alone fells nobody'}",
+        f"its {counted(len(dependents), 'dependent')}: "
+        f"{some(dependents, 20) or 'none, so its failure alone fells nobody'}",
     ]
 
 
@@ -131,4 +133,4 @@ def _budget(contagion: Contagion, settings: NetworkSettings) -> str:
     cost = contagion.network.bailout_cost
     if goal.budget_unit == "cost" and (cost != 1).any():
         return f"budget: {goal.budget:g} in money; a rescue costs {cost.min():g} to {cost.max():g}"
-    return f"budget: {goal.budget:g} rescues"
+    return f"budget: {counted(int(goal.budget), 'rescue')}"

@@ -8,7 +8,7 @@ import yaml
 from msgspec import Struct, convert
 
 from isingrisk.contagion.rules import default_rule
-from isingrisk.errors import InputError, nearest, refuse
+from isingrisk.errors import InputError, nearest, refuse, some
 from isingrisk.network.premises import Premises
 from isingrisk.paths import ROOT
 from isingrisk.reading.source import NetworkSource
@@ -21,6 +21,7 @@ from isingrisk.storage import File
 
 _FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$)\w([\w .-]{0,78}\w)?")
 _LINK_KEYS = ("holdings", "exposures", "reconstruct")
+_SUSPECT_RISE = 2  # a price that doubles in a stress test is more likely a percentage
 _NOT_FOR = {
     "generate": (*_LINK_KEYS, "institutions", "assets", "prices", "integration", "matrix_rows", "loss_given_default"),
     "holdings": ("exposures", "reconstruct", "loss_given_default"),
@@ -81,7 +82,9 @@ def load_config(files: Iterable[File] = (), overrides: Iterable[str] = ()) -> Co
         seed=config["seed"],
         figures=convert(config["figures"], FigureSettings),
         ensemble=convert(config["ensemble"], EnsembleSettings),
-        networks={name: _record(settings, config["seed"]) for name, settings in config["networks"].items()},
+        networks={
+            name: _record(settings, config["seed"], networks[name]) for name, settings in config["networks"].items()
+        },
         left_out=tuple(name for name in dict.fromkeys(configured) if name not in config["run"]),
         text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
     )
@@ -116,6 +119,16 @@ def _per_stage(settings: Layer) -> Layer:
     return spread
 
 
+def _with_nearest_links(lineage: list[Layer]) -> list[Layer]:
+    """A network of banks may estimate the loans that its model was given, or the other way round."""
+    for at, layer in enumerate(lineage):
+        if own := next((key for key in ("exposures", "reconstruct") if key in layer), None):
+            dropped = ("reconstruct",) if own == "exposures" else ("exposures", "matrix_rows")
+            models = [{key: value for key, value in model.items() if key not in dropped} for model in lineage[at + 1 :]]
+            return lineage[: at + 1] + models
+    return lineage
+
+
 def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
     lineage = [name]
     while (model := networks[lineage[-1]].get("like")) is not None:
@@ -123,8 +136,8 @@ def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
             raise InputError(f"networks.{lineage[-1]}.like: '{model}' must be another network, and not lead back here.")
         lineage.append(model)
     settings = defaults
-    for ancestor in reversed(lineage):
-        settings = merge(settings, _per_stage(networks[ancestor]))
+    for layer in reversed(_with_nearest_links([networks[ancestor] for ancestor in lineage])):
+        settings = merge(settings, _per_stage(layer))
     source = next((key for key in _NOT_FOR if key in settings), None)
     if source is None:
         raise InputError(f"networks.{name}: needs `holdings`, `exposures`, `reconstruct` or `generate`.")
@@ -138,7 +151,22 @@ def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
     return merge(settings, {"rule": rule, "bailout": {"rule": settings["bailout"]["rule"] or rule}})
 
 
-def _record(settings: Layer, seed: int) -> NetworkSettings:
+def _notes_on_shock(shock: Mapping[str, float], own: Layer) -> tuple[str, ...]:
+    """`own` is what the network itself was given, before it inherited anything."""
+    notes = []
+    inherited = [name for name, by in shock.items() if by != 1 and name not in (own.get("shock") or {})]
+    if "shock" in own and inherited:
+        notes.append(
+            f"Its shock is added to that of '{own.get('like')}', which moves {some(inherited)}. "
+            "A multiplier of 1 takes one of those back, and `shock: null` takes back all."
+        )
+    for name, by in shock.items():
+        if by >= _SUSPECT_RISE:
+            notes.append(f"The shock multiplies the price of {name} by {by:g}. A fall of 10% is written 0.9.")
+    return tuple(notes)
+
+
+def _record(settings: Layer, seed: int, own: Layer) -> NetworkSettings:
     settings = merge(settings, {key: {"seed": seed} for key in ("generate", "reconstruct") if key in settings})
     wanted = STAGES if settings["stages"] is None else settings["stages"]
     return NetworkSettings(
@@ -148,4 +176,5 @@ def _record(settings: Layer, seed: int) -> NetworkSettings:
         theta=settings["theta"],
         seed_institution=settings["seed_institution"],
         sections={name: settings[name] for name in STAGES},
+        notes=_notes_on_shock(settings.get("shock") or {}, own),
     )

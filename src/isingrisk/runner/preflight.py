@@ -73,6 +73,7 @@ def _notices() -> Iterator[list[str]]:
 def _work(settings: NetworkSettings) -> Work:
     with _notices() as notes, whole_lists():
         network = build_network(settings.source)
+    notes += settings.notes
     if network.premises.caveat:
         notes.append(network.premises.caveat)
     if isinstance(network, BankNetwork) and network.equity is None:

@@ -1,6 +1,7 @@
 """What Ocean's own config says of the user's account."""
 
 import json
+import re
 from typing import Any
 
 from isingrisk.errors import InputError
@@ -18,14 +19,21 @@ def _ocean_config() -> dict[str, Any]:
 
 
 def require_token(solver: str) -> None:
-    if not _ocean_config().get("token"):
+    if not (token := _ocean_config().get("token")):
         raise InputError(
             f"The solver {solver} needs a D-Wave API token, and none is set. Run `dwave config create`, "
             "or set DWAVE_API_TOKEN. The solver qpu-mock needs none."
         )
+    if not re.fullmatch(r"[!-~]+", token):  # or the HTTP library would quote it in its refusal
+        raise InputError("The D-Wave API token has a space, a line end or a non-ASCII character in it. Set it anew.")
 
 
-def configured_solver() -> str | None:
-    """The name, or the features as JSON, that Ocean's config or DWAVE_API_SOLVER gives."""
-    solver = _ocean_config().get("solver") or None
-    return json.dumps(solver) if isinstance(solver, dict) else solver
+def configured_solver(solver: str) -> str | None:
+    """The name, or the features as JSON, that Ocean's config or DWAVE_API_SOLVER gives.
+
+    Ocean has one such setting for both kinds of solver, so it is taken only for the kind that it names.
+    """
+    given = _ocean_config().get("solver") or None
+    wanted = json.dumps(given) if isinstance(given, dict) else given
+    is_hybrid = bool(wanted and re.search(r'hybrid(?!": false)|bqm', wanted.lower()))
+    return wanted if is_hybrid == (solver == "hybrid") else None

@@ -6,6 +6,7 @@ service has accepted it, and `batch-N.npz` once the answer is here. Each says wh
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,16 @@ def folder_of(bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None) -> Pat
         physical = {"annealing_time": call.settings.annealing_time, "chain_strength": call.settings.chain_strength}
     if start is not None:
         physical |= {"start": start.tolist(), "reverse_to": call.settings.reverse_to}
-    return Path(call.store, f"{call.solver}-{digest(rounded, physical, call.seed)}")
+    spellings = [dict(zip(physical, values)) for values in product(*map(_spellings, physical.values()))]
+    folders = [Path(call.store, f"{call.solver}-{digest(rounded, each, call.seed)}") for each in spellings]
+    return next((folder for folder in folders if folder.exists()), folders[0])
+
+
+def _spellings(value: Any) -> list[Any]:
+    """The digest tells 20 from 20.0."""
+    if isinstance(value, int):
+        return [value, float(value)]
+    return [value, int(value)] if isinstance(value, float) and value.is_integer() else [value]
 
 
 def without(bqm: dimod.BQM, fixed: Mapping[int, int]) -> dimod.BQM:

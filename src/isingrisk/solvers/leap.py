@@ -1,5 +1,6 @@
 """Reads from D-Wave's QPU, its mock, or Leap's hybrid solver: those that are stored, and then only the rest."""
 
+import logging
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from isingrisk.solvers.batches import Batch, Submission, folder_of, next_number,
 from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.embedding import embed
 
+logger = logging.getLogger(__name__)
+_NOISE = 0.02  # a chip's error in a coupling, as a share of its range
 _LAST_WAIT = 5  # seconds for the id of a problem that was on its way at Ctrl-C
 
 
@@ -42,13 +45,15 @@ class _Session:
             self.sampler.close()
 
     def own(self, batches: list[Batch]) -> list[Batch]:
-        """Those from the chip that is wanted. With none named, that is the one which answered first."""
+        """Those from the chip that is wanted. Where several would do, that is the one which was asked first."""
         chips = [batch.submission.chip for batch in batches]
         if self.wanted is None and chips:
             self.wanted = chips[0]
-        elif chips and self.wanted not in chips:
-            self.wanted = service.chip_of(self.sampler)
-        return [batch for batch, chip in zip(batches, chips) if chip == self.wanted]
+        elif self.wanted and any(chips) and self.wanted not in chips:
+            fitting = service.chips_with(self.wanted) if self.wanted.startswith("{") else []
+            self.wanted = next((chip for chip in chips if chip in fitting), None) or service.chip_of(self.sampler)
+        # The first release did not record the name of a hybrid solver.
+        return [batch for batch, chip in zip(batches, chips) if chip in (self.wanted, None)]
 
     def submit(self, path: Path, reads: int, number: int) -> Batch:
         sampler, call = self.sampler, self.call
@@ -114,7 +119,7 @@ class _Session:
         """Store the answer raw, before anything is made of it."""
         problem_id = pending.submission.problem_id
         try:
-            answer = service.resolved(self.sampler, problem_id, answer)
+            answer = service.resolved(problem_id, answer)
         except service.NO_ANSWER:
             pending.forget_the_id()
             raise
@@ -150,7 +155,7 @@ def sample(
     A chip is spared the `fixed` variables, and with `start` it anneals in reverse from that state.
     """
     folder, reads = folder_of(bqm, call, start), call.settings.reads or 1
-    named = None if call.solver == "qpu-mock" else call.settings.solver or configured_solver()
+    named = None if call.solver == "qpu-mock" else call.settings.solver or configured_solver(call.solver)
     session = _Session(bqm, call, fixed if len(fixed) < bqm.num_variables else {}, start, named)
     batches: list[Batch] = []
     with service.explained():
@@ -178,4 +183,6 @@ def sample(
         info["chain_strength"] = first.chain_strength
         info["chain_break_fraction"] = float(np.average(broken, weights=list(map(len, samples))))
         info["weakest_coupling"] = first.weakest_coupling
+    if call.solver == "qpu" and (first.weakest_coupling or _NOISE) < _NOISE:
+        logger.warning("Some couplings are weaker than the chip's noise. See weakest_coupling in results/solvers.csv.")
     return np.concatenate(samples)[:reads], sum(batch.submission.seconds for batch in batches), info

@@ -1,5 +1,6 @@
 """Talk to D-Wave's service, or its mock, and give the cause of each refusal."""
 
+import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,10 +10,14 @@ import dimod
 import dwave.system
 import numpy as np
 import requests
+from dwave.cloud import Client
 from dwave.cloud import exceptions as cloud
+from dwave.cloud.api import Problems
 from dwave.cloud.api.exceptions import ResourceAccessForbiddenError, ResourceAuthenticationError
+from dwave.cloud.coders import decode_qp
 
 from isingrisk.errors import InputError
+from isingrisk.solvers.account import require_token
 
 _PAUSES = (1, 3, 10, 30)  # seconds before asking again for an answer, after a poll has failed
 _READOUT = 300  # microseconds allowed for a read beside its anneal, where the solver gives no estimate
@@ -30,9 +35,11 @@ def connect(solver: str, wanted: str | None) -> Any:
         return MockDWaveSampler(
             topology_type="pegasus", topology_shape=[16], exact_solver_cutoff=0, parameter_warnings=False
         )
+    require_token(solver)
     sampler = dwave.system.DWaveSampler if solver == "qpu" else dwave.system.LeapHybridSampler
+    default = {"order_by": "-num_active_qubits"} if solver == "qpu" else sampler.default_solver  # Ocean's own
     try:
-        return sampler(solver=wanted) if wanted else sampler()
+        return sampler(solver=wanted or default)
     except (cloud.SolverNotFoundError, ValueError) as error:
         if isinstance(error, requests.RequestException) and not isinstance(error, cloud.SolverNotFoundError):
             raise
@@ -48,6 +55,13 @@ def connect(solver: str, wanted: str | None) -> Any:
 
 def chip_of(sampler: Any) -> str | None:
     return sampler.properties.get("chip_id") or getattr(getattr(sampler, "solver", None), "name", None)
+
+
+def chips_with(features: str) -> list[str]:
+    """The solvers that have these features, given as JSON, be they online or not."""
+    with Client.from_config(client="base") as client:
+        found = [client.get_solvers(**json.loads(features) | {"online": online}) for online in (True, False)]
+    return [solver.properties.get("chip_id") or solver.name for solvers in found for solver in solvers]
 
 
 @contextmanager
@@ -68,12 +82,36 @@ def explained() -> Iterator[None]:
         ) from None
 
 
-def resolved(sampler: Any, problem_id: str | None, answer: dimod.SampleSet | None) -> dimod.SampleSet:
+def _fetched(problem_id: str | None) -> dimod.SampleSet:
+    client = Client.from_config(client="base")
+    try:
+        answer = client.retrieve_answer(problem_id).sampleset
+        answer.resolve()
+    except cloud.SolverNotFoundError:
+        answer = _from_a_chip_that_has_gone(problem_id)
+    client.close()  # not after an error or Ctrl-C, since Ocean would first wait for the problem
+    return answer
+
+
+def _from_a_chip_that_has_gone(problem_id: str | None) -> dimod.SampleSet:
+    """Ocean's client decodes an answer only while its chip is online with the same graph. The API needs neither."""
+    with Problems.from_config() as problems:
+        message = problems.get_problem_answer(problem_id).model_dump()
+    if "active_variables" not in message:
+        raise LookupError(problem_id)
+    answer = decode_qp({"type": "ising", "answer": message})
+    qubits = list(answer["active_variables"])
+    samples = np.array(answer["solutions"], np.int8)[:, qubits]
+    counts, info = answer["num_occurrences"], {"timing": answer["timing"]}
+    return dimod.SampleSet.from_samples((samples, qubits), "SPIN", answer["energies"], info, counts)
+
+
+def resolved(problem_id: str | None, answer: dimod.SampleSet | None) -> dimod.SampleSet:
     """Wait for `answer`, or else fetch the problem's. A failed poll is only a reason to ask again."""
     for pause in (*_PAUSES, None):
         try:
             if answer is None:
-                answer = sampler.client.retrieve_answer(problem_id).sampleset
+                answer = _fetched(problem_id)
             answer.resolve()
             break
         except (*NO_ANSWER, *_REJECTED):

@@ -133,12 +133,14 @@ def _adaptive(firebreak: Firebreak, call: SolverCall, threads: int) -> tuple[np.
 def _fixed(firebreak: Firebreak, call: SolverCall) -> tuple[np.ndarray, list[Reads]]:
     """The reads are shared among a few anneals, none of which depends on another. So stored answers stay usable."""
     scales, wanted = _scales(firebreak), call.settings.reads or 1
-    turns = []
+    turns: list[Reads] = []
     for number, (share, reverse) in enumerate(_FIXED_TURNS[:wanted]):
         price = share * scales.everyone / scales.rescues
         qubo = _soft(firebreak, scales.rescue, price, _STIFFNESS[1] * price + scales.failure, _STRENGTH[1] * price, 0)
         course = Course(_WARM[1] * price, _COLD * price, firebreak.all_failed()[None]) if reverse else None
         settings = with_settings(call.settings, reads=len(range(number, wanted, len(_FIXED_TURNS))))
+        if turns:  # all go to one chip
+            settings = with_settings(settings, solver=turns[0].info["chip"])
         turns.append(solve(qubo, with_settings(call, settings=settings), 1, course))
     return np.vstack([reads.samples for reads in turns]), turns
 

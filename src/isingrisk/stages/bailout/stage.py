@@ -12,6 +12,7 @@ from isingrisk.stages.bailout.settings import Formulations, Goal, Search
 from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
 from isingrisk.stages.findings import Topic
 from isingrisk.stages.settings import NetworkSettings
+from isingrisk.wording import money
 
 _SHARED = {
     "fig4_sankey": "isingrisk.stages.bailout.sankey:figure",
@@ -32,12 +33,20 @@ _RESCUES = replace(
 
 def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
     check_rule(network, settings.section("bailout", Search).rule)
-    check_goal(network, settings.section("bailout", Goal))
+    goal = settings.section("bailout", Goal)
+    check_goal(network, goal)
+    cheapest = network.bailout_cost.min()
+    notes = []
+    if goal.budget_unit == "cost" and 0 < goal.budget < cheapest:
+        notes.append(
+            f"The budget of {money(goal.budget)} buys no rescue, since the cheapest costs "
+            f"{money(cheapest)}. Set `budget`, in the units of bailout_cost."
+        )
     problems = settings.section("bailout", Formulations).formulations
     if not isinstance(network, BankNetwork):
-        return StageWork(problems=problems, drawings=(_PLAN,))
+        return StageWork(problems=problems, drawings=(_PLAN,), notes=tuple(notes))
     if outlook(network, settings.seed_institution).any_failure:
-        return StageWork(problems=problems, drawings=(_RESCUES,))
+        return StageWork(problems=problems, drawings=(_RESCUES,), notes=tuple(notes))
     return StageWork()
 
 

@@ -78,11 +78,11 @@ def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     highest, eigenvalue = table[f"debtrank{when}"].max(), table[f"eigenvalue{when}"].iloc[0]
     text = (
         f"Without a shock{found.premises.on_links}, the highest DebtRank is {highest:.4g}, for the failure of "
-        f"{_leaders(table, f'debtrank{when}')}. Its largest eigenvalue is {eigenvalue:#.4g}"
+        f"{_leaders(table, f'debtrank{when}')}. The network's largest eigenvalue is {eigenvalue:#.4g}"
     )
     if when:
         eigenvalue = max(eigenvalue, table.eigenvalue.iloc[0])
-        text += f", and {table.eigenvalue.iloc[0]:#.4g} after the shock"
+        text += f", and {table.eigenvalue.iloc[0]:#.4g} among the banks that the shock leaves standing"
     crowded = " Above 1 any distress grows, so the scores crowd together and rank little." if eigenvalue > 1 else ""
     return [Finding(Topic.IMPORTANCE, f"{text}.{crowded}")]
 

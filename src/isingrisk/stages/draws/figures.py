@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from isingrisk.contagion.rules import conditions
 from isingrisk.plots import rows, style
+from isingrisk.stages.draws.sentences import start
 from isingrisk.stages.draws.summary import read_summary
 from isingrisk.storage import read_table
-from isingrisk.wording import opening
 
 _LEAST_ROWS = 16  # the right panel needs this much height
 
@@ -27,7 +26,7 @@ def figure(folder: Path) -> Figure:
     drawn = rows.row_figure(
         max(len(top), _LEAST_ROWS),
         f"Failures over {summary.draws:,} sparse draws of the links, of which the other figures show the first",
-        f"{opening(conditions('capital', summary.premises))}.{rows.shown(len(top), len(table), 'most likely to fail')}",
+        f"{start(summary)}.{rows.shown(len(top), len(table), 'most likely to fail')}",
     )
     left, right = drawn.subplots(1, 2, width_ratios=(1, 0.9))
     y = np.arange(len(top))

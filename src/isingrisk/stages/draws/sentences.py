@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from isingrisk.contagion.rules import conditions
 from isingrisk.errors import some
 from isingrisk.stages.draws.summary import Distribution, DrawsSummary, PlanOverDraws, read_summary
@@ -17,14 +19,18 @@ def _mean(values: Distribution) -> str:
     )
 
 
+def start(found: DrawsSummary) -> str:
+    premises = replace(found.premises, links_estimated_by=None)  # whose clause speaks of one draw
+    return opening(conditions("capital", premises, seed_institution=found.seed_institution)) + ", on estimated links"
+
+
 def _cascade(found: DrawsSummary) -> str:
-    start = opening(conditions("capital", found.premises, seed_institution=found.seed_institution))
     draws = f"{found.draws:,} sparse draws, in which {found.density:.1%} of the pairs are linked"
     failed = found.failed
     if failed.most == (0 if found.seed_institution is None else 1):
-        return f"{start}, there is no contagion in any of {draws}."
+        return f"{start(found)}, there is no contagion in any of {draws}."
     return (
-        f"{start}, a mean of {_mean(failed)} banks fail over {draws}. In nine draws of ten it is between "
+        f"{start(found)}, a mean of {_mean(failed)} banks fail over {draws}. In nine draws of ten it is between "
         f"{failed.percentile_5:,.0f} and {failed.percentile_95:,.0f}, and at worst {failed.most:,.0f}."
     )
 
@@ -32,12 +38,14 @@ def _cascade(found: DrawsSummary) -> str:
 def _plan(found: DrawsSummary, plan: PlanOverDraws) -> str:
     measure = "failures" if plan.minimised == "failures" else "of lost value"
     which = (
-        "The plan above is made for the first draw. Over all draws it" if plan.rescued else "Over all draws, no rescue"
+        "The plan above is made for the first draw. Over all draws it"
+        if plan.rescued
+        else "The first draw calls for no rescue. Over all draws, doing nothing"
     )
     return (
         f"{which} leaves a mean of {_mean(plan.with_plan)} {measure}, against {_mean(plan.own_best)} "
         f"for each draw's own best plan within the same budget ({plan.proven:,} of them proven optimal). "
-        f"It does as well as that in {plan.as_good:,} of the {found.draws:,} draws."
+        f"It is as good as that plan in {plan.as_good:,} of the {found.draws:,} draws."
     )
 
 

@@ -25,7 +25,8 @@ def _clearing(found: EquilibriumSummary, cleared: Cleared) -> str:
     failed = len(found.failed_names)
     later = failed - cleared.failed_at_once
     opening = f"Under {clearing_model(cleared)}, {found.premises.after_shock}{found.premises.on_links},"
-    equity = f"Total equity goes from {money(found.initial_value)} to {money(found.initial_value - found.loss)}."
+    net = ", net of the failed banks' deficits," if failed else ""
+    equity = f"Total equity{net} goes from {money(found.initial_value)} to {money(found.initial_value - found.loss)}."
     if not failed:
         return f"{opening} every bank pays all that it owes." + (f" {equity}" if found.loss else "")
     return (
@@ -68,7 +69,9 @@ def _methods(found: EquilibriumSummary) -> list[str]:
 def findings(folder: Path) -> list[Finding]:
     found = read_summary(folder)
     if found.clearing:
-        said = [Finding(Topic.FAILURES, _clearing(found, found.clearing), headline=True)]
-        return [*said, Finding(Topic.FAILURES, _WHICH_TO_USE)] if found.failed_names else said
+        return [
+            Finding(Topic.FAILURES, _clearing(found, found.clearing), headline=True),
+            Finding(Topic.FAILURES, _WHICH_TO_USE),
+        ]
     methods = [Finding(Topic.METHODS, text) for text in _methods(found)]
     return [Finding(Topic.FAILURES, _valuation(found), headline=True), *methods]

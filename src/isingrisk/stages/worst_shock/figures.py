@@ -72,7 +72,7 @@ def _curve(ax: Axes, curve: pd.DataFrame, summary: WorstShockSummary) -> None:
                 va="center",
                 bbox=backing,
             )
-    ax.set(xlabel="size of the shock, as a share of all assets", ylabel="failures")
+    ax.set(xlabel="size of the shock, as a share of the assets", ylabel="failures")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(axis="y")

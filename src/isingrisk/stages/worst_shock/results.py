@@ -18,6 +18,7 @@ def worst_shock_results(
     return worst, WorstShockSummary(
         institutions=len(network),
         rule=rule_of(network),
+        assets_value=float(worst.assets.price.sum()),
         size=settings.size,
         size_used=float(worst.assets.loss.sum() / worst.assets.price.sum()),
         max_fall=settings.max_fall,

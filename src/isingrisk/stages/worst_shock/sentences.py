@@ -6,7 +6,7 @@ from isingrisk.contagion.rules import rule_in_words
 from isingrisk.errors import some
 from isingrisk.stages.findings import Finding, Topic
 from isingrisk.stages.worst_shock.summary import Milestone, WorstShockSummary, read_summary
-from isingrisk.wording import opening, percent
+from isingrisk.wording import money, opening, percent
 
 
 def conditions(found: WorstShockSummary) -> str:
@@ -18,7 +18,7 @@ def conditions(found: WorstShockSummary) -> str:
 
 
 def _worst(found: WorstShockSummary) -> str:
-    shock = f"of {percent(found.size)} of all assets"
+    shock = f"of up to {percent(found.size)} of the assets (a loss of {money(found.size * found.assets_value)})"
     anyway = found.failed_without_shock
     whole = f"{found.institutions:,} {found.premises.members}"
     if found.failed == anyway:
@@ -40,7 +40,9 @@ def _milestone(milestone: Milestone, anyway: int) -> str:
     if milestone.size is None:
         return f"no shock fells {who}"
     if milestone.name == "one":
-        return f"to fell {who} takes just over {percent(milestone.size)} of all assets"
+        return f"to fell {who} takes just over {percent(milestone.size)} of the assets"
+    if percent(milestone.lower_bound) == percent(milestone.size):
+        return f"to fell {who} takes {percent(milestone.size)}"
     return f"to fell {who} takes between {percent(milestone.lower_bound)} and {percent(milestone.size)}"
 
 

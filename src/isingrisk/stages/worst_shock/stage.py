@@ -8,6 +8,7 @@ from isingrisk.stages.worst_shock.problem import Exposure, limits_of_falls
 from isingrisk.stages.worst_shock.sentences import findings
 from isingrisk.stages.worst_shock.settings import ShockSettings
 
+_NO_SIZE = "The worst shock is left out, since `worst_shock` has no `size`."
 _CURVE = Drawing(
     name="worst_shock",
     reads=("worst_shock.csv", "worst_shock_curve.csv", "worst_shock.json"),
@@ -19,7 +20,7 @@ _CURVE = Drawing(
 def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
     given = settings.section("worst_shock", ShockSettings)
     if given.size is None:
-        return StageWork(runs=False)
+        return StageWork(runs=False, notes=() if given.max_fall == 1 else (_NO_SIZE,))
     exposure = Exposure(network, limits_of_falls(network, given.size, given.max_fall))
     can_fell = exposure.replay(exposure.limits) > exposure.failed_anyway.sum()
     return StageWork(drawings=(_CURVE,) if can_fell else ())

@@ -21,6 +21,7 @@ class Milestone(Struct, frozen=True, kw_only=True):
 class WorstShockSummary(Struct, frozen=True, kw_only=True):
     institutions: int
     rule: str
+    assets_value: float  # of all that a shock can reach, of which each size is a share
     size: float  # as allowed
     size_used: float
     max_fall: float | dict[str, float]
