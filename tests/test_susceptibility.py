@@ -5,7 +5,7 @@ from oracles import boltzmann, random_contagion
 from isingrisk import contagion_graph, estimate_susceptibility, generate_network
 from isingrisk.stages.susceptibility import chains, estimate
 from isingrisk.stages.susceptibility.greedy import greedy_order
-from isingrisk.stages.susceptibility.settings import Response
+from isingrisk.stages.susceptibility.settings import Response, Sweep
 
 
 @pytest.mark.parametrize("strength", [1, 10, 50])
@@ -42,6 +42,19 @@ def test_flipping_all_spins_joins_two_phases_and_chains_that_stick_are_flagged(m
     found = estimate_susceptibility(contagion_graph(dense), strength=50, num_sweeps=100)
     assert found.r_hat > 2 and not found.converged and not found.table.converged.any()
     assert "NOT converged" in caplog.text
+
+
+def test_past_a_coupling_that_keeps_the_chains_apart_runs_are_brief_and_still_flagged(monkeypatch, caplog):
+    dense = generate_network([{"name": "all", "count": 30, "integration": 0.6, "holders": [12]}], 0)
+    contagion = contagion_graph(dense)
+    monkeypatch.setattr(estimate, "ladder", lambda contagion, strength, beta: np.array([beta]))
+    monkeypatch.setattr(chains, "_TURN_EVERY", 0)
+    table = estimate.lambda_sweep(contagion, Sweep(strengths=(200, 400, 1), beta=1.66, sweeps=1600), 0, 1)
+    assert table.groupby("lambda").converged.all().to_dict() == {1: True, 200: False, 400: False}
+    assert ["after 3200 sweeps" in text for text in caplog.messages] == [True, False]
+    assert "after 100 sweeps" in caplog.messages[1]
+    alone = estimate.lambda_sweep(contagion, Sweep(strengths=(1,), beta=1.66, sweeps=1600), 0, 1)
+    assert table[table["lambda"] == 1].mu.tolist() == alone.mu.tolist()
 
 
 def test_groups_average_the_full_matrix_and_threads_change_nothing(monkeypatch):

@@ -72,7 +72,7 @@ rule vary_budget:
     priority: 1  # the longest jobs start first
     conda:
         ENVIRONMENT
-    threads: 1  # HiGHS searches on one
+    threads: cores
     resources:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),

@@ -27,6 +27,8 @@ _RARE_FLIPS = 100  # the most spins that one unseen rare state is taken to flip
 _NO_VARIANCE = 1e-12
 _LONGEST = 8  # an unconverged run is doubled until it is this many times as long …
 _MOST_UPDATES = 2e10  # … or would make this many updates of spins and links
+_APART = 10  # an R-hat above this says that the chains have stayed in the phases they started from
+_BRIEF_SWEEPS = 100  # enough to see that again at a stronger coupling
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,12 @@ def estimate_susceptibility(
     chains. An unconverged run is lengthened, and flagged if that does not help.
     """
     num_sweeps = default_sweeps(contagion) if num_sweeps is None else num_sweeps
+    return _estimate(contagion, strength, beta, num_sweeps, _LONGEST * num_sweeps, seed, threads)
+
+
+def _estimate(
+    contagion: Contagion, strength: float, beta: float, num_sweeps: int, most_sweeps: int, seed: int, threads: int
+) -> Susceptibility:
     if not (0 < strength < np.inf and 0 < beta < np.inf and num_sweeps >= 4):
         raise InputError("strength (λ) and beta must be above 0, and num_sweeps at least 4.")
     betas, group = ladder(contagion, strength, beta), _groups(contagion)
@@ -86,7 +94,7 @@ def estimate_susceptibility(
         sweeps *= 2
         if (
             result.converged
-            or sweeps > _LONGEST * num_sweeps
+            or sweeps > most_sweeps
             or sweeps * (len(group) + contagion.links.nnz) * len(betas) * CHAINS > _MOST_UPDATES
         ):
             break
@@ -105,7 +113,8 @@ def estimate_susceptibility(
 def lambda_sweep(contagion: Contagion, sweep: Sweep, seed: int, threads: int) -> pd.DataFrame:
     """The mean μ of each tier at each λ.
 
-    In a network without tiers, the fifth with the most links stands in for the core.
+    In a network without tiers, the fifth with the most links stands in for the core. Past a λ at which
+    the chains never meet, a full run would only be flagged too, so a brief one is made.
     """
     network, links = contagion.network, contagion.links.sign()
     if len(set(network.tiers)) == 1:
@@ -113,11 +122,14 @@ def lambda_sweep(contagion: Contagion, sweep: Sweep, seed: int, threads: int) ->
         tiers = tuple("most linked fifth" if at < len(network) / 5 else "others" for at in rank)
         contagion = replace(contagion, network=replace(network, tiers=tiers))
     num_sweeps = max(4, (sweep.sweeps or default_sweeps(contagion)) // _SWEEP_SHORTENING)
-    tables = []
+    tables, apart_from = [], np.inf
     for strength in sweep.strengths:
-        result = estimate_susceptibility(
-            contagion, strength=strength, beta=sweep.beta, num_sweeps=num_sweeps, seed=seed, threads=threads
-        )
+        first, most = num_sweeps, _LONGEST * num_sweeps
+        if strength > apart_from:
+            first = most = min(num_sweeps, _BRIEF_SWEEPS)
+        result = _estimate(contagion, strength, sweep.beta, first, most, seed, threads)
+        if result.r_hat > _APART:
+            apart_from = min(apart_from, strength)
         tables.append(result.tiers.assign(**{"lambda": strength}, r_hat=result.r_hat, converged=result.converged))
     return network.marked(pd.concat(tables))
 

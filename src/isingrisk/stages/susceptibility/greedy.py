@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from isingrisk.annealing.lanes import LANES
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.stages.susceptibility.chains import ladder, sample_moments, total_covariance
 from isingrisk.stages.susceptibility.estimate import default_sweeps
@@ -13,7 +14,7 @@ from isingrisk.tolerances import SLACK
 # A round needs only the largest μ/κ, and no error bar, so it takes a quarter of the chains and of the sweeps.
 _CHAINS = 8
 _SHORTENING = 4
-_WORK = 3e5  # rounds × institutions and links: a few seconds
+_WORK = 3e5  # rounds × blocks of lanes × institutions and links: a few seconds
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 200
 
 
@@ -26,7 +27,8 @@ def greedy_order(
     """
     betas = ladder(contagion, response.strength, response.beta)
     sweeps = default_sweeps(contagion) // _SHORTENING
-    rounds = np.clip(_WORK // (len(cost) + contagion.links.nnz), _LEAST_ROUNDS, _MOST_ROUNDS)
+    blocks = math.ceil(_CHAINS * len(betas) / LANES)
+    rounds = np.clip(_WORK // (blocks * (len(cost) + contagion.links.nnz)), _LEAST_ROUNDS, _MOST_ROUNDS)
     most_rescues = np.sum(np.sort(cost).cumsum() <= budget)
     at_once = max(1, math.ceil(most_rescues / rounds))
     rescued = np.zeros(len(cost), bool)
