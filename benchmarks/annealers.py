@@ -21,23 +21,21 @@ import neal
 import numpy as np
 import openjij
 import qanneal
-from msgspec import to_builtins
+from networks import CONFIG, generated
 from printing import heading, row, timed
 
-from isingrisk import contagion_graph, generate_network
+from isingrisk import contagion_graph
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, sweeps
-from isingrisk.runner.config import load_config
 from isingrisk.stages.cascade.qubo import cascade_qubo
 from isingrisk.stages.cascade.settings import CascadeTerms
 
 READS, SWEEPS, SLICES = 128, 1000, 32
 BEST_CUTS = {"G1": 11624, "G11": 564, "G22": 13359}
-CONFIG = load_config()
 
 
 def cascade(name: str, **changes: int) -> tuple[dimod.BQM, np.ndarray]:
     settings = CONFIG.networks[name]
-    network = generate_network(**to_builtins(settings.source.generate) | changes)
+    network = generated(name, **changes)
     contagion = contagion_graph(network, settings.theta, settings.seed_institution)
     return cascade_qubo(contagion.implications, CascadeTerms()).bqm, contagion.waves() >= 0
 

@@ -7,20 +7,17 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from msgspec import to_builtins
+from networks import CONFIG, generated
 from printing import heading, row, timed
 
 from isingrisk import (
     Contagion,
-    Network,
     contagion_graph,
-    generate_network,
     plan_bailout,
     read_network,
     solve_equilibrium,
 )
 from isingrisk.reading.source import build_network
-from isingrisk.runner.config import load_config
 from isingrisk.solvers.catalogue import SolverCall, Solving
 from isingrisk.solvers.run import solve
 from isingrisk.stages.bailout.firebreak import Firebreak
@@ -30,7 +27,6 @@ from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.equilibrium.settings import StepGrid
 from isingrisk.stages.equilibrium.step import StepValuation
 
-CONFIG = load_config()
 PAPER20 = CONFIG.networks["paper20"]
 SOLVERS = ("sa", "sqa", "sqapt")
 FIRST_DRAW = 100  # the annealer's ranges were chosen on lower draws
@@ -39,10 +35,6 @@ FIRST_DRAW = 100  # the annealer's ranges were chosen on lower draws
 def call(solver: str) -> SolverCall:
     settings = PAPER20.section("bailout", Solving).settings_of(solver)
     return SolverCall(solver=solver, settings=settings, seed=CONFIG.seed, store="")
-
-
-def generated(name: str, **changes: object) -> Network:
-    return generate_network(**to_builtins(CONFIG.networks[name].source.generate) | changes)
 
 
 def bailout(name: str, contagion: Contagion, budget: int, solvers: tuple[str, ...]) -> None:

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+from printing import heading, row
 
 from isingrisk import generate_network
 from isingrisk.stages.bailout.summary import read_summary
@@ -72,7 +73,7 @@ def measure(folder: Path) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e9
 
 
-def row(case: str, folder: Path) -> str:
+def workflow(case: str, folder: Path) -> None:
     kind, size = case.split(":")
     write = write_banks if kind == "banks" else write_holdings
     links, settings = write(int(size), folder)
@@ -80,14 +81,13 @@ def row(case: str, folder: Path) -> str:
     (folder / "isingrisk.yaml").write_text(config)
     seconds, memory = measure(folder)
     plan = read_summary(folder / "results/scale")
-    outcome = f"{plan.failed_before:,} | {plan.failed:,} | {plan.lower_bound:,.0f}"
-    return f"| {kind} | {int(size):,} | {links:,} | {seconds:.0f} s | {memory:.2f} GB | {outcome} |"
+    outcome = f"{plan.failed_before:,}", f"{plan.failed:,}", f"{plan.lower_bound:,.0f}"
+    row(kind, f"{int(size):,}", f"{links:,}", f"{seconds:.0f} s", f"{memory:.2f} GB", *outcome)
 
 
 if __name__ == "__main__":
-    print("\n### The whole workflow\n")
-    print("| network | institutions | links | time | memory | fail | with 8 rescues | lower bound |")
-    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
+    columns = "network", "institutions", "links", "time", "memory", "fail", "with 8 rescues", "lower bound"
+    heading("The whole workflow", *columns)
     for case in sys.argv[1:] or DEFAULT:
         with tempfile.TemporaryDirectory() as scratch:
-            print(row(case, Path(scratch)), flush=True)
+            workflow(case, Path(scratch))

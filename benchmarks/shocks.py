@@ -7,12 +7,11 @@ import resource
 import sys
 from pathlib import Path
 
-from msgspec import to_builtins
+from networks import generated
 from printing import heading, row, timed
 
-from isingrisk import Network, find_worst_shock, generate_network, read_banks
+from isingrisk import find_worst_shock, read_banks
 from isingrisk.network.kinds import AnyNetwork
-from isingrisk.runner.config import load_config
 
 
 def measure(name: str, network: AnyNetwork, size: float, max_fall: float) -> None:
@@ -22,15 +21,11 @@ def measure(name: str, network: AnyNetwork, size: float, max_fall: float) -> Non
     row(name, size, even, worst.failed, worst.upper_bound, f"{seconds:.1f} s", f"{memory:.1f} GB")
 
 
-def generated(name: str, assets: int) -> Network:
-    return generate_network(**to_builtins(load_config().networks[name].source.generate) | {"assets": assets})
-
-
 if __name__ == "__main__":
-    find_worst_shock(generated("paper20", 3), 0.1)  # compile
+    find_worst_shock(generated("paper20", assets=3), 0.1)  # compile
     heading("The worst shock", "network", "size", "even shock", "found", "upper bound", "time", "peak memory")
     for size in (0.08, 0.12):
-        measure("100 institutions, 5 assets", generated("paper100", 5), size, 0.6)
+        measure("100 institutions, 5 assets", generated("paper100", assets=5), size, 0.6)
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
     if (folder / "banks.csv").exists():
         banks = read_banks(
@@ -38,4 +33,4 @@ if __name__ == "__main__":
         )
         for size in (0.001, 0.0025, 0.005, 0.01, 0.02):
             measure("EBA 2016", banks, size, 0.2)
-    measure("1,000 institutions, 200 assets", generated("paper1000", 200), 0.08, 0.6)
+    measure("1,000 institutions, 200 assets", generated("paper1000", assets=200), 0.08, 0.6)

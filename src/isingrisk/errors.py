@@ -1,5 +1,6 @@
 """The error that a user can fix."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -28,6 +29,11 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     folded = {choice.casefold(): choice for choice in choices}
     match = get_close_matches(word.casefold(), folded, 1)
     return f" Did you mean '{folded[match[0]]}'?" if match else ""
+
+
+def check_effort(effort: float) -> None:
+    if not 0 < effort < math.inf:
+        raise InputError(f"effort must be above 0, not {effort}.")
 
 
 def some(names: Iterable[str], most: int = 8) -> str:

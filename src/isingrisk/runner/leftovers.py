@@ -43,8 +43,9 @@ def leftover_notes(stages: Mapping[str, Collection[str]]) -> list[str]:
     left_out: list[Path] = []
     for name in stages:
         for stage in STAGES.values():
+            latest = _latest_input(name, stage)
             for path in _files(name, stage):
-                if _changed(path) < _latest_input(name, stage):
+                if _changed(path) < latest:
                     outdated.append(path)
                 elif stage.name not in stages[name]:
                     left_out.append(path)

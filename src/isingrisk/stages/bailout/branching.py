@@ -62,7 +62,7 @@ def branch_and_bound(problem: Problem, start: np.ndarray, effort: float) -> tupl
     replays = int(effort * _WORK / (len(spread.cost) + len(spread.hit)))
     if not _search(spread, problem.budget * SLACK, _objective(spread, best, work), best, replays, work):
         return None
-    _objective(spread, best, work)
+    _objective(spread, best, work)  # leaves the best plan's failures in `work`
     return problem.plan_of(problem.at_risk[best]), math.fsum(spread.weight[work.rank >= 0])
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import asdict
 
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.contagion.threshold import wave_column
-from isingrisk.errors import InputError
+from isingrisk.errors import check_effort
 from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.bailout import milp, search
 from isingrisk.stages.bailout.branching import branch_and_bound
@@ -72,8 +72,7 @@ def best_plan(
     proof_effort: float | None = None,
 ) -> Bailout:
     """Run our searches beside the plans `offered`. The MILP gets `proof_effort`, if that is given."""
-    if not 0 < effort < np.inf:
-        raise InputError(f"effort must be above 0, not {effort}.")
+    check_effort(effort)
     plans = {"greedy": search.greedy(problem), **offered}
     bound = _search_further(problem, plans, effort, proof_effort or effort, seed, threads)
     method, rescued = _winner(problem, plans)

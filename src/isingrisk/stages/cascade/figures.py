@@ -5,12 +5,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from isingrisk.contagion.rules import conditions
 from isingrisk.plots import style
 from isingrisk.plots.waves import Grid, read_links, state_legend
+from isingrisk.stages.cascade.sentences import start
 from isingrisk.stages.cascade.summary import read_summary
 from isingrisk.storage import read_table
-from isingrisk.wording import opening
 
 
 def figure(folder: Path) -> Figure:
@@ -21,7 +20,7 @@ def figure(folder: Path) -> Figure:
         9,
         grid.ys[-1] + 1.2,
         f"The cascade: {summary.failed:,} of {len(table):,} fail",
-        f"{opening(conditions(summary.rule, summary.premises, summary.theta, summary.seed_institution))}.",
+        f"{start(summary)}.",
     )
     states = np.select([table.wave == 0, table.failed], ["seed", "failed"], "unaffected")
     grid.draw(drawn.subplots(), states, grid.first_hits(read_links(folder, summary.rule)))

@@ -13,7 +13,7 @@ from isingrisk.storage import read_table
 from isingrisk.wording import counted, fail, money, opening
 
 
-def _start(found: CascadeSummary) -> str:
+def start(found: CascadeSummary) -> str:
     return opening(conditions(found.rule, found.premises, found.theta, found.seed_institution))
 
 
@@ -34,7 +34,7 @@ def _failures(found: CascadeSummary) -> str:
         outcome = f"{found.failed:,} of {found.institutions:,} institutions fail, that one included"
     amounts = {"to the shock": losses.by_shock, "on loans to failed banks": losses.by_contagion} if losses else {}
     lost = " and ".join(f"{money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0)
-    return f"{_start(found)}, {outcome}." + (f" The banks lose {lost}." if lost else "")
+    return f"{start(found)}, {outcome}." + (f" The banks lose {lost}." if lost else "")
 
 
 def _annealed(found: CascadeSummary, annealed: AnnealedCascade) -> str:
@@ -59,15 +59,15 @@ def _importance(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     avoided = int(table.avoided_by_rescue.max()) if "avoided_by_rescue" in table else 0
     if avoided > 1:
         best = _leaders(table, "avoided_by_rescue")
-        said.append(f"{_start(found)}, the most that one rescue avoids is {avoided:,} failures, by rescuing {best}.")
+        said.append(f"{start(found)}, the most that one rescue avoids is {avoided:,} failures, by rescuing {best}.")
     elif avoided:
-        said.append(f"{_start(found)}, no single rescue saves anyone but the one that is rescued.")
-    start = opening(conditions(found.rule, found.premises, found.theta))
+        said.append(f"{start(found)}, no single rescue saves anyone but the one that is rescued.")
+    unseeded = opening(conditions(found.rule, found.premises, found.theta))
     if table.cascade_size.max() == 1:
-        said.append(f"{start}, no single failure brings down another.")
+        said.append(f"{unseeded}, no single failure brings down another.")
     elif found.seed_institution or not found.failed:  # otherwise the shock's cascade is in every count
         largest = f"{_leaders(table, 'cascade_size')}: {table.cascade_size.max():,} fail in all"
-        said.append(f"{start}, the largest cascade would follow the failure of {largest}.")
+        said.append(f"{unseeded}, the largest cascade would follow the failure of {largest}.")
     return [Finding(Topic.IMPORTANCE, text, headline=not at) for at, text in enumerate(said)]
 
 

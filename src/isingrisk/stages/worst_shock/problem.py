@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from isingrisk.contagion import capital, value
+from isingrisk.contagion.rules import RULES
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets
@@ -27,7 +28,7 @@ def limits_of_falls(network: AnyNetwork, size: float, max_fall: float | Mapping[
     if network.assets is None or not network.assets.prices.any():
         columns = "total_assets" if isinstance(network, BankNetwork) else "external_assets"
         raise InputError(f"worst_shock needs assets to shock. Give an `assets` file, or {columns} in the institutions.")
-    if needed := (capital if isinstance(network, BankNetwork) else value).lacks(network):
+    if needed := RULES[rule_of(network)].lacks(network):
         raise InputError(f"worst_shock needs {needed}.")
     if not 0 <= size <= 1:
         raise InputError(f"worst_shock: size is a share of the value of all assets, from 0 to 1, and not {size}.")

@@ -1,6 +1,7 @@
 """Look for the worst shock: a greedy choice of targets, and annealing over that choice."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import highspy
 import numpy as np
@@ -50,7 +51,6 @@ class Search:
         self.sure_margin = exposure.margin + self._extra
         self._arrays = kernels.arrays_of(exposure, self.sure_margin)
         self._rng = np.random.default_rng(seed)
-        self._highs: highspy.Highs | None = None
         self.cheapest: dict[int, Shock] = {}
         self.nothing = self.shock(np.zeros(len(exposure.limits)))
 
@@ -75,25 +75,22 @@ class Search:
     def best_within(self, size: float) -> Shock:
         return self.cheapest[max(count for count, shock in self.cheapest.items() if shock.size <= size)]
 
+    @cached_property
     def _linear_program(self) -> tuple[highspy.Highs, np.ndarray]:
         """Over the falls, with a row for each institution, scaled to its largest entry."""
         exposure = self.exposure
-        if self._highs is None:
-            self._scale = np.maximum(np.sqrt(exposure.losses.max(axis=0) * self._arrays.margin), np.finfo(float).tiny)
-            rows = sparse.csr_array(-(exposure.losses / self._scale).T)
-            count = len(exposure.limits)
-            cost = exposure.shares / np.median(exposure.shares[exposure.shares > 0])
-            program = Program(
-                cost, np.zeros(count), exposure.limits, np.zeros(count, bool), rows, np.zeros(rows.shape[0])
-            )
-            self._highs = loaded(program, presolve="off", primal_feasibility_tolerance=1e-10)
-        return self._highs, self._scale
+        scale = np.maximum(np.sqrt(exposure.losses.max(axis=0) * self._arrays.margin), np.finfo(float).tiny)
+        rows = sparse.csr_array(-(exposure.losses / scale).T)
+        count = len(exposure.limits)
+        cost = exposure.shares / np.median(exposure.shares[exposure.shares > 0])
+        program = Program(cost, np.zeros(count), exposure.limits, np.zeros(count, bool), rows, np.zeros(rows.shape[0]))
+        return loaded(program, presolve="off", primal_feasibility_tolerance=1e-10), scale
 
     def tightened(self, shock: Shock) -> Shock:
         """The cheapest shock that fells the same institutions in the same order."""
         if not shock.failed:
             return self.nothing
-        highs, scale = self._linear_program()
+        highs, scale = self._linear_program
         count = len(scale)
         upper = np.where(shock.needs > 0, -(shock.needs + self._extra) / scale, np.inf)
         unbounded = np.full(count, -np.inf)

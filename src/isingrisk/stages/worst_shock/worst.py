@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from isingrisk.contagion.threshold import wave_column
-from isingrisk.errors import InputError
+from isingrisk.errors import check_effort
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.worst_shock.bounds import most_failures, roughly
 from isingrisk.stages.worst_shock.curve import shock_curve
@@ -46,8 +46,7 @@ def find_worst_shock(
     It starts from unshocked prices, with no seed institution: under the capital rule for banks, and otherwise the
     value rule. `max_fall` limits each asset's fall, or those named by a mapping of names and patterns.
     """
-    if not 0 < effort < np.inf:
-        raise InputError(f"effort must be above 0, not {effort}.")
+    check_effort(effort)
     exposure = Exposure(network, limits_of_falls(network, size, max_fall))
     search = Search(exposure, seed)
     most = 0
