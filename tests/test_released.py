@@ -1,34 +1,48 @@
-"""What was released keeps working. released/v1 holds what commit ba8e89d wrote, and is never regenerated."""
+"""What was released keeps working.
+
+released/v1 holds what commit ba8e89d wrote, and released/e62eef6 what that commit wrote. Neither is ever regenerated.
+"""
 
 import json
-import os
 import runpy
 import shutil
-import time
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 from test_workflow import run
 
 from isingrisk import Contagion, read_table
 from isingrisk.solvers.reads import Reads
+from isingrisk.stages.registry import STAGES, findings_of
 
-RELEASE = Path(__file__).parent / "released/v1"
-STORED = RELEASE / "results"
-EVERY_NETWORK = ["--config", "run=[example, valued, mocked, generated]"]
+RELEASES = [Path(__file__).parent / "released" / name for name in ("v1", "e62eef6")]
+FOLDERS = [path.parent for release in RELEASES for path in sorted(release.glob("results/*/network.json"))]
 # Annealed and Monte Carlo numbers may improve, and so may the choice between equally good plans. These may not change.
 EXACT_COLUMNS = {
     "holdings.csv": ["holder", "issuer", "fraction"],
+    "exposures.csv": ["lender", "borrower", "amount"],
     "institutions.csv": ["institution", "tier", "bailout_cost"],
     "ranking.csv": ["institution", "cascade_size", "dependents", "rank"],
     "equilibrium.csv": ["initial_value", "shocked_value", "threshold", "value", "failed", "wave", "worst_value"],
     "cascade.csv": ["institution", "failed", "wave"],
     "bailout.csv": ["institution", "failed_before", "wave_before", "lower_bound", "proven_optimal"],
+    "draws.csv": ["failure_probability", "failure_probability_low", "failure_probability_with_plan"],
+    "draw_outcomes.csv": ["links", "failed", "objective_own_best"],
 }
 EXACT_KEYS = {
     "equilibrium.json": ["institutions", "initial_value", "loss", "failed", "worst_failed"],
     "cascade.json": ["seed_institution", "theta", "links", "failed", "failed_by_tier", "waves"],
     "bailout.json": ["budget", "budget_unit", "rule", "minimised", "failed_before", "objective", "lower_bound"],
+    "worst_shock.json": ["size", "failed", "upper_bound", "proven_optimal", "even_failed"],
+}
+# Results that were wrong, and that other tests hold to their right values: the ranks and DebtRank under a shock, and
+# equity after clearing with default costs.
+CORRECTED = {
+    "answers": {"ranking": ["rank", "debtrank"], "clearing": ["value"]},
+    "banks": {"ranking.csv": ["rank"]},
+    "valued": {"ranking.csv": ["rank"]},
+    "entropy": {"ranking.csv": ["rank"], "equilibrium.csv": ["value"], "equilibrium.json": ["loss"]},
 }
 
 
@@ -46,66 +60,73 @@ def assert_kept(old, new, where, values=True):
         assert new == (pytest.approx(old, rel=1e-7, abs=1e-7) if isinstance(old, float) else old), where
 
 
-@pytest.fixture
-def folder(tmp_path):
-    """A user's folder, in which no result is older than its inputs."""
-    copy = Path(shutil.copytree(RELEASE, tmp_path / "released"))
-    now = time.time()
-    for path in copy.glob("results/**/*"):
-        os.utime(path, (now, now))
-    return copy
+def name_of(path):
+    return "-".join(path.parts[path.parts.index("released") + 1 :: 2])
 
 
-def test_the_program_gives_the_same_answers(monkeypatch, capsys):
-    monkeypatch.chdir(RELEASE)
+@pytest.mark.parametrize("release", RELEASES, ids=name_of)
+def test_the_program_gives_the_same_answers(release, monkeypatch, capsys):
+    monkeypatch.chdir(release)
     runpy.run_path("program.py")
-    assert_kept(json.loads((RELEASE / "answers.json").read_text()), json.loads(capsys.readouterr().out), "answers")
+    old, new = json.loads((release / "answers.json").read_text()), json.loads(capsys.readouterr().out)
+    assert_kept(old, new, "answers", values=False)
+    if release.name == "e62eef6":
+        for table, columns in CORRECTED["answers"].items():
+            old[table] = {column: values for column, values in old[table].items() if column not in columns}
+    assert_kept(old, new, "answers")
 
 
-@pytest.mark.parametrize("name", ["example", "valued", "mocked", "generated"])
-def test_stored_networks_and_samples_open(name):
-    contagion = Contagion.load(STORED / name / "network.json", STORED / name / "contagion.json")
-    holdings = read_table(STORED / name / "holdings.csv")
-    assert list(contagion.network.holdings_table().fraction) == pytest.approx(list(holdings.fraction))
-    sizes = read_table(STORED / name / "ranking.csv").set_index("institution").cascade_size
-    assert (contagion.waves() >= 0).sum() == sizes[contagion.seed_institution]
-    for path in STORED.glob(f"{name}/samples/*.npz"):
+@pytest.mark.parametrize("folder", FOLDERS, ids=name_of)
+def test_stored_results_open_and_give_their_findings_and_figures(folder):
+    contagion = Contagion.load(folder / "network.json", folder / "contagion.json")
+    network = contagion.network
+    links = network.exposures_table() if (folder / "exposures.csv").exists() else network.holdings_table()
+    (stored,) = [read_table(path) for path in (folder / "exposures.csv", folder / "holdings.csv") if path.exists()]
+    assert list(links.iloc[:, 2]) == pytest.approx(list(stored.iloc[:, 2]))
+    if contagion.seed_institution:
+        sizes = read_table(folder / "ranking.csv").set_index("institution").cascade_size
+        assert (contagion.waves() >= 0).sum() == sizes[contagion.seed_institution]
+    for path in folder.glob("samples/*.npz"):
         reads = Reads.load(path)
         assert reads.solver in path.name and len(reads.samples) == len(reads.energies) > 0
+    for stage in STAGES.values():
+        if (folder / f"{stage.name}.json").exists():
+            assert findings_of(folder, [stage.name])
+            for drawing in stage.drawings:
+                if drawing.banks in (None, network.premises.banks):
+                    assert all(resolve_name(function)(folder).axes for function in drawing.figures.values())
 
 
-def test_figures_and_a_report_are_made_from_the_stored_results(folder):
-    run(folder, "--cores", "2", "--config", "figures={dpi: 40}")
-    assert "Birch Bank, Cedar Trust" in (folder / "results/report.html").read_text()
-    assert len(list(folder.glob("figures/example/*.png"))) >= 8
-    for name in ("cascade.json", "bailout.json", "susceptibility.json"):
-        assert (folder / "results/example" / name).read_bytes() == (STORED / "example" / name).read_bytes()
-
-
-def test_the_configs_give_the_same_exact_answers_and_lose_no_column_or_key(folder):
-    files = [path.relative_to(RELEASE) for path in STORED.glob("**/*") if path.suffix in (".csv", ".json")]
+@pytest.mark.parametrize(
+    ("release", "more"),
+    [
+        (RELEASES[0], ["--config", "run=[example, valued, mocked, generated]"]),
+        pytest.param(RELEASES[1], [], marks=pytest.mark.slow),
+    ],
+    ids=["v1", "e62eef6"],
+)
+def test_the_configs_give_the_same_exact_answers_and_lose_no_column_key_or_paid_answer(release, more, tmp_path):
+    folder = Path(shutil.copytree(release, tmp_path / "released"))
+    files = [path.relative_to(release) for path in release.glob("results/**/*") if path.suffix in (".csv", ".json")]
     targets = [str(path) for path in files if "leap" not in path.parts]
-    run(
-        folder,
-        *targets,
-        "--forceall",
-        "--cores",
-        "2",
-        *EVERY_NETWORK,
-        "--configfile",
-        "isingrisk.yaml",
-        "every_key.yaml",
-    )
+    run(folder, *targets, "--forceall", "--cores", "2", *more, "--configfile", "isingrisk.yaml", "every_key.yaml")
     for path in files:
+        corrected = CORRECTED.get(path.parent.name, {}).get(path.name, []) if release.name == "e62eef6" else []
         if path.suffix == ".csv":
-            old, new = read_table(RELEASE / path), read_table(folder / path)
+            old, new = read_table(release / path), read_table(folder / path)
             assert set(old) <= set(new), path
-            for column in EXACT_COLUMNS.get(path.name, []):
+            if "rank" in corrected:
+                old, new = old.sort_values("institution"), new.sort_values("institution")
+            for column in set(EXACT_COLUMNS.get(path.name, [])) & set(old) - set(corrected):
                 assert_kept(list(old[column].fillna(-1)), list(new[column].fillna(-1)), f"{path} {column}")
         else:
-            old, new = json.loads((RELEASE / path).read_text()), json.loads((folder / path).read_text())
+            old, new = json.loads((release / path).read_text()), json.loads((folder / path).read_text())
             assert_kept(old, new, str(path), values=path.name in ("network.json", "contagion.json"))
-            assert_kept({key: old[key] for key in EXACT_KEYS.get(path.name, [])}, new, str(path))
-    # The stored answer of the mock chip was found again, and nothing else was submitted.
-    (answer,) = folder.glob("results/mocked/leap/*/*")
-    assert answer.read_bytes() == (RELEASE / answer.relative_to(folder)).read_bytes()
+            exact = set(EXACT_KEYS.get(path.name, [])) - set(corrected)
+            assert_kept({key: old[key] for key in exact}, new, str(path))
+
+    # The stored answers of the mock chip were found again, and nothing else was submitted.
+    def answers(root):
+        return {path.relative_to(root): path.read_bytes() for path in root.glob("results/*/leap/*/*")}
+
+    assert answers(folder) == answers(release) != {}
