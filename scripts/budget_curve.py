@@ -3,7 +3,7 @@ from _job import job, param
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.stages.bailout.curve import budget_curve
 from isingrisk.stages.bailout.problem import pose
-from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
+from isingrisk.stages.bailout.settings import Formulations, Goal, PaperTerms, Search
 from isingrisk.stages.susceptibility.settings import Response
 from isingrisk.storage import read_table, write_table
 
@@ -15,6 +15,7 @@ curve = budget_curve(
     best=(plan.state == "rescued").to_numpy(),
     bound=plan.lower_bound[0],
     effort=search.effort,
+    formulations=param("annealed", Formulations).formulations,
     terms=param("terms", PaperTerms),
     response=param("response", Response),
     seed=job.params.seed,

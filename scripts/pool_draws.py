@@ -9,7 +9,8 @@ from isingrisk.storage import read_record, write_record, write_table
 
 contagion = Contagion.load(job.input.network, job.input.contagion)
 bailout = read_record(job.input.bailout[0], BailoutSummary) if job.input.bailout else None
-draws = pooled(contagion, [Batch.load(path) for path in job.input.batches], param("goal", Goal))
+batches = [Batch.load(path) for path in job.input.batches]
+draws = pooled(contagion, batches, param("goal", Goal), bailout.rescued if bailout else ())
 write_table(job.output.table, draws.table)
 write_table(job.output.outcomes, draws.outcomes)
 write_record(job.output.summary, draws_summary(contagion, draws, bailout))

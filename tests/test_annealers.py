@@ -181,3 +181,21 @@ def test_neals_arguments_by_position():
     bqm = dimod.generators.ran_r(1, 12, seed=1)
     by_name = SASampler().sample(bqm, beta_range=(0.1, 3), num_reads=5, num_sweeps=4, seed=7)
     assert SASampler().sample(bqm, (0.1, 3), 5, 4, 1, "geometric", 7) == by_name
+
+
+@pytest.mark.parametrize("beta", [0.3, 0.07, 0.11, 0.9, 1.7])
+def test_equal_ends_sample_two_spins_however_the_schedule_rounds(beta):
+    model = dimod.BQM({}, {(0, 1): -1}, 0, "SPIN")
+    for schedule in ({"beta_range": (beta, beta), "num_sweeps": 50}, {"beta_schedule": np.geomspace(beta, beta, 50)}):
+        answer = SASampler().sample(model, num_reads=4096, seed=1, **schedule)
+        assert answer.record.sample.prod(axis=1).mean() == pytest.approx(np.tanh(beta), abs=0.06)
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+@pytest.mark.parametrize("large", [1e12, 1e14, 1e15])
+def test_terms_of_1_count_beside_a_large_one_or_there_is_a_warning(vartype, large, recwarn):
+    small = dict.fromkeys(range(1, 9), -1)
+    assert (SASampler().sample(dimod.BQM({0: -large} | small, {}, 0, vartype), seed=1).record.sample == 1).mean() > 0.99
+    assert not recwarn
+    with pytest.warns(RuntimeWarning, match="^8 of"):
+        SASampler().sample(dimod.BQM({0: -1e18} | small, {}, 0, vartype), seed=1)

@@ -18,7 +18,6 @@ from isingrisk.stages.bailout.paper_ground import paper_ground
 from isingrisk.stages.bailout.qubo import paper_qubo, pinning_field
 from isingrisk.stages.bailout.results import rule_distance
 from isingrisk.stages.bailout.settings import PaperTerms
-from isingrisk.tolerances import SLACK
 
 SEEDS, BUDGETS = st.integers(0, 10_000), st.sampled_from([0, 1, 1.5, 2, 3, 50])
 RULES, OBJECTIVES = st.sampled_from(["graph", "value"]), st.sampled_from(["failures", "lost_value"])
@@ -49,7 +48,7 @@ def test_the_milp_bounds_and_proves_at_any_spread_of_magnitudes(seed, rule, spre
     network = replace(contagion.network, failure_cost=weight, bailout_cost=cost)
     problem = replace(problem, contagion=replace(contagion, network=network), objective="lost_value")
     plans = states(11)[::2] > 0
-    least = min(map(math.fsum, replay(contagion, plans[plans @ cost <= problem.budget * SLACK], rule) * weight))
+    least = min(map(math.fsum, replay(contagion, plans[plans @ cost <= problem.spendable], rule) * weight))
     plan, bound = milp.solve(problem, problem.plan_of([]), 1)
     assert bound == problem.score(plan) == pytest.approx(least, rel=1e-15)
 

@@ -8,6 +8,7 @@ import pytest
 from bank_oracles import clearing_by_iteration, random_banks
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from oracles import random_contagion
 
 from isingrisk import (
     BankNetwork,
@@ -19,6 +20,8 @@ from isingrisk import (
     run_cascade,
     solve_equilibrium,
 )
+from isingrisk.network.patterns import by_pattern
+from isingrisk.paths import ROOT
 
 SEEDS, GIANTS = st.integers(0, 10_000), st.booleans()
 NOBODY = np.zeros(8, bool)
@@ -57,6 +60,9 @@ def test_the_cascade_its_losses_and_the_ranking(seed, giants, trigger):
     assert list(table.shock_loss) == list(banks.equity - banks.margin)
     ranking = rank_institutions(contagion).set_index("institution").loc[banks.names]
     assert list(ranking.cascade_size) == [banks.fails(NOBODY, i).sum() for i in range(8)]
+    anyway = banks.fails(NOBODY)
+    assert list(ranking.added_failures) == [np.delete(banks.fails(NOBODY, i) & ~anyway, i).sum() for i in range(8)]
+    assert ranking.sort_values("rank").added_failures.is_monotonic_decreasing
     assert list(ranking.avoided_by_rescue) == list(
         fails.sum() - banks.fails(np.eye(8, dtype=bool), trigger).sum(axis=1)
     )
@@ -94,17 +100,60 @@ def test_debtrank_of_a_cycle_is_a_geometric_series():
     assert ranking.eigenvalue["a"] == pytest.approx(0.5)
 
 
-@given(SEEDS)
-def test_debtrank_and_its_eigenvalue_match_dense_iteration(seed):
-    banks = random_banks(seed)
-    banks = replace(banks, equity=banks.equity + 2.5, external=banks.external + 6, shocked=NOBODY)
-    network = banks.network()
-    ranking = rank_institutions(contagion_graph(network)).set_index("institution").loc[banks.names]
-    leverage, distress = banks.loans / banks.equity[:, None], np.eye(8)
+def debtrank_by_iteration(banks, buffer):
+    """The scores, and the largest eigenvalue among the banks that stand."""
+    leverage, first = banks.loans / buffer[:, None], np.eye(8, 9)  # the last column has no trigger
+    first[buffer < 0], leverage[buffer < 0] = 1, 0
+    distress = first
     for _ in range(5000):
-        distress = np.minimum(1, np.eye(8) + leverage @ distress)
-    assert np.allclose(ranking.debtrank, network.total_assets @ (distress - np.eye(8)) / network.total_assets.sum())
-    assert ranking.eigenvalue.iloc[0] == pytest.approx(np.abs(np.linalg.eigvals(leverage)).max(), abs=1e-4)
+        distress = np.minimum(1, first + leverage @ distress)
+    sizes = banks.external + banks.loans.sum(axis=1)
+    added = (distress[:, :8] - distress[:, 8:]) * (1 - np.eye(8))
+    return sizes @ added / sizes.sum(), np.abs(np.linalg.eigvals(leverage)).max()
+
+
+@given(SEEDS, st.sampled_from([2.5, 12.5]))
+def test_debtrank_and_its_eigenvalue_match_dense_iteration_before_and_after_the_shock(seed, more):
+    banks = random_banks(seed)
+    banks = replace(banks, equity=banks.equity + more, external=banks.external + 26)
+    ranking = rank_institutions(contagion_graph(banks.network())).set_index("institution").loc[banks.names]
+    for when, buffer in (("", banks.margin), ("_before_shock", banks.equity)):
+        scores, eigenvalue = debtrank_by_iteration(banks, buffer)
+        assert np.allclose(ranking[f"debtrank{when}"], scores, atol=1e-7)
+        assert ranking[f"eigenvalue{when}"].iloc[0] == pytest.approx(eigenvalue, abs=1e-4)
+        assert not ranking[f"debtrank{when}"][banks.loans.sum(axis=0) == 0].any()
+
+
+def example(**options):
+    files = {name: ROOT / f"examples/banks/{name}.csv" for name in ("banks", "loans", "assets")}
+    options = {"shock": {"property_*": 0.82}, "loss_given_default": 0.6} | options
+    return read_banks(files["banks"], files["loans"], assets=files["assets"], **options)
+
+
+def test_under_a_shock_a_bank_without_creditors_ranks_last():
+    ranking = rank_institutions(contagion_graph(example()))
+    assert set(ranking.institution[-3:]) == {"Quarry Lane Bank", "Millbrook Savings", "Orchard Credit"}
+    assert ranking.institution[0] in ("Meridian Bank", "Summit Bank")
+
+
+def test_equity_after_clearing_is_net_of_default_costs():
+    table = solve_equilibrium(example(), alpha=0.9, beta=0.9)
+    assert table.value.sum() == pytest.approx(-5921, abs=0.5)
+    assert table.value[table.failed].sum() == pytest.approx((table.payment - table.owed).sum())
+    assert (table.value + table.default_cost).sum() == pytest.approx(-70.54, abs=0.005)
+
+
+def test_alpha_on_holdings_gets_a_warning(caplog):
+    network = random_contagion(1).network
+    plain = solve_equilibrium(network)
+    assert not caplog.records
+    assert solve_equilibrium(network, alpha=0.5).equals(plain) and len(caplog.records) == 1
+
+
+@pytest.mark.parametrize("shock", [{"gov_I*": 0.5, "gov_??": 0.9}, {"gov_??": 0.9, "gov_I*": 0.5}])
+def test_a_question_mark_is_no_fixed_character(shock):
+    assert list(by_pattern("shock", shock, ["gov_IT", "gov_DE"], 1)) == [0.5, 0.9]
+    assert list(by_pattern("shock", {"gov_??": 0.9, "gov_*": 0.5}, ["gov_IT", "gov_USA"], 1)) == [0.9, 0.5]
 
 
 def test_a_name_beats_a_pattern_and_a_longer_pattern_a_shorter():

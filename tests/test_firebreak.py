@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
-from oracles import best_objective, generator_of, problem_of, random_contagion
+from oracles import best_objective, generator_of, problem_of, random_contagion, states
 from test_solvers import call
 
-from isingrisk import Contagion, contagion_graph, generate_network
+from isingrisk import Contagion, contagion_graph, generate_network, read_network
 from isingrisk.solvers.reads import Reads
 from isingrisk.stages.bailout.firebreak import Firebreak
 from isingrisk.stages.bailout.results import bailout_results
@@ -43,3 +44,32 @@ def test_samples_of_the_released_encoding_are_not_read_as_this_one(caplog):
         contagion, Goal(budget=2), Search(rule="graph", effort=1), PaperTerms(), stored, 0, 1
     ).summary
     assert summary.qubos == {"firebreak": None} and summary.failed == 4 and "another encoding" in caplog.text
+
+
+def direct_dependents(costs):
+    """A seed, and a holder of it for each cost."""
+    names = [f"n{i}" for i in range(len(costs))]
+    holdings = pd.DataFrame({"holder": names, "issuer": "seed", "fraction": 0.1})
+    sheets = pd.DataFrame({"name": ["seed", *names], "bailout cost": [1, *costs]})
+    return contagion_graph(read_network(holdings, sheets), seed_institution="seed")
+
+
+@pytest.mark.parametrize(
+    ("costs", "budget", "rescues"),
+    [
+        ((1763, 3735), 5498, 2),
+        ((1763, 3735), 1e6, 2),
+        ((1763, 3735), 5497, 1),
+        ((1763, 3735, 3736), 5498, 2),
+        ((1763, 1765, 1767, 3531), 5295, 3),
+        ((1763, 1765, 1767, 3531), 5294, 2),
+        ((1 / 3, 2 / 3, 0.9), 1, 2),
+        ((1e12, 1e12 + 1, 5), 2e12, 2),
+    ],
+)
+def test_rounding_the_costs_to_steps_changes_no_optimum(costs, budget, rescues):
+    problem = problem_of(direct_dependents(costs), budget)
+    firebreak, optimum = Firebreak(problem), 1 + len(costs) - rescues
+    assert firebreak.energies(states(firebreak.groups)).min() == replayed(problem) == optimum
+    if budget < 1e12 and firebreak.size <= 17:  # the QUBO as an outside solver gets it, slack bits and all
+        assert firebreak.qubo.energies(states(firebreak.size)).min() == pytest.approx(optimum)

@@ -1,9 +1,19 @@
 """Numbers and counts as a sentence has them."""
 
+import math
+
 
 def money(amount: float) -> str:
     """Whole units for a large sum, and four significant digits for a small one."""
     return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+
+
+def with_error(mean: float, error: float) -> str:
+    """The error to two significant digits, and the mean to the same decimal place."""
+    if not error > 0:
+        return f"{money(mean)} ± 0"
+    decimals = max(0, 1 - math.floor(math.log10(float(f"{error:.2g}"))))
+    return f"{mean:,.{decimals}f} ± {error:,.{decimals}f}"
 
 
 def counted(count: int, noun: str) -> str:

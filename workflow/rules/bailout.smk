@@ -80,6 +80,7 @@ rule vary_budget:
         goal=section("bailout", Goal),
         search=section("bailout", Search),
         terms=section("bailout", PaperTerms),
+        annealed=section("bailout", Formulations),
         response=section("susceptibility", Response),
         seed=SEED,
         code=code_of("budget_curve"),

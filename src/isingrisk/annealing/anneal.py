@@ -1,6 +1,7 @@
 """One call of a sampler: blocks of reads through the kernels, and back into a sample set."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,8 @@ from isingrisk.annealing.qubo import Budget, Qubo
 from isingrisk.annealing.schedules import Schedule
 
 _NOISE_BITS = 13  # the table of thresholds then stays in the processor's first cache
-_RESIDUE = 1e-14  # of the largest term; anything smaller is left over from rounding
+_COOLING = 1 + 1e-9  # a schedule that rises by less is constant, but for its rounding
+_MOST_ERROR = 0.01  # relative, in a term as the kernels hold it
 _ROWS_PER_CALL = 1 << 22  # the kernel returns this often, for progress and Ctrl-C
 Part = tuple[np.ndarray, np.ndarray]  # a block's reads as bits, and its exchanges accepted and tried
 
@@ -122,22 +124,36 @@ class Anneal:
 
 def _cools(betas: np.ndarray, bonds: np.ndarray) -> bool:
     """An anneal that cools looks for a minimum. One that does not samples a law, which nothing greedy may bend."""
-    return len(betas) > 0 and bool(betas[:, 0].min() < betas[-1, 0] or bonds[:, 0].min() < bonds[-1, 0])
+    return len(betas) > 0 and any(values[:, 0].min() * _COOLING < values[-1, 0] for values in (betas, bonds))
 
 
 def ising_terms(bqm: dimod.BQM) -> tuple[np.ndarray, sparse.csr_array, float]:
-    """Spin biases, symmetric couplings, and the smallest term as it was written."""
+    """Spin biases, symmetric couplings, and the smallest term as it was written that the kernels can hold."""
     linear, (rows, columns, values), _ = bqm.to_numpy_vectors(list(bqm.variables))
     if not (np.isfinite(linear).all() and np.isfinite(values).all()):
         raise ValueError("the model has a coefficient that is NaN or infinite")
     present = values != 0
     rows, columns, values = rows[present], columns[present], values[present]
-    scale = 0.25 if bqm.vartype is dimod.BINARY else 1.0
+    binary = bqm.vartype is dimod.BINARY
+    if binary:  # x = (1 + s) / 2
+        linear, values = linear / 2, values / 4
     both_ways = np.append(rows, columns), np.append(columns, rows)
-    coupling = sparse.csr_array((np.tile(scale * values, 2), both_ways), shape=(len(linear),) * 2)
-    terms = np.abs(np.concatenate([linear, values]))
-    if bqm.vartype is dimod.BINARY:
-        terms = terms / 2
-        linear = linear / 2 + coupling.sum(axis=1)
-    terms = terms[terms > _RESIDUE * terms.max()]
-    return linear, coupling, float(terms.min()) if len(terms) else 1.0
+    coupling = sparse.csr_array((np.tile(values, 2), both_ways), shape=(len(linear),) * 2)
+    bias = linear + coupling.sum(axis=1) if binary else linear
+    unit = packing.finest_unit(bias, coupling)
+    _warn_of_lost_terms(np.concatenate([linear, values]), unit)
+    terms = np.abs(np.concatenate([linear, 2 * values if binary else values]))
+    terms = terms[terms >= unit]
+    return bias, coupling, float(terms.min()) if len(terms) else 1.0
+
+
+def _warn_of_lost_terms(terms: np.ndarray, unit: float) -> None:
+    error = np.abs(terms - np.rint(terms / unit) * unit)
+    if lost := np.count_nonzero(error > _MOST_ERROR * np.abs(terms)):
+        warnings.warn(
+            f"{lost} of the model's terms are too small beside its largest, {np.abs(terms).max():.3g} in spin form. "
+            f"The anneal rounds them to multiples of {unit:.3g}, so their variables may come out at random. "
+            "The energies returned are those of the model as given.",
+            RuntimeWarning,
+            stacklevel=2,
+        )

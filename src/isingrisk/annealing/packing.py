@@ -31,14 +31,13 @@ class Model(NamedTuple):
 
 def pack(bias: np.ndarray, coupling: sparse.csr_array, finest: float, budget: Budget | None = None) -> Model:
     """Pack a symmetric model into the narrowest type that is exact, or has 64 steps to `finest`."""
-    reach = np.abs(bias) + abs(coupling).sum(axis=1)
-    largest = _ROOM * float(reach.max()) or 1.0
+    largest = _largest_field(bias, coupling)
     dtype: type
     dtype, unit = np.int16, _step(largest, 14)
     if np.any(bias % unit) or np.any(coupling.data % unit):
         dtype, unit = np.int32, _step(largest, 30)
         if finest < _STEPS_TO_FINEST * unit:
-            dtype, unit = np.float64, _step(largest, 51)
+            dtype, unit = np.float64, finest_unit(bias, coupling)
     weights = budget.weights if budget else np.zeros(len(bias))
     return Model(
         coupling.indptr.astype(np.uint32),
@@ -50,6 +49,15 @@ def pack(bias: np.ndarray, coupling: sparse.csr_array, finest: float, budget: Bu
         float(weights.sum() / 2 - budget.target) if budget else 0.0,
         float(budget.strength) if budget else 0.0,
     )
+
+
+def finest_unit(bias: np.ndarray, coupling: sparse.csr_array) -> float:
+    """The smallest unit in which float64 holds every local field exactly."""
+    return _step(_largest_field(bias, coupling), 51)
+
+
+def _largest_field(bias: np.ndarray, coupling: sparse.csr_array) -> float:
+    return _ROOM * float((np.abs(bias) + abs(coupling).sum(axis=1)).max()) or 1.0
 
 
 def _step(largest: float, bits: int) -> float:

@@ -25,13 +25,14 @@ def _hits(network: BankNetwork) -> sparse.csr_array:
 
 def threshold_model(network: AnyNetwork, links: sparse.csr_array | None = None) -> ThresholdModel:
     assert isinstance(network, BankNetwork)
-    return ThresholdModel(SparseHits(_hits(network)), network.margin_above(network.threshold), doomed_first=True)
+    margin, tolerance = network.margin_above(network.threshold), network.tolerance(network.threshold)
+    return ThresholdModel(SparseHits(_hits(network)), margin, doomed_first=True, tolerance=tolerance)
 
 
 def leverage(network: BankNetwork) -> sparse.csr_array:
     """`Λ_ij = hit_ij / margin_i` at [j, i]. It is infinite where the lender has no margin."""
     shares = _hits(network)
-    margin = network.margin_above(network.threshold)[shares.indices]
+    margin = network.buffer_above(network.threshold)[shares.indices]
     shares.data = np.divide(shares.data, margin, out=np.full(shares.nnz, np.inf), where=margin > 0)
     return shares
 

@@ -20,23 +20,20 @@ _MOST_POWERS = 5000
 
 
 @kernel
-def _spread(
-    start: np.ndarray, borrower: np.ndarray, share: np.ndarray, first: np.ndarray, distress: np.ndarray
-) -> bool:
-    """Raise `distress[bank, trigger]` to the least solution of `h = min(1, first + Λh)`. False if unsettled."""
+def _spread(start: np.ndarray, borrower: np.ndarray, share: np.ndarray, room: np.ndarray, distress: np.ndarray) -> bool:
+    """Raise each column of `distress` to the least solution above it of `h = min(room, Λh)`. False if unsettled."""
     banks, triggers = distress.shape
     total = np.empty(triggers)
     for _ in range(_MOST_SWEEPS):
         growing = 0
         for i in range(banks):
-            for t in range(triggers):
-                total[t] = first[i, t]
+            total[:] = 0
             for k in range(start[i], start[i + 1]):
                 stake, source = share[k], distress[borrower[k]]
                 for t in range(triggers):
                     total[t] += stake * source[t]
             for t in range(triggers):
-                new = min(1.0, total[t])
+                new = max(min(room[i], total[t]), distress[i, t])
                 growing += new - distress[i, t] > _SETTLED * new
                 distress[i, t] = new
         if not growing:
@@ -45,33 +42,34 @@ def _spread(
 
 
 def debtrank(network: BankNetwork) -> np.ndarray:
-    """`Σ w (h − h₀)` with each bank as the one that fails, where w is the share of total assets, or else of equity.
+    """For each bank j, `Σ_{i≠j} w_i (h_i with j failed − h_i with no trigger)`.
 
-    Banks that the shock fells have failed too, so their h₀ is 1.
+    w is the share of total assets, or else of equity. The distress with no trigger is what the fundamental defaults
+    cause. What j adds to it spreads by the same Λ, within the room that each bank has left below 1.
     """
     n = len(network)
     by_lender = sparse.csr_array(leverage(network).T)
     rows = by_lender.indptr.astype(np.int32), by_lender.indices.astype(np.int32), np.minimum(by_lender.data, _BOUNDLESS)
     sizes = network.sizes()
     weights = sizes / (sizes.sum() or 1)
-    doomed = network.margin_above(network.threshold) < 0
+    anyway = (network.buffer_above(network.threshold) < 0).astype(float)[:, None].copy()
+    settled = _spread(*rows, np.ones(n), anyway)
+    room = 1 - anyway[:, 0]
     scores = np.zeros(n)
-    unsettled = 0
     for lowest in range(0, n, _TRIGGERS_AT_ONCE):
         triggers = np.arange(lowest, min(n, lowest + _TRIGGERS_AT_ONCE))
-        first = ((np.arange(n)[:, None] == triggers) | doomed[:, None]).astype(float)
-        distress = first.copy()
-        if not _spread(*rows, first, distress):
-            unsettled += len(triggers)
-        scores[triggers] = weights @ (distress - first)
-    if unsettled:
-        logger.warning("DebtRank was still growing for up to %d banks, whose scores are lower bounds.", unsettled)
+        own = (np.arange(n)[:, None] == triggers) * room[:, None]
+        added = own.copy()
+        settled &= _spread(*rows, room, added)
+        scores[triggers] = weights @ (added - own)
+    if not settled:
+        logger.warning("DebtRank was still growing after %d rounds, so some scores are not exact.", _MOST_SWEEPS)
     return scores
 
 
 def largest_eigenvalue(network: BankNetwork) -> float:
     """Of Λ, among the banks that have a margin. Above 1, any distress grows until banks fail."""
-    standing = np.flatnonzero(network.margin_above(network.threshold) > 0)
+    standing = np.flatnonzero(network.buffer_above(network.threshold) > 0)
     if not len(standing):
         return 0.0
     shares = leverage(network)[standing][:, standing]

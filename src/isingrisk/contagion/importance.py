@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from isingrisk.contagion.ranking import avoided_by_rescue, cascade_sizes, worst_first
+from isingrisk.contagion.ranking import added_failures, avoided_by_rescue, cascade_sizes, worst_first
 from isingrisk.contagion.scenario import Contagion
 from isingrisk.lazy import pd
 from isingrisk.network.banks import BankNetwork
 
 
 def rank_institutions(contagion: Contagion) -> pd.DataFrame:
-    """Every institution by the size of the cascade that it starts under the contagion's rule, worst first.
+    """Every institution by the failures that its own adds to those that happen anyway, worst first.
 
-    Ties go to the higher DebtRank for banks, then to more direct dependents, then to the first name in sorted order.
+    Ties go to the higher DebtRank for banks, after the shock and then before it, then to more direct dependents, and
+    then to the first name in sorted order. `cascade_size` counts all the failures, whatever their cause.
     `avoided_by_rescue` counts the failures in the contagion's own cascade that rescuing it alone would avoid.
     """
     network = contagion.network
@@ -25,6 +26,7 @@ def rank_institutions(contagion: Contagion) -> pd.DataFrame:
         "dependents": dependents,
         "rank": 0,
         "avoided_by_rescue": avoided_by_rescue(contagion.model),
+        "added_failures": added_failures(contagion.model, sizes),
     }
     if isinstance(network, BankNetwork):
         columns |= _debtrank_columns(network)

@@ -19,9 +19,16 @@ def cascade_sizes(model: ThresholdModel) -> tuple[np.ndarray, np.ndarray]:
     return _by_search(model.graph)
 
 
+def added_failures(model: ThresholdModel, sizes: np.ndarray) -> np.ndarray:
+    """The others that each institution's failure brings down, and that would not fail anyway."""
+    anyway = replace(model, trigger=None).fails()
+    return sizes - anyway.sum() - ~anyway
+
+
 def worst_first(table: pd.DataFrame) -> pd.DataFrame:
-    """Ties go to the higher DebtRank, if there is one, then to more direct dependents, then to the first name."""
-    measures = [column for column in ("cascade_size", "debtrank", "dependents") if column in table]
+    """By each of the measures that the table has, in turn, and last by name."""
+    order = ("added_failures", "debtrank", "debtrank_before_shock", "dependents")
+    measures = [column for column in order if column in table]
     return table.sort_values("institution").sort_values(measures, ascending=False, kind="stable")
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from isingrisk.contagion.capital import stake_links
 from isingrisk.contagion.graph import theta_links
 from isingrisk.contagion.implications import Implications
-from isingrisk.contagion.ranking import cascade_sizes, worst_first
+from isingrisk.contagion.ranking import added_failures, cascade_sizes, worst_first
 from isingrisk.contagion.rules import RULES, check_rule, default_rule
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
@@ -103,7 +103,7 @@ def contagion_graph(
 ) -> Contagion:
     """Put a network under a rule: by default 'graph' for holdings, and 'capital' for banks.
 
-    The seed institution defaults to the one that starts the largest cascade. Banks under a shock need none.
+    The seed institution defaults to the one whose failure adds the most others. Banks under a shock need none.
     """
     if not 0 < theta <= 1:
         raise InputError(f"theta must be above 0 and at most 1, not {theta}.")
@@ -121,11 +121,11 @@ def _worst_trigger(contagion: Contagion) -> int | None:
     """The top of the ranking. None where some banks fail unprompted, and no other would add more than itself."""
     network = contagion.network
     sizes, dependents = cascade_sizes(contagion.model)
-    anyway = contagion.model.fails().sum() if network.premises.banks else 0
-    if anyway and sizes.max() <= anyway + 1:
+    added = added_failures(contagion.model, sizes)
+    if network.premises.banks and contagion.model.doomed.any() and not added.any():
         return None
-    table = network.table(cascade_size=sizes, dependents=dependents)
-    if isinstance(network, BankNetwork) and (sizes == sizes.max()).sum() > 1:
+    table = network.table(added_failures=added, dependents=dependents)
+    if isinstance(network, BankNetwork) and (added == added.max()).sum() > 1:
         from isingrisk.contagion.debtrank import debtrank
 
         table["debtrank"] = debtrank(network)

@@ -47,13 +47,14 @@ class SparseHits:
 class ThresholdModel:
     """The institution at `trigger`, if there is one, fails first whatever its margin.
 
-    The doomed fail in the wave after it, or with `doomed_first` beside it.
+    The doomed fail in the wave after it, or with `doomed_first` beside it. Each margin includes its `tolerance`.
     """
 
     hits: Hits
     margin: np.ndarray
     trigger: int | None = None
     doomed_first: bool = False
+    tolerance: np.ndarray | float = 0.0
 
     @cached_property
     def graph(self) -> sparse.csr_array | None:

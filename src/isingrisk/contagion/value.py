@@ -6,11 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from isingrisk.contagion.threshold import ThresholdModel
-from isingrisk.network.holdings import Network, dependency_links
+from isingrisk.network.holdings import Network, dependency_links, wholly_owned
 from isingrisk.network.kinds import AnyNetwork
-from isingrisk.tolerances import TIE
+from isingrisk.tolerances import rounding
 
 _FLOOR_GROWTH = 10  # each try at listing the hits costs a pass over A, so the floor rises quickly
+_SOLVE_TERMS = 100  # a value comes from a linear solve, which rounds no more than a sum of so many terms
 _LEAST_FLOOR = 1e-9  # of the largest failure cost, so that a floor of 0 rises too
 
 
@@ -45,5 +46,7 @@ def threshold_model(network: AnyNetwork, links: sparse.csr_array | None = None) 
     """The margin is the value after the shock, less the threshold."""
     assert isinstance(network, Network)
     income, threshold, failure_cost = network.balance_sheets()
-    margin = network.value_of(income) - threshold * (1 - TIE)
-    return ThresholdModel(ValueHits(network, failure_cost), margin)
+    value = network.value_of(income)
+    # A market value is the book value less what other institutions hold of it, so both of those enter the sum.
+    tolerance = rounding(network.book_value(income) + threshold, _SOLVE_TERMS) * ~wholly_owned(network.holdings)
+    return ThresholdModel(ValueHits(network, failure_cost), value - threshold + tolerance, tolerance=tolerance)

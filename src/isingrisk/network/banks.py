@@ -16,6 +16,7 @@ from isingrisk.network.premises import Premises
 from isingrisk.network.reconstruction import Reconstruction, reconstruct
 from isingrisk.network.roster import Roster
 from isingrisk.storage import File, read_record, write_record
+from isingrisk.tolerances import rounding, zero_if_tied
 
 _VECTORS = (
     "bailout_cost",
@@ -26,7 +27,6 @@ _VECTORS = (
     "total_assets",
     "failure_cost",
 )
-_ROUNDING = 1e-14  # of the figures that make up a margin: above their rounding, and below a cent in a trillion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,12 +78,25 @@ class BankNetwork(Roster):
     def shock_losses(self) -> np.ndarray:
         return self.assets.losses() if self.assets else np.zeros(len(self))
 
-    def margin_above(self, threshold: np.ndarray | float) -> np.ndarray:
-        """Equity after the shock, less `threshold`. It is widened by its own rounding, so that a tie survives."""
-        figures = np.abs(self.capital()) + threshold
+    def buffer_above(self, threshold: np.ndarray | float) -> np.ndarray:
+        """Equity after the shock, less `threshold`. It is exactly 0 where the two are tied."""
+        return zero_if_tied(self.capital() - self.shock_losses() - threshold, self.tolerance(threshold))
+
+    def tolerance(self, threshold: np.ndarray | float) -> np.ndarray:
+        """How far rounding can move the buffer above `threshold`, or a sum of losses on loans that equals it."""
+        amounts = np.abs(self.capital()) + np.abs(threshold)
+        terms = np.diff(self.exposures.indptr)
         if self.assets:
-            figures = figures + self.assets.ownership @ (self.assets.prices * (self.assets.shock != 1))
-        return self.capital() - self.shock_losses() - threshold + _ROUNDING * figures
+            moved = self.assets.shock != 1
+            amounts = amounts + self.assets.ownership @ (self.assets.prices * np.maximum(self.assets.shock, 1) * moved)
+            terms = terms + self.assets.ownership.sign() @ moved
+        # Equity may be the difference of the balance sheet's two sides, and is then no more exact than they are.
+        sheet = 0.0 if self.total_assets is None else rounding(self.total_assets)
+        return rounding(amounts, terms) + sheet
+
+    def margin_above(self, threshold: np.ndarray | float) -> np.ndarray:
+        """The largest loss that leaves equity at or above `threshold`: the buffer and its tolerance."""
+        return self.buffer_above(threshold) + self.tolerance(threshold)
 
     def sizes(self) -> np.ndarray:
         """Total assets, or without them equity."""

@@ -76,7 +76,11 @@ class Network(Roster):
 
     def value_of(self, income: np.ndarray) -> np.ndarray:
         """`A @ income`, where `A = Ĉ(I − C)⁻¹` is the dependency matrix, without forming A."""
-        return (self._solve(income).T * self._held_outside).T
+        return (self.book_value(income).T * self._held_outside).T
+
+    def book_value(self, income: np.ndarray) -> np.ndarray:
+        """`(I − C)⁻¹ @ income`: each institution's worth to all its owners, the other institutions included."""
+        return self._solve(income)
 
     @cached_property
     def _held_outside(self) -> np.ndarray:

@@ -8,6 +8,11 @@ import numpy as np
 from isingrisk.errors import nearest, refuse, some
 
 
+def _specificity(pattern: str) -> tuple[int, int]:
+    """Its fixed characters, and then its `?`, each of which matches less than a `*` does."""
+    return len(pattern) - pattern.count("*") - pattern.count("?"), pattern.count("?")
+
+
 def by_pattern(setting: str, values: Mapping[str, float], names: Sequence[str], default: float) -> np.ndarray:
     """A value for each name. In a pattern, `*` stands for any text and `?` for one character.
 
@@ -16,7 +21,7 @@ def by_pattern(setting: str, values: Mapping[str, float], names: Sequence[str], 
     positions = {name: at for at, name in enumerate(names)}
     result = np.full(len(names), float(default))
     problems = []
-    for key in sorted(values, key=lambda key: (key in positions, len(key.replace("*", "")))):
+    for key in sorted(values, key=lambda key: (key in positions, *_specificity(key))):
         if key in positions:
             result[positions[key]] = values[key]
             continue

@@ -13,6 +13,7 @@ from isingrisk.stages.cascade.summary import CascadeSummary
 from isingrisk.stages.equilibrium.summary import EquilibriumSummary
 from isingrisk.stages.susceptibility.summary import SusceptibilitySummary
 from isingrisk.storage import R, read_record
+from isingrisk.wording import with_error
 
 PREFACE = (
     "The paper publishes no networks. Ours are generated, and the generator's parameters, the draw and the "
@@ -60,7 +61,7 @@ def _largest_bailout(found: BailoutSummary) -> list[Row]:
 
 def _response(found: SusceptibilitySummary) -> list[Row]:
     tiers = sorted(found.tiers, key=lambda tier: -tier.mu)
-    ours = "; ".join(f"{tier.tier} {tier.mu:.3f} ± {tier.mu_error:.3f}" for tier in tiers)
+    ours = "; ".join(f"{tier.tier} {with_error(tier.mu, tier.mu_error)}" for tier in tiers)
     if not found.converged:
         ours += " (unconverged)"
     why = f"Calibrated. Mean μ at λ = {found.strength:g}. The paper gives no λ, and the order depends on it."

@@ -25,8 +25,8 @@ def shown(count: int, of: int, which: str) -> str:
 
 
 def share_of(amount: pd.Series, capital: pd.Series) -> np.ndarray:
-    """Any loss is beyond a bank that has no capital."""
-    beyond = np.where((amount > 0) | (capital < 0), np.inf, 0.0)
+    """Any loss is beyond a bank that has no capital. A gain is no loss, whatever the capital."""
+    beyond = np.where(amount > 0, np.inf, 0.0)
     return np.divide(amount.to_numpy(float), capital.to_numpy(float), out=beyond, where=capital.to_numpy() > 0)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from isingrisk.errors import some
 from isingrisk.reading import headers
 from isingrisk.reading.listing import Listing
+from isingrisk.tolerances import rounding, zero_if_tied
 
 FIGURES = (
     "equity",
@@ -18,7 +19,6 @@ FIGURES = (
     "interbank_liabilities",
 )
 _ROUNDING = 0.002  # of the larger side: published figures are rounded, and need not agree more closely
-_DIGITS = 14  # of total assets, to which a derived equity is right
 
 
 @dataclass(frozen=True)
@@ -113,8 +113,7 @@ def derive(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, owned: np.nda
     else:
         _contradict(banks, differ, "equity is {}, and assets less liabilities are {}", equity, book)
 
-    unit = 10.0 ** (np.ceil(np.log10(np.fmax(assets, 1e-300))) - _DIGITS)
-    equity = _either(equity, np.where(np.abs(book) < unit, 0, book))
+    equity = _either(equity, zero_if_tied(book, rounding(assets)))
     if np.isnan(equity).all():
         return Balance(None, None if np.isnan(assets).any() else assets)
     for row in banks.frame.row[np.isnan(equity)]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -250,7 +250,7 @@ def _tell_of_the_weak(banks: Listing, network: BankNetwork) -> None:
         "no loans link {} to the others, so only a shock can fell them.",
     )
     if network.equity is not None:
-        margin = network.equity - network.threshold
+        margin = replace(network, assets=None).buffer_above(network.threshold)
         weak = "equity is below its threshold" if network.threshold.any() else "equity is negative"
         tell(banks, margin < 0, f"{weak} for {{}}. Such a bank fails at the start.")
         tell(banks, margin == 0, "there is no equity to spare at {}. Such a bank fails at its first loss.")

@@ -24,6 +24,7 @@ _COLUMNS = (
     _Column("bailout", "state", "Under the plan", "seed, rescued, protected, failed or unaffected"),
     _Column("bailout", "shortfall", "Shortfall", "the capital that its rescue takes"),
     _Column(None, "avoided_by_rescue", "Rescue avoids", "failures, its own included, if it alone is rescued"),
+    _Column(None, "added_failures", "Failure adds", "others that fail if it does, and would otherwise survive"),
     _Column(None, "cascade_size", "Cascade size", "all the failures if it is made to fail"),
     _Column("cascade", "capital", "Capital", "equity above its threshold, before the shock"),
     _Column("cascade", "shock_loss", "Shock loss", "what the shock costs it"),
@@ -35,7 +36,7 @@ _COLUMNS = (
     _Column("equilibrium", "failed", "Fails by the shock", "in that equilibrium", False),
     _Column("equilibrium", "value", "Equity after clearing", "below 0 if it cannot pay in full", True),
     _Column("worst_shock", "cause", "Worst shock", "why it fails under the worst shock, if it does"),
-    _Column(None, "debtrank", "DebtRank", "after any shock"),
+    _Column(None, "debtrank", "DebtRank", "the distress that its failure adds to that of any shock"),
     _Column("susceptibility", "mu", "μ", "the response to a small nudge"),
     _Column("susceptibility", "mu_error", "Error of μ", "its standard error"),
 )

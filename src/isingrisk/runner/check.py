@@ -77,9 +77,10 @@ def _banks(network: BankNetwork) -> list[str]:
         lines.append(leverage)
     if network.assets and network.premises.shock:
         moved = (network.assets.shock != 1).sum()
+        loss = network.shock_losses().sum()
         lines.append(
             f"shock: moves {moved:,} of {counted(len(network.assets.names), 'asset')}, "
-            f"and costs the banks {money(network.shock_losses().sum())}"
+            f"and {'costs' if loss >= 0 else 'gains'} the banks {money(abs(loss))}"
         )
     return lines
 
@@ -118,7 +119,7 @@ def _start(contagion: Contagion, settings: NetworkSettings) -> list[str]:
         lines.append(f"fail at once: {some(doomed, 12) or 'none'}")
     if contagion.trigger is None:
         return [*lines, "seed: none, so the cascade starts with those that fail at once"]
-    chosen = " (not set, so the one that starts the largest cascade)" if settings.seed_institution is None else ""
+    chosen = " (not set, so the one whose failure adds the most others)" if settings.seed_institution is None else ""
     dependents = [names[i] for i in contagion.dependents]
     return [
         *lines,

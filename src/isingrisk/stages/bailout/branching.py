@@ -7,7 +7,6 @@ import numpy as np
 from isingrisk.jit import kernel
 from isingrisk.stages.bailout.problem import Problem, Spread
 from isingrisk.stages.bailout.replay import Work, new_work, replay
-from isingrisk.tolerances import SLACK
 
 _WORK = 2e9  # institutions and hits visited at effort 1, at most: about two seconds
 
@@ -60,7 +59,7 @@ def branch_and_bound(problem: Problem, start: np.ndarray, effort: float) -> tupl
     work = new_work(spread)
     best = start[problem.at_risk]
     replays = int(effort * _WORK / (len(spread.cost) + len(spread.hit)))
-    if not _search(spread, problem.budget * SLACK, _objective(spread, best, work), best, replays, work):
+    if not _search(spread, problem.spendable, _objective(spread, best, work), best, replays, work):
         return None
     _objective(spread, best, work)  # leaves the best plan's failures in `work`
     return problem.plan_of(problem.at_risk[best]), math.fsum(spread.weight[work.rank >= 0])

@@ -54,6 +54,7 @@ def budget_curve(
     best: np.ndarray,
     bound: float,
     effort: float,
+    formulations: tuple[str, ...],
     terms: PaperTerms,
     response: Response,
     seed: int,
@@ -75,7 +76,7 @@ def budget_curve(
     for budget in budgets:
         here = replace(problem, budget=budget)
         plans = {name: here.in_order(order) for name, order in orders.items()}
-        for formulation in ("paper", "firebreak"):
+        for formulation in sorted(formulations, reverse=True):
             joint = formulate(here, formulation, terms)
             reads = anneal(joint, SolverCall(solver="sa", settings=_ANNEAL, seed=seed, store=""))
             if (sample := best_sample(joint, reads)) is not None:

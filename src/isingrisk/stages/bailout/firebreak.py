@@ -99,10 +99,15 @@ class Firebreak:
         return (samples[:, sources] > samples[:, targets]).sum(axis=1) + spared.sum(axis=1)
 
     def overspending(self, samples: np.ndarray) -> np.ndarray:
-        """In steps, and negative where money is left."""
-        weights, constant = self._spending
-        used = self.size - len(self.steps.slack)
-        return samples[:, :used] @ weights[:used] + constant - self.steps.target
+        """In steps, and negative where money is left. A plan beyond the true budget is at least one step over."""
+        rescued = self._rescued_groups(samples)
+        steps = rescued @ self.steps.costs - self.steps.target
+        beyond = rescued @ (self.expressed.shrunk.cost * self.steps.affordable) > self.problem.spendable
+        return np.where(beyond, np.maximum(steps, 1), steps)
+
+    def _rescued_groups(self, samples: np.ndarray) -> np.ndarray:
+        """y − x, for a sample or for one in each row."""
+        return np.where(self._y < 0, 1, samples[..., self._y]) - samples[..., : self.groups]
 
     def energies(self, samples: np.ndarray) -> np.ndarray:
         """Under `qubo`, except that money left over costs nothing. The ground energy is the same."""
@@ -113,8 +118,7 @@ class Firebreak:
         return (np.arange(self.size) < self.size - len(self.steps.slack)).astype(np.int8)
 
     def rescued(self, sample: np.ndarray) -> np.ndarray:
-        reached = np.where(self._y < 0, 1, sample[self._y])
-        chosen = (reached > sample[: self.groups]) & self.steps.affordable
+        chosen = (self._rescued_groups(sample) > 0) & self.steps.affordable
         return self.problem.plan_of(self.expressed.shrunk.leaders[chosen])
 
     def claimed(self, sample: np.ndarray) -> int:

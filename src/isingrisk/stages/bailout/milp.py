@@ -16,7 +16,6 @@ from scipy import sparse
 from isingrisk.solvers.highs import Program, minimise
 from isingrisk.stages.bailout.problem import Problem
 from isingrisk.stages.bailout.shrinking import Shrunk
-from isingrisk.tolerances import SLACK
 
 _MOST_HITS = 20_000  # at effort 1; a larger relaxation takes minutes to solve even once
 _LEAST_SHARE_OF_HITS = 0.2  # however small the effort, so that the bound still says something
@@ -73,7 +72,7 @@ class _Search:
     def bound(self, fails: np.ndarray, rescued: np.ndarray) -> float:
         shrunk = self.problem.shrunk
         fixed = math.fsum([self.problem.unavoidable, *shrunk.weight[fails == 1]])
-        left = self.problem.budget * SLACK - shrunk.cost[rescued == 1].sum()
+        left = self.problem.spendable - shrunk.cost[rescued == 1].sum()
         if left < 0 or fixed >= self.score:
             return self.score
         # A better plan spares whoever would alone cost too much, and none can rescue whoever is too dear.

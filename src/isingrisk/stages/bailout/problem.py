@@ -13,7 +13,7 @@ from isingrisk.errors import InputError
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.bailout.shrinking import Shrunk, shrink
-from isingrisk.tolerances import SLACK
+from isingrisk.tolerances import spendable
 
 
 class Spread(NamedTuple):
@@ -46,6 +46,10 @@ class Problem:
         cost = self.contagion.network.bailout_cost
         return cost if self.budget_unit == "cost" else np.ones(len(cost))
 
+    @cached_property
+    def spendable(self) -> float:
+        return spendable(self.budget, self.cost)
+
     @property
     def weight(self) -> np.ndarray:
         """What each failure adds to the objective. A's columns sum to 1, so lost value is Σβ."""
@@ -72,7 +76,7 @@ class Problem:
         return math.fsum(self.weight[self.model.fails(rescued)])
 
     def allows(self, rescued: np.ndarray) -> bool:
-        return not rescued[self.model.is_trigger].any() and self.cost[rescued].sum() <= self.budget * SLACK
+        return not rescued[self.model.is_trigger].any() and self.cost[rescued].sum() <= self.spendable
 
     def trimmed(self, rescued: np.ndarray) -> np.ndarray:
         """The plan without the rescues that change nothing. The dearest are tried first."""
@@ -87,7 +91,7 @@ class Problem:
     def in_order(self, order: np.ndarray) -> np.ndarray:
         """Rescue down a list, passing over the trigger and whoever is too dear."""
         cost = self.cost
-        left = self.budget * SLACK
+        left = self.spendable
         chosen = []
         for i in order:
             if i != self.model.trigger and cost[i] <= left:
@@ -97,7 +101,7 @@ class Problem:
 
     @cached_property
     def shrunk(self) -> Shrunk:
-        return shrink(self.model, self.weight, self.cost, self.budget)
+        return shrink(self.model, self.weight, self.cost, self.spendable)
 
     @cached_property
     def spread(self) -> Spread:

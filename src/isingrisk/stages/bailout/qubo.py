@@ -8,9 +8,10 @@ from isingrisk.annealing.qubo import Budget, Qubo, binary_model
 from isingrisk.contagion.implications import ising_form
 from isingrisk.stages.bailout.problem import Problem
 from isingrisk.stages.bailout.settings import PaperTerms
-from isingrisk.tolerances import SLACK
+from isingrisk.tolerances import spendable
 
 _BUDGET_STEPS = 1024  # finer steps would need more slack bits, and a wider range of couplings
+_FINEST_STEPS = 2**20  # the kernels keep a running sum of steps in float32, which is exact to 2²⁴
 _COST_DIGITS = 9  # of the budget, to which costs are compared for a common divisor
 _ON_A_STEP = 1e-9  # a cost this close to a whole number of steps is on it
 
@@ -41,24 +42,55 @@ class Steps:
     target: float
 
 
-def budget_steps(cost: np.ndarray, budget: float) -> Steps:
-    """Equal costs are one step each. Others are counted in their common divisor, or rounded up if that is too fine."""
-    money = budget * SLACK
+def budget_steps(cost: np.ndarray, budget: float, refine: bool = True) -> Steps:
+    """Equal costs are one step each. Others are counted in their common divisor, or rounded up if that is too fine.
+
+    Where rounding would change which plans fit, `refine` takes finer steps, which exclude no plan that does.
+    """
+    money = spendable(budget, cost)
     affordable = cost <= money
     costs = np.zeros(len(cost))
     cost = cost[affordable]
     if not len(cost):
         return Steps(affordable, costs, np.zeros(0), 0)
-    money = min(money, cost.sum() * SLACK)
-    step = cost[0]
-    if np.ptp(cost):
-        scale = 10 ** np.floor(np.log10(money) - _COST_DIGITS)
-        divisor = np.gcd.reduce(np.rint(cost / scale).astype(int)) * scale
-        step = max(divisor, money / _BUDGET_STEPS)
-    costs[affordable] = np.ceil(cost / step - _ON_A_STEP)
-    change = int(costs.max()) - 1
+    money = min(money, spendable(cost.sum(), cost))
+    divisor = _common_divisor(cost, money)
+    step = max(divisor, money / _BUDGET_STEPS) if np.ptp(cost) else divisor
+    counted = np.ceil(cost / step - _ON_A_STEP)
+    target = np.floor(money / step + _ON_A_STEP)
+    if (counted - cost / step > _ON_A_STEP).any():
+        if (separating := _separating_target(counted.astype(int), cost, money)) is not None:
+            target = max(target, separating)
+        elif refine:
+            step = max(divisor, money / _FINEST_STEPS)
+            counted, target = np.floor(cost / step + _ON_A_STEP), np.floor(money / step + _ON_A_STEP)
+    costs[affordable] = counted
+    change = max(int(costs.max()) - 1, 0)
     slack = np.diff(np.minimum(2 ** np.arange(change.bit_length() + 1) - 1, change))
-    return Steps(affordable, costs, slack, np.floor(money / step + _ON_A_STEP))
+    return Steps(affordable, costs, slack, target)
+
+
+def _common_divisor(cost: np.ndarray, money: float) -> float:
+    if not np.ptp(cost):
+        return cost[0]
+    scale = 10 ** np.floor(np.log10(money) - _COST_DIGITS)
+    return np.gcd.reduce(np.rint(cost / scale).astype(int)) * scale
+
+
+def _separating_target(steps: np.ndarray, cost: np.ndarray, money: float) -> int | None:
+    """The most steps of any plan within `money`, or None if some plan beyond it takes no more.
+
+    A knapsack recursion gives the least and the greatest true cost of the plans with each number of steps.
+    """
+    most_rescues = np.searchsorted(np.sort(cost).cumsum(), money, "right")
+    size = _BUDGET_STEPS + most_rescues + 1  # rounding adds less than a step to each cost
+    least, greatest = np.full(size, np.inf), np.full(size, -np.inf)
+    least[0] = greatest[0] = 0
+    for count, amount in zip(steps, cost):
+        least[count:] = np.minimum(least[count:], least[: size - count] + amount)
+        greatest[count:] = np.maximum(greatest[count:], greatest[: size - count] + amount)
+    target = int(np.flatnonzero(least <= money)[-1])
+    return target if greatest[: target + 1].max() <= money else None
 
 
 def paper_qubo(problem: Problem, terms: PaperTerms) -> Joint:
@@ -68,7 +100,7 @@ def paper_qubo(problem: Problem, terms: PaperTerms) -> Joint:
     """
     implications = problem.contagion.implications
     n = len(problem.cost)
-    steps = budget_steps(np.where(problem.model.is_trigger, np.inf, problem.cost), problem.budget)
+    steps = budget_steps(np.where(problem.model.is_trigger, np.inf, problem.cost), problem.budget, refine=False)
     rescuable = np.flatnonzero(steps.affordable)
     weights = np.concatenate([np.zeros(n), steps.costs[rescuable], steps.slack])
     budget = Budget(weights, steps.target, terms.budget_penalty)

@@ -6,7 +6,6 @@ from isingrisk.annealing.blocks import Tick, run_blocks
 from isingrisk.jit import inline, kernel
 from isingrisk.stages.bailout.problem import Problem, Spread
 from isingrisk.stages.bailout.replay import Work, new_work, replay
-from isingrisk.tolerances import SLACK
 
 _CHAINS = 4  # two from each kind of start
 _WORK = 2e7  # links and institutions visited by one chain at effort 1, roughly
@@ -14,7 +13,6 @@ _LEAST_STEPS, _MOST_STEPS = 500, 20_000  # of a chain at effort 1: fewer do not 
 _HOT_PER = 200  # a chain starts at a heat of one typical failure, and one more for this many at risk
 _COLD = 0.1  # of a typical failure, where a step uphill is all but never taken
 _GAIN_WORK = 10**8  # institutions × hits; each multiple of this adds a rescue between the greedy's recomputations
-_SPENT = 1e-9  # of the budget; what is left below this is rounding
 _LEAST_MERIT = 1e-30  # so that a rescue which gains nothing by itself can still be drawn
 
 
@@ -67,7 +65,7 @@ def _true_gains(spread: Spread, rescued: np.ndarray, work: Work) -> None:
 
 def greedy(problem: Problem) -> np.ndarray:
     """Take the rescue that saves most for its cost, until the budget is spent."""
-    spread, left = problem.spread, problem.budget * SLACK
+    spread, left = problem.spread, problem.spendable
     rescued, work = np.zeros(len(spread.cost), bool), new_work(spread)
     # Off a graph, a recomputation costs a replay for each candidate, so large ones are spaced out.
     spacing = 1 if spread.is_graph else 1 + len(rescued) * len(spread.hit) // _GAIN_WORK
@@ -121,7 +119,7 @@ def _anneal(
     rng: np.random.Generator,
 ) -> tuple[float, np.ndarray]:
     """A step drops one to three rescues and spends the money again, then faces Metropolis's test."""
-    energy = replay(spread, rescued, work)[1]
+    energy, cheapest = replay(spread, rescued, work)[1], spread.cost.min()
     least, best = energy, rescued.copy()
     for heat in heats:
         trial = rescued.copy()
@@ -136,7 +134,7 @@ def _anneal(
             if trial[i]:
                 left -= spread.cost[i]
         count, total = replay(spread, trial, work)
-        while left > _SPENT * budget:
+        while left >= cheapest:
             i = _propose(spread, count, work, left, squarings, dropped, rng.random())
             if i < 0:
                 break
@@ -164,7 +162,7 @@ def anneal(problem: Problem, seed: int, effort: float, threads: int = 1) -> np.n
 
     def chain(number: int, rng: np.random.Generator, tick: Tick) -> tuple[float, np.ndarray]:
         start = fence if number % 2 else np.zeros_like(fence)
-        found = _anneal(spread, problem.budget * SLACK, start, heats, new_work(spread), rng)
+        found = _anneal(spread, problem.spendable, start, heats, new_work(spread), rng)
         tick(steps)
         return found
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from isingrisk.contagion.threshold import ThresholdModel
-from isingrisk.tolerances import SLACK
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def shrink(model: ThresholdModel, weight: np.ndarray, cost: np.ndarray, budget: 
     leader = np.arange(m)
     for i in range(m):  # a dominator falls in an earlier wave, and so comes first
         above = dominator.get(i, -1)
-        if above < 0 or cost[i] < min(cost[leader[above]], np.nextafter(budget * SLACK, np.inf)):
+        if above < 0 or cost[i] < min(cost[leader[above]], np.nextafter(budget, np.inf)):
             continue
         if leader[above] in leader[fellers.indices[fellers.indptr[i] : fellers.indptr[i + 1]]]:
             leader[i] = leader[above]

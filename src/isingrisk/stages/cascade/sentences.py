@@ -54,6 +54,15 @@ def _leaders(table: pd.DataFrame, column: str) -> str:
     return some(names, 3) if len(names) == 1 else f"any one of {some(names, 3)}"
 
 
+def _most_added(table: pd.DataFrame) -> str:
+    most = int(table.added_failures.max())
+    beyond = " that would otherwise survive" if table.cascade_size.min() > 1 else ""
+    if not most:
+        return f"no single failure brings down another{beyond}"
+    leaders = _leaders(table, "added_failures")
+    return f"the failure of {leaders} would bring down the most: {counted(most, 'other')}{beyond}"
+
+
 def _importance(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     said = []
     avoided = int(table.avoided_by_rescue.max()) if "avoided_by_rescue" in table else 0
@@ -63,11 +72,8 @@ def _importance(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     elif avoided:
         said.append(f"{start(found)}, no single rescue saves anyone but the one that is rescued.")
     unseeded = opening(conditions(found.rule, found.premises, found.theta))
-    if table.cascade_size.max() == 1:
-        said.append(f"{unseeded}, no single failure brings down another.")
-    elif found.seed_institution or not found.failed:  # otherwise the shock's cascade is in every count
-        largest = f"{_leaders(table, 'cascade_size')}: {table.cascade_size.max():,} fail in all"
-        said.append(f"{unseeded}, the largest cascade would follow the failure of {largest}.")
+    if "added_failures" in table:  # older results lack the column
+        said.append(f"{unseeded}, {_most_added(table)}.")
     return [Finding(Topic.IMPORTANCE, text, headline=not at) for at, text in enumerate(said)]
 
 

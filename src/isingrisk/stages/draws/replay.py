@@ -55,11 +55,15 @@ def _banks_of(contagion: Contagion) -> BankNetwork:
     return network
 
 
+def _plan_of(contagion: Contagion, rescued: Collection[str]) -> np.ndarray:
+    return np.array([name in rescued for name in contagion.network.names])
+
+
 def replay_draws(
     contagion: Contagion, draws: Iterable[int], goal: Goal, rescued: Collection[str], effort: float, seed: int
 ) -> Batch:
     """Every draw has the same shock and the same seed institution."""
-    plan = np.array([name in rescued for name in contagion.network.names])
+    plan = _plan_of(contagion, rescued)
     rows = []
     for draw in draws:
         network = _banks_of(contagion).redrawn(draw)
@@ -86,13 +90,13 @@ def _wilson(share: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
 
 
-def pooled(contagion: Contagion, batches: list[Batch], goal: Goal) -> Draws:
+def pooled(contagion: Contagion, batches: list[Batch], goal: Goal, rescued: Collection[str]) -> Draws:
     network = _banks_of(contagion)
     fails = np.concatenate([batch.fails for batch in batches])
     with_plan = np.concatenate([batch.fails_with_plan for batch in batches])
     own_best = np.concatenate([batch.rescued_own_best for batch in batches])
     count = len(fails)
-    steadiest = steadiest_plan(contagion, network, goal, own_best)
+    steadiest = steadiest_plan(contagion, network, goal, _plan_of(contagion, rescued), own_best)
     probability = fails.mean(axis=0)
     low, high = _wilson(probability, count)
     table = network.table(
@@ -141,4 +145,4 @@ def run_draws(
         ]
     )
     goal = Goal(budget=budget, objective=objective, budget_unit=budget_unit)
-    return pooled(contagion, [replay_draws(contagion, range(draws), goal, rescued, effort, seed)], goal)
+    return pooled(contagion, [replay_draws(contagion, range(draws), goal, rescued, effort, seed)], goal, rescued)

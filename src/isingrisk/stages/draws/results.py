@@ -12,7 +12,7 @@ from isingrisk.tolerances import SLACK
 def _distribution(values: pd.Series) -> Distribution:
     return Distribution(
         mean=float(values.mean()),
-        error=float(values.sem()),
+        error=float(values.sem()) if values.nunique() > 1 else 0.0,
         least=float(values.min()),
         percentile_5=float(values.quantile(0.05, interpolation="lower")),
         median=float(values.median()),

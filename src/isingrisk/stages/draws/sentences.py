@@ -8,15 +8,11 @@ from isingrisk.contagion.rules import conditions
 from isingrisk.errors import some
 from isingrisk.stages.draws.summary import Distribution, DrawsSummary, PlanOverDraws, read_summary
 from isingrisk.stages.findings import Finding, Topic
-from isingrisk.wording import money, opening
+from isingrisk.wording import opening, with_error
 
 
 def _mean(values: Distribution) -> str:
-    return (
-        f"{money(round(values.mean, 1))} ± {money(round(values.error, 1))}"
-        if values.most >= 1
-        else f"{values.mean:.3g} ± {values.error:.1g}"
-    )
+    return with_error(values.mean, values.error)
 
 
 def start(found: DrawsSummary) -> str:

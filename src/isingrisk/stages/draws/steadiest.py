@@ -22,16 +22,21 @@ class Steadiest:
     objective: np.ndarray
 
 
-def steadiest_plan(contagion: Contagion, network: BankNetwork, goal: Goal, own_best: np.ndarray) -> Steadiest:
+def steadiest_plan(
+    contagion: Contagion, network: BankNetwork, goal: Goal, given: np.ndarray, own_best: np.ndarray
+) -> Steadiest:
     """The candidate with the least mean objective. `own_best` has each draw's best plan in a row.
 
-    The candidates are the first draw's plan, the commonest plans, and the one that rescues those most often rescued.
+    The candidates are the `given` plan if the budget allows it, the first draw's plan, the commonest plans, and the
+    one that rescues those most often rescued. A tie goes to the earliest of these.
     """
     problem = pose(contagion, goal)
     plans, counts = np.unique(own_best, axis=0, return_counts=True)
     popularity = own_best.sum(axis=0)
     by_vote = problem.in_order(np.argsort(-popularity, kind="stable")[: np.count_nonzero(popularity)])
-    candidates = np.vstack([own_best[0], by_vote, plans[np.argsort(-counts, kind="stable")[:_MOST_CANDIDATES]]]).T
+    commonest = plans[np.argsort(-counts, kind="stable")[:_MOST_CANDIDATES]]
+    offered = [given & ~problem.model.is_trigger, own_best[0], by_vote, *commonest]
+    candidates = np.array([plan for plan in offered if problem.allows(plan)]).T
     first = np.repeat(problem.model.is_trigger[:, None], candidates.shape[1], axis=1)
     failed = np.zeros((len(own_best), candidates.shape[1]), int)
     objective = np.zeros(failed.shape)

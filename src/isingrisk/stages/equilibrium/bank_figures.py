@@ -18,6 +18,8 @@ def figure(folder: Path) -> Figure:
     assert summary.clearing
     table["lost"] = rows.share_of(table.initial_value - table.value, table.initial_value)
     table["by_shock"] = rows.share_of(table.initial_value - table.shocked_value, table.initial_value)
+    costs = table.get("default_cost", 0.0)  # older results have no such column
+    table["before_costs"] = rows.share_of(table.initial_value - table.value - costs, table.initial_value)
     top = table.sort_values("lost", ascending=False, kind="stable").head(rows.MOST_ROWS)
     drawn = rows.row_figure(
         len(top),
@@ -25,7 +27,10 @@ def figure(folder: Path) -> Figure:
         f"{opening(summary.premises.after_shock)}.{rows.shown(len(top), len(table), 'that lose most')}",
     )
     ax = drawn.subplots()
-    rows.loss_bars(ax, top.by_shock.to_numpy(), top.lost.to_numpy(), "loss on loans to banks in default")
+    rows.loss_bars(ax, top.by_shock.to_numpy(), top.before_costs.to_numpy(), "loss on loans to banks in default")
+    start, end = (top[column].clip(0, rows.MOST_SHARE) for column in ("before_costs", "lost"))
+    if (end > start).any():
+        ax.barh(range(len(top)), end - start, 0.72, start, color=style.GREY, label="its own default cost")
     rows.capital_axis(ax, top.lost.max(), "loss, as a share of the bank's equity")
     rows.name_rows(ax, top.institution)
     remarks = [

@@ -1,5 +1,7 @@
 """The best and worst equilibria of `v = A(Dp − β∘[v < vᶜ])`."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,9 @@ from isingrisk.network.banks import BankNetwork
 from isingrisk.network.holdings import Network
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.stages.equilibrium.clearing import clear
+from isingrisk.stages.equilibrium.settings import NO_CLEARING
+
+logger = logging.getLogger(__name__)
 
 
 def _worst_failures(model: ThresholdModel) -> np.ndarray:
@@ -27,7 +32,11 @@ def solve_equilibrium(network: AnyNetwork, *, alpha: float = 1.0, beta: float = 
     For banks the values are equity, and the equilibrium is the greatest clearing vector. A bank in default
     realises `alpha` of its external assets and `beta` of its receipts.
     """
-    return clear(network, alpha, beta) if isinstance(network, BankNetwork) else _valuation(network)
+    if isinstance(network, BankNetwork):
+        return clear(network, alpha, beta)
+    if (alpha, beta) != (1, 1):
+        logger.warning(NO_CLEARING)
+    return _valuation(network)
 
 
 def _valuation(network: Network) -> pd.DataFrame:

@@ -22,7 +22,10 @@ def figure(folder: Path) -> Figure:
     summary = read_summary(folder)
     n = len(table)
     title = f"Exact equilibrium: {len(summary.failed_names)} of {n:,} fail, "
-    title += f"and {summary.loss:,.2f} of {summary.initial_value:,.2f} is lost"
+    if summary.loss >= 0:
+        title += f"and {summary.loss:,.2f} of {summary.initial_value:,.2f} is lost"
+    else:
+        title += f"and the total value of {summary.initial_value:,.2f} rises by {-summary.loss:,.2f}"
     details = [_step_detail(summary.step)] if summary.step else []
     details += [_annealed_detail(summary.annealed)] if summary.annealed else []
     detail = " ".join(details)

@@ -35,7 +35,12 @@ def _summary(network: AnyNetwork, table: pd.DataFrame) -> EquilibriumSummary:
 def clearing_results(network: BankNetwork, clearing: Clearing) -> tuple[pd.DataFrame, EquilibriumSummary]:
     table = solve_equilibrium(network, alpha=clearing.alpha, beta=clearing.beta)
     unpaid = float((table.owed - table.payment).sum())
-    cleared = Cleared(**asdict(clearing), failed_at_once=int((table.wave == 0).sum()), unpaid=unpaid)
+    cleared = Cleared(
+        **asdict(clearing),
+        failed_at_once=int((table.wave == 0).sum()),
+        unpaid=unpaid,
+        default_costs=float(table.default_cost.sum()),
+    )
     return table, replace(_summary(network, table), clearing=cleared)
 
 

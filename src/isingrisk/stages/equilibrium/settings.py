@@ -2,6 +2,11 @@
 
 from msgspec import Struct
 
+NO_CLEARING = (
+    "The clearing's alpha and beta are ignored, since they are for banks. "
+    "A network of holdings takes what a failure destroys from its column failure_cost."
+)
+
 
 class Grid(Struct, frozen=True, kw_only=True):
     order: int  # each value has 2 · order + 1 bits

@@ -7,7 +7,7 @@ from isingrisk.network.kinds import AnyNetwork
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
 from isingrisk.stages.equilibrium.sentences import findings
-from isingrisk.stages.equilibrium.settings import Grid, QuboLimit
+from isingrisk.stages.equilibrium.settings import NO_CLEARING, BankSettings, Grid, QuboLimit
 from isingrisk.stages.findings import Topic
 from isingrisk.stages.settings import NetworkSettings
 
@@ -35,10 +35,12 @@ def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
     if isinstance(network, BankNetwork):
         changes = network.shock_losses().any() or (network.capital() < 0).any()
         return StageWork(drawings=(_CLEARING,) if changes else ())
+    clearing = settings.section("equilibrium", BankSettings).clearing
+    ignored = () if clearing.alpha == clearing.beta == 1 else (NO_CLEARING,)
     most = settings.section("equilibrium", QuboLimit).qubo_up_to
     if len(network) > most:
         note = f"The equilibrium is exact only: its QUBO is built for up to {most} institutions (qubo_up_to)."
-        return StageWork(drawings=(_VALUES,), notes=(note,))
+        return StageWork(drawings=(_VALUES,), notes=(*ignored, note))
     solvers = settings.section("equilibrium", Solving).solvers
     bits = 2 * settings.section("equilibrium", Grid).order + 1
     variables = len(network) * sum(math.comb(bits, size) for size in (1, 2, 3))
@@ -47,7 +49,8 @@ def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
         problems=("step", "valuation"),
         skipped=tuple(("valuation", solver) for solver in chips),
         drawings=(_VALUES,),
-        notes=tuple(
+        notes=ignored
+        + tuple(
             f"The paper's valuation QUBO is left out on {solver}: its {variables:,} densely coupled variables do not "
             "embed. The step QUBO runs there."
             for solver in chips

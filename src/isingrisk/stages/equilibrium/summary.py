@@ -32,6 +32,7 @@ class Cleared(Struct, frozen=True, kw_only=True):
     beta: float
     failed_at_once: int
     unpaid: float  # to other banks and to outsiders
+    default_costs: float = 0.0  # what the banks in default fail to realise
 
 
 class EquilibriumSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -28,7 +28,7 @@ def importance_figure(folder: Path) -> Figure:
     calm = "debtrank_before_shock" in table
     titles = {
         "avoided_by_rescue": "Failures that its\nrescue alone avoids",
-        "cascade_size": "All failures\nif it fails",
+        "added_failures": "Other failures that\nits failure adds",
         "debtrank_before_shock": "DebtRank\nbefore the shock",
         "debtrank": "DebtRank\nafter the shock" if calm else "DebtRank",
         "mu": "Response μ, with\ntwo standard errors",
@@ -50,7 +50,7 @@ def importance_figure(folder: Path) -> Figure:
         colour = style.BLUE if column == "avoided_by_rescue" else style.SKY
         ax.barh(range(len(top)), top[column], 0.72, xerr=errors, color=colour, error_kw={"lw": 0.8})
         ax.set_title(title, fontsize=9)
-        ax.xaxis.set_major_locator(MaxNLocator(3, integer=column in ("avoided_by_rescue", "cascade_size")))
+        ax.xaxis.set_major_locator(MaxNLocator(3, integer=column in ("avoided_by_rescue", "added_failures")))
         ax.ticklabel_format(axis="x", scilimits=(-3, 5))
         ax.tick_params(axis="y", length=0)
         ax.grid(axis="x")

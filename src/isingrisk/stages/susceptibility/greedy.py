@@ -9,7 +9,7 @@ from isingrisk.contagion.scenario import Contagion
 from isingrisk.stages.susceptibility.chains import ladder, sample_moments, total_covariance
 from isingrisk.stages.susceptibility.estimate import default_sweeps
 from isingrisk.stages.susceptibility.settings import Response
-from isingrisk.tolerances import SLACK
+from isingrisk.tolerances import spendable
 
 # A round needs only the largest μ/κ, and no error bar, so it takes a quarter of the chains and of the sweeps.
 _CHAINS = 8
@@ -31,10 +31,11 @@ def greedy_order(
     rounds = np.clip(_WORK // (blocks * (len(cost) + contagion.links.nnz)), _LEAST_ROUNDS, _MOST_ROUNDS)
     most_rescues = np.sum(np.sort(cost).cumsum() <= budget)
     at_once = max(1, math.ceil(most_rescues / rounds))
+    limit = spendable(budget, cost)
     rescued = np.zeros(len(cost), bool)
     order: list[int] = []
     while True:
-        affordable = cost <= budget * SLACK - cost[rescued].sum()
+        affordable = cost <= limit - cost[rescued].sum()
         open_to = affordable & ~rescued & ~contagion.held_failed
         if not open_to.any():
             return np.array(order, int)

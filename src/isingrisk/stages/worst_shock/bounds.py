@@ -57,7 +57,7 @@ def _by_boxes(search: Search, members: np.ndarray, size: float, effort: float) -
     arrays = kernels.Arrays(losses, exposure.hits[np.ix_(members, members)], exposure.margin[members], shares, ranking)
     boxes = int(effort * _BOX_WORK / (len(members) ** 2 + _BOX_OVERHEAD))
     found = search.best_within(size).failed
-    best, most = search_boxes(arrays, search.sure_margin[members], exposure.limits[active], size, found, boxes)
+    best, most = search_boxes(arrays, exposure.sure_margin[members], exposure.limits[active], size, found, boxes)
     falls = np.zeros(len(exposure.limits))
     falls[active] = best
     search.offer(falls, size)

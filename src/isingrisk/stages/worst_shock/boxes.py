@@ -4,8 +4,8 @@ import numpy as np
 
 from isingrisk.jit import inline, kernel
 from isingrisk.stages.worst_shock.kernels import Arrays, apply, most_loss, spread
-from isingrisk.tolerances import TIE
 
+_POINT = float(np.finfo(float).eps)  # of the size: a box this narrow cannot be halved again
 _DEPTH = 1000  # halvings: enough to bring every side down to rounding
 
 
@@ -31,7 +31,7 @@ def search_boxes(
     bounds = np.full(_DEPTH, n)
     highs[0] = limits
     best, left = np.zeros(len(limits)), np.zeros(n)
-    top = 0
+    top, undecided = 0, 0
     while 0 <= top < _DEPTH - 1 and boxes > 0:
         boxes -= 1
         low, high = lows[top], highs[top]
@@ -53,12 +53,13 @@ def search_boxes(
             failed = spread(arrays, left)
             if failed > found:
                 found, best = failed, point
-        if bound <= found or excess <= TIE * size:
+        widest = np.argmax(shares * room)
+        if bound <= found or excess == 0 or shares[widest] * room[widest] <= _POINT * size:
+            undecided = max(undecided, bound)  # it exceeds `found` only where a failure hangs on rounding
             top -= 1
             continue
-        widest = np.argmax(shares * room)
         lows[top + 1], highs[top + 1] = low, high
         lows[top + 1, widest] = highs[top, widest] = low[widest] + room[widest] / 2
         bounds[top] = bounds[top + 1] = bound
         top += 1
-    return best, max(found, bounds[: top + 1].max()) if top >= 0 else found
+    return best, max(found, undecided, bounds[: top + 1].max() if top >= 0 else 0)

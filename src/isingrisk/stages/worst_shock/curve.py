@@ -26,7 +26,8 @@ class Curve:
 
 def _first_failure(exposure: Exposure) -> float:
     """The closed form: nobody can help the first to fall, so it is the cheapest of the fractional knapsacks."""
-    prices = kernels.prices(kernels.arrays_of(exposure, exposure.margin), exposure.margin, exposure.limits)
+    arrays = kernels.arrays_of(exposure, exposure.margin)
+    prices = kernels.prices(arrays, exposure.buffer, np.zeros(len(exposure.buffer)), exposure.limits)
     return float(prices.min(initial=np.inf))
 
 

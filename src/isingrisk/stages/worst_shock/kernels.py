@@ -66,9 +66,13 @@ def in_order(arrays: Arrays, falls: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 @inline
-def price_of(arrays: Arrays, i: int, loss: float, room: np.ndarray, taken: np.ndarray) -> float:
-    """The least size that costs i so much more, within each asset's `room`. Unless empty, `taken` gets the falls."""
+def price_of(arrays: Arrays, i: int, loss: float, extra: float, room: np.ndarray, taken: np.ndarray) -> float:
+    """The least size that costs i more than `loss`, and as much of `extra` on top as each asset's `room` allows.
+
+    Unless empty, `taken` gets the falls.
+    """
     price = 0.0
+    loss += extra
     for asset in arrays.ranking[i]:
         harm = arrays.losses[asset, i]
         if harm <= 0:
@@ -80,7 +84,7 @@ def price_of(arrays: Arrays, i: int, loss: float, room: np.ndarray, taken: np.nd
         if fall < room[asset]:
             return price
         loss -= fall * harm
-    return np.inf
+    return price if loss < extra else np.inf
 
 
 @inline
@@ -97,11 +101,11 @@ def most_loss(arrays: Arrays, i: int, size: float, room: np.ndarray) -> float:
 
 
 @kernel
-def prices(arrays: Arrays, left: np.ndarray, room: np.ndarray) -> np.ndarray:
+def prices(arrays: Arrays, left: np.ndarray, extra: np.ndarray, room: np.ndarray) -> np.ndarray:
     """The size that would fell each one that stands, by itself."""
     result, nothing = np.full(len(left), np.inf), np.zeros(0)
     for i in np.flatnonzero(np.isfinite(left)):
-        result[i] = price_of(arrays, i, left[i], room, nothing)
+        result[i] = price_of(arrays, i, left[i], extra[i], room, nothing)
     return result
 
 
@@ -109,7 +113,7 @@ def prices(arrays: Arrays, left: np.ndarray, room: np.ndarray) -> np.ndarray:
 def aimed_at(arrays: Arrays, i: int, left: np.ndarray, room: np.ndarray, extra: float) -> tuple[np.ndarray, int]:
     """The cheapest further falls that fell i with `extra` to spare, and the new failures that follow."""
     taken, after = np.zeros(len(room)), left.copy()
-    price_of(arrays, i, left[i] + extra, room, taken)
+    price_of(arrays, i, left[i], extra, room, taken)
     for asset in np.flatnonzero(taken):
         apply(arrays, after, asset, taken[asset])
     return taken, spread(arrays, after)

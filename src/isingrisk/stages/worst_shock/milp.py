@@ -13,7 +13,7 @@ from scipy import sparse
 from isingrisk.solvers.highs import Program, minimise
 from isingrisk.stages.worst_shock.problem import Exposure
 
-_VISIBLE = 1e-6  # of a margin. A smaller term is granted in full, which can only raise the bound
+_VISIBLE = 1e-6  # of a margin. A smaller term or shortfall is granted in full, which can only raise the bound
 BRANCH_UP_TO = 150  # institutions. A larger program is only relaxed, since a few nodes would not improve on that
 _MOST_HITS = 30_000  # the smallest of any more are granted too
 _MOST_DIRECT = 500_000  # entries, past which even the relaxation takes minutes
@@ -41,7 +41,7 @@ def _shares_of_margins(exposure: Exposure, members: np.ndarray, limits: np.ndarr
     least_hit = max(_VISIBLE, _largest(hits, _MOST_HITS))
     granted = (direct * (direct < _VISIBLE)).sum(axis=1) + (hits * (hits <= least_hit)).sum(axis=1)
     frail = (direct > 1 / _VISIBLE).any(axis=1)  # a fall too small for HiGHS to see would do
-    need = np.where(frail, 0, np.maximum(1 - granted, 0))
+    need = np.where(frail, 0, np.maximum(1 - _VISIBLE - granted, 0))
     needy = need[:, None] > 0
     return np.where(needy & (direct >= _VISIBLE), direct, 0), np.where(needy & (hits > least_hit), hits, 0), need
 

@@ -14,6 +14,7 @@ from isingrisk.network.assets import Assets
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.kinds import AnyNetwork
 from isingrisk.network.patterns import by_pattern
+from isingrisk.tolerances import zero_if_tied
 
 _MOST_ENTRIES = 25_000_000  # of the dense matrices of hits and losses: 200 MB each
 
@@ -85,6 +86,19 @@ class Exposure:
     @cached_property
     def margin(self) -> np.ndarray:
         return (self.calm.margin - self.calm.hits.losses(self.failed_anyway))[self.standing]
+
+    @cached_property
+    def buffer(self) -> np.ndarray:
+        """The margin without its tolerance for rounding."""
+        tolerance = np.broadcast_to(self.calm.tolerance, len(self.network))[self.standing]
+        return zero_if_tied(self.margin - tolerance, tolerance)
+
+    @cached_property
+    def sure_margin(self) -> np.ndarray:
+        """A loss beyond this also fails in the replay, whose tolerance grows with the assets that a shock moves."""
+        widest = self.model(self.limits).tolerance
+        tolerance = np.broadcast_to(np.maximum(widest, self.calm.tolerance), len(self.network))[self.standing]
+        return np.maximum(self.margin + 2 * tolerance, np.finfo(float).tiny)
 
     def direct_losses(self, falls: np.ndarray) -> np.ndarray:
         """For every institution, before any failure."""

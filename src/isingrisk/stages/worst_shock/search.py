@@ -10,9 +10,9 @@ from scipy import sparse
 from isingrisk.solvers.highs import Program, loaded
 from isingrisk.stages.worst_shock import kernels
 from isingrisk.stages.worst_shock.problem import Exposure
-from isingrisk.tolerances import TIE
+from isingrisk.tolerances import rounding
 
-# A tie survives, so a target must lose a little more than its margin: more than the LP's tolerance can take away.
+# A tie survives, so the search aims a little beyond a target's margin: more than the LP's tolerance can take away.
 _BEYOND_MARGIN = 1e-7
 _BEYOND_HOLDINGS = 1e-12  # of all that it could lose, for a margin of 0
 _NUDGE = 1e-4  # takes another method's shock past the margins that it only meets
@@ -48,8 +48,7 @@ class Search:
         self.exposure = exposure
         self._extra = _BEYOND_MARGIN * exposure.margin + _BEYOND_HOLDINGS * exposure.losses.sum(axis=0)
         self._extra = np.maximum(self._extra, np.finfo(float).tiny)
-        self.sure_margin = exposure.margin + self._extra
-        self._arrays = kernels.arrays_of(exposure, self.sure_margin)
+        self._arrays = kernels.arrays_of(exposure, exposure.sure_margin)
         self._rng = np.random.default_rng(seed)
         self.cheapest: dict[int, Shock] = {}
         self.nothing = self.shock(np.zeros(len(exposure.limits)))
@@ -67,10 +66,18 @@ class Search:
     def offer(self, falls: np.ndarray, size: float) -> None:
         """Take up a shock from elsewhere, whose targets may lie just at their margins."""
         loose = np.minimum(falls * (1 + _NUDGE), self.exposure.limits)
-        self.shock(falls * (1 - TIE))
+        self.scaled_to(falls, size)
         self.greedy(
             min(self.tightened(self.shock(loose)), self.shock(falls), key=lambda shock: shock.size > size), size
         )
+
+    def scaled_to(self, falls: np.ndarray, size: float) -> Shock:
+        """The same falls in proportion, at just the given size as far as their limits allow."""
+        used = self.exposure.shares @ falls
+        falls = np.minimum(falls * (size / used if used else 1), self.exposure.limits)
+        while self.exposure.shares @ falls > size:
+            falls = falls - rounding(falls)
+        return self.shock(falls)
 
     def best_within(self, size: float) -> Shock:
         return self.cheapest[max(count for count, shock in self.cheapest.items() if shock.size <= size)]
@@ -79,7 +86,7 @@ class Search:
     def _linear_program(self) -> tuple[highspy.Highs, np.ndarray]:
         """Over the falls, with a row for each institution, scaled to its largest entry."""
         exposure = self.exposure
-        scale = np.maximum(np.sqrt(exposure.losses.max(axis=0) * self._arrays.margin), np.finfo(float).tiny)
+        scale = np.maximum(np.sqrt(exposure.losses.max(axis=0) * (exposure.margin + self._extra)), np.finfo(float).tiny)
         rows = sparse.csr_array(-(exposure.losses / scale).T)
         count = len(exposure.limits)
         cost = exposure.shares / np.median(exposure.shares[exposure.shares > 0])
@@ -92,7 +99,7 @@ class Search:
             return self.nothing
         highs, scale = self._linear_program
         count = len(scale)
-        upper = np.where(shock.needs > 0, -(shock.needs + self._extra) / scale, np.inf)
+        upper = np.divide(-shock.needs - self._extra, scale, out=np.full(count, np.inf), where=shock.needs > 0)
         unbounded = np.full(count, -np.inf)
         highs.changeRowsBounds(count, np.arange(count, dtype=np.int32), unbounded, upper)  # type: ignore[attr-defined]
         highs.run()
@@ -104,7 +111,7 @@ class Search:
     def _extended(self, shock: Shock, size: float, noise: float, spared: int) -> list[Shock]:
         """`shock` with one more target: the best that is affordable, or else a few that nearly are."""
         room = self.exposure.limits - shock.falls
-        prices = kernels.prices(self._arrays, shock.left + 2 * self._extra, room)
+        prices = kernels.prices(self._arrays, shock.left, 2 * self._extra, room)
         if spared >= 0:
             prices[spared] = np.inf
         affordable = shock.size + prices <= size
@@ -124,6 +131,8 @@ class Search:
             for extended in self._extended(shock, size, noise, spared):
                 if extended.size > size:
                     extended = self.tightened(extended)
+                if size < extended.size <= size * (1 + _NUDGE):  # perhaps only the aim beyond the margins is too dear
+                    extended = self.scaled_to(extended.falls, size)
                 if extended.size <= size and extended.failed > shock.failed:
                     shock, spared = extended, -1
                     break
@@ -148,7 +157,7 @@ class Search:
         exposure = self.exposure
         entries = exposure.losses.size + exposure.hits.size
         steps = int(effort * max(_STEPS * min(1, _SMALL / max(entries, 1)), _LEAST_STEPS))
-        starts = (self.nothing, self.tightened(self.shock(exposure.even(size * (1 - _BEYOND_MARGIN)))))
+        starts = (self.nothing, self.tightened(self.scaled_to(exposure.even(size), size)))
         for start in (*starts, self.best_within(size)) if steps > 1 else (self.best_within(size),):
             self.greedy(start, size)
         current = self.best_within(size)

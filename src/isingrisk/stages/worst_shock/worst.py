@@ -14,7 +14,7 @@ from isingrisk.stages.worst_shock.curve import shock_curve
 from isingrisk.stages.worst_shock.problem import Exposure, limits_of_falls
 from isingrisk.stages.worst_shock.search import Search
 from isingrisk.stages.worst_shock.summary import Milestone
-from isingrisk.tolerances import SLACK
+from isingrisk.tolerances import rounding
 
 _DECIMALS = range(3, 16)
 _NOISE = 1e-6  # of the last decimal, which is not worth rounding up
@@ -79,7 +79,8 @@ def _printable(exposure: Exposure, falls: np.ndarray, size: float) -> np.ndarray
     failed = exposure.replay(falls)
     for decimals in _DECIMALS:
         rounded = np.minimum(np.ceil(falls * 10.0**decimals - _NOISE) / 10.0**decimals, exposure.limits) + 0.0
-        if exposure.shares @ rounded <= size * SLACK and exposure.replay(rounded) >= failed:
+        within = exposure.shares @ rounded <= size + rounding(size, np.count_nonzero(rounded))
+        if within and exposure.replay(rounded) >= failed:
             return rounded
     return falls
 
