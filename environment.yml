@@ -8,6 +8,7 @@ dependencies:
   - pip:
       - charset-normalizer>=3.4
       - dimod>=0.12.22
+      - dwave-cloud-client>=0.14.8,<0.15
       - dwave-neal>=0.6
       - dwave-samplers>=1.6
       - dwave-system>=1.36
@@ -15,12 +16,14 @@ dependencies:
       - highspy>=1.16
       - jinja2>=3.1
       - jsonschema>=4.23
+      - llvmlite>=0.46,<0.51
+      - markupsafe>=3.0
       - matplotlib>=3.10
       - minorminer>=0.2.19
       - msgspec>=0.19
       - networkx>=3.4
-      - numba>=0.64
-      - numpy>=2.4.5
+      - numba>=0.64,<0.69
+      - numpy>=2.4.5,<2.6
       - openpyxl>=3.1
       - pandas>=2.3.3
       - platformdirs>=4.3
@@ -30,8 +33,10 @@ dependencies:
       - requests>=2.32.2
       - scipy>=1.15
       - seaborn>=0.13
-      - snakemake[reports]>=9.27
+      - snakemake[reports]>=9.27,<9.28
       - snakemake-executor-plugin-slurm>=2.8
+      - snakemake-interface-executor-plugins>=9.4,<9.5
+      - snakemake-interface-logger-plugins>=2.1,<3
       - tqdm>=4.67
       - xlrd>=2.0.1
       - --editable .

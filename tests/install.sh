@@ -6,14 +6,15 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-python3 -m venv "$work/env"
-pip=("$work/env/bin/python" -m pip --quiet)
+environment="$work/My Projects/env" # Snakemake itself does not quote such a path
+python3 -m venv "$environment"
+pip=("$environment/bin/python" -m pip --quiet)
 [[ $# -gt 0 ]] || { "${pip[@]}" wheel --no-deps --wheel-dir "$work" "$root" && set -- "$work"/*.whl; }
 "${pip[@]}" install --constraint "$root/requirements.txt" "$1"
 
 mkdir "$work/an empty folder"
 cd "$work/an empty folder"
-PATH=/usr/bin:/bin "$work/env/bin/isingrisk" run --cores 2 &>"$work/run.log" || { tail -n 60 "$work/run.log" && exit 1; }
+PATH=/usr/bin:/bin "$environment/bin/isingrisk" run --cores 2 &>"$work/run.log" || { tail -n 60 "$work/run.log" && exit 1; }
 for number in {1..7}; do
     for kind in png pdf; do
         [[ -n $(find figures -name "fig${number}_*.$kind" -size +5k) ]] || { echo "No $kind of figure $number." && exit 1; }

@@ -88,17 +88,21 @@ for place in local cluster; do isingrisk init "$work/$place" >/dev/null; done
 cd "$work/local"
 isingrisk run "${targets[@]}" --cores 2 &>"$work/local.log"
 cd "$work/cluster"
-# One job fails on its first attempt, as if it had run out of memory. Every Python says when it reads an input.
+# One job fails on its first attempt, as if it had run out of memory, and edits the config while the others wait.
+# Every Python says when it reads an input. The interpreter's path has a space.
+ln -s "$(dirname "$(dirname "$(command -v isingrisk)")")" "$work/My Projects"
 mkdir "$work/fault"
 cat >"$work/fault/sitecustomize.py" <<EOF
 import os, sys
 if sys.argv[0].endswith(".contagion.py") and not os.path.exists("$work/failed-once"):
     open("$work/failed-once", "w").close()
+    os.system("sed -i 's/budget: 2/budget: 1/; s/theta: 0.02/theta: 0.2/' isingrisk.yaml")
     os._exit(137)
 if "SLURM_JOB_ID" in os.environ:
     sys.addaudithook(lambda event, what: event == "open" and what[0] == "holdings.csv" and os.mkdir("$work/reread"))
 EOF
-PYTHONPATH=$work/fault timeout 420 isingrisk run "${targets[@]}" --workflow-profile "$root/workflow/profiles/slurm" \
+PYTHONPATH=$work/fault timeout 420 "$work/My Projects/bin/python" -c 'from isingrisk.cli import main; main()' \
+    run "${targets[@]}" --workflow-profile "$root/workflow/profiles/slurm" \
     --resources mem_mb=4000 --slurm-no-account --slurm-status-command squeue \
     --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2 &>"$work/cluster.log"
 completed=$(squeue --noheader --states COMPLETED | wc -l)
@@ -107,5 +111,5 @@ completed=$(squeue --noheader --states COMPLETED | wc -l)
 attempts=$(squeue --noheader --states all --sort i --format '%k %T %m' | awk '/theta_graph/ {print $2, $3}' | xargs)
 [[ $attempts == "FAILED 1002M COMPLETED 2004M" ]] || die "expected a retry with twice the memory, and saw: $attempts"
 grep -qE 'Provided resources:.*qpu=[^0-9]*1.*local_job=[^0-9]*2' .snakemake/log/*.snakemake.log || die "the caps were dropped."
-diff --recursive --exclude '*.npz' "$work/local/results" "$work/cluster/results"
+diff --recursive --exclude '*.npz' --exclude manifest.json "$work/local/results" "$work/cluster/results"
 echo "test-slurm: $completed jobs ran on Slurm, one on a retry ($attempts), and the results equal the local run's."

@@ -7,16 +7,15 @@ from pathlib import Path
 
 import pytest
 import yaml
-from matplotlib.figure import Figure
 from packaging.requirements import Requirement
 from snakemake.cli import parse_args
 from test_workflow import run
 
-from isingrisk import InputError, jit
+from isingrisk import InputError, locks
 from isingrisk.paths import ROOT
 from isingrisk.runner.config import load_config
-from isingrisk.runner.handover import environment_for_rules, planned_work
-from isingrisk.runner.ownership import is_ours, protect
+from isingrisk.runner.handover import Plan, environment_for_rules, freeze, make_plan
+from isingrisk.storage import read_record
 from isingrisk.terminal.guard import alone_in
 from isingrisk.terminal.launch import snakemake_arguments
 
@@ -76,22 +75,6 @@ def test_a_no_break_space_in_a_name_or_a_comment_is_left_alone(folder):
     assert load_config(["c.yaml"]).networks["a"].seed_institution == "Oak\u00a0Bank"
 
 
-def test_released_and_tracked_files_are_known_as_ours():
-    released = [path for path in (ROOT / "tests/released/v1/results").rglob("*") if path.is_file()]
-    tracked = [ROOT / "results/README.md", *ROOT.glob("figures/**/*.png")]
-    assert [path for path in released + tracked if not is_ours(path)] == []
-
-
-@pytest.mark.parametrize("name", ["README.md", "report.html", "solvers.png", "solvers.pdf", "holdings.csv", "a.json"])
-def test_a_users_own_file_is_not(folder, name):
-    if name.startswith("solvers"):
-        Figure().savefig(name)
-    elif name != "holdings.csv":
-        Path(name).write_text("my notes")
-    with pytest.raises(InputError, match=name):
-        protect([Path(name)], [])
-
-
 def test_a_run_loses_no_file_and_says_what_is_left_out_or_out_of_date(folder):
     config = (
         "run: [mine]\nnetworks:\n  other: {like: mine}\n  mine: {holdings: holdings.csv, bailout: {formulations: []}, "
@@ -105,7 +88,7 @@ def test_a_run_loses_no_file_and_says_what_is_left_out_or_out_of_date(folder):
     (folder / "results/mine/bailout.csv").rename(folder / "my plan.csv")
     assert "Out of date" not in run(folder, "bailout")
     (folder / "isingrisk.yaml").write_text(config + "seed_institution: Birch Bank, stages: []}")
-    assert "have changed: results/mine/bailout.csv" in run(folder, "networks")
+    assert "code: results/mine/bailout.csv" in run(folder, "networks")
 
 
 def test_our_caps_stand_beside_a_sites_resources_and_the_report_is_made(folder):
@@ -120,12 +103,10 @@ def test_our_caps_stand_beside_a_sites_resources_and_the_report_is_made(folder):
     assert (folder / "snakemake.html").stat().st_size
 
 
-def test_a_cluster_job_reads_no_input_and_its_environment_needs_no_project(folder):
+def test_a_frozen_plan_is_the_whole_plan_and_the_rules_environment_needs_no_project(folder):
     (folder / "isingrisk.yaml").write_text(MINE)
-    config = load_config(["isingrisk.yaml"])
-    submitted = planned_work(config, submitting=True, store=True)
-    (folder / "holdings.csv").unlink()
-    assert planned_work(config, submitting=False, store=True) == submitted
+    plan = make_plan(load_config(["isingrisk.yaml"]))
+    assert read_record(freeze(plan), Plan) == plan
     packages = yaml.safe_load(Path(environment_for_rules()).read_text())["dependencies"][-1]["pip"]
     assert packages and all(Requirement(package).specifier for package in packages)
 
@@ -143,5 +124,5 @@ def test_without_flock_a_living_run_is_respected_and_a_killed_one_is_not(folder,
             pass
     marker.write_text(f"{host} {pid} 0")  # a process that had this number before
     (folder / ".snakemake/locks").mkdir()
-    with alone_in(folder), jit._turn(folder / "kernel.lock"):
+    with alone_in(folder), locks.exclusive(folder / "kernel.lock"):
         assert not (folder / ".snakemake/locks").exists() and (folder / "kernel.soft").exists()

@@ -109,7 +109,7 @@ def test_the_configs_give_the_same_exact_answers_and_lose_no_column_key_or_paid_
     folder = Path(shutil.copytree(release, tmp_path / "released"))
     files = [path.relative_to(release) for path in release.glob("results/**/*") if path.suffix in (".csv", ".json")]
     targets = [str(path) for path in files if "leap" not in path.parts]
-    run(folder, *targets, "--forceall", "--cores", "2", *more, "--configfile", "isingrisk.yaml", "every_key.yaml")
+    run(folder, *targets, "--cores", "2", *more, "--configfile", "isingrisk.yaml", "every_key.yaml")
     for path in files:
         corrected = CORRECTED.get(path.parent.name, {}).get(path.name, []) if release.name == "e62eef6" else []
         if path.suffix == ".csv":
@@ -124,6 +124,8 @@ def test_the_configs_give_the_same_exact_answers_and_lose_no_column_key_or_paid_
             assert_kept(old, new, str(path), values=path.name in ("network.json", "contagion.json"))
             exact = set(EXACT_KEYS.get(path.name, [])) - set(corrected)
             assert_kept({key: old[key] for key in exact}, new, str(path))
+
+    assert all((folder / "results/.replaced" / path).read_bytes() == (release / path).read_bytes() for path in targets)
 
     # The stored answers of the mock chip were found again, and nothing else was submitted.
     def answers(root):

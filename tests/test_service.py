@@ -10,6 +10,7 @@ import time
 import numpy as np
 import pytest
 from dwave.cloud import Client
+from msgspec.structs import replace
 from oracles import problem_of, random_contagion
 from stand_in import TOKEN, Service
 from test_solvers import QUBO, call
@@ -19,7 +20,8 @@ from isingrisk import InputError, read_table
 from isingrisk.paths import ROOT
 from isingrisk.solvers import service
 from isingrisk.solvers.account import configured_solver
-from isingrisk.solvers.run import solve
+from isingrisk.solvers.batches import Batch
+from isingrisk.solvers.run import Course, solve
 from isingrisk.stages.bailout.firebreak import Firebreak
 from isingrisk.stages.bailout.scan import anneal_firebreak
 
@@ -80,6 +82,83 @@ def test_a_pending_problem_is_fetched_whatever_has_become_of_its_chip(leap, tmp_
     assert reads.samples.shape == (100, 9) and reads.samples.all()
 
 
+def left_pending(leap, solver, store, /, **settings):
+    leap.busy = 99
+    with pytest.raises(InputError, match="not paid for again"):
+        solve(QUBO, call(solver, store, **settings))
+    leap.busy = 0
+
+
+@pytest.mark.parametrize("solver", ["qpu", "hybrid"])
+@pytest.mark.parametrize("mishap", ["504", "dropped", "refused"])
+def test_a_problem_is_paid_for_once_when_the_reply_to_its_submission_is_lost(leap, tmp_path, solver, mishap):
+    leap.mishap = mishap
+    with pytest.raises(InputError, match="not paid for again"):
+        solve(QUBO, call(solver, tmp_path))
+    assert len(leap.problems) == (mishap != "refused")
+    assert solve(QUBO, call(solver, tmp_path)).samples.all() and len(leap.problems) == 1
+    assert [path.name for path in tmp_path.glob("*/*")] == ["batch-0.npz"]
+
+
+@pytest.mark.parametrize("code", [403, 404, 410])
+def test_an_expired_problem_stops_one_run_and_is_submitted_anew_in_the_next(leap, tmp_path, code):
+    left_pending(leap, "qpu", tmp_path)
+    leap.expired = code
+    with pytest.raises(InputError, match=r"expired-0\.json"):
+        solve(QUBO, call("qpu", tmp_path))
+    assert len(leap.problems) == 1
+    leap.expired = None
+    assert solve(QUBO, call("qpu", tmp_path)).samples.all() and len(leap.problems) == 2
+
+
+@pytest.mark.parametrize("code", [401, 403])
+def test_a_rejected_token_is_not_taken_for_an_expired_problem(leap, tmp_path, code):
+    left_pending(leap, "qpu", tmp_path)
+    leap.token_code = code
+    with pytest.raises(InputError, match="rejected the API token"):
+        solve(QUBO, call("qpu", tmp_path))
+    leap.token_code = None
+    assert solve(QUBO, call("qpu", tmp_path)).samples.all() and len(leap.problems) == 1
+
+
+@pytest.mark.parametrize(
+    ("solver", "wanted"),
+    [
+        ("hybrid", None),
+        ("hybrid", "hybrid_bqm"),
+        ("hybrid", '{"category": "hybrid"}'),
+        ("qpu", "Stand_in_pegasus;graph_id=01"),
+        ("qpu", "{topology__type: pegasus}"),
+        ("qpu", " {'topology__type': 'pegasus', 'qpu': True}"),
+    ],
+)
+def test_an_answer_is_fetched_and_kept_once_its_solver_is_offline_however_that_is_named(leap, tmp_path, solver, wanted):
+    left_pending(leap, solver, tmp_path, solver=wanted)
+    for each in leap.solvers:
+        each["status"] = "OFFLINE"
+    for _ in ("fetched", "stored"):
+        reads = solve(QUBO, call(solver, tmp_path, solver=wanted))
+        assert reads.samples.all() and reads.info["qpu_seconds"] == 0.001 and len(leap.problems) == 1
+
+
+def test_a_hybrid_answer_that_the_first_release_stored_without_its_solvers_name_is_found(leap, tmp_path):
+    assert solve(QUBO, call("hybrid", tmp_path)).samples.shape == (1, 9)
+    (stored,) = tmp_path.glob("*/*.npz")
+    assert TOKEN not in str(np.load(stored)["record"])
+    batch = Batch.load(stored)
+    Batch(batch.path, replace(batch.submission, chip=None, label=None), batch.samples, batch.variables).save()
+    solve(QUBO, call("hybrid", tmp_path, solver="named_later"))
+    assert len(leap.problems) == 1
+
+
+def test_a_reverse_anneal_is_split_by_its_own_running_time(leap, tmp_path):
+    for each in leap.solvers:
+        each["properties"]["problem_run_duration_range"] = [0, 1e6]
+    reverse = Course(1, 0.1, np.ones((1, 9), np.int8))
+    assert len(solve(QUBO, call("qpu", tmp_path, reads=2000), course=reverse).samples) == 2000
+    assert [problem["params"]["num_reads"] for problem in leap.problems] == [1460, 540]  # (0.95e6 − 15,000) / 640
+
+
 def test_the_firebreaks_anneals_stay_on_one_chip(leap, tmp_path):
     firebreak = Firebreak(problem_of(random_contagion(1, 7), 1))
     leap.solvers[1]["status"] = "OFFLINE"
@@ -120,6 +199,8 @@ def test_the_seeds_penalty_does_not_reach_the_chip(leap, tmp_path):
     [
         ("qpu", {"solver": "hybrid_bqm"}, "'hybrid_bqm' is not a QPU"),
         ("qpu", {"solver": "Gone"}, "'Gone' is not a QPU"),
+        ("qpu", {"solver": "{qpu: [}"}, "no set of features"),
+        ("qpu", {"solver": "Stand_in_zephyr;01"}, "neither a name"),
         ("hybrid", {"solver": "Stand_in_zephyr"}, "is not a hybrid solver"),
         ("hybrid", {"time_limit": 1}, "time_limit is 1 s, and 9 variables need at least 3 s"),
     ],
@@ -148,7 +229,7 @@ def test_ctrl_c_on_a_pending_problem_then_a_rerun_then_fresh_samples(leap, tmp_p
     )
     leap.holding = True
     process = subprocess.Popen([*COMMAND, "cascade"], cwd=tmp_path, stderr=subprocess.DEVNULL, start_new_session=True)
-    while not list(tmp_path.glob("results/mine/leap/*/batch-0.json")) and process.poll() is None:
+    while not leap.problems and process.poll() is None:
         time.sleep(0.05)
     os.killpg(process.pid, signal.SIGINT)
     assert process.wait(30) == 130

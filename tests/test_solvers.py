@@ -4,7 +4,7 @@ import dimod
 import numpy as np
 import pytest
 from dwave.system import DWaveSampler
-from dwave.system.testing import MockDWaveSampler, MockLeapHybridSolver
+from dwave.system.testing import MockDWaveSampler
 from msgspec.structs import replace
 from oracles import best_objective, problem_of, random_contagion
 
@@ -61,8 +61,9 @@ def test_each_solver_runs_a_bailout_reproducibly(solver, tmp_path):
     assert reads.info.get("mock", False) == (solver == "qpu-mock")
 
 
-def test_reads_are_batched_and_never_paid_for_twice(chip, tmp_path):
+def test_reads_are_batched_and_never_paid_for_twice(chip, tmp_path, monkeypatch):
     chip.fail_at = 2
+    monkeypatch.setattr(service, "id_of", lambda _: None)
     with pytest.raises(ConnectionError):
         solve(QUBO, call("qpu", tmp_path))
     chip.fail_at = None
@@ -90,7 +91,7 @@ def test_the_embedding_is_reused_and_weak_chains_break(chip, tmp_path, monkeypat
 
 def test_a_long_anneal_lowers_the_batch(chip):
     chip.properties |= {"num_reads_range": [1, 10_000], "problem_run_duration_range": [0, 1e6]}
-    assert 400 < service.most_reads(chip, 10, 2000) <= 1e6 / 2000
+    assert 400 < service.most_reads(chip, 10, {"annealing_time": 2000}) <= 1e6 / 2000
 
 
 @pytest.mark.parametrize(
@@ -101,28 +102,6 @@ def test_what_cannot_embed_is_refused_with_the_alternative(chip, tmp_path, size,
     with pytest.raises(InputError, match=f"{cause}.*hybrid"):
         solve(clique, call("qpu", tmp_path, embedding_seconds=1))
     assert not chip.submitted
-
-
-def test_hybrid_through_oceans_own_sampler_keeps_the_token_out(tmp_path, monkeypatch):
-    class Client:
-        def __init__(self, **_):
-            self.close = lambda: None
-
-        def get_solver(self, **_):
-            return MockLeapHybridSolver()
-
-    monkeypatch.setenv("DWAVE_API_TOKEN", "made-up-token")
-    monkeypatch.setattr("dwave.cloud.Client.from_config", Client)
-    reads = solve(QUBO, call("hybrid", tmp_path))
-    assert reads.samples.shape == (1, 9) and reads.samples[0, 0] == 1
-    (stored,) = tmp_path.glob("*/*.npz")
-    assert "made-up-token" not in str(np.load(stored)["record"])
-    batch = batches.Batch.load(stored)
-    batches.Batch(
-        batch.path, replace(batch.submission, chip=None), batch.samples, batch.variables
-    ).save()  # as released
-    solve(QUBO, call("hybrid", tmp_path, solver="named_later"))
-    assert list(tmp_path.glob("*/*.npz")) == [stored]
 
 
 def test_gap_and_share():

@@ -207,10 +207,40 @@ def test_the_terminal_gives_the_answer_in_a_screenful(finished):
 
 
 def test_a_failed_job_shows_its_cause_and_its_log(copy):
-    (copy / "results/example/samples/cascade.sa.npz").write_bytes((copy / "results/example/matrices.npz").read_bytes())
-    said = run(copy, "cascade", fails=True)
-    assert "trace_cascade for example failed. Its log is logs/example/trace_cascade.log" in said
-    assert "is not the result that was expected" in said and len(said.splitlines()) < 12
+    """No chip holds the problem within a thousandth of a second."""
+    solving = {"solver": "qpu-mock", "samplers": {"qpu": {"embedding_seconds": 0.001}}}
+    said = run(copy, "cascade", *override(copy, networks={"example": {"cascade": solving}}), fails=True)
+    assert "anneal_cascade for example failed. Its log is logs/example/cascade.qpu-mock.log" in said
+    assert "does not embed" in said and len(said.splitlines()) < 12
+
+
+def test_a_copy_without_snakemakes_records_reruns_just_what_has_changed(copy):
+    shutil.rmtree(copy / ".snakemake")
+    for age, path in enumerate(sorted(copy.rglob("*"))):  # figures and results older than their inputs
+        os.utime(path, (age + 1e9, age + 1e9))
+    assert not planned(copy)
+    assert rules(planned(copy, *override(copy, networks={"example": {"budget": 3}}))) == BAILOUT | WHOLE_RUN
+    assert "store_network" in rules(planned(copy, *override(copy, networks={"example": {"shock": {"property": 0.9}}})))
+
+
+def test_no_stale_result_is_printed_and_each_is_named(copy):
+    more, plan = "a budget of 3 rescues leaves", "Failures go from"
+    assert more in run(copy, "equilibrium")
+    changed = override(copy, networks={"example": {"bailout": {"effort": 0.5}}})
+    said = run(copy, "equilibrium", *changed)
+    assert plan not in said and "results/example/bailout.csv" in said and "The report is" not in said
+    said = run(copy, "bailout", *changed)
+    assert plan in said and more not in said and "results/example/budget_curve.csv" in said
+
+
+def test_deleting_all_output_spares_a_users_file_and_an_edit(copy):
+    spared = [copy / "results/example/cascade.csv", copy / "results/report.html"]
+    spared[0].write_text(spared[0].read_text() + "my remark")
+    spared[1].write_text("<title>isingrisk report</title> with my notes")
+    assert "results/example/cascade.csv" in run(copy, fails=True)
+    run(copy, "--delete-all-output")
+    left = [path for path in copy.glob("[rf]*/**/*.*") if path.name != "manifest.json"]
+    assert sorted(left) == spared
 
 
 def test_ctrl_c_on_a_terminal_says_how_to_resume(tmp_path):

@@ -61,4 +61,5 @@ def test_draws_run_in_batches_and_every_table_says_that_the_links_are_estimated(
     assert len(list(results.glob("draws/*.npz"))) == 2 and list(outcomes.draw) == list(range(25))
     assert outcomes.failed[0] == read_table(results / "cascade.csv").failed.sum()
     assert all("links_estimated_by" in read_table(path) for path in results.glob("*.csv"))
+    assert not read_table(results / "budget_curve.csv").method.str.contains("QUBO").any()
     assert "on estimated links" in report(tmp_path) and "draws" in pictures(tmp_path)

@@ -3,21 +3,17 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock, SoftFileLock, Timeout
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
-from isingrisk.locks import has_flock
-
-_LONGEST_COMPILATION = 60  # seconds
+from isingrisk.locks import exclusive
 
 
 @cache
@@ -38,20 +34,6 @@ def _cache_folder(package: Path) -> Path:
                 continue
             return folder
     return Path(tempfile.mkdtemp(prefix="isingrisk-"))
-
-
-@contextmanager
-def _turn(path: Path) -> Iterator[None]:
-    """Without flock, a lock is a file that a killed job leaves behind. So it is waited for only so long."""
-    lock = FileLock(path) if has_flock(path.parent) else SoftFileLock(path.with_suffix(".soft"), _LONGEST_COMPILATION)
-    try:
-        lock.acquire()
-    except Timeout:
-        Path(lock.lock_file).unlink(missing_ok=True)
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _load_without_the_compiler(dispatcher: Any) -> None:
@@ -79,7 +61,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     load_or_compile = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock, _turn(folder / f"{function.__module__}.{function.__name__}.lock"):
+        with global_compiler_lock, exclusive(folder / f"{function.__module__}.{function.__name__}.lock"):
             return load_or_compile(signature)
 
     dispatcher.compile = compile_in_turn

@@ -1,8 +1,14 @@
 """File locks, on file systems that have them and on those that do not."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+
+from filelock import FileLock, SoftFileLock, Timeout
+
+_LONGEST_HOLD = 60  # seconds, which is more than a kernel takes to compile
 
 
 @cache
@@ -18,3 +24,17 @@ def has_flock(folder: Path) -> bool:
         except OSError:
             return False
     return True
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Without flock, a lock is a file that a killed job leaves behind. So it is waited for only so long."""
+    lock = FileLock(path) if has_flock(path.parent) else SoftFileLock(path.with_suffix(".soft"), _LONGEST_HOLD)
+    try:
+        lock.acquire()
+    except Timeout:
+        Path(lock.lock_file).unlink(missing_ok=True)
+    try:
+        yield
+    finally:
+        lock.release()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -61,8 +62,9 @@ def read_table(path: File) -> pd.DataFrame:
     return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""], engine="c")
 
 
-def write_record(path: File, record: msgspec.Struct) -> None:
-    write_text(path, _encode(record) + "\n")
+def write_record(path: File, record: msgspec.Struct, indent: bool = False) -> None:
+    text = _encode(record)
+    write_text(path, (msgspec.json.format(text, indent=1) if indent else text) + "\n")
 
 
 def read_record(path: File, kind: type[R]) -> R:
@@ -86,6 +88,15 @@ def read_arrays(path: File, kind: type[R]) -> tuple[R, dict[str, np.ndarray]]:
     return record, arrays
 
 
+def has_our_format(path: File) -> bool:
+    """Whether a JSON or npz file holds a record of our format version."""
+    try:
+        (read_arrays if Path(path).suffix == ".npz" else read_record)(path, NoRecord)
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return False
+    return True
+
+
 def _encode(record: msgspec.Struct) -> str:
     """JSON with a line for each top-level key."""
     plain = msgspec.to_builtins(record, enc_hook=lambda array: array.tolist())
@@ -97,8 +108,11 @@ def _encode(record: msgspec.Struct) -> str:
 
 
 def _decode(path: File, text: str, kind: type[R]) -> R:
-    plain = json.loads(text)
-    version = plain.pop("format_version", None)
+    try:
+        plain = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, row {error.lineno}: is not JSON ({error.msg}).") from None
+    version = plain.pop("format_version", None) if isinstance(plain, dict) else None
     if version != FORMAT_VERSION:
         raise InputError(f"{path}: has format version {version}, and this isingrisk reads {FORMAT_VERSION}.")
     try:

@@ -15,27 +15,36 @@ from isingrisk.runner.config import load_config
 from isingrisk.runner.digest import fingerprint
 from isingrisk.runner.discovery import config_in_use
 from isingrisk.runner.drawings import COMPARISON, ENSEMBLE, LANDSCAPE
-from isingrisk.runner.leftovers import leftover_notes
-from isingrisk.runner.ownership import protect
-from isingrisk.runner.handover import environment_for_rules, planned_work
-from isingrisk.solvers.account import configured_solver
+from isingrisk.runner.handover import Plan, environment_for_rules, freeze, make_plan
+from isingrisk.runner.interpreter import quote_interpreter
+from isingrisk.runner.manifest import read_manifest
+from isingrisk.runner.provenance import Provenance
 from isingrisk.solvers.catalogue import SOLVERS, SolverCall, Solving
 from isingrisk.stages.bailout.settings import Goal, PaperTerms
 from isingrisk.stages.draws.settings import DrawSettings
 from isingrisk.stages.registry import STAGES
+from isingrisk.storage import read_record
+
+quote_interpreter()
 
 # The config files are read again here, because Snakemake's YAML turns the name NO into false.
 try:
     given = workflow.config_settings
-    CONFIG = load_config(given.configfiles, given.config_args or [])
     if workflow.is_main_process:
+        CONFIG = load_config(given.configfiles, given.config_args or [])
         in_use = config_in_use(given.configfiles, list(CONFIG.networks), CONFIG.left_out)
         logger.info(in_use, extra={"isingrisk_network": None})
-    WORK = planned_work(CONFIG, workflow.is_main_process, store=not workflow.output_settings.dryrun)
+        read_manifest()  # to refuse one that cannot be read
+        PLAN = make_plan(CONFIG)
+        if not workflow.output_settings.dryrun:  # this is all the config that Snakemake passes on to cluster jobs
+            given.configfiles, given.config_args = [freeze(PLAN)], []
+    else:
+        PLAN = read_record(given.configfiles[0], Plan)
 except InputError as error:
     logger.error(f"isingrisk: {error}")
     sys.exit(1)
 
+CONFIG, WORK = PLAN.config, PLAN.networks
 WITH_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 ENVIRONMENT = environment_for_rules() if WITH_CONDA else str(Path(workflow.basedir, "environment.yml"))
 SEED = CONFIG.seed
@@ -60,7 +69,9 @@ for resource, cap in {"qpu": 1, "local_job": workflow.resource_settings.local_co
 
 # The extras are for the logger of `isingrisk run`, which shows these lines and ends with the stages' findings.
 if workflow.is_main_process:
-    logger.info(f"Stages: {PLANNED}", extra={"isingrisk_stages": PLANNED})
+    PROVENANCE = Provenance(workflow, NETWORKS, INPUTS)
+    PROVENANCE.attach()
+    logger.info(f"Stages: {PLANNED}", extra={"isingrisk_stages": PLANNED, "isingrisk_provenance": PROVENANCE})
     for name, work in WORK.items():
         for note in work.notes:
             logger.info(f"{name}: {abridged(note)}", extra={"isingrisk_network": name})
@@ -72,20 +83,17 @@ wildcard_constraints:
 
 
 onstart:
-    outputs = []
-    for job in workflow.dag.jobs:
-        unfinished = workflow.async_run(workflow.persistence.incomplete(job))  # ours, from a run that was killed
-        outputs += [Path(file) for file in job.output if file not in unfinished]
     try:
-        protect(outputs, INPUTS)
+        if notice := PROVENANCE.prepare_to_write():
+            logger.warning(notice)
     except InputError as error:
         logger.error(f"isingrisk: {error}")
         sys.exit(1)
 
 
 onsuccess:
-    for note in leftover_notes(PLANNED):
-        logger.warning(note)
+    if notice := PROVENANCE.stale_notice():
+        logger.warning(notice)
 
 
 # Snakemake tracks only params of built-in types. So records go to a script as such, and its `param` restores them.
@@ -106,7 +114,7 @@ def solver_call(stage):
     def lookup(wildcards):
         settings = NETWORKS[wildcards.network].section(stage, Solving).settings_of(wildcards.solver)
         if SOLVERS[wildcards.solver].paid:  # so that naming another chip in Ocean's config reruns the job too
-            settings = replace(settings, solver=settings.solver or configured_solver(wildcards.solver))
+            settings = replace(settings, solver=settings.solver or PLAN.chips.get(wildcards.solver))
         store = f"results/{wildcards.network}/leap"
         return to_builtins(SolverCall(solver=wildcards.solver, settings=settings, seed=SEED, store=store))
 
@@ -197,7 +205,7 @@ def all_figures():
     return files
 
 
-def provenance():
+def provenance(wildcards):
     networks = {
         name: {
             "stages": PLANNED[name],
@@ -208,7 +216,7 @@ def provenance():
         }
         for name, work in WORK.items()
     }
-    return {"seed": SEED, "config": CONFIG.text, "networks": networks}
+    return {"seed": SEED, "config": CONFIG.text, "networks": networks, "hashes": PROVENANCE.user_files}
 
 
 def run_tables():

@@ -48,7 +48,6 @@ rule write_report:
         figures=all_figures(),
         tables=run_tables(),
         files=INPUTS,
-        layout=sorted(Path(workflow.basedir, "workflow/report").iterdir()),
     output:
         "results/report.html",
     log:
@@ -61,7 +60,7 @@ rule write_report:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        provenance=provenance(),
+        provenance=provenance,
         code=code_of("report"),
     script:
         "../../scripts/report.py"

@@ -1,7 +1,6 @@
 """Findings, figures, tables and provenance as one HTML page that needs no network."""
 
 import base64
-import hashlib
 import platform
 import re
 from dataclasses import dataclass, field
@@ -42,6 +41,7 @@ class Provenance(Struct, frozen=True, kw_only=True):
     seed: int
     config: str  # as YAML, with every default filled in
     networks: dict[str, NetworkRun]
+    hashes: dict[str, str]  # of the input files, at the start of the run
 
 
 @dataclass
@@ -133,7 +133,6 @@ def report_page(provenance: Provenance, figures: list[Path], tables: list[Path])
     with whole_lists():
         chapters = [_chapter(name, run, figures) for name, run in provenance.networks.items()]
     pages = [path for path in figures if path.suffix == ".html"]
-    inputs = [path for run in provenance.networks.values() for path in run.files]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_LAYOUT), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
@@ -152,5 +151,5 @@ def report_page(provenance: Provenance, figures: list[Path], tables: list[Path])
         preface=PREFACE,
         provenance=provenance,
         versions=_versions(),
-        hashes={path: hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in inputs},
+        hashes=provenance.hashes,
     )

@@ -68,9 +68,11 @@ def reached_from(*paths: Path) -> set[Path]:
 
 @cache
 def fingerprint(script: str, *functions: str) -> str:
-    """Of a script, each "module:function" that it is told to call, what they reach, and the styles beside that."""
+    """Of a script, each "module:function" that it is told to call, what they reach, and its styles and templates."""
     named = [file for function in functions for file in _files_of(function.replace(":", "."))]
     reached = reached_from(ROOT / "scripts" / f"{script}.py", *named)
     reached |= {style for path in reached for style in path.parent.glob("*.mplstyle")}
+    if PACKAGE / "report/page.py" in reached:
+        reached |= set((ROOT / "workflow/report").iterdir())
     digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in reached)
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]

@@ -4,13 +4,15 @@ import hashlib
 from pathlib import Path
 
 import yaml
-from msgspec import Struct
+from msgspec import Struct, json
 
 from isingrisk.paths import ROOT
 from isingrisk.runner.config import Config
 from isingrisk.runner.preflight import preflight
+from isingrisk.solvers.account import configured_solver
+from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.declaration import StageWork
-from isingrisk.storage import read_record, write_record, write_text
+from isingrisk.storage import write_record, write_text
 
 _FOLDER = Path(".snakemake/isingrisk")
 
@@ -25,15 +27,13 @@ class Planned(Struct, frozen=True, kw_only=True):
     ranked: bool
 
 
-class _Stored(Struct, frozen=True):
+class Plan(Struct, frozen=True, kw_only=True):
+    config: Config
     networks: dict[str, Planned]
+    chips: dict[str, str | None]  # what Ocean's config names for each paid solver that is in use
 
 
-def planned_work(config: Config, submitting: bool, store: bool) -> dict[str, Planned]:
-    """A job would otherwise read every network's inputs again, each time that it parses the Snakefile."""
-    path = _FOLDER / f"plan-{hashlib.sha256(config.text.encode()).hexdigest()[:16]}.json"
-    if not submitting and path.exists():
-        return read_record(path, _Stored).networks
+def make_plan(config: Config) -> Plan:
     networks = {
         name: Planned(
             size=len(work.network),
@@ -44,9 +44,22 @@ def planned_work(config: Config, submitting: bool, store: bool) -> dict[str, Pla
         )
         for name, work in preflight(config).items()
     }
-    if submitting and store:
-        write_record(path, _Stored(networks))
-    return networks
+    solvers = {
+        solver
+        for name, network in networks.items()
+        for stage, work in network.stages.items()
+        if work.problems
+        for solver in config.networks[name].section(stage, Solving).solvers
+    }
+    chips = {solver: configured_solver(solver) for solver in sorted(solvers) if SOLVERS[solver].paid}
+    return Plan(config=config, networks=networks, chips=chips)
+
+
+def freeze(plan: Plan) -> Path:
+    """Store the plan for cluster jobs, which then read neither a config that may have been edited nor any input."""
+    path = _FOLDER.absolute() / f"plan-{hashlib.sha256(json.encode(plan)).hexdigest()[:16]}.json"
+    write_record(path, plan)
+    return path
 
 
 def environment_for_rules() -> str:

@@ -1,67 +1,117 @@
-"""Tell the files that isingrisk wrote from a user's own, by what is in them, so that a run loses none of those."""
+"""Tell the files that isingrisk wrote from a user's own, so that no run and no clean-up loses one of those."""
 
-import struct
-import zipfile
 from collections.abc import Collection, Iterable
+from enum import Enum, auto
+from fnmatch import fnmatch
+from itertools import count
 from pathlib import Path
 
 from isingrisk.errors import InputError
+from isingrisk.runner.manifest import MANIFEST, Manifest, editing, file_hash, read_manifest
+from isingrisk.storage import has_our_format
 
-_TEXT_STARTS = {
-    ".json": (b'{\n "format_version": ',),
-    ".md": (b"# The paper's numbers, and ours\n\nThe workflow writes this page.",),
-    ".csv": (
-        b"institution,tier,",
-        b"asset,fall",
-        b"budget,method,objective",
-        b"draw,",
-        b"method,rescues,cost,",
-        b"network,problem,solver,",
-        b"quantity,paper,ours,why",
-        b"size,failed,",
-        b"tier,mu,mu_error,",
-    ),
-}
-# A user's inputs may have these names and headers too. Ours are written together with network.json.
-_BESIDE_THE_NETWORK = ("holdings.csv", "exposures.csv", "institutions.csv")
+REPLACED = Path("results/.replaced")
+_SHIPPED = ("results/README.md", "figures/solvers.png", "figures/fig5_landscape.png", "figures/paper*/*.png")
 
 
-def _png_is_ours(content: bytes) -> bool:
-    """Ours name no software, where other programs name theirs or add a colour profile."""
-    kinds = set()
-    at = 8
-    while at + 8 <= len(content):
-        length, kind = struct.unpack(">I4s", content[at : at + 8])
-        kinds.add(kind)
-        at += length + 12
-    with_alpha = content[24:26] == b"\x08\x06"
-    return kinds == {b"IHDR", b"pHYs", b"IDAT", b"IEND"} and with_alpha
+class _Owner(Enum):
+    US = auto()
+    EARLIER_RELEASE = auto()  # most likely. No record says so, and so a copy is kept
+    USER = auto()
 
 
-def is_ours(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    if path.name in _BESIDE_THE_NETWORK:
-        return is_ours(path.with_name("network.json"))
-    if path.suffix == ".npz":
-        return zipfile.is_zipfile(path) and "record.npy" in zipfile.ZipFile(path).namelist()
-    content = path.read_bytes()
-    if path.suffix == ".png":
-        return _png_is_ours(content)
-    if path.suffix == ".pdf":
-        return b"Matplotlib" in content and b"/CreationDate" not in content
-    if path.suffix == ".html":
-        return b"<title>isingrisk report</title>" in content or b"Before and after the bailout" in content
-    return content.replace(b"\r\n", b"\n").startswith(_TEXT_STARTS.get(path.suffix, ()))
+def files_of(network: str) -> list[str]:
+    """All in a network's folders, but for the raw answers from D-Wave, which no rule writes or removes."""
+    paths = [*Path("results", network).rglob("*"), *Path("figures", network).glob("*")]
+    return sorted(path.as_posix() for path in paths if path.is_file() and path.parts[2] != "leap")
 
 
-def protect(outputs: Iterable[Path], inputs: Collection[str]) -> None:
-    """Refuse a run that would replace one of the user's `inputs`, or any other file that we did not write."""
+def files_of_the_run() -> list[str]:
+    paths = [*Path("results").glob("*"), *Path("figures").glob("*")]
+    return sorted(path.as_posix() for path in paths if path.is_file() and path != MANIFEST)
+
+
+def _with_earlier_results(manifest: Manifest) -> dict[str, str | None]:
+    """`manifest.earlier`, and the files of each stored network of which the manifest knows nothing."""
+    known = manifest.by_output().keys() | manifest.earlier.keys()
+    stored = [path for path in Path("results").glob("*/network.json") if path.as_posix() not in known]
+    found = [file for path in stored if has_our_format(path) for file in files_of(path.parent.name)]
+    if found and not MANIFEST.exists():
+        found += files_of_the_run()
+    return manifest.earlier | {path: file_hash(path) for path in found if path not in known}
+
+
+def _owners(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> dict[str, _Owner]:
+    """For each file that exists among the outputs of `jobs`."""
+    manifest = read_manifest()
+    written, earlier = manifest.by_output(), _with_earlier_results(manifest)
     read = {Path(path).resolve() for path in inputs}
-    present = [path for path in outputs if path.exists() and (path.is_dir() or path.stat().st_size)]
-    if theirs := sorted(str(path) for path in present if path.resolve() in read or not is_ours(path)):
+    in_a_checkout = Path("src/isingrisk").is_dir()  # where git, too, writes the default run's pictures
+
+    def owner(path: str, siblings: Collection[str]) -> _Owner:
+        file = Path(path)
+        if file.resolve() in read or file.is_dir():
+            return _Owner.USER
+        if not file.stat().st_size or (in_a_checkout and any(fnmatch(path, shipped) for shipped in _SHIPPED)):
+            return _Owner.US
+        digest = file_hash(path)
+        if path in written and written[path].outputs[path] == digest:
+            return _Owner.US
+        # No release wrote a table without the summary that goes with it.
+        records = [sibling for sibling in siblings if sibling.endswith((".json", ".npz"))]
+        if earlier.get(path) == digest and (not records or any(map(has_our_format, records))):
+            return _Owner.EARLIER_RELEASE
+        return _Owner.USER
+
+    return {path: owner(path, outputs) for outputs in jobs for path in outputs if Path(path).exists()}
+
+
+def _set_aside(paths: list[str]) -> None:
+    for path in paths:
+        names = (REPLACED / (f"{path}.{number}" if number else path) for number in count())
+        target = next(name for name in names if not name.exists())
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(Path(path).read_bytes())
+
+
+def prepare_to_write(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> list[str]:
+    """Refuse a run whose `jobs` would replace one of its `inputs`, or any other file that is not as we wrote it.
+
+    It returns the files of an earlier release that they will replace, of which copies are now in REPLACED.
+    """
+    owners = _owners(jobs, inputs)
+    if theirs := sorted(path for path, owner in owners.items() if owner is _Owner.USER):
         listed = "".join(f"\n    {path}" for path in theirs)
         raise InputError(
-            f"This run would overwrite files that are its inputs, or that isingrisk did not write:{listed}\n"
-            "Nothing was changed. Move or rename them, or run in another folder."
+            "This run would overwrite files that are its inputs, that have been edited, or that isingrisk did not "
+            f"write:{listed}\nNothing was changed. Move or rename them, or run in another folder."
         )
+    earlier = [path for path, owner in owners.items() if owner is _Owner.EARLIER_RELEASE]
+    _set_aside(earlier)
+    with editing() as manifest:
+        manifest.earlier = _with_earlier_results(manifest)
+    return earlier
+
+
+def delete_outputs(jobs: Iterable[Collection[str]], inputs: Collection[str], dry_run: bool) -> list[str]:
+    """Delete the outputs of `jobs` that are ours, and return a line on each file."""
+    owners = _owners(jobs, inputs)
+    ours = {path for path, owner in owners.items() if owner is not _Owner.USER}
+    if ours and not dry_run:
+        _set_aside([path for path in ours if owners[path] is _Owner.EARLIER_RELEASE])
+        with editing() as manifest:
+            manifest.earlier = _with_earlier_results(manifest)
+            manifest.forget(ours)
+            for path in ours:
+                Path(path).unlink()
+    deleting = "Would delete" if dry_run else "Deleting"
+    lines = {
+        _Owner.US: f"{deleting} {{}}",
+        _Owner.EARLIER_RELEASE: f"{deleting} {{}}, but for a copy in {REPLACED}",
+        _Owner.USER: "Keeping {}, which is not as isingrisk wrote it.",
+    }
+    return [lines[owner].format(path) for path, owner in owners.items()]
+
+
+def known_outputs(manifest: Manifest) -> set[str]:
+    return manifest.by_output().keys() | _with_earlier_results(manifest).keys()

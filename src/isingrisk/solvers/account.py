@@ -4,6 +4,8 @@ import json
 import re
 from typing import Any
 
+import yaml
+
 from isingrisk.errors import InputError
 
 
@@ -28,6 +30,22 @@ def require_token(solver: str) -> None:
         raise InputError("The D-Wave API token has a space, a line end or a non-ASCII character in it. Set it anew.")
 
 
+def features_of(wanted: str) -> dict[str, Any]:
+    """Ocean's filter for a solver's name, for `name;graph_id=…`, or for features in JSON or YAML."""
+    if not wanted.lstrip().startswith("{"):
+        from dwave.cloud.api.models import SolverIdentity
+
+        try:
+            identity = SolverIdentity.from_id(wanted).dict()
+        except ValueError:
+            raise InputError(f"solver: '{wanted}' is neither a name nor of the form name;graph_id=….") from None
+        return {"identity": identity} if identity.get("version") else {"name": identity["name"]}
+    try:
+        return dict(yaml.safe_load(wanted))
+    except yaml.YAMLError:
+        raise InputError(f'solver: {wanted} is no set of features, such as {{"topology__type": "zephyr"}}.') from None
+
+
 def configured_solver(solver: str) -> str | None:
     """The name, or the features as JSON, that Ocean's config or DWAVE_API_SOLVER gives.
 
@@ -35,5 +53,5 @@ def configured_solver(solver: str) -> str | None:
     """
     given = _ocean_config().get("solver") or None
     wanted = json.dumps(given) if isinstance(given, dict) else given
-    is_hybrid = bool(wanted and re.search(r'hybrid(?!": false)|bqm', wanted.lower()))
+    is_hybrid = bool(wanted and re.search(r"""hybrid(?!["']?: *false)|bqm""", wanted.lower()))
     return wanted if is_hybrid == (solver == "hybrid") else None

@@ -1,7 +1,8 @@
 """The store of D-Wave's raw answers. No rule owns its files, so a rerun for any reason finds them.
 
-A problem has a folder, named for its digest. Each submission in it is `batch-N.json` from the moment that the
-service has accepted it, and `batch-N.npz` once the answer is here. Each says which chip it went to.
+A problem has a folder, named for its digest. Each submission in it is `batch-N.json` from just before it is sent,
+and `batch-N.npz` once the answer is here. Each says which chip it went to. Until the service has given it an id,
+its label is the way to find it there.
 """
 
 from collections.abc import Mapping
@@ -30,6 +31,7 @@ class Submission(Struct, frozen=True, kw_only=True):
     chain_strength: float | None
     fixed: dict[int, int] = {}
     weakest_coupling: float | None = None
+    label: str | None = None
 
 
 def folder_of(bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None) -> Path:
@@ -89,6 +91,11 @@ class Batch:
 
     def forget_the_id(self) -> None:
         self.path.with_suffix(".json").unlink(missing_ok=True)
+
+    def retire(self) -> Path:
+        """Keep the id in a file that no run reads."""
+        retired = self.path.with_name(f"expired-{self.submission.problem_id}.json")
+        return self.path.with_suffix(".json").replace(retired)
 
     def decoded(self, bqm: dimod.BQM) -> tuple[np.ndarray, float]:
         """Logical samples by majority vote in each chain, and the share of chains that broke."""

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,14 +16,13 @@ from msgspec.structs import replace
 
 from isingrisk.errors import InputError
 from isingrisk.solvers import service
-from isingrisk.solvers.account import configured_solver
+from isingrisk.solvers.account import configured_solver, features_of
 from isingrisk.solvers.batches import Batch, Submission, folder_of, next_number, stored_batches, without
 from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.embedding import embed
 
 logger = logging.getLogger(__name__)
 _NOISE = 0.02  # a chip's error in a coupling, as a share of its range
-_LAST_WAIT = 5  # seconds for the id of a problem that was on its way at Ctrl-C
 
 
 @dataclass
@@ -49,11 +49,25 @@ class _Session:
         chips = [batch.submission.chip for batch in batches]
         if self.wanted is None and chips:
             self.wanted = chips[0]
-        elif self.wanted and any(chips) and self.wanted not in chips:
-            fitting = service.chips_with(self.wanted) if self.wanted.startswith("{") else []
-            self.wanted = next((chip for chip in chips if chip in fitting), None) or service.chip_of(self.sampler)
+            chosen = self.wanted
+        elif self.wanted and any(chips):
+            chosen = self._chosen_among(self.wanted, chips)
+        else:
+            return batches
         # The first release did not record the name of a hybrid solver.
-        return [batch for batch, chip in zip(batches, chips) if chip in (self.wanted, None)]
+        return [batch for batch, chip in zip(batches, chips) if chip in (chosen, None)]
+
+    def _chosen_among(self, wanted: str, chips: list[str | None]) -> str | None:
+        """A name needs no service, so a stored answer opens offline and after its chip has been retired."""
+        features = features_of(wanted)
+        name = features.get("identity", features).get("name")
+        if name and name in chips:
+            return name
+        fitting = service.chips_that_fit(wanted)
+        if stored := next((chip for chip in chips if chip in fitting), None):
+            self.wanted = stored
+            return stored
+        return service.chip_of(self.sampler)
 
     def submit(self, path: Path, reads: int, number: int) -> Batch:
         sampler, call = self.sampler, self.call
@@ -66,6 +80,7 @@ class _Session:
             chains=[],
             chain_strength=None,
         )
+        options: dict[str, Any]
         if call.solver == "hybrid":
             service.check_time_limit(sampler, self.bqm, call.settings.time_limit)
             problem, options = self.bqm, {"time_limit": call.settings.time_limit}
@@ -74,15 +89,17 @@ class _Session:
             options = self._anneal(submission.chains, problem.num_variables, reads)
         if call.solver == "qpu-mock":
             sampler.substitute_kwargs["seed"] = (call.seed + number) % 2**31
+        else:  # unique, and not from the seed, so that a user who deletes the store gets fresh samples
+            options["label"] = f"isingrisk {uuid.uuid4()}"
+            submission = replace(submission, label=options["label"])
+            Batch.pending(path, submission).save()
 
         began = time.perf_counter()
         answer = sampler.sample(problem, **options)
-        try:
-            problem_id = answer.wait_id()
-        except KeyboardInterrupt:
-            _noted(path, submission, answer.wait_id(_LAST_WAIT))
-            raise
-        return self.collect(_noted(path, submission, problem_id), answer, began)
+        pending = Batch.pending(path, replace(submission, problem_id=answer.wait_id()))
+        if pending.submission.problem_id:
+            pending.save()
+        return self.collect(pending, answer, began)
 
     def _embedded(self, submission: Submission) -> tuple[dimod.BQM, Submission]:
         """Without the fixed variables, whose penalties would take up the chip's range and drown the couplings."""
@@ -104,16 +121,17 @@ class _Session:
     def _anneal(self, chains: list[list[int]], qubits: int, reads: int) -> dict[str, Any]:
         settings = self.call.settings
         assert settings.annealing_time and settings.reverse_to
-        reads = min(reads, service.most_reads(self.sampler, qubits, settings.annealing_time))
-        options: dict[str, Any] = {"num_reads": reads, "answer_mode": "raw"}
-        if self.start is None:
-            return options | {"annealing_time": settings.annealing_time}
-        bits = np.delete(self.start, list(self.fixed))
-        return options | {
-            "anneal_schedule": service.reverse_schedule(self.sampler, settings.annealing_time, settings.reverse_to),
-            "initial_state": {qubit: 2 * int(bit) - 1 for bit, chain in zip(bits, chains) for qubit in chain},
-            "reinitialize_state": True,
-        }
+        service.check_annealing_time(self.sampler, settings.annealing_time)
+        timing: dict[str, Any] = {"annealing_time": settings.annealing_time}
+        if self.start is not None:
+            bits = np.delete(self.start, list(self.fixed))
+            timing = {
+                "anneal_schedule": service.reverse_schedule(self.sampler, settings.annealing_time, settings.reverse_to),
+                "initial_state": {qubit: 2 * int(bit) - 1 for bit, chain in zip(bits, chains) for qubit in chain},
+                "reinitialize_state": True,
+            }
+        reads = min(reads, service.most_reads(self.sampler, qubits, timing))
+        return {"num_reads": reads, "answer_mode": "raw", **timing}
 
     def collect(self, pending: Batch, answer: dimod.SampleSet | None, began: float) -> Batch:
         """Store the answer raw, before anything is made of it."""
@@ -123,10 +141,11 @@ class _Session:
         except service.NO_ANSWER:
             pending.forget_the_id()
             raise
-        except LookupError:
+        except service.ProblemGoneError:
             raise InputError(
-                f"D-Wave's service does not know the problem {problem_id}, which was submitted earlier. Is this the "
-                f"same account? To submit it anew, delete {pending.path.with_suffix('.json')}."
+                f"D-Wave's service no longer has the problem {problem_id}, which was submitted earlier: it has "
+                "expired, or belongs to another account. The next run submits it anew, and pays for that. To fetch it "
+                f"with the other account instead, rename {pending.retire()} to {pending.path.name}.json."
             ) from None
         submission = replace(
             pending.submission,
@@ -140,11 +159,19 @@ class _Session:
         return batch
 
 
-def _noted(path: Path, submission: Submission, problem_id: str | None) -> Batch:
-    pending = Batch.pending(path, replace(submission, problem_id=problem_id))
-    if problem_id:
-        pending.save()
-    return pending
+def _accepted(batches: list[Batch]) -> list[Batch]:
+    """Where the reply to a submission was lost, look its label up. One that the service never got is dropped."""
+    accepted = []
+    for batch in batches:
+        submission = batch.submission
+        if submission.label and not submission.problem_id and not len(batch.samples):
+            batch = Batch.pending(batch.path, replace(submission, problem_id=service.id_of(submission.label)))
+            if batch.submission.problem_id is None:
+                batch.forget_the_id()
+                continue
+            batch.save()
+        accepted.append(batch)
+    return accepted
 
 
 def sample(
@@ -159,7 +186,7 @@ def sample(
     session = _Session(bqm, call, fixed if len(fixed) < bqm.num_variables else {}, start, named)
     batches: list[Batch] = []
     with service.explained():
-        stored = session.own(stored_batches(folder))
+        stored = session.own(_accepted(stored_batches(folder)))
         while (have := sum(len(batch.samples) for batch in batches)) < reads:
             if not stored:
                 number = next_number(folder)

@@ -1,6 +1,5 @@
 """Talk to D-Wave's service, or its mock, and give the cause of each refusal."""
 
-import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,20 +13,26 @@ from dwave.cloud import Client
 from dwave.cloud import exceptions as cloud
 from dwave.cloud.api import Problems
 from dwave.cloud.api.exceptions import ResourceAccessForbiddenError, ResourceAuthenticationError
-from dwave.cloud.coders import decode_qp
+from dwave.cloud.coders import decode_bq, decode_qp
 
 from isingrisk.errors import InputError
-from isingrisk.solvers.account import require_token
+from isingrisk.solvers.account import features_of, require_token
 
 _PAUSES = (1, 3, 10, 30)  # seconds before asking again for an answer, after a poll has failed
 _READOUT = 300  # microseconds allowed for a read beside its anneal, where the solver gives no estimate
+_REINITIALISATION = 1000  # the same for setting the initial state before each reverse anneal
 _SHARE_OF_RUN_TIME = 0.95  # the solver's estimate is not exact, and it rejects a problem that runs over
-_REJECTED = (ResourceAuthenticationError, ResourceAccessForbiddenError)
+_REJECTED = (cloud.SolverAuthenticationError, ResourceAuthenticationError, ResourceAccessForbiddenError)
+_GONE = (requests.codes.forbidden, requests.codes.not_found, requests.codes.gone)  # of an id that has expired
 NO_ANSWER = (cloud.SolverFailureError, cloud.SolverOfflineError, cloud.CanceledFutureError)  # and there never will be
 
 
+class ProblemGoneError(Exception):
+    """The service takes the token, and no longer has the problem."""
+
+
 def connect(solver: str, wanted: str | None) -> Any:
-    """`wanted` is a solver's name, or its features as JSON. Without it, Ocean chooses."""
+    """`wanted` is a solver's name, or its features. Without it, Ocean chooses."""
     if solver == "qpu-mock":
         from dwave.system.testing import MockDWaveSampler
 
@@ -38,8 +43,9 @@ def connect(solver: str, wanted: str | None) -> Any:
     require_token(solver)
     sampler = dwave.system.DWaveSampler if solver == "qpu" else dwave.system.LeapHybridSampler
     default = {"order_by": "-num_active_qubits"} if solver == "qpu" else sampler.default_solver  # Ocean's own
+    features = features_of(wanted) if wanted else default
     try:
-        return sampler(solver=wanted or default)
+        return sampler(solver=features)
     except (cloud.SolverNotFoundError, ValueError) as error:
         if isinstance(error, requests.RequestException) and not isinstance(error, cloud.SolverNotFoundError):
             raise
@@ -57,11 +63,17 @@ def chip_of(sampler: Any) -> str | None:
     return sampler.properties.get("chip_id") or getattr(getattr(sampler, "solver", None), "name", None)
 
 
-def chips_with(features: str) -> list[str]:
-    """The solvers that have these features, given as JSON, be they online or not."""
+def chips_that_fit(wanted: str) -> list[str]:
+    """Be they online or not."""
     with Client.from_config(client="base") as client:
-        found = [client.get_solvers(**json.loads(features) | {"online": online}) for online in (True, False)]
+        found = [client.get_solvers(**features_of(wanted) | {"online": online}) for online in (True, False)]
     return [solver.properties.get("chip_id") or solver.name for solvers in found for solver in solvers]
+
+
+def id_of(label: str) -> str | None:
+    """The problem that was submitted with this label, or None if the service never accepted one."""
+    with Problems.from_config() as problems:
+        return next((problem.id for problem in problems.list_problems(label=label) if problem.label == label), None)
 
 
 @contextmanager
@@ -88,17 +100,17 @@ def _fetched(problem_id: str | None) -> dimod.SampleSet:
         answer = client.retrieve_answer(problem_id).sampleset
         answer.resolve()
     except cloud.SolverNotFoundError:
-        answer = _from_a_chip_that_has_gone(problem_id)
+        answer = _from_a_solver_that_has_gone(problem_id)
     client.close()  # not after an error or Ctrl-C, since Ocean would first wait for the problem
     return answer
 
 
-def _from_a_chip_that_has_gone(problem_id: str | None) -> dimod.SampleSet:
-    """Ocean's client decodes an answer only while its chip is online with the same graph. The API needs neither."""
+def _from_a_solver_that_has_gone(problem_id: str | None) -> dimod.SampleSet:
+    """Ocean's client decodes an answer only while its solver is online with the same graph. The API needs neither."""
     with Problems.from_config() as problems:
-        message = problems.get_problem_answer(problem_id).model_dump()
-    if "active_variables" not in message:
-        raise LookupError(problem_id)
+        message = problems.get_problem_answer(problem_id).model_dump(mode="json")
+    if message["format"] == "bq":
+        return decode_bq({"type": "bqm", "answer": message})["sampleset"]
     answer = decode_qp({"type": "ising", "answer": message})
     qubits = list(answer["active_variables"])
     samples = np.array(answer["solutions"], np.int8)[:, qubits]
@@ -114,16 +126,23 @@ def resolved(problem_id: str | None, answer: dimod.SampleSet | None) -> dimod.Sa
                 answer = _fetched(problem_id)
             answer.resolve()
             break
-        except (*NO_ANSWER, *_REJECTED):
+        except (*NO_ANSWER, ResourceAuthenticationError):
             raise
         except (requests.RequestException, cloud.PollingTimeout) as error:
-            if getattr(error, "error_code", None) == requests.codes.not_found:
-                raise LookupError(problem_id) from None
+            if problem_id and getattr(error, "error_code", None) in _GONE:
+                _check_the_token()
+                raise ProblemGoneError from None
             if pause is None or problem_id is None:
                 raise
             time.sleep(pause)
             answer = None
     return answer
+
+
+def _check_the_token() -> None:
+    """A token that has lost its rights is refused with the same code as an expired id, and for every request."""
+    with Client.from_config(client="base") as client:
+        client.get_solvers(refresh=True)
 
 
 def check_time_limit(sampler: Any, bqm: dimod.BQM, seconds: float | None) -> None:
@@ -135,22 +154,25 @@ def check_time_limit(sampler: Any, bqm: dimod.BQM, seconds: float | None) -> Non
         )
 
 
-def most_reads(sampler: Any, qubits: int, annealing_time: float) -> int:
-    """The reads that one submission may hold, by the solver's stated limits."""
+def most_reads(sampler: Any, qubits: int, timing: dict[str, Any]) -> int:
+    """The reads that one submission may hold, by the solver's stated limits. `timing` has its anneal's parameters."""
     limits = sampler.properties
-    low, high = limits["annealing_time_range"]
-    if not low <= annealing_time <= high:
-        raise InputError(f"annealing_time must lie between {low:g} and {high:g} microseconds on this solver.")
     if limits.get("problem_timing_data"):
-        one = sampler.solver.estimate_qpu_access_time(qubits, 1, annealing_time)
-        two = sampler.solver.estimate_qpu_access_time(qubits, 2, annealing_time)
+        one, two = (sampler.solver.estimate_qpu_access_time(qubits, reads, **timing) for reads in (1, 2))
         each = two - one
         fixed = one - each
     else:
-        each = annealing_time + limits["default_readout_thermalization"] + _READOUT
+        anneal = timing.get("annealing_time") or timing["anneal_schedule"][-1][0] + _REINITIALISATION
+        each = anneal + limits["default_readout_thermalization"] + _READOUT
         fixed = limits["default_programming_thermalization"]
     in_time = (_SHARE_OF_RUN_TIME * limits["problem_run_duration_range"][1] - fixed) / each
     return max(1, int(min(limits["num_reads_range"][1], in_time)))
+
+
+def check_annealing_time(sampler: Any, microseconds: float) -> None:
+    low, high = sampler.properties["annealing_time_range"]
+    if not low <= microseconds <= high:
+        raise InputError(f"annealing_time must lie between {low:g} and {high:g} microseconds on this solver.")
 
 
 def reverse_schedule(sampler: Any, microseconds: float, turn: float) -> list[list[float]]:

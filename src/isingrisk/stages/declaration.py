@@ -54,9 +54,4 @@ class Stage:
     plan: Callable[[AnyNetwork, NetworkSettings], StageWork]  # raises InputError if the settings cannot be met
     findings: Callable[[Path], list[Finding]]  # from the folder of the results
     inherits: tuple[str, ...] = ()  # keys of the network that its section falls back on
-    follows: tuple[str, ...] = (
-        "network.json",
-        "contagion.json",
-        "ranking.csv",
-    )  # a result older than these is out of date
     keyed: bool = False  # a key of its own switches it on, whatever `stages` lists

@@ -22,3 +22,4 @@ class Finding(Struct, frozen=True):
     text: str
     headline: bool = False  # the terminal shows it too
     figure: str | None = None  # the stem of a figure in whose caption it stands, in place of the page
+    source: str | None = None  # a table that it rests on, which a job other than the summary's has written

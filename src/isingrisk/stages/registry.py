@@ -14,8 +14,8 @@ from isingrisk.stages.worst_shock.stage import WORST_SHOCK
 STAGES = {stage.name: stage for stage in (EQUILIBRIUM, CASCADE, BAILOUT, DRAWS, WORST_SHOCK, SUSCEPTIBILITY)}
 
 
-def findings_of(folder: Path, stages: Collection[str]) -> list[Finding]:
-    """By topic, and each once. The cascade, on which the plan rests, comes before the equilibrium."""
+def findings_of(folder: Path, stages: Collection[str], stale: Collection[str] = ()) -> list[Finding]:
+    """By topic, each once, and without any that rests on a `stale` file. The cascade precedes the equilibrium."""
     ordered = sorted(stages, key=lambda stage: stage == EQUILIBRIUM.name)
     findings = dict.fromkeys(finding for stage in ordered for finding in STAGES[stage].findings(folder))
-    return sorted(findings, key=lambda finding: finding.topic)
+    return sorted((each for each in findings if each.source not in stale), key=lambda finding: finding.topic)

@@ -10,6 +10,8 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm import tqdm
 
+from isingrisk.runner.provenance import Provenance
+
 _PLAIN_LINES = 4  # of progress, where the output is not a terminal
 _WARNING = "WARNING: "  # how a job's log marks one
 
@@ -22,6 +24,7 @@ class Watch:
     started: bool = False
     interrupted: bool = False
     stages: dict[str, list[str]] = field(default_factory=dict)  # those of each network
+    provenance: Provenance | None = None
     failures: dict[int, tuple[str, list[Path]]] = field(default_factory=dict)  # each job's name and logs
     held: list[str] = field(default_factory=list)  # said before any workflow started, as `--lint` does
     said: set[str] = field(default_factory=set)
@@ -52,7 +55,7 @@ class LogHandler(LogHandlerBase):
         details: dict[str, Any] = vars(record)
         event = details.get("event")
         if "isingrisk_stages" in details:
-            WATCH.stages = details["isingrisk_stages"]
+            WATCH.stages, WATCH.provenance = details["isingrisk_stages"], details["isingrisk_provenance"]
         if "isingrisk_network" in details:
             name = details["isingrisk_network"]
             WATCH.say(record.getMessage().removeprefix(f"{name}: "), f"{name}: " if name else "")

@@ -12,8 +12,8 @@ from typing import TextIO
 
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
-from isingrisk.runner.leftovers import is_current, leftover_notes, report_is_current
-from isingrisk.stages.registry import STAGES, findings_of
+from isingrisk.runner.ownership import files_of
+from isingrisk.stages.registry import findings_of
 from isingrisk.terminal import handler
 from isingrisk.terminal.handler import WATCH
 
@@ -90,17 +90,19 @@ def _explain_failures() -> None:
 
 
 def _conclude(folder: Path) -> None:
-    for note in leftover_notes(WATCH.stages):
-        WATCH.say(note)
+    """Only results that the manifest shows to be current are printed."""
+    assert WATCH.provenance
+    audit = WATCH.provenance.audit()
     width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
     for network, stages in WATCH.stages.items():
-        current = [stage for stage in stages if is_current(network, STAGES[stage])]
-        findings = [finding for finding in findings_of(Path("results", network), current) if finding.headline]
+        current = [stage for stage in stages if audit.is_current(f"results/{network}/{stage}.json")]
+        stale = {Path(path).name for path in files_of(network) if not audit.is_current(path)}
+        findings = [finding for finding in findings_of(Path("results", network), current, stale) if finding.headline]
         if findings:
             print(f"\n{network}")
         for finding in findings:
             print(textwrap.fill(finding.text, width, initial_indent="- ", subsequent_indent="  "))
-    if report_is_current(WATCH.stages):
+    if audit.is_current("results/report.html"):
         print(f"\nThe report is {folder / 'results/report.html'}")
     else:
         print(f"\nThe results are in {folder / 'results'}. A run without targets also writes the report.")

@@ -88,7 +88,7 @@ def _more_money(found: BailoutSummary, folder: Path) -> list[Finding]:
         )
     else:
         text = f"Under the same conditions, no better plan was found with up to {_budget(found, curve.index.max())}."
-    return [Finding(Topic.MORE_MONEY, text, headline=bool(steps))]
+    return [Finding(Topic.MORE_MONEY, text, headline=bool(steps), source="budget_curve.csv")]
 
 
 def _methods(found: BailoutSummary) -> list[Finding]:

@@ -74,7 +74,7 @@ def _importance(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     unseeded = opening(conditions(found.rule, found.premises, found.theta))
     if "added_failures" in table:  # older results lack the column
         said.append(f"{unseeded}, {_most_added(table)}.")
-    return [Finding(Topic.IMPORTANCE, text, headline=not at) for at, text in enumerate(said)]
+    return [Finding(Topic.IMPORTANCE, text, headline=not at, source="ranking.csv") for at, text in enumerate(said)]
 
 
 def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
@@ -90,7 +90,7 @@ def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
         eigenvalue = max(eigenvalue, table.eigenvalue.iloc[0])
         text += f", and {table.eigenvalue.iloc[0]:#.4g} among the banks that the shock leaves standing"
     crowded = " Above 1 any distress grows, so the scores crowd together and rank little." if eigenvalue > 1 else ""
-    return [Finding(Topic.IMPORTANCE, f"{text}.{crowded}")]
+    return [Finding(Topic.IMPORTANCE, f"{text}.{crowded}", source="ranking.csv")]
 
 
 def findings(folder: Path) -> list[Finding]:

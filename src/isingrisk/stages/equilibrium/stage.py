@@ -65,5 +65,4 @@ EQUILIBRIUM = Stage(
     plan=_plan,
     findings=findings,
     inherits=(*SOLVING_KEYS, "clearing"),
-    follows=("network.json",),
 )

@@ -32,6 +32,5 @@ WORST_SHOCK = Stage(
     drawings=(_CURVE,),
     plan=_plan,
     findings=findings,
-    follows=("network.json",),
     keyed=True,
 )

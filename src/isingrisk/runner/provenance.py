@@ -1,0 +1,142 @@
+"""Let the manifest decide what Snakemake reruns, records and deletes.
+
+Snakemake keeps what it knows in .snakemake/, which a copied folder lacks, and it looks only at the jobs of the present
+targets. It has no interface for changing either, so this module reaches into it, and pyproject.toml caps its version.
+"""
+
+import json
+import math
+from collections.abc import AsyncIterator, Collection, Iterable
+from typing import Any
+
+from snakemake.exceptions import RuleException, WorkflowError
+from snakemake.jobs import Job
+from snakemake.logging import logger
+
+from isingrisk.errors import some
+from isingrisk.runner import manifest, ownership
+from isingrisk.runner.manifest import Audit, Recipe
+
+_MOST_NAMED = 12
+
+
+class Provenance:
+    """For the process that submits the jobs. `user_files` are the inputs that the config names."""
+
+    def __init__(self, workflow: Any, networks: Collection[str], user_files: Collection[str]) -> None:
+        self._workflow = workflow
+        self._networks = networks
+        self.user_files = {path: manifest.file_hash(path) for path in user_files}
+        self._recipes: dict[str, Recipe | None] = {}
+
+    def attach(self) -> None:
+        """Call it from the Snakefile, before Snakemake builds its graph of jobs."""
+        build = self._workflow._build_dag
+
+        def build_by_the_manifest() -> None:
+            audit, dag = self.audit(), self._workflow.dag
+            stale = {path for path in self._files() if self.recipe_of(path) and not audit.is_current(path)}
+            dag.forcefiles.update(stale)
+            _ignore_file_times(audit)
+            self._record_finished_jobs(dag)
+            dag.clean = self._delete_outputs
+            build()
+            self._explain(audit, stale)
+
+        self._workflow._build_dag = build_by_the_manifest
+
+    def audit(self) -> Audit:
+        return Audit(self.recipe_of)
+
+    def recipe_of(self, path: str) -> Recipe | None:
+        """From the rule that would write `path`, whether or not the present targets need it."""
+        if path not in self._recipes:
+            rules = (rule for rule in self._workflow.rules if any(output.match(path) for output in rule.output))
+            rule = next(rules, None)
+            try:
+                self._recipes[path] = None if rule is None else _recipe(rule, rule.get_wildcards(path))
+            except (RuleException, WorkflowError):  # it makes no sense under the present config
+                self._recipes[path] = None
+        return self._recipes[path]
+
+    def prepare_to_write(self) -> str | None:
+        """Raises InputError if a job would overwrite a user's file. Returns any notice."""
+        jobs = []
+        for job in self._workflow.dag.needrun_jobs():
+            unfinished = self._workflow.async_run(self._workflow.persistence.incomplete(job))  # from a killed run
+            jobs.append([str(file) for file in job.output if file not in unfinished])
+        if ownership.prepare_to_write(jobs, self.user_files):
+            return f"Results without a manifest are computed afresh. The old files are kept in {ownership.REPLACED}."
+        return None
+
+    def stale_notice(self) -> str | None:
+        """Names our files that the present config would not give: tables first, and each figure once."""
+        audit = self.audit()
+        ours = ownership.known_outputs(audit.manifest)
+        stale = [path for path in self._files() if path in ours and not audit.is_current(path)]
+        stale = [path for path in stale if path not in audit.manifest.earlier or self.recipe_of(path)]
+        named = sorted((path for path in stale if not path.endswith(".pdf")), key=lambda path: ".csv" not in path)
+        if not named:
+            return None
+        return f"Out of date, since not made from the present settings, inputs and code: {some(named, _MOST_NAMED)}."
+
+    def _files(self) -> list[str]:
+        return [path for name in self._networks for path in ownership.files_of(name)] + ownership.files_of_the_run()
+
+    def _record_finished_jobs(self, dag: Any) -> None:
+        """Snakemake checks the outputs of a job that has succeeded, just before it marks them as complete."""
+        check = dag.check_and_touch_output
+
+        async def check_and_record(job: Any, *arguments: Any, **options: Any) -> None:
+            await check(job, *arguments, **options)
+            if job.output and (recipe := self.recipe_of(str(job.output[0]))):
+                manifest.record(recipe, self.user_files)
+
+        dag.check_and_touch_output = check_and_record
+
+    async def _delete_outputs(self, only_temp: bool = False, dryrun: bool = False) -> None:
+        jobs = [] if only_temp else [list(map(str, job.output)) for job in self._workflow.dag.jobs]  # none is temporary
+        for line in ownership.delete_outputs(jobs, self.user_files, dryrun):
+            logger.info(line)
+
+    def _explain(self, audit: Audit, stale: set[str]) -> None:
+        """Snakemake gives "forced" as the reason for these jobs, and calls no hook where it has none to run."""
+        jobs = list(self._workflow.dag.needrun_jobs())
+        if self._workflow.output_settings.dryrun:
+            for job in jobs:
+                if path := next((str(file) for file in job.output if file in stale), None):
+                    logger.info(f"{path} is out of date: {audit.why_stale(path)}.")
+        if not jobs and (notice := self.stale_notice()):
+            logger.warning(notice)
+
+
+def _recipe(rule: Any, wildcards: dict[str, str]) -> Recipe:
+    inputs, outputs = rule.expand_input(wildcards)[0], rule.expand_output(wildcards)[0]
+    params, _ = rule.expand_params(wildcards, inputs, outputs, None)
+    settings = json.loads(json.dumps(dict(params.items())))
+    code = settings.pop("code")
+    return Recipe(rule=rule.name, settings=settings, code=code, inputs=_texts(inputs), outputs=_texts(outputs))
+
+
+def _texts(files: Iterable[Any]) -> tuple[str, ...]:
+    return tuple(map(str, files))
+
+
+def _ignore_file_times(audit: Audit) -> None:
+    """A copy's times are in any order. So a job whose outputs are current counts as later than its inputs and script."""
+    oldest_output: Any = vars(Job)["output_mintime"]
+    older_than_script = Job.outputs_older_than_script_or_notebook
+
+    def is_current(job: Any) -> bool:
+        return bool(job.output) and all(audit.is_current(str(file)) for file in job.output)
+
+    async def output_time(job: Any) -> float | None:
+        return math.inf if is_current(job) else await oldest_output.fget(job)
+
+    async def outdated_by_script(job: Any) -> AsyncIterator[Any]:
+        if not is_current(job):
+            async for file in older_than_script(job):
+                yield file
+
+    Job.output_mintime = property(output_time)
+    Job.outputs_older_than_script_or_notebook = outdated_by_script
