@@ -6,9 +6,9 @@ import pytest
 from dwave.system import DWaveSampler
 from dwave.system.testing import MockDWaveSampler
 from msgspec.structs import replace
-from oracles import best_objective, problem_of, random_contagion
+from oracles import best_objective, generator_of, problem_of, random_contagion
 
-from isingrisk import InputError
+from isingrisk import Contagion, InputError, contagion_graph, generate_network
 from isingrisk.annealing.qubo import Qubo
 from isingrisk.runner.config import load_config
 from isingrisk.solvers import batches, embedding, service
@@ -16,7 +16,9 @@ from isingrisk.solvers.catalogue import SolverCall, Solving
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.solvers.run import solve
 from isingrisk.stages.bailout.firebreak import Firebreak
+from isingrisk.stages.bailout.qubo import paper_qubo
 from isingrisk.stages.bailout.scan import anneal_firebreak
+from isingrisk.stages.bailout.settings import PaperTerms
 from isingrisk.stages.cascade.qubo import cascade_qubo
 from isingrisk.stages.cascade.settings import CascadeTerms
 
@@ -102,6 +104,17 @@ def test_what_cannot_embed_is_refused_with_the_alternative(chip, tmp_path, size,
     with pytest.raises(InputError, match=f"{cause}.*hybrid"):
         solve(clique, call("qpu", tmp_path, embedding_seconds=1))
     assert not chip.submitted
+
+
+def test_an_outside_samplers_reads_do_not_hang_on_the_last_bits():
+    contagion = contagion_graph(generate_network(**generator_of("paper100")), 0.01, "B00")
+    reads = []
+    for seed in range(4):
+        links = contagion.links.copy()
+        links.data *= 1 + 2e-16 * np.random.default_rng(seed).integers(-1, 2, links.nnz)
+        joint = paper_qubo(problem_of(Contagion(contagion.network, 0.01, links, 0), 40), PaperTerms())
+        reads.append(solve(joint.qubo, call("neal", "", reads=4, sweeps=100)).samples)
+    assert all(np.array_equal(each, reads[0]) for each in reads)
 
 
 def test_gap_and_share():

@@ -12,8 +12,10 @@ from isingrisk.annealing.qubo import Qubo
 from isingrisk.errors import InputError
 from isingrisk.solvers.catalogue import SOLVERS, SolverCall
 from isingrisk.solvers.reads import Reads
+from isingrisk.tolerances import TIE, zero_if_tied
 
 _MOST_BUDGET_VARIABLES = 3000  # written out, these make 4.5 million couplings
+_BITS = 36  # of each coefficient that are the same on every processor
 _loaded: set[str] = set()  # the solvers that this process has run
 
 
@@ -55,11 +57,11 @@ def solve(qubo: Qubo, call: SolverCall, threads: int = 1, course: Course | None 
         options["beta_range"] = slices / course.hot, slices / course.cold
     if starts is not None:
         options["initial_states"] = dimod.SampleSet.from_samples((starts, range(size)), "BINARY", 0, sort_labels=False)
-    problem = qubo if solver.ours else _written_out(qubo, call.solver)
+    problem = qubo if solver.ours else _without_noise(_written_out(qubo, call.solver))
     start = time.perf_counter()
     answer = sampler.sample(problem, seed=call.seed, **options)
     seconds = time.perf_counter() - start
-    samples = answer.record.sample[:, np.argsort(list(answer.variables))].astype(np.int8)
+    samples = (answer.record.sample[:, np.argsort(list(answer.variables))] > 0).astype(np.int8)
     energies = answer.record.energy if solver.ours else qubo.energies(samples)
     return Reads(call.solver, samples, energies, seconds, answer.info if solver.ours else {})
 
@@ -72,3 +74,20 @@ def _written_out(qubo: Qubo, solver: str) -> dimod.BQM:
             f"{_MOST_BUDGET_VARIABLES:,}. Use sa, sqa or sqapt, which keep a running sum instead."
         )
     return qubo.expanded()
+
+
+def _without_noise(bqm: dimod.BQM) -> dimod.BQM:
+    """The spin form, without the last bits that differ between processors.
+
+    D-Wave's samplers take their final temperature from the smallest term, which may be all that rounding leaves of a
+    field that cancels.
+    """
+    fields, (rows, columns, couplings), _ = bqm.spin.to_numpy_vectors(range(bqm.num_variables), sort_indices=True)
+    around = np.bincount(np.append(rows, columns), np.tile(np.abs(couplings), 2), len(fields))
+    fields = zero_if_tied(fields, TIE * around)
+
+    def rounded(values: np.ndarray) -> np.ndarray:
+        mantissa, exponent = np.frexp(values)
+        return np.ldexp(np.rint(mantissa * 2.0**_BITS), exponent - _BITS)
+
+    return dimod.BQM.from_numpy_vectors(rounded(fields), (rows, columns, rounded(couplings)), 0.0, "SPIN")

@@ -1,0 +1,242 @@
+"""Each number that a summary holds or a finding prints for banks, against plain numpy and enumeration."""
+
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import stages
+from bank_oracles import Banks, clearing_by_iteration
+from oracles import states
+from scipy import stats
+from test_banks import debtrank_by_iteration
+
+from isingrisk import contagion_graph, read_banks, read_table, run_draws
+from isingrisk.plots import rows
+from isingrisk.report.assumptions import assumptions, compared
+from isingrisk.report.institutions import gather
+from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.findings import Topic
+from isingrisk.stages.registry import findings_of
+from isingrisk.wording import with_error
+
+NAMES = ["Ash", "Beech", "Cherry", "Damson", "Elder", "Fig", "Gum", "Hazel"]
+NOBODY = np.zeros(8, bool)
+PLANS = states(8) > 0
+
+
+def made_up():
+    """Ash and Beech fail at once. Cherry and Fig follow, then Damson, then Elder and Gum. Hazel survives."""
+    loans = np.zeros((8, 8), int)
+    for lender, borrower, amount in [
+        (2, 0, 130), (2, 1, 110), (5, 1, 170), (3, 2, 310), (4, 3, 190), (6, 3, 90), (6, 5, 70), (7, 4, 50),
+        (7, 6, 30), (0, 7, 20), (2, 3, 60), (1, 2, 10),
+    ]:  # fmt: skip
+        loans[lender, borrower] = amount
+    equity = np.array([101, 203, 207, 251, 113, 127, 139, 401])
+    external = np.array([620, 1440, 900, 700, 500, 300, 400, 1000])
+    return Banks(loans, equity, external, np.arange(8) < 2, np.array([5, 7, 3, 2, 4, 6, 8, 9]), 10 + 7 * np.arange(8))
+
+
+def network_of(banks, costs=False):
+    network = replace(banks.network(), names=tuple(NAMES), tiers=tuple("xxxyyyyy"))
+    assets = replace(network.assets, names=tuple(NAMES)).shocked({"Ash": 0.5, "Beech": 0.5})
+    return replace(network, assets=assets, bailout_cost=1.0 * banks.cost if costs else np.ones(8))
+
+
+BANKS = made_up()
+NETWORK = network_of(BANKS)
+SHOCK = [100, 0.5, 0.5]  # the share of a loan that is lost, and the two multipliers
+
+
+def numbers(text):
+    return [float(number.replace(",", "")) for number in re.findall(r"-?\d+(?:,\d{3})*(?:\.\d+)?", text)]
+
+
+def said(folder, stage, topic):
+    """The numbers of each finding on a topic, and the names in it."""
+    texts = [each.text for each in findings_of(folder, [stage]) if each.topic == topic and not each.figure]
+    return [(numbers(text), re.findall("|".join(NAMES), re.sub(r"shock \(Ash.*?\)", "", text))) for text in texts]
+
+
+def shown(*values):
+    """To the four digits that a sentence has."""
+    return pytest.approx(list(values), rel=6e-4)
+
+
+def summary(folder, stage):
+    return json.loads((folder / f"{stage}.json").read_text())
+
+
+def test_the_cascade_and_the_ranking(tmp_path):
+    stages.cascade(tmp_path, contagion_graph(NETWORK))
+    assert list(read_table(tmp_path / "cascade.csv").wave.fillna(-1)) == [0, 0, 1, 2, 3, 1, 3, -1]
+    assert summary(tmp_path, "cascade")["failed_by_tier"] == {"x": 3, "y": 4}
+    lost = (BANKS.loans @ BANKS.fails(NOBODY)).sum()
+    assert said(tmp_path, "cascade", Topic.FAILURES) == [([*SHOCK, 7, 8, 2, 5, 3, 310 + 720, lost], [])]
+    rescue, failure, debtrank = said(tmp_path, "cascade", Topic.IMPORTANCE)
+    avoided = 7 - BANKS.fails(np.eye(8, dtype=bool)).sum(axis=1)
+    assert rescue == ([*SHOCK, avoided.max()], [NAMES[avoided.argmax()]]) and failure == (SHOCK, [])
+    scores, before = debtrank_by_iteration(BANKS, BANKS.equity)
+    _, after = debtrank_by_iteration(BANKS, BANKS.margin)
+    assert debtrank == (shown(scores.max(), before, after), [NAMES[scores.argmax()]]) and before != after
+
+
+def test_a_seed_without_a_shock(tmp_path):
+    calm = replace(BANKS, shocked=NOBODY)
+    contagion = contagion_graph(replace(NETWORK, assets=NETWORK.assets.shocked({})))
+    stages.cascade(tmp_path, contagion)
+    fails = calm.fails(NOBODY, 2)
+    assert said(tmp_path, "cascade", Topic.FAILURES) == [([100, 3, 8, 1, 2, 2, (calm.loans @ fails).sum()], ["Cherry"])]
+    assert said(tmp_path, "cascade", Topic.IMPORTANCE)[:2] == [([100, 2], ["Cherry", "Damson"]), ([100, 2], ["Cherry"])]
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(1, 1), (0.2, 0.7)])
+def test_clearing(tmp_path, alpha, beta):
+    stages.clearing(tmp_path, NETWORK, alpha, beta)
+    payments, fails = clearing_by_iteration(BANKS, alpha, beta)
+    owed = BANKS.external + BANKS.loans.sum(axis=1) - BANKS.equity
+    means = BANKS.external - BANKS.equity + BANKS.margin + BANKS.loans @ (payments / owed)
+    left = np.where(fails, payments, means) - owed
+    later, costs = [fails.sum() - 2] if fails.sum() > 2 else [], [(means - payments)[fails].sum()] if alpha < 1 else []
+    recovery = [alpha, beta] if alpha < 1 else []
+    expected = [*recovery, 0.5, 0.5, fails.sum(), 8, 2, *later, (owed - payments).sum(), *costs, 1542, left.sum()]
+    assert said(tmp_path, "equilibrium", Topic.FAILURES)[0] == (shown(*expected), list(np.array(NAMES)[fails]))
+    assert (alpha < 1) == bool(later)
+
+
+def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
+    contagion = contagion_graph(NETWORK)
+    stages.cascade(tmp_path, contagion)
+    stages.bailout(tmp_path, contagion, Goal(budget=1))
+    assert said(tmp_path, "bailout", Topic.PLAN) == [([*SHOCK, 1, 7, 1, 720 - 203, 1], ["Beech"])]
+    assert said(tmp_path, "bailout", Topic.MORE_MONEY) == [([2, 0], [])]
+    found = summary(tmp_path, "bailout")
+    assert [found[key] for key in ("protected", "magnetization_before", "magnetization")] == [5, 0.75, -0.75]
+    curve = read_table(tmp_path / "budget_curve.csv").pivot(index="budget", columns="method").objective
+    assert list(curve["best plan"]) == list(curve["lower bound"]) == [7, 1, 0]
+    largest = np.argsort(-(BANKS.external + BANKS.loans.sum(axis=1))[:7])
+    assert list(curve["size"]) == [BANKS.fails(np.isin(np.arange(8), largest[:k])).sum() for k in range(3)]
+    singles = BANKS.fails(np.eye(8, dtype=bool)[:7]).sum(axis=1)
+    assert curve["random"][1] == pytest.approx(singles.mean(), abs=3 * singles.std() / 20**0.5)
+
+    row = compared(contagion, tmp_path, ["bailout"])
+    assert [numbers(row[key]) for key in ("Size", "Shock", "Fail", "Rescues", "Fail with the plan")] == [
+        [8], [50, 50], [7], [1], [1],
+    ]  # fmt: skip
+    assert numbers(assumptions(contagion, ["a"], False)["Data"]) == [8, 12]
+    columns = gather(tmp_path, ["cascade", "bailout"], True).columns
+    assert columns["Institution"] == NAMES and columns["Capital"] == list(BANKS.equity)
+    assert columns["Shock loss"] == list(BANKS.equity - BANKS.margin) and columns["Shortfall"][1] == 517
+    assert columns["Contagion loss"] == list(BANKS.loans @ BANKS.fails(NOBODY))
+    assert columns["Rescue avoids"] == list(7 - BANKS.fails(np.eye(8, dtype=bool)).sum(axis=1))
+    assert columns["Cascade size"] == [7] * 7 + [8] and columns["Failure adds"] == [0] * 8
+
+
+def test_a_plan_for_money_and_lost_value(tmp_path):
+    stages.bailout(tmp_path, contagion_graph(network_of(BANKS, costs=True)), Goal(budget=4, objective="lost_value"))
+    lost = [BANKS.optimum(budget, BANKS.failure_cost) for budget in (0, 4)]
+    assert said(tmp_path, "bailout", Topic.PLAN) == [([*SHOCK, 4, 3, *lost, 7, 3, 240 - 207, lost[1]], ["Cherry"])]
+    ((steps, _),) = said(tmp_path, "bailout", Topic.MORE_MONEY)
+    assert steps and steps[1::2] == [BANKS.optimum(budget, BANKS.failure_cost) for budget in steps[::2]]
+    table = read_table(tmp_path / "bailout.csv")
+    after = BANKS.fails(np.arange(8) == 2)
+    assert list(table.loss) == list(BANKS.equity - BANKS.margin + BANKS.loans @ after)
+    assert list(table.loss_before) == list(BANKS.equity - BANKS.margin + BANKS.loans @ BANKS.fails(NOBODY))
+
+
+def drawn(seed):
+    lent, borrowed = np.array([90, 70, 60, 55, 40, 30, 20, 15]), np.array([60, 80, 65, 45, 50, 35, 25, 20])
+    sheets = {"bank": NAMES, "equity": 0.45 * lent, "interbank assets": lent, "interbank liabilities": borrowed}
+    network = read_banks(pd.DataFrame(sheets), reconstruct={"method": "sparse", "density": 0.4, "seed": seed})
+    zeros, ones = np.zeros(8, int), np.ones(8)
+    each = [Banks(network.redrawn(k).exposures.toarray(), 0.45 * lent, zeros, zeros, ones, ones) for k in range(24)]
+    return contagion_graph(network, seed_institution="Cherry"), each
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_draws(tmp_path, seed):
+    contagion, each = drawn(seed)
+    stages.draws(tmp_path, contagion, Goal(budget=1), 24)
+    table, found = read_table(tmp_path / "draws.csv"), summary(tmp_path, "draws")
+    fails = np.array([banks.fails(NOBODY, 2) for banks in each])
+    for bank, count in zip(table.itertuples(), fails.sum(axis=0)):
+        interval = stats.binomtest(int(count), 24).proportion_ci(0.95, "wilson")
+        assert (bank.failure_probability_low, bank.failure_probability_high) == pytest.approx(interval, abs=1e-6)
+        assert bank.failure_probability_error == pytest.approx(np.sqrt(count * (24 - count) / 24**3))
+
+    def with_its_error(values):
+        return numbers(with_error(np.mean(values), stats.sem(values)))
+
+    counts = np.sort(fails.sum(axis=1))
+    density = np.mean([np.count_nonzero(banks.loans) for banks in each]) / 56
+    spread = [24, round(100 * density, 1), counts[1], counts[22], counts[23]]
+    assert said(tmp_path, "draws", Topic.FAILURES) == [([100, *with_its_error(counts), *spread], ["Cherry"])]
+    assert (found["failed"]["least"], found["failed"]["median"]) == (counts[0], np.median(counts))
+
+    singles = np.array([banks.fails(np.eye(8, dtype=bool), 2).sum(axis=1) for banks in each])  # [draw, rescued]
+    first = np.isin(NAMES, found["plan"]["rescued"])
+    with_plan, own = np.array([banks.fails(first, 2).sum() for banks in each]), singles.min(axis=1)
+    assert list(table.failure_probability_with_plan) == pytest.approx(np.mean([b.fails(first, 2) for b in each], 0))
+    assert table.share_of_best_plans.sum() == pytest.approx(np.mean(own < fails.sum(axis=1)))
+    plan, *safer = said(tmp_path, "draws", Topic.PLAN)
+    assert plan[0] == [*with_its_error(with_plan), *with_its_error(own), 24, (with_plan == own).sum(), 24]
+    best = singles.mean(axis=0).argmin()
+    assert safer == ([(with_its_error(singles[:, best]), [NAMES[best]])] if not first[best] else [])
+    assert found["plan"]["without"]["mean"] == pytest.approx(counts.mean())
+
+
+def test_the_plan_for_all_draws_is_no_worse_than_the_one_passed_in_and_keeps_to_the_budget():
+    contagion, each = drawn(1)
+    for count in (2, 3, 5):
+        pairs = PLANS[(PLANS.sum(axis=1) == 2) & ~PLANS[:, 2]]
+        means = np.mean([banks.fails(pairs, 2).sum(axis=1) for banks in each[:count]], axis=0)
+        given = list(np.array(NAMES)[pairs[means.argmin()]])
+        found = run_draws(contagion, count, rescued=given, budget=2)
+        assert found.outcomes.failed_steadiest.mean() == means.min()
+    assert run_draws(contagion, 5, rescued=given, budget=1).table.in_steadiest_plan.sum() <= 1
+
+
+def test_the_worst_shock(tmp_path):
+    """Each bank has one asset. Of 5,860, Ash fails for 81, Cherry and two more for another 77, and Gum for 49."""
+    network = replace(NETWORK, equity=NETWORK.equity - 500 * (np.arange(8) == 7))  # Hazel fails anyway, at Ash's cost
+    stages.worst_shock(tmp_path, network, 0.037, 0.5)
+    found = summary(tmp_path, "worst_shock")
+    assets = read_table(tmp_path / "worst_shock.csv")
+    shocked = replace(BANKS, equity=network.equity - assets.fall.to_numpy() * BANKS.external, shocked=NOBODY)
+    fails = shocked.fails(NOBODY)
+    at_once = (shocked.equity < 0).sum() - 1
+    assert list(assets.loss) == pytest.approx(assets.fall * BANKS.external)
+    assert found["size_used"] == pytest.approx(assets.loss.sum() / 5860) and found["size_used"] <= 0.037
+    hit = assets[assets.fall > 0].sort_values("loss", ascending=False)
+    (worst, lowered), (milestones, _) = said(tmp_path, "worst_shock", Topic.WORST_SHOCK)
+    counts = [fails.sum(), 8, 1, at_once, fails.sum() - 1 - at_once]
+    assert worst == shown(100, 50, 3.7, 0.037 * 5860, *counts, *(100 * hit.fall), 1) and lowered == list(hit.asset)
+    assert (fails.sum(), found["upper_bound"]) == (6, 6)
+    first, half = found["milestones"]
+    assert (first["failed"], first["size"], first["even_size"]) == pytest.approx((2, 81 / 5860, 81 / 620))
+    assert half["failed"] == 4 and half["lower_bound"] <= 158 / 5860 == pytest.approx(half["size"], rel=1e-5)
+    assert milestones[0] == pytest.approx(100 * 81 / 5860, abs=0.005) and milestones[-1] == round(15800 / 5860, 2)
+    row = compared(contagion_graph(network), tmp_path, ["worst_shock"])
+    assert numbers(row["Fail in the worst shock"]) == [6, 3.7]
+
+
+@pytest.mark.parametrize(
+    ("mean", "error", "text"),
+    [
+        (9.98, 0.014, "9.980 ± 0.014"),
+        (19.74, 0.996, "19.7 ± 1.0"),
+        (123_456.7, 812.3, "123,457 ± 812"),
+        (0.00123, 0.00004, "0.001230 ± 0.000040"),
+        (6, 0, "6 ± 0"),
+    ],
+)
+def test_an_error_is_never_rounded_away(mean, error, text):
+    assert with_error(mean, error) == text
+
+
+def test_a_gain_is_not_drawn_as_a_loss():
+    shares = rows.share_of(pd.Series([-9, 0, 1, -9, 1]), pd.Series([-5, -5, -5, 3, 4]))
+    assert list(shares.clip(0, 3)) == [0, 0, 3, 0, 0.25]
