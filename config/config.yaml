@@ -18,7 +18,7 @@ defaults:
   # Draws and the worst shock run wherever their own keys ask for them
   rule: null # null is capital for banks, and graph for holdings; value follows the balance sheets of holdings
   theta: 0.01 # j's failure brings i down where i holds more than this share of j, directly or through others
-  seed_institution: null # who fails first; null is the one that starts the largest cascade, or none for shocked banks
+  seed_institution: null # who fails first; null is the one whose failure adds most others, or none for shocked banks
   budget: 4 # a sum of bailout_cost, and so a count of rescues where every cost is 1
   clearing: {alpha: 1, beta: 1} # what a bank in default realises of its external assets, and of its receipts
 

@@ -15,7 +15,7 @@ networks:
     shock: {property: 0.7} # multiplies prices
 
     theta: 0.02 # a holder fails with any institution of which it holds more than this share
-    seed_institution: Alder Bank # leave out to take the one that starts the largest cascade
+    seed_institution: Alder Bank # leave out to take the one whose failure adds the most others
     budget: 2 # rescues; a sum of money where there is a column bailout_cost
 
     rule: graph # this ignores size, capital and the shock; value follows the balance sheets

@@ -23,8 +23,8 @@ def write(folder, stage, summary, **tables):
         write_table(folder / f"{name}.csv", table)
 
 
-def cascade(folder, contagion):
-    table, summary = cascade_results(contagion, CascadeTerms(), None)
+def cascade(folder, contagion, reads=None):
+    table, summary = cascade_results(contagion, CascadeTerms(), reads)
     institutions = contagion.network.institutions_table()
     write(folder, "cascade", summary, cascade=table, ranking=rank_institutions(contagion), institutions=institutions)
 

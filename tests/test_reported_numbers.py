@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import stages
 from bank_oracles import Banks, clearing_by_iteration
-from oracles import states
+from oracles import random_contagion, replay, states
 from scipy import stats
 from test_banks import debtrank_by_iteration
 
@@ -17,7 +17,9 @@ from isingrisk import contagion_graph, read_banks, read_table, run_draws
 from isingrisk.plots import rows
 from isingrisk.report.assumptions import assumptions, compared
 from isingrisk.report.institutions import gather
+from isingrisk.solvers.reads import Reads
 from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.draws.results import distribution
 from isingrisk.stages.findings import Topic
 from isingrisk.stages.registry import findings_of
 from isingrisk.wording import with_error
@@ -82,6 +84,32 @@ def test_the_cascade_and_the_ranking(tmp_path):
     scores, before = debtrank_by_iteration(BANKS, BANKS.equity)
     _, after = debtrank_by_iteration(BANKS, BANKS.margin)
     assert debtrank == (shown(scores.max(), before, after), [NAMES[scores.argmax()]]) and before != after
+
+
+def test_the_annealers_share_of_the_cascade(tmp_path):
+    """Single losses reach Ash, Beech and Fig. One read in three is that set, and the best of them has Gum too."""
+    closure, more = np.isin(np.arange(8), [0, 1, 5]), np.isin(np.arange(8), [0, 1, 5, 6])
+    reads = Reads("sa", np.array([more, closure, more], np.int8), np.array([1.0, 2, 3]), 0, {})
+    stages.cascade(tmp_path, contagion_graph(NETWORK), reads)
+    assert said(tmp_path, "cascade", Topic.METHODS) == [([7, 33, 3], [])]
+    annealed = summary(tmp_path, "cascade")["annealed"]
+    assert [annealed[key] for key in ("failed", "energy_at_zero_weight_without_constant")] == [4, -100]
+    assert list(read_table(tmp_path / "cascade.csv").annealed_failed) == list(more)
+    ranking = read_table(tmp_path / "ranking.csv").set_index("institution").loc[NAMES]
+    assert list(ranking.dependents) == list(((BANKS.loans.T > BANKS.margin) & (BANKS.margin >= 0)).sum(axis=1))
+
+
+def test_two_rescues_and_a_curve_that_is_not_proven(tmp_path):
+    network = replace(NETWORK, equity=NETWORK.equity - 900 * (np.arange(8) == 7))
+    stages.bailout(tmp_path, contagion_graph(network, seed_institution="Gum"), Goal(budget=2))
+    found = summary(tmp_path, "bailout")
+    assert (found["rescued"], found["failed"], found["magnetization"]) == (["Ash", "Beech"], 2, -0.5)
+    assert found["shortfall"] == (310 + 20 - 101) + (720 - 203)
+    curve = pd.DataFrame({"budget": [3, 3, 4, 4], "method": ["best plan", "lower bound"] * 2})
+    curve.assign(objective=[1, 0, 1, 0]).to_csv(tmp_path / "budget_curve.csv", index=False)
+    assert said(tmp_path, "bailout", Topic.MORE_MONEY) == [([3, 1, 0], [])]
+    curve.assign(objective=2).to_csv(tmp_path / "budget_curve.csv", index=False)
+    assert said(tmp_path, "bailout", Topic.MORE_MONEY) == [([4], [])]
 
 
 def test_a_seed_without_a_shock(tmp_path):
@@ -156,8 +184,9 @@ def drawn(seed):
     return contagion_graph(network, seed_institution="Cherry"), each
 
 
-@pytest.mark.parametrize("seed", [0, 3])
-def test_draws(tmp_path, seed):
+@pytest.mark.parametrize(("seed", "unlucky"), [(0, False), (2, True)])
+def test_draws(tmp_path, seed, unlucky):
+    """With `unlucky`, the first draw's plan is not the best over all."""
     contagion, each = drawn(seed)
     stages.draws(tmp_path, contagion, Goal(budget=1), 24)
     table, found = read_table(tmp_path / "draws.csv"), summary(tmp_path, "draws")
@@ -181,22 +210,24 @@ def test_draws(tmp_path, seed):
     with_plan, own = np.array([banks.fails(first, 2).sum() for banks in each]), singles.min(axis=1)
     assert list(table.failure_probability_with_plan) == pytest.approx(np.mean([b.fails(first, 2) for b in each], 0))
     assert table.share_of_best_plans.sum() == pytest.approx(np.mean(own < fails.sum(axis=1)))
+    outcomes = read_table(tmp_path / "draw_outcomes.csv")
+    assert (list(outcomes.failed_with_plan), list(outcomes.failed_own_best)) == (list(with_plan), list(own))
     plan, *safer = said(tmp_path, "draws", Topic.PLAN)
     assert plan[0] == [*with_its_error(with_plan), *with_its_error(own), 24, (with_plan == own).sum(), 24]
     best = singles.mean(axis=0).argmin()
     assert safer == ([(with_its_error(singles[:, best]), [NAMES[best]])] if not first[best] else [])
+    assert bool(safer) == unlucky
     assert found["plan"]["without"]["mean"] == pytest.approx(counts.mean())
 
 
 def test_the_plan_for_all_draws_is_no_worse_than_the_one_passed_in_and_keeps_to_the_budget():
-    contagion, each = drawn(1)
-    for count in (2, 3, 5):
-        pairs = PLANS[(PLANS.sum(axis=1) == 2) & ~PLANS[:, 2]]
-        means = np.mean([banks.fails(pairs, 2).sum(axis=1) for banks in each[:count]], axis=0)
-        given = list(np.array(NAMES)[pairs[means.argmin()]])
-        found = run_draws(contagion, count, rescued=given, budget=2)
-        assert found.outcomes.failed_steadiest.mean() == means.min()
-    assert run_draws(contagion, 5, rescued=given, budget=1).table.in_steadiest_plan.sum() <= 1
+    contagion, each = drawn(15)
+    pairs = PLANS[(PLANS.sum(axis=1) == 2) & ~PLANS[:, 2]]
+    means = np.mean([banks.fails(pairs, 2).sum(axis=1) for banks in each[:3]], axis=0)
+    given = list(np.array(NAMES)[pairs[means.argmin()]])
+    assert run_draws(contagion, 3, budget=2).outcomes.failed_steadiest.mean() > means.min()  # it is no draw's own best
+    assert run_draws(contagion, 3, rescued=given, budget=2).outcomes.failed_steadiest.mean() == means.min()
+    assert run_draws(contagion, 3, rescued=given, budget=1).table.in_steadiest_plan.sum() == 1
 
 
 def test_the_worst_shock(tmp_path):
@@ -218,9 +249,25 @@ def test_the_worst_shock(tmp_path):
     first, half = found["milestones"]
     assert (first["failed"], first["size"], first["even_size"]) == pytest.approx((2, 81 / 5860, 81 / 620))
     assert half["failed"] == 4 and half["lower_bound"] <= 158 / 5860 == pytest.approx(half["size"], rel=1e-5)
-    assert milestones[0] == pytest.approx(100 * 81 / 5860, abs=0.005) and milestones[-1] == round(15800 / 5860, 2)
+    assert milestones == [round(100 * size, 2) for size in (81 / 5860, half["lower_bound"], 158 / 5860)]
+    stages.worst_shock(tmp_path, network, 0.14, 0.5)
+    even = replace(BANKS, equity=network.equity - 0.14 * BANKS.external, shocked=NOBODY)
+    assert summary(tmp_path, "worst_shock")["even_failed"] == even.fails(NOBODY).sum() > 1
     row = compared(contagion_graph(network), tmp_path, ["worst_shock"])
-    assert numbers(row["Fail in the worst shock"]) == [6, 3.7]
+    assert numbers(row["Fail in the worst shock"]) == [8, 14]
+
+
+def test_the_spread_over_draws_leaves_out_a_twentieth_at_each_end():
+    spread = distribution(pd.Series(np.arange(101.0) ** 2))
+    assert (spread.percentile_5, spread.median, spread.percentile_95) == (25, 2500, 9025)
+
+
+def test_the_row_of_a_network_of_holdings_counts_under_both_rules(tmp_path):
+    contagion = random_contagion(3)
+    row = compared(contagion, tmp_path, [])
+    counts = [replay(contagion, NOBODY, rule).sum() for rule in ("graph", "value")]
+    assert [int(row["Fail"]), int(row["Fail by the balance sheets"])] == counts and len(set(counts)) == 2
+    assert numbers(row["Rule"]) == [0.03]
 
 
 @pytest.mark.parametrize(

@@ -76,10 +76,7 @@ def bailout_results(
     for formulation, reads in annealed.items():
         joint = formulate(problem, formulation, terms)
         if isinstance(joint, Firebreak) and reads.info.get("layout") != LAYOUT:
-            logger.warning(
-                "The stored firebreak samples are of another encoding, and offer no plan. "
-                "`--forcerun anneal_bailout` anneals afresh."
-            )
+            logger.warning("The stored firebreak samples are of another encoding, and offer no plan.")
             sample = None
         else:
             sample = best_sample(joint, reads)

@@ -9,7 +9,7 @@ from isingrisk.stages.draws.summary import Distribution, DrawsSummary, PlanOverD
 from isingrisk.tolerances import SLACK
 
 
-def _distribution(values: pd.Series) -> Distribution:
+def distribution(values: pd.Series) -> Distribution:
     return Distribution(
         mean=float(values.mean()),
         error=float(values.sem()) if values.nunique() > 1 else 0.0,
@@ -29,11 +29,11 @@ def draws_summary(contagion: Contagion, draws: Draws, bailout: BailoutSummary | 
         plan = PlanOverDraws(
             rescued=bailout.rescued,
             minimised=bailout.minimised,
-            without=_distribution(outcomes.objective_before),
-            with_plan=_distribution(outcomes.objective_with_plan),
-            own_best=_distribution(outcomes.objective_own_best),
+            without=distribution(outcomes.objective_before),
+            with_plan=distribution(outcomes.objective_with_plan),
+            own_best=distribution(outcomes.objective_own_best),
             steadiest_rescued=tuple(draws.table.institution[draws.table.in_steadiest_plan]),
-            steadiest=_distribution(outcomes.objective_steadiest),
+            steadiest=distribution(outcomes.objective_steadiest),
             as_good=int((outcomes.objective_with_plan <= outcomes.objective_own_best * SLACK).sum()),
             proven=int(outcomes.proven_optimal.sum()),
         )
@@ -42,7 +42,7 @@ def draws_summary(contagion: Contagion, draws: Draws, bailout: BailoutSummary | 
         institutions=n,
         seed_institution=contagion.seed_institution,
         density=float(outcomes.links.mean() / max(1, n * (n - 1))),
-        failed=_distribution(outcomes.failed),
+        failed=distribution(outcomes.failed),
         plan=plan,
         premises=contagion.network.premises,
     )
