@@ -24,7 +24,7 @@ dependencies:
       - networkx>=3.4
       - numba>=0.64,<0.69
       - numpy>=2.4.5,<2.6
-      - openpyxl>=3.1
+      - openpyxl>=3.1,<3.2
       - pandas>=2.3.3
       - platformdirs>=4.3
       - plotly>=6.0

@@ -96,7 +96,7 @@ def test_the_annealers_share_of_the_cascade(tmp_path):
     assert [annealed[key] for key in ("failed", "energy_at_zero_weight_without_constant")] == [4, -100]
     assert list(read_table(tmp_path / "cascade.csv").annealed_failed) == list(more)
     ranking = read_table(tmp_path / "ranking.csv").set_index("institution").loc[NAMES]
-    assert list(ranking.dependents) == list(((BANKS.loans.T > BANKS.margin) & (BANKS.margin >= 0)).sum(axis=1))
+    assert list(ranking.dependents) == list(((BANKS.margin < BANKS.loans.T) & (BANKS.margin >= 0)).sum(axis=1))
 
 
 def test_two_rescues_and_a_curve_that_is_not_proven(tmp_path):

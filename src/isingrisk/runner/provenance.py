@@ -123,7 +123,7 @@ def _texts(files: Iterable[Any]) -> tuple[str, ...]:
 
 
 def _ignore_file_times(audit: Audit) -> None:
-    """A copy's times are in any order. So a job whose outputs are current counts as later than its inputs and script."""
+    """A copy's times are in any order. So a job with current outputs counts as later than its inputs and script."""
     oldest_output: Any = vars(Job)["output_mintime"]
     older_than_script = Job.outputs_older_than_script_or_notebook
 
