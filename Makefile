@@ -7,7 +7,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: all setup test test-slow test-slurm test-install lint bench lock
+.PHONY: all setup test test-slow test-slurm test-install lint bench lock reference
 
 all: $(READY)
 	$(BIN)/isingrisk run --cores $(CORES)
@@ -47,6 +47,9 @@ bench: $(READY)
 	$(BIN)/python benchmarks/formulations.py $(CASES)
 	$(BIN)/python benchmarks/shocks.py $(EBA)
 	$(BIN)/python benchmarks/scale.py
+
+reference: $(READY)
+	$(BIN)/python docs/write_reference.py
 
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate pyproject.toml --output-file requirements.txt

@@ -24,8 +24,8 @@ import qanneal
 from networks import CONFIG, generated
 from printing import heading, row, timed
 
-from isingrisk import contagion_graph
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, sweeps
+from isingrisk.contagion.contagion import build_contagion
 from isingrisk.stages.cascade.qubo import cascade_qubo
 from isingrisk.stages.cascade.settings import CascadeTerms
 
@@ -36,7 +36,7 @@ BEST_CUTS = {"G1": 11624, "G11": 564, "G22": 13359}
 def cascade(name: str, **changes: int) -> tuple[dimod.BQM, np.ndarray]:
     settings = CONFIG.networks[name]
     network = generated(name, **changes)
-    contagion = contagion_graph(network, settings.theta, settings.seed_institution)
+    contagion = build_contagion(network, settings.contagion)
     return cascade_qubo(contagion.implications, CascadeTerms()).bqm, contagion.waves() >= 0
 
 

@@ -17,12 +17,13 @@ from isingrisk import (
     read_network,
     solve_equilibrium,
 )
+from isingrisk.contagion.contagion import build_contagion
 from isingrisk.reading.source import build_network
 from isingrisk.solvers.catalogue import SolverCall, Solving
 from isingrisk.solvers.run import solve
 from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.problem import pose
-from isingrisk.stages.bailout.scan import anneal_firebreak
+from isingrisk.stages.bailout.firebreak_annealing import anneal_firebreak
+from isingrisk.stages.bailout.problem import bailout_problem
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.equilibrium.settings import StepGrid
 from isingrisk.stages.equilibrium.step import StepValuation
@@ -39,7 +40,7 @@ def call(solver: str) -> SolverCall:
 
 def bailout(name: str, contagion: Contagion, budget: int, solvers: tuple[str, ...]) -> None:
     seconds, best = timed(lambda: plan_bailout(contagion, budget, seed=CONFIG.seed))
-    firebreak = Firebreak(pose(contagion, Goal(budget=budget)))
+    firebreak = Firebreak(bailout_problem(contagion, Goal(budget=budget)))
     cells = dict.fromkeys(SOLVERS, "")
     for solver in solvers:
         taken, reads = timed(lambda: anneal_firebreak(firebreak, call(solver)))  # noqa: B023
@@ -54,7 +55,7 @@ def bailouts(folder: Path) -> None:
     heading("Bailouts: failures after replay", "network", "K", "no rescue", "best plan", *SOLVERS)
     for name in ("paper20", "paper100", "paper1000"):
         settings = CONFIG.networks[name]
-        contagion = contagion_graph(build_network(settings.source), settings.theta, settings.seed_institution)
+        contagion = build_contagion(build_network(settings.source), settings.contagion)
         bailout(name, contagion, int(settings.section("bailout", Goal).budget), SOLVERS)
     for name, budget in (("tiered100", 13), ("tiered1000", 11), ("tiered1000", 8)):
         if (folder / name).is_dir():

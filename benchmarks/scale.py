@@ -16,8 +16,8 @@ import psutil
 from printing import heading, row
 
 from isingrisk import generate_network
-from isingrisk.stages.bailout.summary import read_summary
-from isingrisk.storage import write_table
+from isingrisk.stages.bailout.summary import BailoutSummary
+from isingrisk.storage import read_record, write_table
 
 DEFAULT = ("holdings:100", "holdings:1000", "holdings:10000", "banks:5000")
 LOANS_PER_BANK = 2.4
@@ -80,7 +80,7 @@ def workflow(case: str, folder: Path) -> None:
     config = f"networks: {{scale: {{institutions: institutions.csv, budget: 8, {settings}}}}}"
     (folder / "isingrisk.yaml").write_text(config)
     seconds, memory = measure(folder)
-    plan = read_summary(folder / "results/scale")
+    plan = read_record(folder / "results/scale/bailout.json", BailoutSummary)
     outcome = f"{plan.failed_before:,}", f"{plan.failed:,}", f"{plan.lower_bound:,.0f}"
     row(kind, f"{int(size):,}", f"{links:,}", f"{seconds:.0f} s", f"{memory:.2f} GB", *outcome)
 

@@ -11,10 +11,10 @@ from networks import generated
 from printing import heading, row, timed
 
 from isingrisk import find_worst_shock, read_banks
-from isingrisk.network.kinds import AnyNetwork
+from isingrisk.network.base import BaseNetwork
 
 
-def measure(name: str, network: AnyNetwork, size: float, max_fall: float) -> None:
+def measure(name: str, network: BaseNetwork, size: float, max_fall: float) -> None:
     seconds, worst = timed(lambda: find_worst_shock(network, size, max_fall=max_fall))
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     even = worst.curve.even_failed[worst.curve["size"] == size].iloc[0]

@@ -43,7 +43,7 @@ defaults:
       time_limit: null # seconds; null takes Leap's minimum
 
   equilibrium:
-    step_bits: 8 # of each margin in the step QUBO, at most
+    step_bits: 8 # of each buffer in the step QUBO, at most
     order: 2 # q: each value in the paper's QUBO has 2q + 1 bits
     qubo_up_to: 50 # a larger network gets the exact equilibrium alone
 

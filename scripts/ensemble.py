@@ -1,8 +1,9 @@
 from _job import job, param
 
 from isingrisk.paper.ensemble import ensemble
-from isingrisk.stages.settings import NetworkSettings
+from isingrisk.reading.source import NetworkSource
+from isingrisk.stages.settings import Settings
 from isingrisk.storage import write_table
 
-table = ensemble(param("settings", NetworkSettings), job.params.draws, job.params.effort, job.params.seed, job.threads)
-write_table(job.output[0], table)
+source, settings = param("source", NetworkSource), param("settings", Settings)
+write_table(job.output[0], ensemble(source, settings, job.params.draws, job.params.effort, job.threads))

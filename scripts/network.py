@@ -1,14 +1,12 @@
 from _job import console, job, log, param
 
-from isingrisk.network.banks import BankNetwork
 from isingrisk.reading.source import NetworkSource, build_network
 from isingrisk.storage import write_table
 
 log.removeHandler(console)  # the run has shown the reader's notices already
 network = build_network(param("source", NetworkSource))
 network.save(job.output.network)
-links = network.exposures_table() if isinstance(network, BankNetwork) else network.holdings_table()
-write_table(job.output.links, links)
+write_table(job.output.links, network.links_table())
 write_table(job.output.institutions, network.institutions_table())
 log.info("%r", network)
 if network.missing:

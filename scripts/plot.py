@@ -1,7 +1,9 @@
 from _job import job, paths
 
-from isingrisk.plots.draw import draw
+from isingrisk.plots.draw import write_drawing
+from isingrisk.result_files import ResultFiles
 
-sources = list(dict.fromkeys(path.parent for path in paths(job.input)))
-target = paths(job.output)[0].parent
-draw(job.params.figures, job.params.pages, sources, target, job.params.dpi, job.params.caveat)
+inputs, given = paths(job.input), job.params
+folders = dict.fromkeys(path.parent for path in inputs)
+sources = [ResultFiles.read(folder, [path.name for path in inputs if path.parent == folder]) for folder in folders]
+write_drawing(given.figures, given.pages, given.empty, sources, paths(job.output)[0].parent, given.dpi, given.caveat)

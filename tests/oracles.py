@@ -8,7 +8,7 @@ from msgspec import to_builtins
 
 from isingrisk import contagion_graph, read_network
 from isingrisk.runner.config import load_config
-from isingrisk.stages.bailout.problem import pose
+from isingrisk.stages.bailout.problem import bailout_problem
 from isingrisk.stages.bailout.settings import Goal
 
 
@@ -96,7 +96,7 @@ def trotter_marginal(energies, beta, gamma, slices):
 
 
 def problem_of(contagion, budget, rule=None, objective="failures"):
-    return pose(contagion, Goal(budget=budget, objective=objective), rule)
+    return bailout_problem(contagion, Goal(budget=budget, objective=objective), rule)
 
 
 def generator_of(name):

@@ -1,5 +1,6 @@
 """The layers of docs/architecture.md, and the digest that decides what reruns."""
 
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -11,7 +12,7 @@ from isingrisk.runner import digest
 from isingrisk.stages.registry import STAGES
 
 LAYERS = [
-    {"errors", "jit", "lazy", "locks", "paths", "storage", "tolerances", "wording"},
+    {"errors", "jit", "lazy", "locks", "paths", "result_files", "storage", "tolerances", "wording"},
     {"annealing", "network"},
     {"contagion", "reading"},
     {"plots"},
@@ -50,10 +51,15 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize("name", STAGES)
 def test_every_stage_has_the_same_shape(name):
     files = {path.stem for path in (PACKAGE / "stages" / name).glob("*.py")}
-    assert {"stage", "settings", "results", "summary", "sentences", "figures"} <= files
+    assert {"stage", "settings", "compute", "summary", "findings"} <= files and any("_figure" in file for file in files)
     assert (ROOT / f"workflow/rules/{name}.smk").is_file()
     for drawing in STAGES[name].drawings:
         assert all((ROOT / f"workflow/report/{stem}.rst").is_file() for stem in drawing.figures)
+
+
+def test_only_the_registry_names_the_capital_rule():
+    naming = re.compile(r"""CapitalRule|(rule\w*\s*(=|==|!=|:\s*str\s*=)\s*|RULES\[|model_under\()["']capital""")
+    assert [path.name for path in IMPORTS if naming.search(path.read_text(encoding="utf-8"))] == ["rules.py"]
 
 
 def test_planning_a_run_imports_no_solver():

@@ -13,10 +13,10 @@ from isingrisk import InputError, contagion_graph, generate_network, plan_bailou
 from isingrisk.contagion.implications import ising_form
 from isingrisk.solvers import highs
 from isingrisk.stages.bailout import milp, search
+from isingrisk.stages.bailout.compute import rule_distance
 from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.paper_ground import paper_ground
+from isingrisk.stages.bailout.paper_ground_state import paper_ground_state
 from isingrisk.stages.bailout.qubo import paper_qubo, pinning_field
-from isingrisk.stages.bailout.results import rule_distance
 from isingrisk.stages.bailout.settings import PaperTerms
 
 SEEDS, BUDGETS = st.integers(0, 10_000), st.sampled_from([0, 1, 1.5, 2, 3, 50])
@@ -125,7 +125,7 @@ def test_the_pinning_proposition(seed, n, bits):
 @given(SEEDS, st.integers(0, 3), st.booleans(), RULES)
 def test_the_reference_for_the_papers_qubo_is_its_ground_energy(seed, budget, costs, rule):
     joint = paper_qubo(problem_of(random_contagion(seed, 7, costs, rule=rule), budget), PaperTerms())
-    ground, bound = paper_ground(joint, PaperTerms(), 1)
+    ground, bound = paper_ground_state(joint, PaperTerms(), 1)
     least = joint.qubo.energies(states(joint.qubo.bqm.num_variables)).min()
     assert joint.qubo.energies(ground[None])[0] == pytest.approx(least, abs=1e-5) == pytest.approx(bound, abs=1e-5)
 
@@ -165,7 +165,7 @@ def test_little_effort_gives_a_valid_bound_and_claims_no_proof():
 
 
 def test_a_truncated_milp_still_bounds_from_below(monkeypatch):
-    monkeypatch.setattr(milp, "_MOST_HITS", 2)
+    monkeypatch.setattr(milp, "_MOST_LOSSES", 2)
     problem = problem_of(random_contagion(8, 12), 1)
     assert 1 < milp.solve(problem, problem.plan_of([]), 1)[1] < optimum(problem)
 

@@ -170,4 +170,4 @@ def test_stored_banks_come_back_whole(tmp_path):
     network.save(tmp_path / "network.json")
     loaded = BankNetwork.load(tmp_path / "network.json")
     assert loaded.institutions_table().equals(network.institutions_table())
-    assert solve_equilibrium(loaded).equals(solve_equilibrium(network)) and loaded.premises == network.premises
+    assert solve_equilibrium(loaded).equals(solve_equilibrium(network)) and loaded.assumptions == network.assumptions

@@ -14,10 +14,10 @@ from test_workflow import run
 from isingrisk import InputError, locks
 from isingrisk.paths import ROOT
 from isingrisk.runner.config import load_config
-from isingrisk.runner.handover import Plan, environment_for_rules, freeze, make_plan
+from isingrisk.runner.plan import Plan, environment_for_rules, freeze, make_plan
 from isingrisk.storage import read_record
-from isingrisk.terminal.guard import alone_in
 from isingrisk.terminal.launch import snakemake_arguments
+from isingrisk.terminal.locking import alone_in
 
 MINE = "networks: {mine: {holdings: holdings.csv, stages: [cascade]}}"
 
@@ -72,7 +72,7 @@ def test_a_config_that_says_nothing_or_hides_a_character(folder, text, message):
 
 def test_a_no_break_space_in_a_name_or_a_comment_is_left_alone(folder):
     (folder / "c.yaml").write_text("networks: {a: {holdings: h.csv, seed_institution: Oak\u00a0Bank}} # 10\u00a0%")
-    assert load_config(["c.yaml"]).networks["a"].seed_institution == "Oak\u00a0Bank"
+    assert load_config(["c.yaml"]).networks["a"].contagion.seed_institution == "Oak\u00a0Bank"
 
 
 def test_a_run_loses_no_file_and_says_what_is_left_out_or_out_of_date(folder):

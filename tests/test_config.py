@@ -25,7 +25,7 @@ def test_names_stay_names(load, name):
     config = load(
         f"run: [{name}]\nnetworks:\n  {name}: {{holdings: h.csv, seed_institution: {name}, shock: {{{name}: 1e-1}}}}"
     )
-    assert config.networks[name].seed_institution == name
+    assert config.networks[name].contagion.seed_institution == name
     assert config.networks[name].source.shock == {name: 0.1}
 
 
@@ -44,12 +44,14 @@ def test_settings_fall_back_from_stage_to_network_to_defaults(load):
 
 def test_the_bailout_follows_the_networks_rule_unless_it_has_its_own(load):
     config = load("networks: {a: {holdings: h.csv, rule: value}, b: {like: a, bailout: {rule: graph}}}")
-    rules = {name: (found.rule, found.section("bailout", Search).rule) for name, found in config.networks.items()}
+    rules = {
+        name: (found.contagion.rule, found.section("bailout", Search).rule) for name, found in config.networks.items()
+    }
     assert rules == {"a": ("value", "value"), "b": ("value", "graph")}
 
 
 def test_files_replace_a_generated_network_of_the_same_name(load):
-    assert load("networks: {paper20: {holdings: h.csv}}").networks["paper20"].seed_institution is None
+    assert load("networks: {paper20: {holdings: h.csv}}").networks["paper20"].contagion.seed_institution is None
 
 
 @pytest.mark.parametrize(
@@ -93,7 +95,7 @@ def test_the_papers_config_has_appendix_b():
     for name in ("paper1000_mcSA", "paper1000", "paper1000_mcSQAPT"):
         network = config.networks[name]
         solving, terms = network.section("cascade", Solving), network.section("cascade", CascadeTerms)
-        found.append((network.theta, terms.strength, solving.settings_of(solving.solver).reads))
+        found.append((network.contagion.theta, terms.strength, solving.settings_of(solving.solver).reads))
     assert found == [(0.05, 50, 1000), (0.01, 100, 30), (0.05, 100, 10)]
 
 

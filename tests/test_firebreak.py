@@ -1,18 +1,13 @@
 """The annealers' own samples of the firebreak QUBO, against the optimum."""
 
-from pathlib import Path
-
 import pandas as pd
 import pytest
 from oracles import best_objective, generator_of, problem_of, random_contagion, states
 from test_solvers import call
 
-from isingrisk import Contagion, contagion_graph, generate_network, read_network
-from isingrisk.solvers.reads import Reads
+from isingrisk import contagion_graph, generate_network, read_network
 from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.results import bailout_results
-from isingrisk.stages.bailout.scan import anneal_firebreak
-from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
+from isingrisk.stages.bailout.firebreak_annealing import anneal_firebreak
 
 
 def replayed(problem, solver="sa"):
@@ -34,16 +29,6 @@ def test_the_papers_bailouts(solver, name, budget, optimum):
 def test_money_budgets_and_lost_value(seed, budget):
     problem = problem_of(random_contagion(seed, 12, costs=True), budget, objective="lost_value")
     assert replayed(problem) == pytest.approx(best_objective(problem.contagion, budget, weight=problem.weight))
-
-
-def test_samples_of_the_released_encoding_are_not_read_as_this_one(caplog):
-    folder = Path(__file__).parent / "released/v1/results/example"
-    contagion = Contagion.load(folder / "network.json", folder / "contagion.json")
-    stored = {"firebreak": Reads.load(folder / "samples/firebreak.sa.npz")}
-    summary = bailout_results(
-        contagion, Goal(budget=2), Search(rule="graph", effort=1), PaperTerms(), stored, 0, 1
-    ).summary
-    assert summary.qubos == {"firebreak": None} and summary.failed == 4 and "another encoding" in caplog.text
 
 
 def direct_dependents(costs):

@@ -7,14 +7,14 @@ import json
 import runpy
 import shutil
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pytest
 from test_workflow import run
 
 from isingrisk import Contagion, read_table
 from isingrisk.solvers.reads import Reads
-from isingrisk.stages.registry import STAGES, findings_of
+from isingrisk.stages.registry import STAGES
+from isingrisk.stages.result import Result
 
 RELEASES = [Path(__file__).parent / "released" / name for name in ("v1", "e62eef6")]
 FOLDERS = [path.parent for release in RELEASES for path in sorted(release.glob("results/*/network.json"))]
@@ -91,10 +91,9 @@ def test_stored_results_open_and_give_their_findings_and_figures(folder):
         assert reads.solver in path.name and len(reads.samples) == len(reads.energies) > 0
     for stage in STAGES.values():
         if (folder / f"{stage.name}.json").exists():
-            assert findings_of(folder, [stage.name])
-            for drawing in stage.drawings:
-                if drawing.banks in (None, network.premises.banks):
-                    assert all(resolve_name(function)(folder).axes for function in drawing.figures.values())
+            result = Result.load(stage, folder)
+            assert result.findings() and result.tables and result.figures()
+            assert all(result.figure(name).axes for name in result.figures())
 
 
 @pytest.mark.parametrize(

@@ -18,10 +18,10 @@ from isingrisk.plots import rows
 from isingrisk.report.assumptions import assumptions, compared
 from isingrisk.report.institutions import gather
 from isingrisk.solvers.reads import Reads
+from isingrisk.stages import topics
 from isingrisk.stages.bailout.settings import Goal
-from isingrisk.stages.draws.results import distribution
-from isingrisk.stages.findings import Topic
-from isingrisk.stages.registry import findings_of
+from isingrisk.stages.draws.compute import distribution
+from isingrisk.stages.result import findings_of
 from isingrisk.wording import with_error
 
 NAMES = ["Ash", "Beech", "Cherry", "Damson", "Elder", "Fig", "Gum", "Hazel"]
@@ -59,7 +59,8 @@ def numbers(text):
 
 def said(folder, stage, topic):
     """The numbers of each finding on a topic, and the names in it."""
-    texts = [each.text for each in findings_of(folder, [stage]) if each.topic == topic and not each.figure]
+    findings = findings_of(stages.loaded(folder, stage))
+    texts = [each.text for each in findings if each.topic == topic and not each.figure]
     return [(numbers(text), re.findall("|".join(NAMES), re.sub(r"shock \(Ash.*?\)", "", text))) for text in texts]
 
 
@@ -77,8 +78,8 @@ def test_the_cascade_and_the_ranking(tmp_path):
     assert list(read_table(tmp_path / "cascade.csv").wave.fillna(-1)) == [0, 0, 1, 2, 3, 1, 3, -1]
     assert summary(tmp_path, "cascade")["failed_by_tier"] == {"x": 3, "y": 4}
     lost = (BANKS.loans @ BANKS.fails(NOBODY)).sum()
-    assert said(tmp_path, "cascade", Topic.FAILURES) == [([*SHOCK, 7, 8, 2, 5, 3, 310 + 720, lost], [])]
-    rescue, failure, debtrank = said(tmp_path, "cascade", Topic.IMPORTANCE)
+    assert said(tmp_path, "cascade", topics.FAILURES) == [([*SHOCK, 7, 8, 2, 5, 3, 310 + 720, lost], [])]
+    rescue, failure, debtrank = said(tmp_path, "cascade", topics.IMPORTANCE)
     avoided = 7 - BANKS.fails(np.eye(8, dtype=bool)).sum(axis=1)
     assert rescue == ([*SHOCK, avoided.max()], [NAMES[avoided.argmax()]]) and failure == (SHOCK, [])
     scores, before = debtrank_by_iteration(BANKS, BANKS.equity)
@@ -91,7 +92,7 @@ def test_the_annealers_share_of_the_cascade(tmp_path):
     closure, more = np.isin(np.arange(8), [0, 1, 5]), np.isin(np.arange(8), [0, 1, 5, 6])
     reads = Reads("sa", np.array([more, closure, more], np.int8), np.array([1.0, 2, 3]), 0, {})
     stages.cascade(tmp_path, contagion_graph(NETWORK), reads)
-    assert said(tmp_path, "cascade", Topic.METHODS) == [([7, 33, 3], [])]
+    assert said(tmp_path, "cascade", topics.METHODS) == [([7, 33, 3], [])]
     annealed = summary(tmp_path, "cascade")["annealed"]
     assert [annealed[key] for key in ("failed", "energy_at_zero_weight_without_constant")] == [4, -100]
     assert list(read_table(tmp_path / "cascade.csv").annealed_failed) == list(more)
@@ -107,9 +108,9 @@ def test_two_rescues_and_a_curve_that_is_not_proven(tmp_path):
     assert found["shortfall"] == (310 + 20 - 101) + (720 - 203)
     curve = pd.DataFrame({"budget": [3, 3, 4, 4], "method": ["best plan", "lower bound"] * 2})
     curve.assign(objective=[1, 0, 1, 0]).to_csv(tmp_path / "budget_curve.csv", index=False)
-    assert said(tmp_path, "bailout", Topic.MORE_MONEY) == [([3, 1, 0], [])]
+    assert said(tmp_path, "bailout", topics.MORE_MONEY) == [([3, 1, 0], [])]
     curve.assign(objective=2).to_csv(tmp_path / "budget_curve.csv", index=False)
-    assert said(tmp_path, "bailout", Topic.MORE_MONEY) == [([4], [])]
+    assert said(tmp_path, "bailout", topics.MORE_MONEY) == [([4], [])]
 
 
 def test_a_seed_without_a_shock(tmp_path):
@@ -117,13 +118,18 @@ def test_a_seed_without_a_shock(tmp_path):
     contagion = contagion_graph(replace(NETWORK, assets=NETWORK.assets.shocked({})))
     stages.cascade(tmp_path, contagion)
     fails = calm.fails(NOBODY, 2)
-    assert said(tmp_path, "cascade", Topic.FAILURES) == [([100, 3, 8, 1, 2, 2, (calm.loans @ fails).sum()], ["Cherry"])]
-    assert said(tmp_path, "cascade", Topic.IMPORTANCE)[:2] == [([100, 2], ["Cherry", "Damson"]), ([100, 2], ["Cherry"])]
+    assert said(tmp_path, "cascade", topics.FAILURES) == [
+        ([100, 3, 8, 1, 2, 2, (calm.loans @ fails).sum()], ["Cherry"])
+    ]
+    assert said(tmp_path, "cascade", topics.IMPORTANCE)[:2] == [
+        ([100, 2], ["Cherry", "Damson"]),
+        ([100, 2], ["Cherry"]),
+    ]
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(1, 1), (0.2, 0.7)])
 def test_clearing(tmp_path, alpha, beta):
-    stages.clearing(tmp_path, NETWORK, alpha, beta)
+    stages.saved(tmp_path, "equilibrium", NETWORK, clearing={"alpha": alpha, "beta": beta})
     payments, fails = clearing_by_iteration(BANKS, alpha, beta)
     owed = BANKS.external + BANKS.loans.sum(axis=1) - BANKS.equity
     means = BANKS.external - BANKS.equity + BANKS.margin + BANKS.loans @ (payments / owed)
@@ -131,7 +137,7 @@ def test_clearing(tmp_path, alpha, beta):
     later, costs = [fails.sum() - 2] if fails.sum() > 2 else [], [(means - payments)[fails].sum()] if alpha < 1 else []
     recovery = [alpha, beta] if alpha < 1 else []
     expected = [*recovery, 0.5, 0.5, fails.sum(), 8, 2, *later, (owed - payments).sum(), *costs, 1542, left.sum()]
-    assert said(tmp_path, "equilibrium", Topic.FAILURES)[0] == (shown(*expected), list(np.array(NAMES)[fails]))
+    assert said(tmp_path, "equilibrium", topics.EQUILIBRIUM)[0] == (shown(*expected), list(np.array(NAMES)[fails]))
     assert (alpha < 1) == bool(later)
 
 
@@ -139,8 +145,8 @@ def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
     contagion = contagion_graph(NETWORK)
     stages.cascade(tmp_path, contagion)
     stages.bailout(tmp_path, contagion, Goal(budget=1))
-    assert said(tmp_path, "bailout", Topic.PLAN) == [([*SHOCK, 1, 7, 1, 720 - 203, 1], ["Beech"])]
-    assert said(tmp_path, "bailout", Topic.MORE_MONEY) == [([2, 0], [])]
+    assert said(tmp_path, "bailout", topics.PLAN) == [([*SHOCK, 1, 7, 1, 720 - 203, 1], ["Beech"])]
+    assert said(tmp_path, "bailout", topics.MORE_MONEY) == [([2, 0], [])]
     found = summary(tmp_path, "bailout")
     assert [found[key] for key in ("protected", "magnetization_before", "magnetization")] == [5, 0.75, -0.75]
     curve = read_table(tmp_path / "budget_curve.csv").pivot(index="budget", columns="method").objective
@@ -150,12 +156,14 @@ def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
     singles = BANKS.fails(np.eye(8, dtype=bool)[:7]).sum(axis=1)
     assert curve["random"][1] == pytest.approx(singles.mean(), abs=3 * singles.std() / 20**0.5)
 
-    row = compared(contagion, tmp_path, ["bailout"])
+    row = compared(contagion, stages.loaded(tmp_path, "bailout"))
     assert [numbers(row[key]) for key in ("Size", "Shock", "Fail", "Rescues", "Fail with the plan")] == [
         [8], [50, 50], [7], [1], [1],
     ]  # fmt: skip
     assert numbers(assumptions(contagion, ["a"], False)["Data"]) == [8, 12]
-    columns = gather(tmp_path, ["cascade", "bailout"], True).columns
+    columns = gather(
+        NETWORK, read_table(tmp_path / "ranking.csv"), stages.loaded(tmp_path, "cascade", "bailout")
+    ).columns
     assert columns["Institution"] == NAMES and columns["Capital"] == list(BANKS.equity)
     assert columns["Shock loss"] == list(BANKS.equity - BANKS.margin) and columns["Shortfall"][1] == 517
     assert columns["Contagion loss"] == list(BANKS.loans @ BANKS.fails(NOBODY))
@@ -166,8 +174,8 @@ def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
 def test_a_plan_for_money_and_lost_value(tmp_path):
     stages.bailout(tmp_path, contagion_graph(network_of(BANKS, costs=True)), Goal(budget=4, objective="lost_value"))
     lost = [BANKS.optimum(budget, BANKS.failure_cost) for budget in (0, 4)]
-    assert said(tmp_path, "bailout", Topic.PLAN) == [([*SHOCK, 4, 3, *lost, 7, 3, 240 - 207, lost[1]], ["Cherry"])]
-    ((steps, _),) = said(tmp_path, "bailout", Topic.MORE_MONEY)
+    assert said(tmp_path, "bailout", topics.PLAN) == [([*SHOCK, 4, 3, *lost, 7, 3, 240 - 207, lost[1]], ["Cherry"])]
+    ((steps, _),) = said(tmp_path, "bailout", topics.MORE_MONEY)
     assert steps and steps[1::2] == [BANKS.optimum(budget, BANKS.failure_cost) for budget in steps[::2]]
     table = read_table(tmp_path / "bailout.csv")
     after = BANKS.fails(np.arange(8) == 2)
@@ -202,7 +210,7 @@ def test_draws(tmp_path, seed, unlucky):
     counts = np.sort(fails.sum(axis=1))
     density = np.mean([np.count_nonzero(banks.loans) for banks in each]) / 56
     spread = [24, round(100 * density, 1), counts[1], counts[22], counts[23]]
-    assert said(tmp_path, "draws", Topic.FAILURES) == [([100, *with_its_error(counts), *spread], ["Cherry"])]
+    assert said(tmp_path, "draws", topics.FAILURES) == [([100, *with_its_error(counts), *spread], ["Cherry"])]
     assert (found["failed"]["least"], found["failed"]["median"]) == (counts[0], np.median(counts))
 
     singles = np.array([banks.fails(np.eye(8, dtype=bool), 2).sum(axis=1) for banks in each])  # [draw, rescued]
@@ -212,7 +220,7 @@ def test_draws(tmp_path, seed, unlucky):
     assert table.share_of_best_plans.sum() == pytest.approx(np.mean(own < fails.sum(axis=1)))
     outcomes = read_table(tmp_path / "draw_outcomes.csv")
     assert (list(outcomes.failed_with_plan), list(outcomes.failed_own_best)) == (list(with_plan), list(own))
-    plan, *safer = said(tmp_path, "draws", Topic.PLAN)
+    plan, *safer = said(tmp_path, "draws", topics.PLAN)
     assert plan[0] == [*with_its_error(with_plan), *with_its_error(own), 24, (with_plan == own).sum(), 24]
     best = singles.mean(axis=0).argmin()
     assert safer == ([(with_its_error(singles[:, best]), [NAMES[best]])] if not first[best] else [])
@@ -242,7 +250,7 @@ def test_the_worst_shock(tmp_path):
     assert list(assets.loss) == pytest.approx(assets.fall * BANKS.external)
     assert found["size_used"] == pytest.approx(assets.loss.sum() / 5860) and found["size_used"] <= 0.037
     hit = assets[assets.fall > 0].sort_values("loss", ascending=False)
-    (worst, lowered), (milestones, _) = said(tmp_path, "worst_shock", Topic.WORST_SHOCK)
+    (worst, lowered), (milestones, _) = said(tmp_path, "worst_shock", topics.WORST_SHOCK)
     counts = [fails.sum(), 8, 1, at_once, fails.sum() - 1 - at_once]
     assert worst == shown(100, 50, 3.7, 0.037 * 5860, *counts, *(100 * hit.fall), 1) and lowered == list(hit.asset)
     assert (fails.sum(), found["upper_bound"]) == (6, 6)
@@ -253,7 +261,7 @@ def test_the_worst_shock(tmp_path):
     stages.worst_shock(tmp_path, network, 0.14, 0.5)
     even = replace(BANKS, equity=network.equity - 0.14 * BANKS.external, shocked=NOBODY)
     assert summary(tmp_path, "worst_shock")["even_failed"] == even.fails(NOBODY).sum() > 1
-    row = compared(contagion_graph(network), tmp_path, ["worst_shock"])
+    row = compared(contagion_graph(network), stages.loaded(tmp_path, "worst_shock"))
     assert numbers(row["Fail in the worst shock"]) == [8, 14]
 
 
@@ -262,9 +270,9 @@ def test_the_spread_over_draws_leaves_out_a_twentieth_at_each_end():
     assert (spread.percentile_5, spread.median, spread.percentile_95) == (25, 2500, 9025)
 
 
-def test_the_row_of_a_network_of_holdings_counts_under_both_rules(tmp_path):
+def test_the_row_of_a_network_of_holdings_counts_under_both_rules():
     contagion = random_contagion(3)
-    row = compared(contagion, tmp_path, [])
+    row = compared(contagion, [])
     counts = [replay(contagion, NOBODY, rule).sum() for rule in ("graph", "value")]
     assert [int(row["Fail"]), int(row["Fail by the balance sheets"])] == counts and len(set(counts)) == 2
     assert numbers(row["Rule"]) == [0.03]

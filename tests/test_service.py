@@ -21,9 +21,9 @@ from isingrisk.paths import ROOT
 from isingrisk.solvers import service
 from isingrisk.solvers.account import configured_solver
 from isingrisk.solvers.batches import Batch
-from isingrisk.solvers.run import Course, solve
+from isingrisk.solvers.run import Temperatures, solve
 from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.scan import anneal_firebreak
+from isingrisk.stages.bailout.firebreak_annealing import anneal_firebreak
 
 
 @pytest.fixture
@@ -154,8 +154,8 @@ def test_a_hybrid_answer_that_the_first_release_stored_without_its_solvers_name_
 def test_a_reverse_anneal_is_split_by_its_own_running_time(leap, tmp_path):
     for each in leap.solvers:
         each["properties"]["problem_run_duration_range"] = [0, 1e6]
-    reverse = Course(1, 0.1, np.ones((1, 9), np.int8))
-    assert len(solve(QUBO, call("qpu", tmp_path, reads=2000), course=reverse).samples) == 2000
+    reverse = Temperatures(1, 0.1, np.ones((1, 9), np.int8))
+    assert len(solve(QUBO, call("qpu", tmp_path, reads=2000), temperatures=reverse).samples) == 2000
     assert [problem["params"]["num_reads"] for problem in leap.problems] == [1460, 540]  # (0.95e6 − 15,000) / 640
 
 

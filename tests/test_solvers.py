@@ -16,8 +16,8 @@ from isingrisk.solvers.catalogue import SolverCall, Solving
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.solvers.run import solve
 from isingrisk.stages.bailout.firebreak import Firebreak
+from isingrisk.stages.bailout.firebreak_annealing import anneal_firebreak
 from isingrisk.stages.bailout.qubo import paper_qubo
-from isingrisk.stages.bailout.scan import anneal_firebreak
 from isingrisk.stages.bailout.settings import PaperTerms
 from isingrisk.stages.cascade.qubo import cascade_qubo
 from isingrisk.stages.cascade.settings import CascadeTerms

@@ -6,6 +6,7 @@ from isingrisk import contagion_graph, estimate_susceptibility, generate_network
 from isingrisk.stages.susceptibility import chains, estimate
 from isingrisk.stages.susceptibility.greedy import greedy_order
 from isingrisk.stages.susceptibility.settings import Response, Sweep
+from isingrisk.stages.susceptibility.sweep import lambda_sweep
 
 
 @pytest.mark.parametrize("strength", [1, 10, 50])
@@ -49,11 +50,11 @@ def test_past_a_coupling_that_keeps_the_chains_apart_runs_are_brief_and_still_fl
     contagion = contagion_graph(dense)
     monkeypatch.setattr(estimate, "ladder", lambda contagion, strength, beta: np.array([beta]))
     monkeypatch.setattr(chains, "_TURN_EVERY", 0)
-    table = estimate.lambda_sweep(contagion, Sweep(strengths=(200, 400, 1), beta=1.66, sweeps=1600), 0, 1)
+    table = lambda_sweep(contagion, Sweep(strengths=(200, 400, 1), beta=1.66, sweeps=1600, seed=0), 1)
     assert table.groupby("lambda").converged.all().to_dict() == {1: True, 200: False, 400: False}
     assert ["after 3200 sweeps" in text for text in caplog.messages] == [True, False]
     assert "after 100 sweeps" in caplog.messages[1]
-    alone = estimate.lambda_sweep(contagion, Sweep(strengths=(1,), beta=1.66, sweeps=1600), 0, 1)
+    alone = lambda_sweep(contagion, Sweep(strengths=(1,), beta=1.66, sweeps=1600, seed=0), 1)
     assert table[table["lambda"] == 1].mu.tolist() == alone.mu.tolist()
 
 

@@ -146,8 +146,8 @@ def test_a_changed_input_reruns_its_network(copy):
     ("module", "expected"),
     [
         ("stages/bailout/milp.py", BAILOUT - {"anneal_bailout"} | WHOLE_RUN),
-        ("stages/susceptibility/results.py", {"estimate_susceptibility", "plot_susceptibility", "write_report", "all"}),
-        ("stages/cascade/figures.py", {"plot_cascade", "write_report", "all"}),
+        ("stages/susceptibility/compute.py", {"estimate_susceptibility", "plot_susceptibility", "write_report", "all"}),
+        ("stages/cascade/waves_figure.py", {"plot_cascade", "write_report", "all"}),
     ],
 )
 def test_changed_library_code_reruns_its_stage(copy, tmp_path, module, expected):

@@ -21,8 +21,9 @@ from isingrisk import (
     solve_equilibrium,
 )
 from isingrisk.stages.worst_shock import bounds
-from isingrisk.stages.worst_shock.problem import Exposure
+from isingrisk.stages.worst_shock.problem import reverse_stress_problem
 from isingrisk.stages.worst_shock.search import Search
+from isingrisk.stages.worst_shock.settings import ShockSettings
 
 
 def small(seed, rule, assets, n=5):
@@ -100,9 +101,9 @@ def test_the_worst_shock_is_that_of_enumeration_and_works_when_pasted(seed, rule
 def test_each_bound_holds_without_the_search(seed, rule, assets, size):
     network, *algebra = small(seed, rule, assets)
     most = np.isfinite(cheapest_by_enumeration(*algebra, 0.3, size)).sum() - 1
-    exposure = Exposure(network(None), np.full(assets, 0.3))
-    assert bounds.most_failures(Search(exposure, 0), size, 1) == most
-    assert bounds.milp.upper_bound(exposure, np.arange(5), size, 0, 0.05, False, 1).most >= most
+    problem = reverse_stress_problem(network(None), ShockSettings(size=size, max_fall=0.3))
+    assert bounds.most_failures(Search(problem, 0), size, 1) == most
+    assert bounds.milp.upper_bound(problem, np.arange(5), size, 0, 0.05, False, 1).most >= most
 
 
 def banks(equity, loans, amounts):

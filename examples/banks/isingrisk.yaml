@@ -14,5 +14,5 @@ networks:
 
     loss_given_default: 0.6 # the share of a loan that is lost when its borrower fails
     budget: 2 # rescues; a sum of money where banks.csv has a column bailout_cost
-    worst_shock: {size: 0.045, max_fall: 0.2} # the fall of 4.5 % in the listed assets that fells most banks
-    susceptibility: {lambda: 1} # a weak coupling, since so much is at stake after this shock
+    worst_shock: {size: 0.045, max_fall: 0.2} # the fall of 4.5 % in the listed assets under which most banks fail
+    susceptibility: {lambda: 1} # a weak coupling, since the exposures are large after this shock

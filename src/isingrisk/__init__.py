@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from isingrisk.contagion.contagion import Contagion as Contagion
+    from isingrisk.contagion.contagion import contagion_graph as contagion_graph
     from isingrisk.contagion.importance import rank_institutions as rank_institutions
-    from isingrisk.contagion.scenario import Contagion as Contagion
-    from isingrisk.contagion.scenario import contagion_graph as contagion_graph
     from isingrisk.errors import InputError as InputError
     from isingrisk.network.banks import BankNetwork as BankNetwork
     from isingrisk.network.generate import generate_network as generate_network
@@ -28,13 +28,13 @@ if TYPE_CHECKING:
 _HOMES = {
     "Bailout": "stages.bailout.plan",
     "BankNetwork": "network.banks",
-    "Contagion": "contagion.scenario",
+    "Contagion": "contagion.contagion",
     "Draws": "stages.draws.replay",
     "InputError": "errors",
     "Network": "network.holdings",
     "Susceptibility": "stages.susceptibility.estimate",
     "WorstShock": "stages.worst_shock.worst",
-    "contagion_graph": "contagion.scenario",
+    "contagion_graph": "contagion.contagion",
     "estimate_susceptibility": "stages.susceptibility.estimate",
     "find_worst_shock": "stages.worst_shock.worst",
     "generate_network": "network.generate",

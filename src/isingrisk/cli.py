@@ -19,7 +19,7 @@ Run the workflow in this folder, on {CONFIG} unless a config is named.
 With no config at all, it regenerates the paper's figures.
 
 targets (by default all but ensemble, and the report):
-  networks equilibrium cascade bailout draws worst_shock susceptibility
+  networks {{stages}}
   figures ensemble
 
 options:
@@ -60,7 +60,9 @@ def check(files: list[str]) -> None:
 
 def run(arguments: list[str]) -> None:
     if {"-h", "--help"} & set(arguments):
-        print(_RUN_HELP)
+        from isingrisk.stages.registry import STAGES
+
+        print(_RUN_HELP.format(stages=" ".join(STAGES)))
         return
     defer_collection()
     from isingrisk.terminal.launch import launch

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import re
@@ -9,7 +10,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -37,23 +38,68 @@ def replacing(path: File) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: File, text: str) -> None:
+def write_bytes(path: File, content: bytes) -> None:
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+        scratch.write_bytes(content)
+
+
+def write_text(path: File, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+class NoRecord(msgspec.Struct, frozen=True):
+    """For arrays that need nothing said of them."""
+
+
+class Archive(NamedTuple):
+    """The contents of an npz file."""
+
+    record: Any
+    arrays: dict[str, np.ndarray]
+
+
+def encoded(content: pd.DataFrame | msgspec.Struct | Archive) -> bytes:
+    """A record as JSON, an archive as npz, and a table as CSV."""
+    if isinstance(content, msgspec.Struct):
+        return f"{_encode(content)}\n".encode()
+    if isinstance(content, Archive):
+        file, arrays = io.BytesIO(), cast(Any, content.arrays)
+        np.savez_compressed(file, record=_encode(content.record), **arrays)
+        return file.getvalue()
+    # A name that a spreadsheet would run as a formula gets a leading apostrophe.
+    guarded = {
+        column: [f"'{name}" if _FORMULA.match(name) else name for name in content[column]]
+        for column in _NAME_COLUMNS
+        if column in content
+    }
+    return content.assign(**guarded).to_csv(index=False, float_format="%.12g", lineterminator="\n").encode()
 
 
 def write_table(path: File, table: pd.DataFrame) -> None:
-    """A name that a spreadsheet would run as a formula gets a leading apostrophe."""
-    guarded = {
-        column: [f"'{name}" if _FORMULA.match(name) else name for name in table[column]]
-        for column in _NAME_COLUMNS
-        if column in table
-    }
-    write_text(path, table.assign(**guarded).to_csv(index=False, float_format="%.12g", lineterminator="\n"))
+    write_bytes(path, encoded(table))
 
 
-def read_table(path: File) -> pd.DataFrame:
-    """A result table, with names exactly as the user gave them."""
+def read_table(path: File | IO[bytes]) -> pd.DataFrame:
+    """Open a result table, with its names exactly as the user gave them.
+
+    Unlike `pandas.read_csv`, it keeps `NA` and `007` as text, and takes off the apostrophe that guards a name which a
+    spreadsheet would run as a formula.
+
+    Parameters
+    ----------
+    path
+        A CSV file from `results/`.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> import io
+    >>> list(ir.read_table(io.BytesIO(b"institution,failed\\nNA,True\\n'=A1,False")).institution)
+    ['NA', '=A1']
+    """
 
     def name(text: str) -> str:
         return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
@@ -63,29 +109,22 @@ def read_table(path: File) -> pd.DataFrame:
 
 
 def write_record(path: File, record: msgspec.Struct, indent: bool = False) -> None:
-    text = _encode(record)
-    write_text(path, (msgspec.json.format(text, indent=1) if indent else text) + "\n")
+    write_bytes(path, msgspec.json.format(encoded(record), indent=1) if indent else encoded(record))
 
 
-def read_record(path: File, kind: type[R]) -> R:
-    """The stored JSON as a `kind`, which need not name all of its keys."""
-    return _decode(path, Path(path).read_text(encoding="utf-8"), kind)
-
-
-class NoRecord(msgspec.Struct, frozen=True):
-    """For arrays that need nothing said of them."""
+def read_record(path: File, kind: type[R], content: bytes | None = None) -> R:
+    """The stored JSON as a `kind`, which need not name all of its keys. With `content`, the path is only a label."""
+    return _decode(path, (Path(path).read_bytes() if content is None else content).decode(), kind)
 
 
 def write_arrays(path: File, record: msgspec.Struct, /, **arrays: Any) -> None:
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, record=_encode(record), **arrays)
+    write_bytes(path, encoded(Archive(record, arrays)))
 
 
-def read_arrays(path: File, kind: type[R]) -> tuple[R, dict[str, np.ndarray]]:
-    with np.load(path, allow_pickle=False) as file:
+def read_arrays(path: File, kind: type[msgspec.Struct], content: bytes | None = None) -> Archive:
+    with np.load(path if content is None else io.BytesIO(content), allow_pickle=False) as file:
         arrays = dict(file)
-    record = _decode(path, str(arrays.pop("record")), kind)
-    return record, arrays
+    return Archive(_decode(path, str(arrays.pop("record")), kind), arrays)
 
 
 def has_our_format(path: File) -> bool:

@@ -156,10 +156,4 @@
     table(section.querySelector(".institutions"), data);
     if (data.view) cascade(section.querySelector(".cascade"), data);
   }
-  for (const button of document.querySelectorAll("button.more")) {
-    button.addEventListener("click", () => {
-      button.nextElementSibling.hidden = false;
-      button.remove();
-    });
-  }
 })();

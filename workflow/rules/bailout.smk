@@ -1,18 +1,21 @@
 from isingrisk.stages.bailout.settings import Formulations, Goal, PaperTerms, Search
 from isingrisk.stages.susceptibility.settings import Response
 
+# The firebreak does not use the paper's terms, so it does not rerun for them.
+TERMS_OF = {"firebreak": [Goal], "paper": [Goal, PaperTerms]}
+
 
 rule anneal_bailout:
     input:
         **GRAPH,
     output:
-        "results/{network}/samples/{formulation}.{solver}.npz",
+        "results/{network}/samples/{problem}.{solver}.npz",
     log:
-        "logs/{network}/{formulation}.{solver}.log",
+        "logs/{network}/{problem}.{solver}.log",
     benchmark:
-        "logs/{network}/{formulation}.{solver}.tsv"
+        "logs/{network}/{problem}.{solver}.tsv"
     wildcard_constraints:
-        formulation="firebreak|paper",
+        problem="firebreak|paper",
     conda:
         ENVIRONMENT
     threads: annealer_cores("bailout")
@@ -21,12 +24,11 @@ rule anneal_bailout:
         runtime=minutes(30, 5),
         qpu=uses_qpu,
     params:
-        goal=section("bailout", Goal),
-        terms=paper_terms,
+        **calls("anneal", STAGES["bailout"].anneal),
+        settings=lambda wildcards: uses(bailout=TERMS_OF[wildcards.problem])(wildcards),
         call=solver_call("bailout"),
-        code=code_of("anneal_bailout"),
     script:
-        "../../scripts/anneal_bailout.py"
+        "../../scripts/anneal.py"
 
 
 rule plan_bailout:
@@ -49,14 +51,10 @@ rule plan_bailout:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),
     params:
-        goal=section("bailout", Goal),
-        search=section("bailout", Search),
-        terms=section("bailout", PaperTerms),
-        annealed=section("bailout", Formulations),
-        seed=SEED,
-        code=code_of("bailout"),
+        **calls("step", "isingrisk.stages.bailout.compute:compute"),
+        settings=uses(bailout=[Goal, Search, PaperTerms, Formulations]),
     script:
-        "../../scripts/bailout.py"
+        "../../scripts/step.py"
 
 
 rule vary_budget:
@@ -77,12 +75,7 @@ rule vary_budget:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),
     params:
-        goal=section("bailout", Goal),
-        search=section("bailout", Search),
-        terms=section("bailout", PaperTerms),
-        annealed=section("bailout", Formulations),
-        response=section("susceptibility", Response),
-        seed=SEED,
-        code=code_of("budget_curve"),
+        **calls("step", "isingrisk.stages.bailout.curve:compute"),
+        settings=uses(bailout=[Goal, Search, PaperTerms, Formulations], susceptibility=[Response]),
     script:
-        "../../scripts/budget_curve.py"
+        "../../scripts/step.py"

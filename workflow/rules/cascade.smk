@@ -5,11 +5,13 @@ rule anneal_cascade:
     input:
         **GRAPH,
     output:
-        "results/{network}/samples/cascade.{solver}.npz",
+        "results/{network}/samples/{problem}.{solver}.npz",
     log:
-        "logs/{network}/cascade.{solver}.log",
+        "logs/{network}/{problem}.{solver}.log",
     benchmark:
-        "logs/{network}/cascade.{solver}.tsv"
+        "logs/{network}/{problem}.{solver}.tsv"
+    wildcard_constraints:
+        problem="cascade",
     conda:
         ENVIRONMENT
     threads: annealer_cores("cascade")
@@ -18,11 +20,11 @@ rule anneal_cascade:
         runtime=minutes(30, 5),
         qpu=uses_qpu,
     params:
-        terms=section("cascade", CascadeTerms),
+        **calls("anneal", STAGES["cascade"].anneal),
+        settings=uses(cascade=[CascadeTerms]),
         call=solver_call("cascade"),
-        code=code_of("anneal_cascade"),
     script:
-        "../../scripts/anneal_cascade.py"
+        "../../scripts/anneal.py"
 
 
 rule trace_cascade:
@@ -42,7 +44,7 @@ rule trace_cascade:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        terms=section("cascade", CascadeTerms),
-        code=code_of("cascade"),
+        **calls("step", "isingrisk.stages.cascade.compute:compute"),
+        settings=uses(cascade=[CascadeTerms]),
     script:
-        "../../scripts/cascade.py"
+        "../../scripts/step.py"

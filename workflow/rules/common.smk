@@ -9,19 +9,18 @@ from msgspec import to_builtins
 from msgspec.structs import replace
 from snakemake.settings.types import DeploymentMethod
 
-from isingrisk.errors import InputError, abridged
+from isingrisk.errors import InputError
 from isingrisk.paper.reported import NETWORKS as PAPER_NETWORKS
 from isingrisk.runner.config import load_config
 from isingrisk.runner.digest import fingerprint
 from isingrisk.runner.discovery import config_in_use
 from isingrisk.runner.drawings import COMPARISON, ENSEMBLE, LANDSCAPE
-from isingrisk.runner.handover import Plan, environment_for_rules, freeze, make_plan
+from isingrisk.runner.plan import Plan, environment_for_rules, freeze, make_plan
 from isingrisk.runner.interpreter import quote_interpreter
 from isingrisk.runner.manifest import read_manifest
 from isingrisk.runner.provenance import Provenance
-from isingrisk.solvers.catalogue import SOLVERS, SolverCall, Solving
-from isingrisk.stages.bailout.settings import Goal, PaperTerms
-from isingrisk.stages.draws.settings import DrawSettings
+from isingrisk.solvers.catalogue import SOLVERS, Solving
+from isingrisk.stages.analysis import samples_file
 from isingrisk.stages.registry import STAGES
 from isingrisk.storage import read_record
 
@@ -74,7 +73,7 @@ if workflow.is_main_process:
     logger.info(f"Stages: {PLANNED}", extra={"isingrisk_stages": PLANNED, "isingrisk_provenance": PROVENANCE})
     for name, work in WORK.items():
         for note in work.notes:
-            logger.info(f"{name}: {abridged(note)}", extra={"isingrisk_network": name})
+            logger.info(f"{name}: {note}", extra={"isingrisk_network": name})
 
 
 wildcard_constraints:
@@ -102,34 +101,52 @@ def code_of(*names):
     return lambda wildcards: fingerprint(*names)
 
 
-def setting(name):
-    return lambda wildcards: to_builtins(getattr(NETWORKS[wildcards.network], name))
+def calls(script, function):
+    """The params of a job whose script calls a "module:function"."""
+    return {"function": function, "code": code_of(script, function)}
 
 
-def section(stage, kind):
-    return lambda wildcards: to_builtins(NETWORKS[wildcards.network].section(stage, kind))
+def source(wildcards):
+    return to_builtins(NETWORKS[wildcards.network].source)
 
 
-def solver_call(stage):
+def section(wildcards, name, kind):
+    return NETWORKS[wildcards.network].section(name, kind)
+
+
+def uses(**kinds):
+    """The settings of a job: of each named section, the keys of these records. No other key reruns it."""
+
     def lookup(wildcards):
-        settings = NETWORKS[wildcards.network].section(stage, Solving).settings_of(wildcards.solver)
-        if SOLVERS[wildcards.solver].paid:  # so that naming another chip in Ocean's config reruns the job too
-            settings = replace(settings, solver=settings.solver or PLAN.chips.get(wildcards.solver))
-        store = f"results/{wildcards.network}/leap"
-        return to_builtins(SolverCall(solver=wildcards.solver, settings=settings, seed=SEED, store=store))
+        sections = {name: {} for name in kinds}
+        for name in kinds:
+            for kind in kinds[name]:
+                sections[name] |= to_builtins(section(wildcards, name, kind))
+        return {"sections": sections}
 
     return lookup
 
 
-def of_kind(banks):
-    """A pattern for the networks of banks, or for the others. With None it is for all."""
-    names = [name for name, settings in NETWORKS.items() if banks in (None, settings.source.is_banks)]
+def solver_call(stage):
+    def lookup(wildcards):
+        call = section(wildcards, stage, Solving).call(wildcards.solver, f"results/{wildcards.network}/leap")
+        if SOLVERS[wildcards.solver].paid:  # so that naming another chip in Ocean's config reruns the job too
+            chip = call.settings.solver or PLAN.chips.get(wildcards.solver)
+            call = replace(call, settings=replace(call.settings, solver=chip))
+        return to_builtins(call)
+
+    return lookup
+
+
+def of_kind(kind):
+    """A pattern for the networks of one kind. With None it is for all."""
+    names = [name for name, work in WORK.items() if kind in (None, work.kind)]
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
 def network_files():
     files = [f"results/{name}/ranking.csv" for name, work in WORK.items() if work.ranked]
-    return files + [f"results/{name}/exposures.csv" for name in NETWORKS if NETWORKS[name].source.is_banks]
+    return files + [f"results/{name}/exposures.csv" for name in NETWORKS if WORK[name].kind == "banks"]
 
 
 def caveat(wildcards):
@@ -148,7 +165,7 @@ def samples(name, stage, compared=True):
     solving = NETWORKS[name].section(stage, Solving)
     solvers = solving.solvers if compared else [solving.solver]
     pairs = [(problem, solver) for problem in work.problems for solver in solvers]
-    return [f"results/{name}/samples/{'.'.join(pair)}.npz" for pair in pairs if pair not in work.skipped]
+    return [f"results/{name}/{samples_file(*pair)}" for pair in pairs if pair not in work.skipped]
 
 
 def own_samples(stage):
@@ -167,7 +184,7 @@ def stage_files(stage):
     files = []
     for name, work in WORK.items():
         if stage in work.stages:
-            files += [f"results/{name}/{table}" for table in STAGES[stage].tables + work.stages[stage].tables]
+            files += [f"results/{name}/{table}" for table in STAGES[stage].tables]
             files += samples(name, stage)
     return files
 
@@ -196,7 +213,7 @@ def plots():
 def all_figures():
     files = []
     for name, work in WORK.items():
-        drawings = [drawing for stage in work.stages.values() for drawing in stage.drawings]
+        drawings = [drawing for stage in work.stages for drawing in STAGES[stage].drawings_for(work.kind)]
         files += [f"figures/{name}/{file}" for drawing in drawings for file in drawing.files]
     if PAPER:
         files += [f"figures/{file}" for file in LANDSCAPE.files]
@@ -211,7 +228,7 @@ def provenance(wildcards):
             "stages": PLANNED[name],
             "notes": work.notes,
             "files": NETWORKS[name].source.paths(),
-            "seed_given": NETWORKS[name].seed_institution is not None,
+            "seed_given": NETWORKS[name].contagion.seed_institution is not None,
             "ranked": work.ranked,
         }
         for name, work in WORK.items()
@@ -235,33 +252,23 @@ def ensembles(wildcards):
     return [f"results/{name}/ensemble.csv" for name in names]
 
 
-def bailout_only(wildcards):
-    """A network's settings without those of its other stages."""
-    settings = NETWORKS[wildcards.network]
-    return to_builtins(replace(settings, stages=("bailout",), sections={"bailout": settings.sections["bailout"]}))
+def earlier_summaries(stage):
+    """Of the stages whose results this one uses, where they run."""
+
+    def lookup(wildcards):
+        earlier = [other.name for other in STAGES[stage].after if other.name in PLANNED[wildcards.network]]
+        return [f"results/{wildcards.network}/{name}.json" for name in earlier]
+
+    return lookup
 
 
-def planned_bailout(wildcards):
-    """The plan that the draws put to the test, if the bailout stage runs."""
-    return [f"results/{wildcards.network}/bailout.json"] if "bailout" in WORK[wildcards.network].stages else []
+def batches(stage):
+    def lookup(wildcards):
+        work = WORK[wildcards.network].stages.get(stage)
+        numbers = range(work.batches if work else 0)
+        return [f"results/{wildcards.network}/{stage}/batch-{number}.npz" for number in numbers]
 
-
-def goal_of_draws(wildcards):
-    return section("bailout", Goal)(wildcards) if planned_bailout(wildcards) else to_builtins(Goal(budget=0))
-
-
-def draw_batches(wildcards):
-    batches = NETWORKS[wildcards.network].section("draws", DrawSettings).batches
-    return [f"results/{wildcards.network}/draws/batch-{number}.npz" for number in batches]
-
-
-def draws_in_batch(wildcards):
-    return list(NETWORKS[wildcards.network].section("draws", DrawSettings).batch(int(wildcards.batch)))
-
-
-def paper_terms(wildcards):
-    """The firebreak does not use the paper's terms, so it does not rerun for them."""
-    return section("bailout", PaperTerms)(wildcards) if wildcards.formulation == "paper" else {}
+    return lookup
 
 
 def size(wildcards):
@@ -282,7 +289,7 @@ def annealer_cores(stage):
     def count(wildcards):
         if not SOLVERS[wildcards.solver].ours:
             return 1
-        settings = NETWORKS[wildcards.network].section(stage, Solving).settings_of(wildcards.solver)
+        settings = section(wildcards, stage, Solving).settings_of(wildcards.solver)
         return 4 if settings.reads * settings.sweeps > LONG_ANNEAL else cores(wildcards)
 
     return count

@@ -1,10 +1,11 @@
 from isingrisk.stages.bailout.settings import Search
+from isingrisk.stages.draws.settings import DrawSettings
 
 
 rule replay_draws:
     input:
         **GRAPH,
-        bailout=planned_bailout,
+        earlier=earlier_summaries("draws"),
     output:
         "results/{network}/draws/batch-{batch}.npz",
     log:
@@ -19,10 +20,8 @@ rule replay_draws:
         mem_mb=megabytes(300),
         runtime=minutes(30, 30),
     params:
-        draws=draws_in_batch,
-        goal=goal_of_draws,
-        search=section("bailout", Search),
-        seed=SEED,
+        draws=lambda wildcards: list(section(wildcards, "draws", DrawSettings).batch(int(wildcards.batch))),
+        settings=uses(bailout=[Search]),
         code=code_of("replay_draws"),
     script:
         "../../scripts/replay_draws.py"
@@ -31,8 +30,8 @@ rule replay_draws:
 rule pool_draws:
     input:
         **GRAPH,
-        bailout=planned_bailout,
-        batches=draw_batches,
+        earlier=earlier_summaries("draws"),
+        batches=batches("draws"),
     output:
         table="results/{network}/draws.csv",
         outcomes="results/{network}/draw_outcomes.csv",
@@ -45,7 +44,7 @@ rule pool_draws:
         mem_mb=megabytes(300),
         runtime=minutes(30, 30),
     params:
-        goal=goal_of_draws,
-        code=code_of("pool_draws"),
+        **calls("step", "isingrisk.stages.draws.compute:compute"),
+        settings=uses(),
     script:
-        "../../scripts/pool_draws.py"
+        "../../scripts/step.py"

@@ -1,3 +1,7 @@
+from isingrisk.contagion.contagion import ContagionSettings
+from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
+
+
 rule ensemble:
     input:
         "figures/ensemble.png",
@@ -17,10 +21,10 @@ rule draw_ensemble:
         mem_mb=megabytes(100),
         runtime=minutes(30, 30),
     params:
-        settings=bailout_only,
+        source=source,
+        settings=uses(contagion=[ContagionSettings], bailout=[Goal, Search, PaperTerms]),
         draws=CONFIG.ensemble.draws,
         effort=CONFIG.ensemble.effort,
-        seed=SEED,
         code=code_of("ensemble"),
     script:
         "../../scripts/ensemble.py"

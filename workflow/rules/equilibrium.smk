@@ -5,13 +5,13 @@ rule anneal_valuation:
     input:
         network=GRAPH["network"],
     output:
-        "results/{network}/samples/{formulation}.{solver}.npz",
+        "results/{network}/samples/{problem}.{solver}.npz",
     log:
-        "logs/{network}/{formulation}.{solver}.log",
+        "logs/{network}/{problem}.{solver}.log",
     benchmark:
-        "logs/{network}/{formulation}.{solver}.tsv"
+        "logs/{network}/{problem}.{solver}.tsv"
     wildcard_constraints:
-        formulation="step|valuation",
+        problem="step|valuation",
     conda:
         ENVIRONMENT
     threads: annealer_cores("equilibrium")
@@ -20,12 +20,11 @@ rule anneal_valuation:
         runtime=minutes(30, 5),
         qpu=uses_qpu,
     params:
-        grid=section("equilibrium", Grid),
-        step=section("equilibrium", StepGrid),
+        **calls("anneal", STAGES["equilibrium"].anneal),
+        settings=uses(equilibrium=[Grid, StepGrid]),
         call=solver_call("equilibrium"),
-        code=code_of("anneal_valuation"),
     script:
-        "../../scripts/anneal_valuation.py"
+        "../../scripts/anneal.py"
 
 
 rule solve_equilibrium:
@@ -45,9 +44,7 @@ rule solve_equilibrium:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        grid=section("equilibrium", Grid),
-        step=section("equilibrium", StepGrid),
-        banks=section("equilibrium", BankSettings),
-        code=code_of("equilibrium"),
+        **calls("step", "isingrisk.stages.equilibrium.compute:compute"),
+        settings=uses(equilibrium=[Grid, StepGrid, BankSettings]),
     script:
-        "../../scripts/equilibrium.py"
+        "../../scripts/step.py"

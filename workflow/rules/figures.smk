@@ -15,7 +15,7 @@ for drawing, sources, subfolder in plots():
         log:
             f"logs/{subfolder}plot_{drawing.name}.log",
         wildcard_constraints:
-            network=of_kind(drawing.banks),
+            network=of_kind(drawing.kind),
         localrule: True
         conda:
             ENVIRONMENT
@@ -26,9 +26,10 @@ for drawing, sources, subfolder in plots():
         params:
             figures=drawing.figures,
             pages=drawing.pages,
+            empty=drawing.empty,
             caveat=caveat,
             dpi=CONFIG.figures.dpi,
-            code=code_of("plot", *drawing.figures.values(), *drawing.pages.values()),
+            code=code_of("plot", *drawing.functions),
         script:
             "../../scripts/plot.py"
 

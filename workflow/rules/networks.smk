@@ -1,3 +1,6 @@
+from isingrisk.contagion.contagion import ContagionSettings
+
+
 rule networks:
     input:
         network_files(),
@@ -13,7 +16,7 @@ rule store_network:
     log:
         "logs/{network}/store_network.log",
     wildcard_constraints:
-        network=of_kind(banks=False),
+        network=of_kind("holdings"),
     localrule: True
     conda:
         ENVIRONMENT
@@ -22,7 +25,7 @@ rule store_network:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        source=setting("source"),
+        source=source,
         code=code_of("network"),
     script:
         "../../scripts/network.py"
@@ -34,7 +37,7 @@ use rule store_network as store_banks with:
         links="results/{network}/exposures.csv",
         institutions="results/{network}/institutions.csv",
     wildcard_constraints:
-        network=of_kind(banks=True),
+        network=of_kind("banks"),
 
 
 rule theta_graph:
@@ -53,9 +56,7 @@ rule theta_graph:
         mem_mb=megabytes(200),
         runtime=minutes(10, 2),
     params:
-        rule=setting("rule"),
-        theta=setting("theta"),
-        seed_institution=setting("seed_institution"),
-        code=code_of("contagion"),
+        **calls("step", "isingrisk.stages.ranking:compute"),
+        settings=uses(contagion=[ContagionSettings]),
     script:
-        "../../scripts/contagion.py"
+        "../../scripts/step.py"

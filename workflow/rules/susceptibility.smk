@@ -21,11 +21,10 @@ rule estimate_susceptibility:
         mem_mb=megabytes(100),
         runtime=minutes(10, 5),
     params:
-        sampling=section("susceptibility", Sampling),
-        seed=SEED,
-        code=code_of("susceptibility"),
+        **calls("step", "isingrisk.stages.susceptibility.compute:compute"),
+        settings=uses(susceptibility=[Sampling]),
     script:
-        "../../scripts/susceptibility.py"
+        "../../scripts/step.py"
 
 
 rule vary_lambda:
@@ -44,8 +43,7 @@ rule vary_lambda:
         mem_mb=megabytes(100),
         runtime=minutes(10, 5),
     params:
-        sweep=section("susceptibility", Sweep),
-        seed=SEED,
-        code=code_of("lambda_sweep"),
+        **calls("step", "isingrisk.stages.susceptibility.sweep:compute"),
+        settings=uses(susceptibility=[Sweep]),
     script:
-        "../../scripts/lambda_sweep.py"
+        "../../scripts/step.py"

@@ -20,8 +20,7 @@ rule find_worst_shock:
         mem_mb=megabytes(500),
         runtime=minutes(20, 10),
     params:
-        settings=section("worst_shock", ShockSettings),
-        seed=SEED,
-        code=code_of("worst_shock"),
+        **calls("step", "isingrisk.stages.worst_shock.compute:compute"),
+        settings=uses(worst_shock=[ShockSettings]),
     script:
-        "../../scripts/worst_shock.py"
+        "../../scripts/step.py"

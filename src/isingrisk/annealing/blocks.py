@@ -1,4 +1,4 @@
-"""Spread blocks of reads over threads, each block with a random stream of its own."""
+"""CascadeArrays blocks of reads over threads, each block with a random stream of its own."""
 
 import sys
 from collections.abc import Callable

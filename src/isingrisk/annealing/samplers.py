@@ -102,27 +102,64 @@ class _Sampler(dimod.Sampler):
 
 
 class SASampler(_Sampler):
-    """Simulated annealing: sweeps of single flips while β rises."""
+    """Simulated annealing of any binary quadratic model: sweeps of single flips while β rises.
+
+    Parameters
+    ----------
+    num_reads, num_sweeps, seed, beta_range
+        These and dwave-neal's [other common arguments](library.md#samplers). None takes a default.
+    num_threads
+        A seed gives the same samples on any number of threads.
+    domain_moves
+        Whether to end by flipping groups of linked variables that agree.
+
+    Returns
+    -------
+    dimod.SampleSet
+        From `sample(bqm, ...)`, which takes the parameters.
+
+    References
+    ----------
+    Kirkpatrick, Gelatt and Vecchi (1983), Optimization by simulated annealing.
+
+    Examples
+    --------
+    >>> from isingrisk.annealing import SASampler
+    >>> SASampler().sample_ising({"a": 1}, {("a", "b"): -1}, num_sweeps=50, seed=1).first.energy.item()
+    -2.0
+    """
 
     def sample(self, bqm: dimod.BQM | Qubo, *ordered: Any, **options: Any) -> dimod.SampleSet:
-        """Anneal `bqm`. A seed gives the same samples on any number of threads.
-
-        The options are those of dwave-neal (`num_reads`, `num_sweeps`, `seed`, `beta_range`, `beta_schedule`,
-        `beta_schedule_type`, `num_sweeps_per_beta`, `initial_states`, `initial_states_generator` and
-        `interrupt_function`), with `num_threads` and `domain_moves`. None takes a default.
-
-        `beta_range` defaults to the model's own scales; equal ends sample the Boltzmann law.
-        `domain_moves` defaults to on where the schedule cools and every coupling attracts.
-        """
+        """Anneal `bqm`. Options by position are in dwave-neal's order."""
         if len(ordered) > len(_NEALS_ORDER):
             raise TypeError(f"sample takes at most {len(_NEALS_ORDER)} options by position")
         return self._anneal(bqm, None, 1, 1, **dict(zip(_NEALS_ORDER, ordered)), **options)
 
 
 class SQASampler(_Sampler):
-    """Simulated quantum annealing of `E(σᶻ) − Γ Σσˣ` on P Trotter slices, with the weight
+    """Simulated quantum annealing of `E(σᶻ) − Γ Σσˣ`, by path-integral Monte Carlo on P Trotter slices.
 
-    `exp(−(β/P) Σ_k E(s_k) + K Σ_k s_k·s_{k+1})`, `K = −½ ln tanh(βΓ/P)`.
+    A state's weight is `exp(−(β/P) Σ_k E(s_k) + K Σ_k s_k·s_{k+1})`, with `K = −½ ln tanh(βΓ/P)`.
+
+    Parameters
+    ----------
+    gamma_range, num_slices
+        The first and the last Γ, and P. The other arguments are those of `SASampler`.
+
+    Returns
+    -------
+    dimod.SampleSet
+        From `sample(bqm, ...)`, which takes the parameters.
+
+    References
+    ----------
+    Martoňák, Santoro and Tosatti (2002), Quantum annealing by the path-integral Monte Carlo method.
+
+    Examples
+    --------
+    >>> from isingrisk.annealing import SQASampler
+    >>> SQASampler().sample_ising({"a": 1}, {("a", "b"): -1}, num_sweeps=50, seed=1).first.energy.item()
+    -2.0
     """
 
     def sample(
@@ -133,7 +170,28 @@ class SQASampler(_Sampler):
 
 
 class SQAPTSampler(_Sampler):
-    """SQA on a ladder of replicas that exchange β and Γ after each sweep."""
+    """Simulated quantum annealing with parallel tempering: replicas exchange β and Γ after each sweep.
+
+    Parameters
+    ----------
+    num_replicas
+        The replicas behind each read. The other arguments are those of `SQASampler`.
+
+    Returns
+    -------
+    dimod.SampleSet
+        From `sample(bqm, ...)`, which takes the parameters.
+
+    References
+    ----------
+    Hukushima and Nemoto (1996), Exchange Monte Carlo method and application to spin glass simulations.
+
+    Examples
+    --------
+    >>> from isingrisk.annealing import SQAPTSampler
+    >>> SQAPTSampler().sample_ising({"a": 1}, {("a", "b"): -1}, num_sweeps=50, seed=1).first.energy.item()
+    -2.0
+    """
 
     def sample(
         self,

@@ -3,7 +3,8 @@
 import numpy as np
 from msgspec import Struct
 
-from isingrisk.contagion.scenario import Contagion
+from isingrisk.contagion.contagion import Contagion
+from isingrisk.contagion.rules import balance_sheet_rule, default_rule
 
 _MUCH = 0.25  # of the larger cascade
 
@@ -24,20 +25,20 @@ class Overlap(Struct, frozen=True, kw_only=True):
         """For results under the θ-graph."""
         value = "only that one fails" if self.value == 1 else f"{self.value:,} fail"
         return (
-            f"The two rules disagree. With {seed_institution} failing first, {self.graph:,} fail on "
-            "the θ-graph, but by "
-            f"the balance sheets, after the shock if one is set, {value}. The θ-graph ignores size, "
-            "capital and the shock, so believe "
-            "the balance sheets, and set `rule: value` before you act on a plan."
+            f"The two rules disagree. With {seed_institution} failing first, {self.graph:,} fail on the θ-graph, "
+            f"but by the balance sheets, after the shock if one is set, {value}. The θ-graph ignores size, capital "
+            "and the shock, so believe the balance sheets, and set `rule: value` before you act on a plan."
         )
 
 
 def overlap(contagion: Contagion, rescued: np.ndarray | None = None) -> Overlap | None:
-    """None for a network that has only one of the two rules."""
-    if contagion.network.premises.banks or contagion.network.missing:
+    """None unless the network's default rule ignores its balance sheets, and it has them."""
+    network = contagion.network
+    rough = default_rule(network.kind)
+    if rough == balance_sheet_rule(rough) or network.missing:
         return None
-    graph = contagion.model_under("graph").fails(rescued)
-    value = contagion.model_under("value").fails(rescued)
+    graph = contagion.model_under(rough).fails(rescued)
+    value = contagion.model_under(balance_sheet_rule(rough)).fails(rescued)
     return Overlap(
         graph=int(graph.sum()),
         value=int(value.sum()),

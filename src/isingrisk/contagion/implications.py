@@ -5,24 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from isingrisk.contagion.threshold import SparseHits, ThresholdModel
+from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.network.losses import SparseLosses
 
 
 @dataclass(frozen=True)
 class Implications:
     """`links[j, i]` is the weight of "if j fails, so does i", and none is below `least_weight`.
 
-    The `doomed` fail unless rescued, as if linked with weight 1 to something that has failed.
+    The fundamental defaults fail unless rescued, as if linked with weight 1 to something that has failed.
     """
 
     links: sparse.csr_array
     least_weight: float
-    doomed: np.ndarray
+    fundamental_defaults: np.ndarray
     trigger: int | None
 
     def survival_penalty(self, strength: float, trigger_penalty: float) -> np.ndarray:
-        """What an energy charges for leaving standing the trigger, or one of the doomed."""
-        penalty = np.where(self.doomed, float(strength), 0.0)
+        """What an energy charges if the trigger, or a fundamental default, is marked as surviving."""
+        penalty = np.where(self.fundamental_defaults, float(strength), 0.0)
         if self.trigger is not None:
             penalty[self.trigger] = trigger_penalty
         return penalty
@@ -32,7 +33,9 @@ class Implications:
         return {} if self.trigger is None else {self.trigger: 1}
 
     def threshold_model(self) -> ThresholdModel:
-        return ThresholdModel(SparseHits(self.links.sign()), np.where(self.doomed, -1.0, 0.0), self.trigger)
+        return ThresholdModel(
+            SparseLosses(self.links.sign()), np.where(self.fundamental_defaults, -1.0, 0.0), self.trigger
+        )
 
 
 def ising_form(links: sparse.csr_array, strength: float) -> tuple[sparse.csr_array, np.ndarray]:

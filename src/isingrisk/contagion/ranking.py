@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.contagion.threshold import ThresholdModel, in_blocks
 from isingrisk.lazy import csgraph, pd
-from isingrisk.network.holdings import COLUMNS_AT_ONCE
 
 
 def cascade_sizes(model: ThresholdModel) -> tuple[np.ndarray, np.ndarray]:
@@ -34,15 +33,12 @@ def worst_first(table: pd.DataFrame) -> pd.DataFrame:
 
 def avoided_by_rescue(model: ThresholdModel) -> np.ndarray:
     """The failures that rescuing each institution alone would avoid, its own included."""
-    n = len(model.margin)
-    candidates = model.at_risk[~model.is_trigger[model.at_risk]]
     waves = model.waves()
-    avoided = np.zeros(n, int)
-    for first in range(0, len(candidates), COLUMNS_AT_ONCE):
-        chosen = candidates[first : first + COLUMNS_AT_ONCE]
-        earlier = (waves[:, None] >= 0) & (waves[:, None] <= waves[chosen])  # they fell without its help
-        rescued = np.arange(n)[:, None] == chosen
-        avoided[chosen] = len(model.at_risk) - model.grown(earlier & ~rescued, rescued).sum(axis=0)
+    avoided = np.zeros(model.size, int)
+    for chosen in in_blocks(model.at_risk[~model.is_trigger[model.at_risk]]):
+        rescued = chosen[:, None] == np.arange(model.size)
+        earlier = (waves >= 0) & (waves <= waves[chosen, None])  # they fail whether or not it does
+        avoided[chosen] = len(model.at_risk) - model.continued(earlier & ~rescued, rescued).sum(axis=1)
     return avoided
 
 
@@ -59,17 +55,15 @@ def _by_search(links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _by_replay(model: ThresholdModel) -> tuple[np.ndarray, np.ndarray]:
-    """A column for each trigger. Each starts from those that fail in any case."""
-    n = len(model.margin)
-    anyway = model.fails()
-    sizes, dependents = np.zeros(n, int), np.zeros(n, int)
-    for first in range(0, n, COLUMNS_AT_ONCE):
-        triggers = np.arange(first, min(n, first + COLUMNS_AT_ONCE))
-        alone = np.arange(n)[:, None] == triggers
-        direct = model.felled_by(alone) & ~alone
-        dependents[triggers] = direct[~model.doomed].sum(axis=0)
-        fails = alone | direct | anyway[:, None]
-        growing = ~anyway[triggers] & (fails.sum(axis=0) > 1)
-        fails[:, growing] = model.grown(fails[:, growing], np.zeros((n, growing.sum()), bool))
-        sizes[triggers] = fails.sum(axis=0)
+    """A row for each trigger. Each starts from those that fail in any case."""
+    everyone, anyway = np.arange(model.size), model.fails()
+    sizes, dependents = np.zeros((2, model.size), int)
+    for triggers in in_blocks(everyone):
+        alone = triggers[:, None] == everyone
+        direct = model.buffer_exceeded(alone) & ~alone
+        dependents[triggers] = (direct & ~model.fundamental_defaults).sum(axis=1)
+        fails = alone | direct | anyway
+        growing = ~anyway[triggers] & (fails.sum(axis=1) > 1)
+        fails[growing] = model.continued(fails[growing], np.zeros_like(fails[growing]))
+        sizes[triggers] = fails.sum(axis=1)
     return sizes, dependents

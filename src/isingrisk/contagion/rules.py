@@ -1,53 +1,129 @@
-"""The list of contagion rules."""
+"""The contagion rules, and their registry."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
+from msgspec import convert
 from scipy import sparse
 
-from isingrisk.contagion import capital, graph, value
-from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.contagion.rule import Rule
 from isingrisk.errors import InputError
-from isingrisk.network.kinds import AnyNetwork
-from isingrisk.network.premises import Premises
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.base import BaseNetwork, Buffers
+from isingrisk.network.holdings import Network
+from isingrisk.network.loading import KINDS
+from isingrisk.network.losses import Losses, SparseLosses
+from isingrisk.network.scenario import Scenario
 from isingrisk.wording import percent
 
 
-@dataclass(frozen=True)
-class Rule:
-    title: str  # completes "under …"
-    lacks: Callable[[AnyNetwork], str | None]  # completes "the rule needs …", or None if the network will do
-    threshold_model: Callable[[AnyNetwork, sparse.csr_array], ThresholdModel]  # from a network and its θ-graph
+class GraphRule(Rule, frozen=True):
+    """The paper's rule: a loss of 1 on each link of the θ-graph, against a buffer of 0."""
+
+    theta: float
+
+    title = "θ-graph"
+    meaning = (
+        "A rough rule for when only holdings are known. An institution fails with any other of which it holds more "
+        "than the share θ, directly or through others. It ignores size, capital and any shock."
+    )
+    kind = Network.kind
+    follows_balance_sheets = False
+    additive = True
+
+    def lacks(self, network: BaseNetwork) -> None:
+        return None
+
+    def buffers(self, network: BaseNetwork, scenario: Scenario) -> Buffers:
+        return Buffers(np.zeros(len(network)), np.zeros(len(network)))
+
+    def losses(self, network: BaseNetwork, scenario: Scenario, graph: sparse.csr_array | None) -> Losses:
+        assert graph is not None
+        return SparseLosses(graph.sign())
+
+    def in_words(self, network: BaseNetwork) -> str:
+        return f"the {self.title}, at θ = {self.theta:g}"
 
 
-RULES = {
-    "graph": Rule("the θ-graph", graph.lacks, graph.threshold_model),
-    "value": Rule("the value cascade", value.lacks, value.threshold_model),
-    "capital": Rule("the capital rule", capital.lacks, capital.threshold_model),
-}
+class ValueRule(Rule, frozen=True):
+    """Elliott, Golub and Jackson (2014)."""
+
+    title = "value cascade"
+    meaning = (
+        "An institution fails when its market value falls below its threshold. Its failure destroys its failure cost, "
+        "which its holders bear."
+    )
+    kind = Network.kind
+    additive = True
 
 
-def default_rule(premises: Premises) -> str:
-    return "capital" if premises.banks else "graph"
+class CapitalRule(Rule, frozen=True):
+    """Furfine (2003)."""
+
+    title = "capital rule"
+    meaning = (
+        "A bank fails when its losses exceed its capital. They come from the shock, and from loans to failed banks."
+    )
+    kind = BankNetwork.kind
+    additive = True
+
+    def importance(self, network: BaseNetwork, scenario: Scenario) -> dict[str, np.ndarray | float]:
+        from isingrisk.contagion.debtrank import debtrank_columns  # only now, since it needs numba
+
+        assert isinstance(network, BankNetwork)
+        return debtrank_columns(network, scenario)
 
 
-def rule_in_words(rule: str, premises: Premises) -> str:
-    if premises.loss_given_default is None:
-        return f"under {RULES[rule].title}"
-    return f"under {RULES[rule].title} with {percent(premises.loss_given_default)} of a loan lost on default"
+# The first rule for a kind of network is its default.
+RULES: dict[str, type[Rule]] = {"graph": GraphRule, "value": ValueRule, "capital": CapitalRule}
 
 
-def conditions(rule: str, premises: Premises, theta: float | None = None, seed_institution: str | None = None) -> str:
+def default_rule(kind: str) -> str:
+    return next(name for name, rule in RULES.items() if rule.kind == kind)
+
+
+def parameter_names() -> list[str]:
+    """The keys of a network that some rule takes, beyond θ."""
+    return sorted({name for rule in RULES.values() for name in rule.__struct_fields__} - {"theta"})
+
+
+def balance_sheet_rule(name: str) -> str:
+    """The rule itself if it follows the balance sheets, and otherwise the first one for its networks that does."""
+    fitting = (other for other in (name, *RULES) if RULES[other].kind == RULES[name].kind)
+    return next(other for other in fitting if RULES[other].follows_balance_sheets)
+
+
+def rule_for(network: BaseNetwork, name: str, parameters: Mapping[str, Any]) -> Rule:
+    """The rule with those of the `parameters` that it takes, once the network is found to have what it needs."""
+    if name not in RULES:
+        raise InputError(f"rule must be one of {', '.join(RULES)}, not {name!r}.")
+    if RULES[name].kind != network.kind:
+        raise InputError(
+            f"rule: {name} needs `{KINDS[RULES[name].kind].links_name}`, and this is a network of {network.kind}, "
+            f"whose rule is {default_rule(network.kind)}."
+        )
+    rule = convert(parameters, RULES[name])
+    if needed := rule.lacks(network):
+        raise InputError(f"rule: {name} needs {needed}.")
+    return rule
+
+
+def rule_in_words(rule: str | None, assumed: Assumptions) -> str:
+    """Older results name no rule where it is their network's default."""
+    title = RULES[rule or default_rule(assumed.kind)].title
+    if assumed.loss_given_default is None:
+        return f"under the {title}"
+    return f"under the {title} with {percent(assumed.loss_given_default)} of a loan lost on default"
+
+
+def conditions(
+    rule: str | None, assumed: Assumptions, theta: float | None = None, seed_institution: str | None = None
+) -> str:
     """The rule, the shock, the kind of links and the seed under which a result holds, as a clause."""
     seed = "" if seed_institution is None else f", with {seed_institution} failing first"
-    if rule == "graph":
+    if rule and not RULES[rule].follows_balance_sheets:
         at = "" if theta is None else f" at θ = {theta:g}"
-        return f"on the θ-graph{at}" + (", which ignores the shock" if premises.shock else "") + seed
-    return f"{rule_in_words(rule, premises)}, {premises.after_shock}{premises.on_links}{seed}"
-
-
-def check_rule(network: AnyNetwork, rule: str) -> None:
-    if rule not in RULES:
-        raise InputError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
-    if needed := RULES[rule].lacks(network):
-        raise InputError(f"rule: {rule} needs {needed}.")
+        return f"on the {RULES[rule].title}{at}" + (", which ignores the shock" if assumed.shock else "") + seed
+    return f"{rule_in_words(rule, assumed)}, {assumed.after_shock}{assumed.on_links}{seed}"

@@ -1,115 +1,96 @@
-"""The one model of contagion: i fails when `Σ_j hit_ij x_j > margin_i`. A tie survives."""
+"""The one model of contagion: an institution fails when its losses exceed its buffer. A tie survives."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from isingrisk.lazy import csgraph, pd
+from isingrisk.network.holdings import COLUMNS_AT_ONCE
+from isingrisk.network.losses import AdditiveLosses, Losses, SparseLosses
 
-# A hit below this share of a margin is left out of the list. The share is coarser where many are at risk.
+# A loss below this share of a buffer is left out of the matrix. The share is coarser where many are at risk.
 _FINE_SHARE, _COARSE_SHARE = 1e-7, 1e-3
 _FINE_UP_TO = 100
 
 
-class Hits(Protocol):
-    """What each failure costs the others. The matrix may be too dense to hold."""
-
-    def losses(self, fails: np.ndarray) -> np.ndarray:
-        """`Σ_j hit_ij x_j`, for a mask x or for one in each column."""
-
-    def listed(self, sources: np.ndarray, floor: np.ndarray) -> sparse.csr_array:
-        """`hit_ij` at [j, i] for j in `sources`. Other rows, and hits of at most `floor[i]`, may be left out."""
-
-
-@dataclass(frozen=True)
-class SparseHits:
-    """Hits that are held in full, with `hit_ij` at [j, i]."""
-
-    matrix: sparse.csr_array
-
-    def losses(self, fails: np.ndarray) -> np.ndarray:
-        return self._by_target @ fails
-
-    def listed(self, sources: np.ndarray, floor: np.ndarray) -> sparse.csr_array:
-        return self.matrix
-
-    @cached_property
-    def _by_target(self) -> sparse.csr_array:
-        return sparse.csr_array(self.matrix.T)
-
-
 @dataclass(frozen=True)
 class ThresholdModel:
-    """The institution at `trigger`, if there is one, fails first whatever its margin.
+    """A network under a rule, in one scenario or in a batch of them.
 
-    The doomed fail in the wave after it, or with `doomed_first` beside it. Each margin includes its `tolerance`.
+    Masks of institutions may have a leading axis, for a batch of scenarios or of rescue plans. The `trigger` fails
+    first, whatever its buffer. Fundamental defaults, whose buffer is negative, fail in the wave after it, or with
+    `shock_first` in the same wave.
     """
 
-    hits: Hits
-    margin: np.ndarray
-    trigger: int | None = None
-    doomed_first: bool = False
+    losses: Losses
+    buffer: np.ndarray  # with its `tolerance` for rounding added
+    trigger: int | np.ndarray | None = None
+    shock_first: bool = False
     tolerance: np.ndarray | float = 0.0
+    additive: bool = True  # several failures cost the sum of what each costs alone. Most bounds rely on that
 
-    @cached_property
-    def graph(self) -> sparse.csr_array | None:
-        """The hits, where each is fatal alone and nobody fails without one. A cascade is then a search."""
-        if not isinstance(self.hits, SparseHits) or (self.margin < 0).any():
-            return None
-        matrix = self.hits.matrix
-        return matrix if (matrix.data > self.margin[matrix.indices]).all() else None
+    @property
+    def size(self) -> int:
+        return self.buffer.shape[-1]
 
     @property
     def is_trigger(self) -> np.ndarray:
-        return np.arange(len(self.margin)) == self.trigger
+        return np.arange(self.size) == np.expand_dims(-1 if self.trigger is None else self.trigger, -1)
 
     @property
-    def doomed(self) -> np.ndarray:
-        """Those that fail without any hit, unless rescued."""
-        return (self.margin < 0) & ~self.is_trigger
+    def fundamental_defaults(self) -> np.ndarray:
+        """Those that fail without any other's failure, unless rescued."""
+        return (self.buffer < 0) & ~self.is_trigger
 
-    def felled_by(self, fails: np.ndarray) -> np.ndarray:
-        """Those whose losses exceed their margins, for a mask of failures or for one in each column."""
-        return (self.margin < self.hits.losses(fails).T).T
+    def buffer_exceeded(self, fails: np.ndarray) -> np.ndarray:
+        return self.buffer < self.losses.of(fails)
 
-    def front(self) -> np.ndarray:
-        """The doomed, and those that the trigger fells directly. Rescuing them all stops the cascade."""
-        return self.felled_by(self.is_trigger) & ~self.is_trigger
+    def first_round(self) -> np.ndarray:
+        """The fundamental defaults, and those that fail with the trigger alone. Rescuing them stops the cascade."""
+        return self.buffer_exceeded(self.is_trigger) & ~self.is_trigger
 
     def waves(self, rescued: np.ndarray | None = None) -> np.ndarray:
         """The wave in which each institution fails, and −1 for a survivor. The rescued pass nothing on."""
-        exposed = np.ones(len(self.margin), bool) if rescued is None else np.logical_not(rescued)
-        if self.graph is not None and self.trigger is not None:
+        exposed = np.ones(self.size, bool) if rescued is None else np.logical_not(rescued)
+        if np.isscalar(self.trigger) and exposed.ndim == 1 and self.graph is not None:
             links = sparse.csr_array(self.graph * exposed)
             links.eliminate_zeros()
             distance = csgraph.dijkstra(links, indices=self.trigger, unweighted=True)
             return np.where(np.isfinite(distance), distance, -1).astype(int)
-        waves = np.where(self.is_trigger, 0, -1)
-        if self.doomed_first:
-            waves[self.doomed & exposed] = 0
+        first = self.is_trigger | (self.fundamental_defaults & exposed & self.shock_first)
+        waves = np.where(first, 0, -1)
         while True:
-            falls = self.felled_by(waves >= 0) & (waves < 0) & exposed
-            if not falls.any():
+            defaults = self.buffer_exceeded(waves >= 0) & (waves < 0) & exposed
+            waves = np.where(defaults, waves.max(axis=-1, keepdims=True) + 1, waves)
+            if not defaults.any():
                 return waves
-            waves[falls] = waves.max() + 1
 
     def fails(self, rescued: np.ndarray | None = None) -> np.ndarray:
         return self.waves(rescued) >= 0
 
-    def grown(self, fails: np.ndarray, rescued: np.ndarray) -> np.ndarray:
-        """Many cascades at once: each column of `fails` run to its end, with that of `rescued` spared."""
+    # The rest is for one scenario.
+
+    def continued(self, fails: np.ndarray, rescued: np.ndarray) -> np.ndarray:
+        """Each row of `fails` run to the end of its cascade, with that row of `rescued` spared."""
         fails = fails.copy()
-        growing = np.arange(fails.shape[1])
+        growing = np.arange(len(fails))
         while len(growing):
-            falls = self.felled_by(fails[:, growing]) & ~fails[:, growing] & ~rescued[:, growing]
-            fails[:, growing] |= falls
-            growing = growing[falls.any(axis=0)]
+            defaults = self.buffer_exceeded(fails[growing]) & ~fails[growing] & ~rescued[growing]
+            fails[growing] |= defaults
+            growing = growing[defaults.any(axis=1)]
         return fails
+
+    @cached_property
+    def graph(self) -> sparse.csr_array | None:
+        """The losses, where each alone exceeds its buffer and none is negative. A cascade is then a graph search."""
+        if not isinstance(self.losses, SparseLosses) or self.buffer.ndim > 1 or (self.buffer < 0).any():
+            return None
+        matrix = self.losses.by_source
+        return matrix if self.additive and (matrix.data > self.buffer[matrix.indices]).all() else None
 
     @cached_property
     def at_risk(self) -> np.ndarray:
@@ -118,22 +99,33 @@ class ThresholdModel:
         return np.lexsort((~self.is_trigger, waves))[np.sum(waves < 0) :]
 
     @cached_property
-    def hits_at_risk(self) -> sparse.csr_array:
-        """The hits among `at_risk`, in its order. Tiny ones may be missing, which keeps lower bounds valid."""
+    def losses_at_risk(self) -> sparse.csr_array:
+        """The matrix of losses among `at_risk`, in its order. Tiny ones may be missing, so lower bounds still hold."""
+        assert self.additive and isinstance(self.losses, AdditiveLosses), "only additive losses form a matrix"
         at_risk = self.at_risk
         share = _FINE_SHARE if len(at_risk) <= _FINE_UP_TO else _COARSE_SHARE
-        floor = np.full(len(self.margin), np.inf)
-        exposed = at_risk[self.margin[at_risk] >= 0]
-        floor[exposed] = share * self.margin[exposed]
-        return sparse.csr_array(self.hits.listed(at_risk, floor)[at_risk][:, at_risk])
+        floor = np.full(self.size, np.inf)
+        exposed = at_risk[self.buffer[at_risk] >= 0]
+        floor[exposed] = share * self.buffer[exposed]
+        return sparse.csr_array(self.losses.matrix(at_risk, floor)[at_risk][:, at_risk])
 
-    def fatal_links(self) -> sparse.csr_array:
-        """Ones at [j, i] where j's failure alone fells an i that is not doomed."""
-        floor = np.where(self.margin < 0, np.inf, self.margin)
-        links = sparse.csr_array(self.hits.listed(np.arange(len(floor)), floor), copy=True)
-        links.data = (links.data > floor[links.indices]).astype(float)
-        links.eliminate_zeros()
-        return links
+    def single_default_links(self) -> sparse.csr_array:
+        """Ones at [j, i] where j's failure alone makes i fail, and i is no fundamental default."""
+        floor = np.where(self.buffer < 0, np.inf, self.buffer)
+        everyone = np.arange(self.size)
+        if self.additive and isinstance(self.losses, AdditiveLosses):
+            links = sparse.csr_array(self.losses.matrix(everyone, floor), copy=True)
+            links.data = (links.data > floor[links.indices]).astype(float)
+            links.eliminate_zeros()
+            return links
+        alone = (part[:, None] == everyone for part in in_blocks(everyone))
+        blocks = [sparse.csr_array((self.losses.of(fails) > floor) & ~fails, dtype=float) for fails in alone]
+        return sparse.csr_array(sparse.vstack(blocks))
+
+
+def in_blocks(positions: np.ndarray) -> list[np.ndarray]:
+    """Parts of a size that suits one batch of cascades."""
+    return [positions[first : first + COLUMNS_AT_ONCE] for first in range(0, len(positions), COLUMNS_AT_ONCE)]
 
 
 def wave_column(waves: np.ndarray) -> pd.Series:

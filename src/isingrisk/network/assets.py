@@ -14,7 +14,10 @@ from isingrisk.network.patterns import by_pattern
 
 @dataclass(frozen=True)
 class Assets:
-    """`ownership[i, k]` is the share of asset k that institution i owns (D). `shock` multiplies prices."""
+    """`ownership[i, k]` is the share of asset k that institution i owns (D).
+
+    `shock` multiplies prices in the scenario that the network was read with.
+    """
 
     names: tuple[str, ...]
     ownership: sparse.csr_array
@@ -38,13 +41,17 @@ class Assets:
         moved = {name: float(by) for name, by in zip(self.names, self.shock) if by != 1}
         return dict(self.scenario) or moved
 
+    def worth(self, multipliers: np.ndarray | None = None) -> np.ndarray:
+        """Each institution's assets at prices times `multipliers`, which may have a leading axis."""
+        return (self.ownership @ (self.prices if multipliers is None else self.prices * multipliers).T).T
+
     def income(self, shocked: bool = True) -> np.ndarray:
         """Each institution's external assets, Dp."""
-        return self.ownership @ (self.prices * self.shock if shocked else self.prices)
+        return self.worth(self.shock if shocked else None)
 
     def losses(self) -> np.ndarray:
         """What the shock costs each institution."""
-        return self.ownership @ (self.prices * (1 - self.shock))
+        return self.worth(1 - self.shock)
 
     def shocked(self, shock: Mapping[str, float]) -> "Assets":
         """`shock` has a multiplier for each name or pattern."""

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -11,12 +14,15 @@ from scipy import sparse
 from isingrisk.errors import InputError
 from isingrisk.lazy import pd
 from isingrisk.network.assets import Assets, StoredAssets
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.network.base import BaseNetwork, Buffers
+from isingrisk.network.losses import Losses, LossesByScenario, SparseLosses
 from isingrisk.network.matrices import StoredMatrix, as_array, as_list
-from isingrisk.network.premises import Premises
 from isingrisk.network.reconstruction import Reconstruction, reconstruct
-from isingrisk.network.roster import Roster
+from isingrisk.network.scenario import Scenario
 from isingrisk.storage import File, read_record, write_record
-from isingrisk.tolerances import rounding, zero_if_tied
+from isingrisk.tolerances import SLACK, rounding, zero_if_tied
+from isingrisk.wording import counted, percent
 
 _VECTORS = (
     "bailout_cost",
@@ -30,11 +36,44 @@ _VECTORS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class BankNetwork(Roster):
-    """`exposures[i, j]` is what bank i has lent to bank j. Every figure is from before the shock.
+class BankNetwork(BaseNetwork):
+    """A network of banks and their loans. `read_banks` makes one. Every amount is from before the shock.
 
-    The interbank totals may exceed the loans. The rest is with the rest of the world, which never fails.
+    Attributes
+    ----------
+    names, tiers
+        Each bank's name and group.
+    exposures
+        At [i, j], what bank i has lent to bank j.
+    interbank_assets, interbank_liabilities
+        Each bank's totals. Any excess over the loans is with the rest of the world, which never fails.
+    equity, total_assets
+        None if they are neither given nor can be derived.
+    threshold
+        The equity below which each bank fails.
+    bailout_cost, failure_cost
+        What each one's rescue costs, and the weight of its failure under the objective `lost_value`.
+    assets, loss_given_default
+        The external assets with any shock to their prices, and the share of a loan that a default destroys.
+    reconstruction
+        How the links were estimated, or None if they were given.
+
+    References
+    ----------
+    Eisenberg and Noe (2001), Systemic risk in financial systems.
+
+    Examples
+    --------
+    >>> sheets = pd.DataFrame({"bank": ["a", "b"], "equity": [8, 5], "total_assets": [100, 60]})
+    >>> loans = pd.DataFrame({"lender": ["a"], "borrower": ["b"], "amount": [20]})
+    >>> ir.read_banks(sheets, loans, shock={"b": 0.75}).shock_losses().tolist()
+    [0.0, 15.0]
     """
+
+    kind: ClassVar[str] = "banks"
+    links_name: ClassVar[str] = "exposures"
+    assets_column: ClassVar[str] = "total_assets"
+    shock_starts_cascade: ClassVar[bool] = True
 
     names: tuple[str, ...]
     tiers: tuple[str, ...]
@@ -42,17 +81,33 @@ class BankNetwork(Roster):
     exposures: sparse.csr_array
     interbank_assets: np.ndarray
     interbank_liabilities: np.ndarray
-    threshold: np.ndarray  # the equity below which a bank fails
+    threshold: np.ndarray
     equity: np.ndarray | None = None
     total_assets: np.ndarray | None = None
     failure_cost: np.ndarray | None = None
     assets: Assets | None = None
     loss_given_default: float = 1.0
-    reconstruction: Reconstruction | None = None  # how the links were estimated, if they were
+    reconstruction: Reconstruction | None = None
 
     def __repr__(self) -> str:
         loans = "estimated loans" if self.reconstruction else "loans"
         return f"<Network of {len(self)} banks and {self.exposures.nnz} {loans}>"
+
+    @property
+    def size_in_words(self) -> str:
+        return f"{counted(len(self), 'bank')} and {counted(self.exposures.nnz, 'loan')}"
+
+    @property
+    def scenario(self) -> Scenario:
+        return replace(super().scenario, loss_given_default=self.loss_given_default)
+
+    @property
+    def links_only(self) -> bool:
+        return self.equity is None
+
+    @property
+    def lacks_for_buffers(self) -> str | None:
+        return "each bank's equity, as a column of the institutions file" if self.equity is None else None
 
     @property
     def missing(self) -> list[str]:
@@ -61,8 +116,8 @@ class BankNetwork(Roster):
         return [name for name, part in parts.items() if part is None]
 
     @property
-    def premises(self) -> Premises:
-        return Premises(
+    def assumptions(self) -> Assumptions:
+        return Assumptions(
             banks=True,
             shock=self.assets.stated_shock if self.assets else {},
             loss_given_default=self.loss_given_default,
@@ -76,27 +131,68 @@ class BankNetwork(Roster):
         return self.equity
 
     def shock_losses(self) -> np.ndarray:
-        return self.assets.losses() if self.assets else np.zeros(len(self))
-
-    def buffer_above(self, threshold: np.ndarray | float) -> np.ndarray:
-        """Equity after the shock, less `threshold`. It is exactly 0 where the two are tied."""
-        return zero_if_tied(self.capital() - self.shock_losses() - threshold, self.tolerance(threshold))
-
-    def tolerance(self, threshold: np.ndarray | float) -> np.ndarray:
-        """How far rounding can move the buffer above `threshold`, or a sum of losses on loans that equals it."""
-        amounts = np.abs(self.capital()) + np.abs(threshold)
-        terms = np.diff(self.exposures.indptr)
-        if self.assets:
-            moved = self.assets.shock != 1
-            amounts = amounts + self.assets.ownership @ (self.assets.prices * np.maximum(self.assets.shock, 1) * moved)
-            terms = terms + self.assets.ownership.sign() @ moved
-        # Equity may be the difference of the balance sheet's two sides, and is then no more exact than they are.
-        sheet = 0.0 if self.total_assets is None else rounding(self.total_assets)
-        return rounding(amounts, terms) + sheet
+        """What the shock that the banks were read with costs each."""
+        return self.direct_losses(self.scenario)
 
     def margin_above(self, threshold: np.ndarray | float) -> np.ndarray:
-        """The largest loss that leaves equity at or above `threshold`: the buffer and its tolerance."""
-        return self.buffer_above(threshold) + self.tolerance(threshold)
+        """The largest further loss, after that shock, that leaves each bank's equity at or above `threshold`."""
+        buffers = self.buffers(self.scenario, threshold)
+        return buffers.amount + buffers.tolerance
+
+    def buffers(self, scenario: Scenario, threshold: np.ndarray | float | None = None) -> Buffers:
+        """The capital buffer: equity after the shock, less the banks' own threshold or the one given."""
+        threshold = self.threshold if threshold is None else threshold
+        amounts = np.abs(self.capital()) + np.abs(threshold)
+        # Losses on loans that tie with the buffer add up to it, so only their number counts. A draw may have any.
+        terms = len(self) if np.any(scenario.draw) else np.diff(self.exposures.indptr)
+        if self.assets and scenario.shock is not None:
+            moved = scenario.shock != 1
+            amounts = amounts + self.assets.worth(np.maximum(scenario.shock, 1) * moved)
+            terms = terms + (self.assets.ownership.sign() @ moved.T).T
+        # Equity may be the difference of the balance sheet's two sides, and is then no more exact than they are.
+        tolerance = rounding(amounts, terms) + (0.0 if self.total_assets is None else rounding(self.total_assets))
+        return Buffers(zero_if_tied(self.capital() - self.direct_losses(scenario) - threshold, tolerance), tolerance)
+
+    def losses_on_default(self, scenario: Scenario) -> Losses:
+        if not np.ndim(scenario.draw) and not np.ndim(scenario.loss_given_default):
+            return SparseLosses(self._written_off(scenario))
+        draws, chosen = np.unique(np.broadcast_to(scenario.draw, scenario.shape), return_inverse=True)
+        share = np.broadcast_to(scenario.loss_given_default, scenario.shape)
+        return LossesByScenario([self.loans_in(int(draw)) for draw in draws], chosen, share)
+
+    def _written_off(self, scenario: Scenario) -> sparse.csr_array:
+        losses = sparse.csr_array(float(scenario.loss_given_default) * self.loans_in(int(scenario.draw)).T)
+        losses.eliminate_zeros()
+        return losses
+
+    def incidence(self, amounts: np.ndarray) -> np.ndarray:
+        return amounts
+
+    def relative_exposures(self, scenario: Scenario) -> sparse.csr_array:
+        """`Λ_ij = loss_ij / buffer_i` at [j, i]. It is infinite where the lender has no buffer."""
+        shares = self._written_off(scenario)
+        buffer = self.buffers(scenario).amount[shares.indices]
+        shares.data = np.divide(shares.data, buffer, out=np.full(shares.nnz, np.inf), where=buffer > 0)
+        return shares
+
+    def dependency_graph(self, scenario: Scenario, theta: float) -> sparse.csr_array:
+        """The relative exposures, capped at 1."""
+        shares = self.relative_exposures(scenario)
+        shares.data = np.where(shares.data > theta * SLACK, np.minimum(shares.data, 1), 0)
+        shares.eliminate_zeros()
+        return shares
+
+    def dependency_product(self, graph: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
+        return graph.T @ columns
+
+    def loss_columns(self, scenario: Scenario, contagion_loss: np.ndarray) -> dict[str, np.ndarray]:
+        capital = self.capital() - self.threshold
+        return {"capital": capital, "shock_loss": self.direct_losses(scenario), "contagion_loss": contagion_loss}
+
+    @property
+    def loss_conventions(self) -> str:
+        above = ", and only equity above a bank's threshold counted as capital" if self.threshold.any() else ""
+        return f", with {percent(self.loss_given_default)} of a loan lost on default{above}"
 
     def sizes(self) -> np.ndarray:
         """Total assets, or without them equity."""
@@ -104,17 +200,24 @@ class BankNetwork(Roster):
 
     def redrawn(self, draw: int) -> BankNetwork:
         """The same banks with another draw of the links. Draw 0 is the one that they were read with."""
+        return replace(self, exposures=self._drawn(draw))
+
+    def loans_in(self, draw: int) -> sparse.csr_array:
+        return self._drawn(draw) if draw else self.exposures
+
+    @cached_property
+    def _drawn(self) -> Callable[[int], sparse.csr_array]:
+        """The last draw is kept, since one scenario asks for it more than once."""
         if self.reconstruction is None:
             raise InputError("The links were given and not estimated, so there are no other draws of them.")
-        links = reconstruct(self.names, self.interbank_assets, self.interbank_liabilities, self.reconstruction, draw)
-        return replace(self, exposures=links)
+        totals = self.interbank_assets, self.interbank_liabilities
+        return lru_cache(maxsize=1)(partial(reconstruct, self.names, *totals, self.reconstruction))
 
-    def marked(self, table: pd.DataFrame) -> pd.DataFrame:
-        if self.reconstruction is None:
-            return table
-        return table.assign(links_estimated_by=self.reconstruction.method)
+    def links_table(self) -> pd.DataFrame:
+        return self.exposures_table()
 
     def exposures_table(self) -> pd.DataFrame:
+        """A row for each loan: `lender`, `borrower` and `amount`."""
         names = np.array(self.names, object)
         loans = self.exposures.tocoo()
         return self.marked(
@@ -122,6 +225,7 @@ class BankNetwork(Roster):
         )
 
     def institutions_table(self) -> pd.DataFrame:
+        """A row for each bank, with its balance sheet before the shock."""
         external_assets = external_liabilities = None
         if self.total_assets is not None:
             external_assets = np.maximum(self.total_assets - self.interbank_assets, 0)
@@ -140,6 +244,7 @@ class BankNetwork(Roster):
         )
 
     def save(self, path: File) -> None:
+        """Write the network as JSON."""
         stored = _StoredBanks(
             names=self.names,
             tiers=self.tiers,
@@ -153,6 +258,7 @@ class BankNetwork(Roster):
 
     @classmethod
     def load(cls, path: File) -> BankNetwork:
+        """Open a `network.json` of any release."""
         stored = read_record(path, _StoredBanks)
         n = len(stored.names)
         vectors: dict = {name: as_array(values) for name, values in stored.vectors.items()}

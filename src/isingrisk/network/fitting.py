@@ -9,7 +9,7 @@ _FITS = 1e-10  # a sum this close to its total, relatively, meets it
 _SCALINGS = 100  # between two looks at the error
 _STALLED = 0.8  # an error that falls by less than this factor between looks shows that links are missing
 _MOSTLY = 0.25  # of the worst shortage; those that are less short may only be waiting for the worst
-_PATIENT_ROUNDS = 30  # of mending. After these the links grow by a tenth a round, so that the mending ends
+_PATIENT_ROUNDS = 30  # of adding links where they lack. After these, a tenth more are added each round
 _LOG_RANGE = 80.0  # the roots lie within e^±80 of the scale of the totals
 
 
@@ -20,8 +20,8 @@ def max_entropy(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     Given the largest bank's d, each other one's solves a quadratic. So there is one unknown, and the answer
     is exact where the scaling would crawl: when one bank is a party to nearly every loan.
     """
-    whole = rows.sum()
-    lent, borrowed = rows / whole, columns / whole
+    total = rows.sum()
+    lent, borrowed = rows / total, columns / total
     products = lent * borrowed
     if not products.any():
         return np.outer(lent, columns)
@@ -45,7 +45,7 @@ def max_entropy(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return room + diagonal(log_own)[others].sum() - products[hub] / np.exp(log_own)
 
     held = diagonal(optimize.brentq(surplus, -_LOG_RANGE, _LOG_RANGE, xtol=1e-15))
-    matrix = np.outer(lent + held, borrowed + held) * (whole / (1 + held.sum()))
+    matrix = np.outer(lent + held, borrowed + held) * (total / (1 + held.sum()))
     np.fill_diagonal(matrix, 0)
     return matrix
 
@@ -85,7 +85,7 @@ def sparse_draw(rows: np.ndarray, columns: np.ndarray, density: float, rng: np.r
             return matrix.toarray()
         column_need = _ratio(columns, row_need @ matrix)
         before = linked.sum()
-        _mend(linked, odds, row_need, column_need, rng)
+        _add_links(linked, odds, row_need, column_need, rng)
         rounds += 1
         if rounds > _PATIENT_ROUNDS or linked.sum() == before:
             _link_anywhere(linked, odds, 1 + before // 10, rng)
@@ -110,7 +110,7 @@ def _scaled(linked: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse
             return sparse.csr_array((amounts, (row, column)), shape=linked.shape)
 
 
-def _mend(
+def _add_links(
     linked: np.ndarray, odds: np.ndarray, row_need: np.ndarray, column_need: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Link lenders that cannot place their totals to borrowers that cannot raise theirs.

@@ -28,7 +28,36 @@ def generate_network(
     threshold: Sequence[float] = (0.7, 0.95),
     failure_cost: float = 0.4,
 ) -> Network:
-    """Network number `draw` of the family that `seed` fixes. docs/configuration.md has the parameters."""
+    """Draw a random network of cross-holdings in tiers, with balance sheets.
+
+    Parameters
+    ----------
+    tiers
+        A mapping for each tier, with [the keys of a config](configuration.md): `name`, `count`, `integration`,
+        `holders`, and perhaps `size` and `bailout_cost`.
+    seed, draw
+        The seed fixes a family of networks, and `draw` picks one.
+    assets, total_value
+        The number of external assets, and the value of them all.
+    threshold
+        The range of the failure thresholds, as shares of initial values.
+    failure_cost
+        What a failure destroys, as a share of the initial value.
+
+    Returns
+    -------
+    Network
+
+    References
+    ----------
+    Tomar, Nagpal, Chauhan and Hassan, Financial contagion networks as annealing-ready Ising systems.
+
+    Examples
+    --------
+    >>> tier = {"name": "all", "count": 10, "integration": 0.3, "holders": [2]}
+    >>> len(ir.generate_network([tier], seed=1))
+    10
+    """
     rng = np.random.default_rng([seed, draw])
     counts = [tier["count"] for tier in tiers]
     n = sum(counts)

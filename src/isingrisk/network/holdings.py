@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -13,22 +14,57 @@ from scipy import sparse
 from isingrisk.errors import InputError
 from isingrisk.lazy import pd, sparse_linalg
 from isingrisk.network.assets import Assets, StoredAssets
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.network.base import BaseNetwork, Buffers
 from isingrisk.network.limits import MOST_LINKS
+from isingrisk.network.losses import Losses
 from isingrisk.network.matrices import StoredMatrix, as_array, as_list, from_entries
-from isingrisk.network.premises import Premises
-from isingrisk.network.roster import Roster
+from isingrisk.network.scenario import Scenario
 from isingrisk.storage import File, read_record, write_record
-from isingrisk.tolerances import TIE
+from isingrisk.tolerances import SLACK, TIE, rounding, zero_if_tied
+from isingrisk.wording import counted
 
 _FACTOR_UP_TO = 2000  # past this many institutions, LU factors can fill in to a dense matrix
 _MOST_TERMS = 400  # of the series Σ Cᵏ; one that needs more is slower than the factors
 _NEGLIGIBLE = 1e-15  # a term of that series below this is lost in rounding
+_SOLVE_TERMS = 100  # a value comes from a linear solve, which rounds no more than a sum of so many terms
+_FLOOR_GROWTH = 10  # each try at listing the losses costs a pass over A, so the floor rises quickly
+_LEAST_FLOOR = 1e-9  # of the largest failure cost, so that a floor of 0 rises too
 COLUMNS_AT_ONCE = 32  # of A: enough to amortise a solve, and few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class Network(Roster):
-    """`holdings[i, j]` is the share of institution j that institution i holds (C)."""
+class Network(BaseNetwork):
+    """A network of cross-holdings. `read_network` and `generate_network` make one.
+
+    Attributes
+    ----------
+    names, tiers
+        Each institution's name and group.
+    holdings
+        At [i, j], the share of institution j that institution i holds (C).
+    bailout_cost
+        What each one's rescue costs.
+    threshold, failure_cost
+        The market value below which each one fails, and the value that its failure destroys. None if not given.
+    assets
+        Who owns what outside the network, its prices, and any shock to them. None if not given.
+
+    References
+    ----------
+    Elliott, Golub and Jackson (2014), Financial networks and contagion.
+
+    Examples
+    --------
+    >>> holdings = pd.DataFrame({"holder": ["a"], "issuer": ["b"], "fraction": [0.25]})
+    >>> ir.read_network(holdings).value_of(np.array([10.0, 8.0])).tolist()
+    [12.0, 6.0]
+    """
+
+    kind: ClassVar[str] = "holdings"
+    links_name: ClassVar[str] = "holdings"
+    assets_column: ClassVar[str] = "external_assets"
+    shock_starts_cascade: ClassVar[bool] = False
 
     names: tuple[str, ...]
     holdings: sparse.csr_array
@@ -42,10 +78,18 @@ class Network(Roster):
         return f"<Network of {len(self)} institutions and {self.holdings.nnz} holdings>"
 
     @property
+    def size_in_words(self) -> str:
+        return f"{counted(len(self), 'institution')} and {counted(self.holdings.nnz, 'holding')}"
+
+    @property
     def missing(self) -> list[str]:
         """What the network lacks for a valuation."""
         parts = {"external_assets": self.assets, "threshold": self.threshold, "failure_cost": self.failure_cost}
         return [name for name, part in parts.items() if part is None]
+
+    @property
+    def lacks_for_buffers(self) -> str | None:
+        return f"balance sheets, and the network has no {', '.join(self.missing)}" if self.missing else None
 
     def balance_sheets(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """External assets after the shock (Dp), thresholds and failure costs."""
@@ -54,19 +98,49 @@ class Network(Roster):
         return self.assets.income(), self.threshold, self.failure_cost
 
     @property
-    def premises(self) -> Premises:
-        return Premises(shock=self.assets.stated_shock if self.assets else {})
+    def assumptions(self) -> Assumptions:
+        return Assumptions(shock=self.assets.stated_shock if self.assets else {})
+
+    def buffers(self, scenario: Scenario) -> Buffers:
+        """The market value after the shock, less the threshold."""
+        _, threshold, _ = self.balance_sheets()
+        assert self.assets
+        book_value = self._solve(self.assets.worth(scenario.shock).T).T
+        # A market value is the book value less what other institutions hold of it, so both of those enter the sum.
+        tolerance = rounding(book_value + threshold, _SOLVE_TERMS) * ~wholly_owned(self.holdings)
+        return Buffers(zero_if_tied(book_value * self._held_outside - threshold, tolerance), tolerance)
+
+    def losses_on_default(self, scenario: Scenario) -> Losses:
+        return _FailureCosts(self, self.balance_sheets()[2])
+
+    def incidence(self, amounts: np.ndarray) -> np.ndarray:
+        return self.value_of(amounts.T).T
+
+    def dependency_graph(self, scenario: Scenario, theta: float) -> sparse.csr_array:
+        """`A[i, j]` at [j, i] where it exceeds θ. No scenario changes it."""
+        links = _dependency_links(self, np.flatnonzero(self.holdings.sum(axis=0)), theta * SLACK)
+        if links is None:
+            raise InputError(f"theta = {theta} gives more than {MOST_LINKS:,} links, which is the limit. Raise theta.")
+        return links
+
+    def dependency_product(self, graph: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
+        return self.value_of(columns)
 
     def sizes(self) -> np.ndarray:
         """Initial values, or without external assets the values at equal ones."""
         return self.value_of(self.assets.income(shocked=False) if self.assets else np.ones(len(self)))
 
+    def links_table(self) -> pd.DataFrame:
+        return self.holdings_table()
+
     def holdings_table(self) -> pd.DataFrame:
+        """A row for each holding: `holder`, `issuer` and `fraction`."""
         names = np.array(self.names, object)
         entries = self.holdings.tocoo()
         return pd.DataFrame({"holder": names[entries.row], "issuer": names[entries.col], "fraction": entries.data})
 
     def institutions_table(self) -> pd.DataFrame:
+        """A row for each institution, with its external assets after any shock."""
         return self.table(
             external_assets=None if self.assets is None else self.assets.income(),
             bailout_cost=self.bailout_cost,
@@ -76,11 +150,7 @@ class Network(Roster):
 
     def value_of(self, income: np.ndarray) -> np.ndarray:
         """`A @ income`, where `A = Ĉ(I − C)⁻¹` is the dependency matrix, without forming A."""
-        return (self.book_value(income).T * self._held_outside).T
-
-    def book_value(self, income: np.ndarray) -> np.ndarray:
-        """`(I − C)⁻¹ @ income`: each institution's worth to all its owners, the other institutions included."""
-        return self._solve(income)
+        return (self._solve(income).T * self._held_outside).T
 
     @cached_property
     def _held_outside(self) -> np.ndarray:
@@ -94,6 +164,7 @@ class Network(Roster):
 
     @cached_property
     def _solve(self) -> Callable[[np.ndarray], np.ndarray]:
+        """Multiplies by `(I − C)⁻¹`, which turns external assets into book values."""
         terms = self._series_length() if len(self) > _FACTOR_UP_TO else None
         if terms is None:
             system = sparse.csc_array(sparse.eye_array(len(self)) - self.holdings)
@@ -118,6 +189,7 @@ class Network(Roster):
         return None
 
     def save(self, path: File) -> None:
+        """Write the network as JSON."""
         stored = _StoredNetwork(
             names=self.names,
             tiers=self.tiers,
@@ -131,6 +203,7 @@ class Network(Roster):
 
     @classmethod
     def load(cls, path: File) -> Network:
+        """Open a `network.json` of any release."""
         stored = read_record(path, _StoredNetwork)
         n = len(stored.names)
         return cls(
@@ -142,6 +215,25 @@ class Network(Roster):
             failure_cost=as_array(stored.failure_cost),
             assets=None if stored.assets is None else stored.assets.assets(n),
         )
+
+
+@dataclass(frozen=True)
+class _FailureCosts:
+    """Additive losses `A_ij β_j`: a failure cost falls on each institution in proportion to its dependency."""
+
+    network: Network
+    failure_cost: np.ndarray
+
+    def of(self, fails: np.ndarray) -> np.ndarray:
+        return self.network.incidence(fails * self.failure_cost)
+
+    def matrix(self, sources: np.ndarray, floor: np.ndarray) -> sparse.csr_array:
+        """Where there are too many, the smallest are left out too. That can only understate a cascade."""
+        while True:
+            losses = _dependency_links(self.network, sources, floor, self.failure_cost)
+            if losses is not None:
+                return losses
+            floor = _FLOOR_GROWTH * np.maximum(floor, _LEAST_FLOOR * self.failure_cost.max())
 
 
 class _StoredNetwork(Struct, frozen=True, kw_only=True):
@@ -164,7 +256,7 @@ def integrate(amounts: sparse.csr_array, integration: float | np.ndarray) -> spa
     return sparse.csr_array(amounts * (integration / np.where(sums > 0, sums, 1)))
 
 
-def dependency_links(
+def _dependency_links(
     network: Network, issuers: np.ndarray, floor: float | np.ndarray, weight: np.ndarray | None = None
 ) -> sparse.csr_array | None:
     """`A[i, j] · weight[j]` at [j, i] where it exceeds `floor[i]`, or None if there are too many.

@@ -1,12 +1,10 @@
 """The spread of outcomes over draws of the generator."""
 
-from pathlib import Path
-
 from matplotlib.figure import Figure
 
 from isingrisk.paper.reported import MAGNETIZATION
 from isingrisk.plots import style
-from isingrisk.storage import read_table
+from isingrisk.result_files import ResultFiles
 
 _COLUMNS = {
     "failed_before": "no bailout",
@@ -15,7 +13,7 @@ _COLUMNS = {
 }
 
 
-def figure(*folders: Path) -> Figure:
+def figure(*folders: ResultFiles) -> Figure:
     import seaborn
 
     drawn = style.new_figure(
@@ -24,8 +22,8 @@ def figure(*folders: Path) -> Figure:
         "Are the paper's outcomes typical? A dot for each draw of the generator, every plan replayed",
     )
     axes = drawn.subplots(1, len(folders), sharey=True, squeeze=False)[0]
-    for ax, folder in zip(axes, folders):
-        table, name = read_table(folder / "ensemble.csv"), folder.name
+    for ax, files in zip(axes, folders):
+        table, name = files.table("ensemble.csv"), files.folder.name
         outcomes = (2 * table[list(_COLUMNS)] / table.institutions[0] - 1).rename(columns=_COLUMNS)
         seaborn.boxplot(outcomes, ax=ax, color="#EEEEEE", width=0.6, showfliers=False, linewidth=0.8)
         for at, column in enumerate(outcomes):

@@ -1,17 +1,15 @@
 """Figure 5: an anneal on a rugged surface."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from isingrisk.plots import style
-from isingrisk.storage import NoRecord, read_arrays
+from isingrisk.result_files import ResultFiles
 
 
-def figure(folder: Path) -> Figure:
-    _, run = read_arrays(folder / "landscape.npz", NoRecord)
+def figure(files: ResultFiles) -> Figure:
+    _, run = files.archive("landscape.npz")
     axis, surface, path, accepted = run["axis"], run["surface"], run["path"], run["accepted"]
     drawn = style.new_figure(
         10,

@@ -1,32 +1,56 @@
-"""Draw figures, and write them in our style."""
+"""Draw figures in our style, and write them."""
 
+import html
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
 
 import matplotlib.style
+from matplotlib.figure import Figure
 
+from isingrisk.plots import style
+from isingrisk.result_files import ResultFiles
 from isingrisk.storage import replacing, write_text
 
 _UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 
 
-def draw(
-    figures: dict[str, str], pages: dict[str, str], sources: list[Path], target: Path, dpi: int, caveat: str
-) -> None:
-    """Call each "module:function" with the folders `sources`, and write what it returns into `target`.
-
-    Any `caveat` goes under each title.
-    """
+@contextmanager
+def _our_style() -> Iterator[None]:
     with matplotlib.style.context(Path(__file__).with_name("isingrisk.mplstyle")), warnings.catch_warnings():
         warnings.filterwarnings("once", "Glyph")
-        for stem, function in figures.items():
-            figure = resolve_name(function)(*sources)
-            if caveat:
-                figure.suptitle(f"{figure.get_suptitle()}\n{caveat}", x=0.01, ha="left")
-            for kind, metadata in _UNDATED.items():
-                with replacing(target / f"{stem}.{kind}") as scratch:
-                    figure.savefig(scratch, format=kind, dpi=dpi, metadata=metadata)
+        yield
+
+
+def drawn(function: str, sources: list[ResultFiles], caveat: str) -> Figure:
+    """Call a "module:function" with the `sources`. Any `caveat` goes under the title."""
+    with _our_style():
+        figure = resolve_name(function)(*sources)
+        if caveat:
+            figure.suptitle(f"{figure.get_suptitle()}\n{caveat}", x=0.01, ha="left")
+    return figure
+
+
+def write_drawing(
+    figures: dict[str, str],
+    pages: dict[str, str],
+    empty: str | None,
+    sources: list[ResultFiles],
+    target: Path,
+    dpi: int,
+    caveat: str,
+) -> None:
+    """The arguments are those of a `Drawing`. Where there is nothing to draw, each file says why."""
+    reason = resolve_name(empty)(*sources) if empty else None
+    with _our_style():
+        for name, function in figures.items():
+            figure = style.new_figure(8, 0.8, reason, caveat) if reason else drawn(function, sources, caveat)
+            for suffix, metadata in _UNDATED.items():
+                with replacing(target / f"{name}.{suffix}") as scratch:
+                    figure.savefig(scratch, format=suffix, dpi=dpi, metadata=metadata)
                 figure.set_layout_engine("none")  # the PDF keeps the PNG's layout
-        for stem, function in pages.items():
-            write_text(target / f"{stem}.html", resolve_name(function)(*sources))
+    for name, function in pages.items():
+        page = f"<p>{html.escape(reason)}</p>\n" if reason else resolve_name(function)(*sources)
+        write_text(target / f"{name}.html", page)

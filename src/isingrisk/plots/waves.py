@@ -1,7 +1,6 @@
 """A network laid out as a grid: a row for each tier, and a column for each wave of failure."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,20 +9,21 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from isingrisk.contagion.scenario import StoredContagion
+from isingrisk.contagion.contagion import StoredContagion
+from isingrisk.contagion.rules import RULES
 from isingrisk.plots import style
-from isingrisk.storage import read_record
+from isingrisk.result_files import ResultFiles
 
 _MOST_LINKS = 700  # more would hide the institutions
 _MOST_VECTOR_MARKS = 2000  # more would make a PDF slow to open
 _WIDEST_PITCH = 0.2  # inches between the marks of a cell
 
 
-def read_links(folder: Path, rule: str) -> np.ndarray:
+def read_links(files: ResultFiles, rule: str) -> np.ndarray:
     """Pairs of an issuer and its dependent. There are none under a rule that does not follow the θ-graph."""
-    if rule != "graph":
+    if RULES[rule].follows_balance_sheets:
         return np.zeros((0, 2), int)
-    links = read_record(folder / "contagion.json", StoredContagion).links
+    links = files.record("contagion.json", StoredContagion).links
     return np.array([links.row, links.column], int).T
 
 
@@ -75,7 +75,7 @@ class Grid:
         self.xy[members, 0] = left + width / 2 + pitch * (at % across - (across - 1) / 2)
         self.xy[members, 1] = top + height / 2 + 0.07 + pitch * (at // across - (down - 1) / 2)
 
-    def first_hits(self, links: np.ndarray) -> np.ndarray:
+    def first_causes(self, links: np.ndarray) -> np.ndarray:
         """For each failure, one link from the wave before it."""
         source, target = self.wave[links.T]
         forward = links[(source >= 0) & (target == source + 1)]

@@ -1,4 +1,8 @@
-"""Tell a region or another group of institutions from an institution."""
+"""Find the aggregates in a table of exposures: lines such as 'Euro area' that sum other lines.
+
+Read as institutions, they would count their members twice. The evidence is the label, and whether other lines add up
+to the line.
+"""
 
 import re
 from collections.abc import Collection
@@ -19,7 +23,7 @@ _GROUP = re.compile(
 )
 _SUM_WITHIN = 1e-3  # published parts add up to their total to about this share
 _MOST_NAMES = 400  # on one side, for the search for sums: more than there are countries
-_CONVINCING = 3  # different sums of several parts. Fewer can be chance
+_ENOUGH_SUMS = 3  # distinct entries that are sums of several lines. Fewer can be chance
 
 
 def is_group(name: str) -> bool:
@@ -30,22 +34,22 @@ def is_group(name: str) -> bool:
 def group_lines(
     sheet: Sheet, frame: pd.DataFrame, side: str, labels: dict[str, int], known: Collection[str]
 ) -> set[str]:
-    """The names on one `side` of the entries that stand for groups of the others. A doubtful one is a problem."""
+    """The aggregates among the names on one `side`, holder or held. One that is likely but unproven is an error."""
     other = "held" if side == "holder" else "holder"
     frame = frame[frame.value > 0]
     opposite, present = set(frame[other]), set(frame[side])
-    suspects = [name for name in labels if name in present and name not in known]
-    suspects = [name for name in suspects if is_group(name) or name not in opposite]
+    candidates = [name for name in labels if name in present and name not in known]
+    candidates = [name for name in candidates if is_group(name) or name not in opposite]
     values = None
-    if suspects and len(present) <= _MOST_NAMES and len(opposite) <= _MOST_NAMES:
+    if candidates and len(present) <= _MOST_NAMES and len(opposite) <= _MOST_NAMES:
         values = frame.pivot_table("value", other, side, "sum", fill_value=0)
     found, doubtful = set(), []
-    for name in suspects:
+    for name in candidates:
         parts, sums = ([], 0) if values is None else _parts_of(name, values)
         if is_group(name) and sums:
             sheet.notice(f"left out '{name}', which is the sum of {some(parts)}.")
             found.add(name)
-        elif sums >= _CONVINCING or (is_group(name) and name not in opposite):
+        elif sums >= _ENOUGH_SUMS or (is_group(name) and name not in opposite):
             doubtful.append(name)
         elif is_group(name):
             sheet.notice(f"'{name}' is read as one institution. If it includes others, list it under `ignore`.")
@@ -54,7 +58,7 @@ def group_lines(
     if doubtful:
         sheet.problem(
             labels[doubtful[0]],
-            f"{some((repr(name) for name in doubtful), 20)} may stand for a group of the others, and so count them "
+            f"{some((repr(name) for name in doubtful), 20)} may be a total of the others, and so count them "
             "twice. To keep such a name, list it in an institutions file. `ignore` leaves it out.",
             ignore=doubtful,
         )
@@ -62,16 +66,16 @@ def group_lines(
 
 
 def _parts_of(name: str, values: pd.DataFrame) -> tuple[list[str], int]:
-    """Other lines that add up to this one, taken largest first, and how many different sums of several they give."""
-    whole = values[name].to_numpy(float)
-    room = whole * (1 + _SUM_WITHIN)
-    fits = (values.to_numpy() <= room[:, None]).all(axis=0)
-    inside = values.loc[:, fits & (values.columns != name)]
+    """Other lines that add up to this one, chosen greedily, and how many distinct entries need several of them."""
+    total = values[name].to_numpy(float)
+    unexplained = total * (1 + _SUM_WITHIN)
+    fits = (values.to_numpy() <= unexplained[:, None]).all(axis=0)
+    smaller = values.loc[:, fits & (values.columns != name)]
     parts = []
-    for part in sorted(inside, key=lambda part: (is_group(part), -inside[part].sum())):
-        if (inside[part].to_numpy() <= room).all():
-            room = room - inside[part].to_numpy()
+    for part in sorted(smaller, key=lambda part: (is_group(part), -smaller[part].sum())):
+        if (smaller[part].to_numpy() <= unexplained).all():
+            unexplained = unexplained - smaller[part].to_numpy()
             parts.append(part)
-    if not (room <= 2 * _SUM_WITHIN * whole).all():
+    if not (unexplained <= 2 * _SUM_WITHIN * total).all():
         return [], 0
-    return parts, len(np.unique(whole[(inside[parts] > 0).sum(axis=1) > 1]))
+    return parts, len(np.unique(total[(smaller[parts] > 0).sum(axis=1) > 1]))

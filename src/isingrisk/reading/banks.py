@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
@@ -16,6 +16,7 @@ from isingrisk.network.banks import BankNetwork
 from isingrisk.network.limits import MOST_LINKS
 from isingrisk.network.reconstruction import Reconstruction, check_reconstruction
 from isingrisk.network.reconstruction import reconstruct as estimate_links
+from isingrisk.network.scenario import Scenario
 from isingrisk.reading import entries
 from isingrisk.reading.balance import FIGURES, check_rows, derive, exceeds, stated, stated_interbank, tell
 from isingrisk.reading.files import Files
@@ -48,10 +49,44 @@ def read_banks(
     loss_given_default: float = 1.0,
     matrix_rows: str | None = None,
 ) -> BankNetwork:
-    """Read banks from files or DataFrames, with their loans either given as `exposures` or estimated.
+    """Read banks, with their loans to each other either given or estimated.
 
-    `reconstruct` is 'max_entropy', 'sparse', or a mapping of `method`, `density` and `seed`. `shock` has a
-    multiplier for each asset or pattern. Raises `InputError` with every problem found. docs/banks.md has the forms.
+    Each table is a path, a DataFrame, or a mapping with either as its `path` and the
+    [options of a file](inputs.md#saying-what-a-file-holds).
+
+    Parameters
+    ----------
+    institutions
+        Each bank's equity, and [what else is known](banks.md) of its balance sheet.
+    exposures
+        The loans, as a list or a matrix.
+    reconstruct
+        In place of `exposures`: 'max_entropy', 'sparse', or a mapping of `method`, `density` and `seed`.
+    assets
+        Each bank's holdings of external assets.
+    shock
+        A multiplier for the price of each asset, by name or pattern.
+    loss_given_default
+        The share of a loan that is lost when its borrower fails.
+    matrix_rows
+        Whether the rows of a matrix are the 'lenders' or the 'borrowers'.
+
+    Returns
+    -------
+    BankNetwork
+        Bad input raises `InputError`, with every problem found.
+
+    References
+    ----------
+    Upper and Worms (2004), Estimating bilateral exposures in the German interbank market. Cimini, Squartini,
+    Garlaschelli and Gabrielli (2015), Systemic risk analysis on reconstructed economic and financial networks.
+
+    Examples
+    --------
+    >>> totals = {"interbank_assets": [10, 10, 10], "interbank_liabilities": [10, 10, 10]}
+    >>> sheets = pd.DataFrame({"bank": ["a", "b", "c"], "equity": 4, **totals})
+    >>> ir.read_banks(sheets, reconstruct="max_entropy").exposures_table().amount.round(2).tolist()
+    [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]
     """
     if (exposures is None) == (reconstruct is None):
         raise InputError("Give either `exposures`, the loans between the banks, or `reconstruct` to estimate them.")
@@ -247,10 +282,10 @@ def _tell_of_the_weak(banks: Listing, network: BankNetwork) -> None:
     tell(
         banks,
         loans.sum(axis=0) + loans.sum(axis=1) == 0,
-        "no loans link {} to the others, so only a shock can fell them.",
+        "no loans link {} to the others, so only a shock can make them fail.",
     )
     if network.equity is not None:
-        margin = replace(network, assets=None).buffer_above(network.threshold)
+        buffer = network.buffers(Scenario()).amount
         weak = "equity is below its threshold" if network.threshold.any() else "equity is negative"
-        tell(banks, margin < 0, f"{weak} for {{}}. Such a bank fails at the start.")
-        tell(banks, margin == 0, "there is no equity to spare at {}. Such a bank fails at its first loss.")
+        tell(banks, buffer < 0, f"{weak} for {{}}. Such a bank fails at the start.")
+        tell(banks, buffer == 0, "there is no equity to spare at {}. Such a bank fails at its first loss.")

@@ -33,10 +33,40 @@ def read_network(
     integration: float | None = None,
     matrix_rows: str | None = None,
 ) -> Network:
-    """Read a network from files or DataFrames, or from a networkx DiGraph of holder → issuer edges.
+    """Read a network of cross-holdings.
 
-    A file is a path, or a mapping of `path`, which may be a DataFrame, and options such as `columns` and `where`.
-    Raises `InputError` with every problem found. docs/inputs.md gives the forms.
+    Each table is a path, a DataFrame, or a mapping with either as its `path` and the
+    [options of a file](inputs.md#saying-what-a-file-holds).
+
+    Parameters
+    ----------
+    holdings
+        An edge list or a matrix. It may also be a networkx DiGraph, with edges from holder to issuer.
+    institutions
+        Tiers, balance sheets and the costs of rescues.
+    assets, prices
+        Who owns what share of each external asset, and its price.
+    shock
+        A multiplier for the price of each asset, by name or pattern.
+    integration
+        The share of each issuer that the others hold. It is needed where the holdings are amounts.
+    matrix_rows
+        Whether the rows of a matrix are the 'holders' or the 'issuers'.
+
+    Returns
+    -------
+    Network
+        Bad input raises `InputError`, with every problem found.
+
+    References
+    ----------
+    Elliott, Golub and Jackson (2014), Financial networks and contagion.
+
+    Examples
+    --------
+    >>> holdings = pd.DataFrame({"holder": ["b", "c"], "issuer": ["a", "a"], "amount": [30, 10]})
+    >>> ir.read_network(holdings, integration=0.4).holdings_table().fraction.round(2).tolist()
+    [0.3, 0.1]
     """
     if integration is not None and not 0 < integration < 1:
         raise InputError(f"integration must lie between 0 and 1, not {integration}.")

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from msgspec import Struct, to_builtins
 
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.base import BaseNetwork
 from isingrisk.network.generate import generate_network
-from isingrisk.network.kinds import AnyNetwork
+from isingrisk.network.holdings import Network
 from isingrisk.network.reconstruction import Reconstruction
 from isingrisk.reading.banks import read_banks
 from isingrisk.reading.holdings import read_network
@@ -63,8 +65,8 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     generate: Generator | None = None
 
     @property
-    def is_banks(self) -> bool:
-        return self.exposures is not None or self.reconstruct is not None
+    def kind(self) -> str:
+        return Network.kind if self.exposures is None and self.reconstruct is None else BankNetwork.kind
 
     def paths(self) -> list[str]:
         files = [getattr(self, key) for key in FILE_KEYS]
@@ -72,8 +74,8 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return [str(Path(path).expanduser()) for path in paths]
 
 
-def build_network(source: NetworkSource) -> AnyNetwork:
-    if source.is_banks:
+def build_network(source: NetworkSource) -> BaseNetwork:
+    if source.kind == BankNetwork.kind:
         return read_banks(**to_builtins(source))
     if source.generate is None:
         return read_network(**to_builtins(source))

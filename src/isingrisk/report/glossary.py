@@ -2,22 +2,11 @@
 
 import re
 
+from isingrisk.contagion.rules import RULES
+
 # Each term's pattern, and what it means.
 _TERMS = {
-    "θ-graph": (
-        "θ-graph",
-        "A rough rule for when only holdings are known. An institution fails with any other of which it holds more "
-        "than the share θ, directly or through others. It ignores size, capital and any shock.",
-    ),
-    "value cascade": (
-        "value cascade",
-        "An institution fails when its market value falls below its threshold. Its failure destroys its failure cost, "
-        "which its holders bear.",
-    ),
-    "capital rule": (
-        "capital rule",
-        "A bank fails when its losses, from the shock and on loans to failed banks, exceed its capital.",
-    ),
+    **{rule.title: (re.escape(rule.title), rule.meaning) for rule in RULES.values()},
     "seed": (r"\bseed\b", "An institution that is made to fail first, to see what follows. It cannot be rescued."),
     "wave": (r"\bwaves?\b", "A round of failures. Those of one wave are brought down by the waves before it."),
     "clearing": (
@@ -38,7 +27,7 @@ _TERMS = {
     "even shock": ("even (shock|one)", "One in which all assets fall by the same share."),
     "DebtRank": (
         "DebtRank",
-        "The share of the system's assets that a bank's failure distresses, counting losses that fell nobody.",
+        "The share of the system's assets that a bank's failure distresses, counting losses that cause no default.",
     ),
     "eigenvalue": ("eigenvalue", "The factor by which distress grows or fades on each round through the network."),
     "μ": (

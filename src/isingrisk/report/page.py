@@ -12,19 +12,20 @@ import jinja2
 from markupsafe import Markup, escape
 from msgspec import Struct
 
-from isingrisk.contagion.scenario import Contagion
-from isingrisk.errors import FOLDED, whole_lists
+from isingrisk.contagion.contagion import Contagion
 from isingrisk.paper.reproduction import PREFACE
 from isingrisk.paths import ROOT
 from isingrisk.report.assumptions import assumptions, compared
 from isingrisk.report.glossary import Glossary
 from isingrisk.report.institutions import Institutions, cascade_view, gather
-from isingrisk.stages.findings import Finding, Topic
-from isingrisk.stages.registry import STAGES, findings_of
+from isingrisk.stages import topics
+from isingrisk.stages.findings import Finding
+from isingrisk.stages.registry import STAGES
+from isingrisk.stages.result import Result, findings_of
+from isingrisk.stages.topics import Topic
 from isingrisk.storage import read_table
 
 _LAYOUT = ROOT / "workflow/report"
-_TOPICS = {stem: topic for stage in STAGES.values() for each in stage.drawings for stem, topic in each.topics.items()}
 
 
 class NetworkRun(Struct, frozen=True, kw_only=True):
@@ -50,7 +51,8 @@ class _Picture:
     caption: str
     pdf: str  # relative to the page
     topic: Topic
-    script: str = ""  # that draws it with plotly, into the element `id`
+    page: Path | None = None  # its interactive version
+    script: str = ""  # that draws that version with plotly, into the element `id`
     id: str = ""
 
 
@@ -67,9 +69,16 @@ class _Chapter:
     institutions: Institutions | None = None
     view: dict[str, Any] | None = None
 
-    def about(self, topic: Topic) -> tuple[list[str], list[_Picture]]:
-        texts = [finding.text for finding in self.findings if finding.topic == topic and not finding.figure]
-        return texts, [picture for picture in self.pictures if picture.topic == topic]
+    def about(self, *wanted: Topic) -> tuple[list[str], list[_Picture]]:
+        texts = [finding.text for finding in self.findings if finding.topic in wanted and not finding.figure]
+        return texts, [picture for picture in self.pictures if picture.topic in wanted]
+
+    def sections(self) -> dict[str, tuple[list[str], list[_Picture]]]:
+        """The sentences and pictures under each heading that has any."""
+        used = {finding.topic for finding in self.findings if not finding.figure}
+        used |= {picture.topic for picture in self.pictures} | ({topics.FAILURES} if self.view else set())
+        headings = dict.fromkeys(topic.heading for topic in sorted(used) if topic.heading)
+        return {heading: self.about(*(topic for topic in used if topic.heading == heading)) for heading in headings}
 
 
 def _scripts(page: Path) -> list[str]:
@@ -77,25 +86,23 @@ def _scripts(page: Path) -> list[str]:
     return re.findall(r"<script.*?</script>", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-def _pictures(folder: Path, figures: list[Path], findings: list[Finding]) -> list[_Picture]:
+def _pictures(folder: Path, shown: dict[str, Topic], figures: list[Path], findings: list[Finding]) -> list[_Picture]:
+    """`shown` has the topic of each figure in `folder` that the page shows, and `figures` all files of the run."""
     pictures = []
-    for number, path in enumerate(figures):
-        if path.parent == folder and path.suffix == ".png":
-            caption = [(_LAYOUT / f"{path.stem}.rst").read_text(encoding="utf-8").strip()]
-            caption += [finding.text for finding in findings if finding.figure == path.stem]
-            picture = _Picture(
-                png=base64.b64encode(path.read_bytes()).decode(),
-                caption=" ".join(caption),
-                pdf=f"../{path.with_suffix('.pdf').as_posix()}",
-                topic=_TOPICS.get(path.stem, Topic.METHODS),
-            )
-            if path.with_suffix(".html") in figures:
-                picture.id = f"sankey{number}"
-                picture.script = re.sub(
-                    r'(\(\s*)"sankey"', rf'\1"{picture.id}"', _scripts(path.with_suffix(".html"))[-1]
-                )
-            pictures.append(picture)
-    return sorted(pictures, key=lambda picture: "clearing" in picture.pdf.rpartition("/")[2])  # as the findings
+    for name, topic in shown.items():
+        caption = [(_LAYOUT / f"{name}.rst").read_text(encoding="utf-8").strip()]
+        caption += [finding.text for finding in findings if finding.figure == name]
+        picture = _Picture(
+            png=base64.b64encode((folder / f"{name}.png").read_bytes()).decode(),
+            caption=" ".join(caption),
+            pdf=f"../{folder.as_posix()}/{name}.pdf",
+            topic=topic,
+        )
+        if (page := folder / f"{name}.html") in figures:
+            picture.page, picture.id = page, f"sankey{figures.index(page)}"
+            picture.script = re.sub(r'(\(\s*)"sankey"', rf'\1"{picture.id}"', _scripts(page)[-1])
+        pictures.append(picture)
+    return sorted(pictures, key=lambda picture: picture.topic)
 
 
 def _chapter(name: str, run: NetworkRun, figures: list[Path]) -> _Chapter:
@@ -103,25 +110,29 @@ def _chapter(name: str, run: NetworkRun, figures: list[Path]) -> _Chapter:
         return _Chapter(name, run.notes, [])
     folder = Path("results", name)
     contagion = Contagion.load(folder / "network.json", folder / "contagion.json")
-    premises = contagion.network.premises
-    findings = findings_of(folder, run.stages)
-    view = cascade_view(folder, run.stages)
+    results = [Result.load(STAGES[stage], folder) for stage in run.stages]
+    findings = findings_of(results)
+    shown = {
+        figure: drawing.topics.get(figure, topics.METHODS)
+        for result in results
+        for figure, drawing in result.figures().items()
+    }
+    view = cascade_view(results)
     return _Chapter(
         name=name,
-        notes=[note for note in run.notes if note != premises.caveat],
-        pictures=_pictures(Path("figures", name), figures, findings),
+        notes=[note for note in run.notes if note != contagion.network.assumptions.caveat],
+        pictures=_pictures(Path("figures", name), shown, figures, findings),
         findings=findings,
         assumed=assumptions(contagion, run.files, run.seed_given),
-        compared=compared(contagion, folder, run.stages),
-        institutions=gather(folder, run.stages, premises.banks),
+        compared=compared(contagion, results),
+        institutions=gather(contagion.network, read_table(folder / "ranking.csv"), results),
         view=view and view | {"seed": contagion.trigger},
     )
 
 
 def _prose(text: str) -> Markup:
-    """Escaped, with `code` set as such, and the rest of a long list behind a button."""
-    marked = re.sub(r"`([^`\x1d-\x1f]+)`", r"<code>\1</code>", str(escape(text)))
-    return Markup(FOLDED.sub(r'<button class="more">and \1 more</button><span hidden>, \2</span>', marked))
+    """Escaped, with `code` set as such."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _versions() -> dict[str, str]:
@@ -130,9 +141,9 @@ def _versions() -> dict[str, str]:
 
 
 def report_page(provenance: Provenance, figures: list[Path], tables: list[Path]) -> str:
-    with whole_lists():
-        chapters = [_chapter(name, run, figures) for name, run in provenance.networks.items()]
-    pages = [path for path in figures if path.suffix == ".html"]
+    chapters = [_chapter(name, run, figures) for name, run in provenance.networks.items()]
+    pages = [picture.page for chapter in chapters for picture in chapter.pictures if picture.page]
+    shared = {path.stem: topics.METHODS for path in figures if path.parent == Path("figures")}
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_LAYOUT), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
@@ -142,10 +153,10 @@ def report_page(provenance: Provenance, figures: list[Path], tables: list[Path])
     return environment.get_template("report.html.j2").render(
         chapters=chapters,
         comparison=list(dict.fromkeys(label for chapter in chapters for label in chapter.compared)),
-        pictures=_pictures(Path("figures"), figures, []),
+        pictures=_pictures(Path("figures"), shared, figures, []),
         tables={path.stem: read_table(path) for path in tables},
         plotly="".join(_scripts(pages[0])[:-1]) if pages else "",
-        Topic=Topic,
+        topics=topics,
         new_terms=Glossary().new_in,
         next_figure=lambda: next(numbers),
         preface=PREFACE,

@@ -1,31 +1,32 @@
 """Say what was understood of a network's inputs."""
 
 from collections import Counter
+from functools import singledispatch
 
 import numpy as np
 from scipy import sparse
 
-from isingrisk.contagion.rules import RULES
-from isingrisk.contagion.scenario import Contagion, contagion_graph
-from isingrisk.errors import abridged, some
+from isingrisk.contagion.contagion import Contagion, build_contagion
+from isingrisk.errors import some
 from isingrisk.network.banks import BankNetwork
+from isingrisk.network.base import BaseNetwork
 from isingrisk.network.holdings import Network
+from isingrisk.runner.config import NetworkSettings
 from isingrisk.runner.preflight import Work
 from isingrisk.stages.bailout.settings import Goal
-from isingrisk.stages.settings import NetworkSettings
 from isingrisk.wording import counted, money
 
 
 def describe(name: str, settings: NetworkSettings, work: Work) -> str:
     network = work.network
-    lines = _banks(network) if isinstance(network, BankNetwork) else _holdings(network)
+    lines = _inputs(network)
     if len(tiers := Counter(network.tiers)) > 1:
         lines.insert(1, "tiers: " + some(f"{tier} ({count})" for tier, count in tiers.items()))
     if work.ranked:
-        contagion = contagion_graph(network, settings.theta, settings.seed_institution, rule=settings.rule)
+        contagion = build_contagion(network, settings.contagion)
         lines += _rule(contagion) + _start(contagion, settings) + [_budget(contagion, settings)]
     lines.append(f"stages: {', '.join(['networks', *work.stages, 'figures'])}")
-    return "\n  ".join([f"{name}:", *lines, *(f"note: {abridged(note)}" for note in work.notes)])
+    return "\n  ".join([f"{name}:", *lines, *(f"note: {note}" for note in work.notes)])
 
 
 def _first_row(matrix: sparse.csr_array) -> tuple[int, list[tuple[int, float]]]:
@@ -35,13 +36,20 @@ def _first_row(matrix: sparse.csr_array) -> tuple[int, list[tuple[int, float]]]:
     return first, list(zip(row.indices, row.data))
 
 
+@singledispatch
+def _inputs(network: BaseNetwork) -> list[str]:
+    """Lines from which a user can see that the files were read as they were meant."""
+    return [network.size_in_words]
+
+
+@_inputs.register
 def _holdings(network: Network) -> list[str]:
     names = network.names
     lines = [f"{len(network)} institutions, {network.holdings.nnz} holdings"]
     if network.holdings.nnz:
         holder, held = _first_row(network.holdings)
-        stakes = (f"{100 * share:.4g}% of {names[issuer]}" for issuer, share in held)
-        lines.append(f"sample row: {names[holder]} holds {some(stakes, 4)}")
+        shares = (f"{100 * share:.4g}% of {names[issuer]}" for issuer, share in held)
+        lines.append(f"sample row: {names[holder]} holds {some(shares, 4)}")
     if not network.missing:
         income, threshold, failure_cost = network.balance_sheets()
         lines.append(
@@ -53,6 +61,7 @@ def _holdings(network: Network) -> list[str]:
     return lines
 
 
+@_inputs.register
 def _banks(network: BankNetwork) -> list[str]:
     names, loans = network.names, network.exposures
     kind = "estimated loan" if network.reconstruction else "loan"
@@ -75,7 +84,7 @@ def _banks(network: BankNetwork) -> list[str]:
     lines.append(capital)
     if leverage := _largest_exposure(network, network.equity):
         lines.append(leverage)
-    if network.assets and network.premises.shock:
+    if network.assets and network.assumptions.shock:
         moved = (network.assets.shock != 1).sum()
         loss = network.shock_losses().sum()
         lines.append(
@@ -98,34 +107,29 @@ def _largest_exposure(network: BankNetwork, equity: np.ndarray) -> str | None:
 
 
 def _rule(contagion: Contagion) -> list[str]:
-    premises = contagion.network.premises
-    if isinstance(contagion.network, BankNetwork):
-        above = ", which is its equity above its threshold" if contagion.network.threshold.any() else ""
-        return [
-            f"rule: a bank fails when its losses exceed its capital{above}; "
-            f"it loses {premises.loss_given_default:.0%} of a loan to a failed bank"
-        ]
-    return [
-        f"θ-graph: {contagion.links.nnz} links at theta = {contagion.theta:g}",
-        f"rule: {contagion.rule}, so failure spreads by {RULES[contagion.rule].title}",
-    ]
+    rule = contagion.rule_named(contagion.rule)
+    lines = [f"rule: {contagion.rule}, so failure spreads by {rule.in_words(contagion.network)}. {rule.meaning}"]
+    if not rule.follows_balance_sheets:
+        lines.insert(0, f"θ-graph: {contagion.links.nnz} links at theta = {contagion.theta:g}")
+    return lines
 
 
 def _start(contagion: Contagion, settings: NetworkSettings) -> list[str]:
     names = contagion.network.names
     lines = []
-    if contagion.network.premises.banks:
-        doomed = [names[i] for i in np.flatnonzero(contagion.model.doomed)]
-        lines.append(f"fail at once: {some(doomed, 12) or 'none'}")
+    if contagion.network.shock_starts_cascade:
+        at_once = [names[i] for i in np.flatnonzero(contagion.model.fundamental_defaults)]
+        lines.append(f"fail at once: {some(at_once, 12) or 'none'}")
     if contagion.trigger is None:
         return [*lines, "seed: none, so the cascade starts with those that fail at once"]
-    chosen = " (not set, so the one whose failure adds the most others)" if settings.seed_institution is None else ""
+    given = settings.contagion.seed_institution is not None
+    chosen = "" if given else " (not set, so the one whose failure adds the most others)"
     dependents = [names[i] for i in contagion.dependents]
     return [
         *lines,
         f"seed: {contagion.seed_institution}{chosen}",
         f"its {counted(len(dependents), 'dependent')}: "
-        f"{some(dependents, 20) or 'none, so its failure alone fells nobody'}",
+        f"{some(dependents, 20) or 'none, so nobody fails by its failure alone'}",
     ]
 
 

@@ -7,16 +7,15 @@ from typing import Any
 import yaml
 from msgspec import Struct, convert
 
-from isingrisk.contagion.rules import default_rule
+from isingrisk.contagion.rules import default_rule, parameter_names
 from isingrisk.errors import InputError, nearest, refuse, some
-from isingrisk.network.premises import Premises
 from isingrisk.paths import ROOT
 from isingrisk.reading.source import NetworkSource
 from isingrisk.runner.layers import Layer, read_layer
 from isingrisk.runner.schema import problems_in
 from isingrisk.stages.declaration import SOLVING_KEYS
 from isingrisk.stages.registry import STAGES
-from isingrisk.stages.settings import NetworkSettings
+from isingrisk.stages.settings import Settings
 from isingrisk.storage import File
 
 _FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$)\w([\w .-]{0,78}\w)?")
@@ -37,6 +36,11 @@ class FigureSettings(Struct, frozen=True, kw_only=True):
 class EnsembleSettings(Struct, frozen=True, kw_only=True):
     draws: int
     effort: float
+
+
+class NetworkSettings(Settings, frozen=True, kw_only=True):
+    source: NetworkSource
+    notes: tuple[str, ...] = ()  # on settings that may not do what was meant
 
 
 class Config(Struct, frozen=True, kw_only=True):
@@ -112,11 +116,11 @@ def _merged(layers: list[tuple[str, Layer]]) -> Layer:
 
 def _per_stage(settings: Layer) -> Layer:
     """Copy into each stage's section the keys that it inherits. Its own take precedence."""
-    spread = {key: value for key, value in settings.items() if key not in SOLVING_KEYS}
+    copied = {key: value for key, value in settings.items() if key not in SOLVING_KEYS}
     for stage in STAGES.values():
         inherited = {key: settings[key] for key in stage.inherits if key in settings}
-        spread[stage.name] = merge(inherited, settings.get(stage.name, {}))
-    return spread
+        copied[stage.name] = merge(inherited, settings.get(stage.name, {}))
+    return copied
 
 
 def _with_nearest_links(lineage: list[Layer]) -> list[Layer]:
@@ -147,8 +151,9 @@ def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
     banks = source in ("exposures", "reconstruct")
     if banks and "institutions" not in settings:
         raise InputError(f"networks.{name}: needs `institutions`, a file with each bank's equity or balance sheet.")
-    rule = settings["rule"] or default_rule(Premises(banks=banks))
-    return merge(settings, {"rule": rule, "bailout": {"rule": settings["bailout"]["rule"] or rule}})
+    rule = settings["rule"] or default_rule("banks" if banks else "holdings")
+    ruled = [stage.name for stage in STAGES.values() if "rule" in stage.inherits]
+    return merge(settings, {"rule": rule, **{stage: {"rule": settings[stage]["rule"] or rule} for stage in ruled}})
 
 
 def _notes_on_shock(shock: Mapping[str, float], own: Layer) -> tuple[str, ...]:
@@ -169,12 +174,12 @@ def _notes_on_shock(shock: Mapping[str, float], own: Layer) -> tuple[str, ...]:
 def _record(settings: Layer, seed: int, own: Layer) -> NetworkSettings:
     settings = merge(settings, {key: {"seed": seed} for key in ("generate", "reconstruct") if key in settings})
     wanted = STAGES if settings["stages"] is None else settings["stages"]
+    shared = {"seed": seed, "parameters": {key: settings[key] for key in parameter_names() if key in settings}}
+    sections = {name: settings[name] for name in STAGES}
+    sections["contagion"] = {key: settings[key] for key in ("rule", "theta", "seed_institution")}
     return NetworkSettings(
         source=convert(settings, NetworkSource),
         stages=tuple(name for name, stage in STAGES.items() if name in wanted or stage.keyed),
-        rule=settings["rule"],
-        theta=settings["theta"],
-        seed_institution=settings["seed_institution"],
-        sections={name: settings[name] for name in STAGES},
+        sections={name: section | shared for name, section in sections.items()},
         notes=_notes_on_shock(settings.get("shock") or {}, own),
     )

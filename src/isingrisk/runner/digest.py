@@ -36,6 +36,8 @@ def _dotted_names(path: Path) -> Iterator[str]:
 def _files_of(name: str) -> list[Path]:
     """The file that defines a dotted name. A public name stands for its home, and `*` for them all."""
     package, *parts = name.split(".")
+    if package in ("_job", "_stage"):  # what the scripts share
+        return [ROOT / "scripts" / f"{package}.py"]
     if package != "isingrisk" or not parts:
         return []
     if parts[0] == "*":

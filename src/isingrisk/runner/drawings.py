@@ -2,7 +2,9 @@
 
 from isingrisk.stages.declaration import Drawing
 
-COMPARISON = Drawing(name="solvers", reads=("solvers.csv",), figures={"solvers": "isingrisk.solvers.figure:figure"})
+COMPARISON = Drawing(
+    name="solvers", reads=("solvers.csv",), figures={"solvers": "isingrisk.solvers.comparison_figure:figure"}
+)
 LANDSCAPE = Drawing(
     name="landscape", reads=("landscape.npz",), figures={"fig5_landscape": "isingrisk.paper.landscape_figure:figure"}
 )

@@ -5,22 +5,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from isingrisk.contagion.rules import check_rule
-from isingrisk.errors import InputError, refuse, whole_lists
-from isingrisk.network.banks import BankNetwork
-from isingrisk.network.kinds import AnyNetwork
+from isingrisk.contagion.contagion import checked_rule
+from isingrisk.errors import InputError, refuse
+from isingrisk.network.base import BaseNetwork
 from isingrisk.reading.source import build_network
-from isingrisk.runner.config import Config
+from isingrisk.runner.config import Config, NetworkSettings
 from isingrisk.solvers.account import require_token
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.declaration import StageWork
 from isingrisk.stages.registry import STAGES
-from isingrisk.stages.settings import NetworkSettings
 
 _SIZE_BLIND = (
-    "The θ-graph ignores size and capital, and any shock: it asks only what share of a failing "
-    "institution another holds, so a tiny "
-    "claim can fell a large bank. For banks, give the loans as `exposures` and a column `equity` in `institutions`. "
+    "The θ-graph ignores size and capital, and any shock: it asks only what share of a failing institution another "
+    "holds, so a tiny claim can bring down a large bank. "
+    "For banks, give the loans as `exposures` and a column `equity` in `institutions`. "
     "For shareholdings, give external_assets, threshold and failure_cost, and set `rule: value`."
 )
 _NO_EQUITY = (
@@ -33,9 +31,9 @@ _NO_EQUITY = (
 class Work:
     """What will run for one network."""
 
-    network: AnyNetwork
+    network: BaseNetwork
     stages: dict[str, StageWork]
-    notes: list[str]  # what the reader noticed, and what is assumed or left out. Long lists are folded
+    notes: list[str]  # what the reader noticed, and what is assumed or left out
     ranked: bool = True  # False for banks without equity, which get their links and nothing more
 
 
@@ -71,18 +69,18 @@ def _notices() -> Iterator[list[str]]:
 
 
 def _work(settings: NetworkSettings) -> Work:
-    with _notices() as notes, whole_lists():
+    with _notices() as notes:
         network = build_network(settings.source)
     notes += settings.notes
-    if network.premises.caveat:
-        notes.append(network.premises.caveat)
-    if isinstance(network, BankNetwork) and network.equity is None:
+    if network.assumptions.caveat:
+        notes.append(network.assumptions.caveat)
+    if network.links_only:
         return Work(network, {}, [*notes, _NO_EQUITY], ranked=False)
-    check_rule(network, settings.rule)
-    if settings.rule == "graph" and network.missing:
+    rule = checked_rule(network, settings.contagion)
+    if network.missing and not rule.follows_balance_sheets:
         notes.append(_SIZE_BLIND)
-    if settings.seed_institution is not None:
-        network.position(settings.seed_institution)
+    if settings.contagion.seed_institution is not None:
+        network.position(settings.contagion.seed_institution)
     planned = {name: STAGES[name].plan(network, settings) for name in settings.stages}
     for name, work in planned.items():
         solvers = settings.section(name, Solving).solvers if work.problems else []

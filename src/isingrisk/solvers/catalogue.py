@@ -52,6 +52,7 @@ class Solving(Struct, frozen=True, kw_only=True):
     solver: str
     compare: tuple[str, ...]
     samplers: dict[str, SamplerSettings]
+    seed: int
 
     @property
     def solvers(self) -> list[str]:
@@ -59,6 +60,9 @@ class Solving(Struct, frozen=True, kw_only=True):
 
     def settings_of(self, solver: str) -> SamplerSettings:
         return self.samplers[SOLVERS[solver].settings]
+
+    def call(self, solver: str, store: str) -> "SolverCall":
+        return SolverCall(solver=solver, settings=self.settings_of(solver), seed=self.seed, store=store)
 
 
 class SolverCall(Struct, frozen=True, kw_only=True):

@@ -31,7 +31,7 @@ def comparison_table(samples: list[Path], summaries: list[Path]) -> pd.DataFrame
         reads = Reads.load(path)
         if (network, problem) not in references:  # only a compared solver could take it
             continue
-        standing = reads.against(references[network, problem])
+        score = reads.against(references[network, problem])
         hardware = {key: reads.info[key] for key in _HARDWARE if key in reads.info}
-        rows.append({"network": network, "problem": problem, **asdict(standing), "seconds": reads.seconds, **hardware})
+        rows.append({"network": network, "problem": problem, **asdict(score), "seconds": reads.seconds, **hardware})
     return pd.DataFrame(rows)

@@ -36,12 +36,12 @@ _OPTIONS = {
 
 @dataclass(frozen=True)
 class Program:
-    """`min cost·z` with `rows @ z ≤ upper` and `least ≤ z ≤ most`. The z marked `whole` are whole numbers."""
+    """`min cost·z` with `rows @ z ≤ upper` and `least ≤ z ≤ most`. The z marked `integer` are whole numbers."""
 
     cost: np.ndarray
     least: np.ndarray
     most: np.ndarray
-    whole: np.ndarray
+    integer: np.ndarray
     rows: sparse.csr_array
     upper: np.ndarray
 
@@ -68,7 +68,7 @@ def loaded(program: Program, **options: Any) -> highspy.Highs:
     unbounded = np.full(len(program.upper), -np.inf)
     _check(highs.addVars(count, program.least.astype(float), program.most.astype(float)), "the variables")
     _check(highs.changeColsCost(count, columns, program.cost), "the costs")
-    _check(highs.changeColsIntegrality(count, columns, program.whole.astype(np.uint8)), "the whole numbers")
+    _check(highs.changeColsIntegrality(count, columns, program.integer.astype(np.uint8)), "the whole numbers")
     status = highs.addRows(
         len(unbounded), unbounded, program.upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
     )
@@ -101,5 +101,5 @@ def minimise(program: Program, effort: float, start: np.ndarray | None = None) -
         return Answer(None, -np.inf)
     solution = highs.getSolution()
     info = highs.getInfo()
-    bound = info.mip_dual_bound if program.whole.any() else info.objective_function_value
+    bound = info.mip_dual_bound if program.integer.any() else info.objective_function_value
     return Answer(np.array(solution.col_value) if solution.value_valid else None, bound)

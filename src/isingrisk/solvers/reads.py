@@ -1,12 +1,14 @@
-"""What a solver returned, and how it stands against the exact answer."""
+"""What a solver returned, and how it compares with the exact answer."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
-from isingrisk.storage import File, read_arrays, write_arrays
+from isingrisk.result_files import ResultFiles
+from isingrisk.storage import Archive
 
 
 class Reference(Struct, frozen=True, kw_only=True):
@@ -17,7 +19,7 @@ class Reference(Struct, frozen=True, kw_only=True):
     tolerance: float
 
 
-class Standing(Struct, frozen=True, kw_only=True):
+class ReadsScore(Struct, frozen=True, kw_only=True):
     """A solver's reads against a reference."""
 
     solver: str
@@ -52,19 +54,23 @@ class Reads:
     def best(self) -> np.ndarray:
         return self.samples[self.energies.argmin()]
 
-    def save(self, path: File) -> None:
+    def archive(self) -> Archive:
         stored = _StoredReads(solver=self.solver, seconds=self.seconds, info=self.info)
-        write_arrays(path, stored, samples=self.samples, energies=self.energies)
+        return Archive(stored, {"samples": self.samples, "energies": self.energies})
 
     @classmethod
-    def load(cls, path: File) -> "Reads":
-        stored, arrays = read_arrays(path, _StoredReads)
+    def among(cls, files: ResultFiles, name: str) -> "Reads":
+        stored, arrays = files.archive(name, _StoredReads)
         return cls(stored.solver, arrays["samples"], arrays["energies"], stored.seconds, stored.info)
 
-    def against(self, reference: Reference) -> Standing:
+    @classmethod
+    def load(cls, path: Path) -> "Reads":
+        return cls.among(ResultFiles.read(path.parent, [path.name]), path.name)
+
+    def against(self, reference: Reference) -> ReadsScore:
         excess = self.energies - reference.energy
         reached = excess <= reference.tolerance
-        return Standing(
+        return ReadsScore(
             solver=self.solver,
             reads=len(excess),
             best_energy=float(self.energies.min()),

@@ -20,7 +20,7 @@ _loaded: set[str] = set()  # the solvers that this process has run
 
 
 @dataclass(frozen=True)
-class Course:
+class Temperatures:
     """An anneal from the temperature `hot` down to `cold`. With `starts`, a state for each read, it is a reverse one.
 
     A chip has no such temperatures. It takes the first of `starts`, and turns back at its `reverse_to`.
@@ -31,10 +31,10 @@ class Course:
     starts: np.ndarray | None = None
 
 
-def solve(qubo: Qubo, call: SolverCall, threads: int = 1, course: Course | None = None) -> Reads:
+def solve(qubo: Qubo, call: SolverCall, threads: int = 1, temperatures: Temperatures | None = None) -> Reads:
     solver = SOLVERS[call.solver]
     size = qubo.bqm.num_variables
-    starts = course.starts if course else None
+    starts = temperatures.starts if temperatures else None
     if not size:
         samples = np.zeros((call.settings.reads or 1, 0), np.int8)
         return Reads(call.solver, samples, qubo.energies(samples), 0.0, {})
@@ -52,9 +52,9 @@ def solve(qubo: Qubo, call: SolverCall, threads: int = 1, course: Course | None 
         _loaded.add(call.solver)
     if solver.ours:
         options["num_threads"] = threads
-    if course:
+    if temperatures:
         slices = call.settings.slices or 1
-        options["beta_range"] = slices / course.hot, slices / course.cold
+        options["beta_range"] = slices / temperatures.hot, slices / temperatures.cold
     if starts is not None:
         options["initial_states"] = dimod.SampleSet.from_samples((starts, range(size)), "BINARY", 0, sort_labels=False)
     problem = qubo if solver.ours else _without_noise(_written_out(qubo, call.solver))

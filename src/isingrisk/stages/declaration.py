@@ -1,57 +1,89 @@
-"""What the workflow must know of a stage."""
+"""What the workflow, the report and the terminal know of a stage.
+
+Code that needs a solver or matplotlib is named as "module:function", so that only the job which calls it imports it.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
 from msgspec import Struct
 
-from isingrisk.network.kinds import AnyNetwork
-from isingrisk.stages.findings import Finding, Topic
-from isingrisk.stages.settings import NetworkSettings
+from isingrisk.network.base import BaseNetwork
+from isingrisk.result_files import ResultFiles
+from isingrisk.stages.findings import Finding
+from isingrisk.stages.settings import Settings
+from isingrisk.stages.topics import Topic
 
 SOLVING_KEYS = ("solver", "compare", "samplers")
+RANKING = "isingrisk.stages.ranking:compute"  # the step that gives contagion.json and ranking.csv
 
 
-class Drawing(Struct, frozen=True, kw_only=True):
-    """One plotting job, whose rule is `plot_NAME`.
-
-    `figures` and `pages` map a file's stem to the "module:function" that draws it from the folder of
-    the results. They are strings so that only the plotting job imports matplotlib.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Drawing:
+    """One plotting job, whose rule is `plot_NAME`. Its functions take the `ResultFiles` that it `reads`."""
 
     name: str
     reads: tuple[str, ...]
-    figures: dict[str, str]  # written as PNG and PDF
-    pages: dict[str, str] = {}  # written as HTML
-    topics: dict[str, Topic] = {}  # where the report shows each figure; by default among the methods
-    banks: bool | None = None  # True or False if it is for one kind of network only
+    figures: dict[str, str]  # by name, each written as PNG and PDF
+    pages: dict[str, str] = field(default_factory=dict)  # written as HTML
+    topics: dict[str, Topic] = field(default_factory=dict)  # where the report shows each; by default among the methods
+    kind: str | None = None  # if it is for one kind of network only
+    empty: str | None = None  # a function that says why there is nothing to draw, or returns None
 
     @property
     def files(self) -> list[str]:
-        pictures = [f"{stem}.{kind}" for stem in self.figures for kind in ("png", "pdf")]
-        return pictures + [f"{stem}.html" for stem in self.pages]
+        pictures = [f"{name}.{suffix}" for name in self.figures for suffix in ("png", "pdf")]
+        return pictures + [f"{name}.html" for name in self.pages]
+
+    @property
+    def functions(self) -> list[str]:
+        return [*self.figures.values(), *self.pages.values(), *filter(None, [self.empty])]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the report's table of all institutions. It is left out where the stage's table lacks it."""
+
+    name: str
+    label: str
+    meaning: str
+    table: str | None = None  # by default STAGE.csv
+    kind: str | None = None
+    leading: bool = False  # it stands before the ranking's columns
 
 
 class StageWork(Struct, frozen=True, kw_only=True):
     """What a stage will do for one network. `notes` tell the user of anything that it leaves out."""
 
     runs: bool = True
-    tables: tuple[str, ...] = ()  # beyond those that the stage always builds
     problems: tuple[str, ...] = ()  # the QUBOs to anneal
     skipped: tuple[tuple[str, str], ...] = ()  # pairs of a problem and a solver that cannot take it
-    drawings: tuple[Drawing, ...] = ()
+    batches: int = 0  # jobs among which its main work is shared
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Stage:
     """`name` is also that of its target, its section of the config, its rule file and its summary, NAME.json."""
 
     name: str
+    steps: tuple[str, ...]  # functions from an `Analysis` to `Outputs`, in order
     tables: tuple[str, ...]  # what its target builds
-    drawings: tuple[Drawing, ...]
-    plan: Callable[[AnyNetwork, NetworkSettings], StageWork]  # raises InputError if the settings cannot be met
-    findings: Callable[[Path], list[Finding]]  # from the folder of the results
+    findings: Callable[[ResultFiles], list[Finding]]
+    plan: Callable[[BaseNetwork, Settings], StageWork] = lambda network, settings: StageWork()  # may raise InputError
+    other_files: tuple[str, ...] = ()  # of its result, beyond the summary, the tables and what the drawings read
+    drawings: tuple[Drawing, ...] = ()
+    columns: tuple[Column, ...] = ()
+    comparison: Callable[[ResultFiles], dict[str, str]] = lambda files: {}  # its rows where networks stand side by side
+    anneal: str | None = None  # a function from an `Analysis`, a problem and a `SolverCall` to `Reads`
+    after: tuple["Stage", ...] = ()  # stages whose results it uses, where they run
     inherits: tuple[str, ...] = ()  # keys of the network that its section falls back on
     keyed: bool = False  # a key of its own switches it on, whatever `stages` lists
+
+    @property
+    def files(self) -> list[str]:
+        drawn = [name for drawing in self.drawings for name in drawing.reads]
+        return list(dict.fromkeys([f"{self.name}.json", *self.tables, *self.other_files, *drawn]))
+
+    def drawings_for(self, kind: str) -> list[Drawing]:
+        return [drawing for drawing in self.drawings if drawing.kind in (None, kind)]

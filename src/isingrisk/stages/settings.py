@@ -1,23 +1,22 @@
-"""One network's checked settings."""
+"""One network's checked settings, as the stages read them."""
 
 from typing import Any, TypeVar
 
 from msgspec import Struct, convert
 
-from isingrisk.reading.source import NetworkSource
+from isingrisk.contagion.contagion import ContagionSettings
 
 S = TypeVar("S", bound=Struct)
 
 
-class NetworkSettings(Struct, frozen=True, kw_only=True):
-    source: NetworkSource
-    stages: tuple[str, ...]
-    rule: str
-    theta: float
-    seed_institution: str | None
-    sections: dict[str, Any]  # each stage's part of the config, to be read through `section`
-    notes: tuple[str, ...] = ()  # on what the config may not have meant
+class Settings(Struct, frozen=True, kw_only=True):
+    stages: tuple[str, ...] = ()  # those that the config asks for
+    sections: dict[str, Any] = {}  # "contagion", and each stage's part of the config with the keys that it inherits
 
-    def section(self, stage: str, kind: type[S]) -> S:
-        """The keys of a stage's section that `kind` names. A job that is given no others does not rerun for them."""
-        return convert(self.sections[stage], kind)
+    def section(self, name: str, kind: type[S]) -> S:
+        """The keys of a section that `kind` names. A job that is given no others does not rerun for them."""
+        return convert(self.sections[name], kind)
+
+    @property
+    def contagion(self) -> ContagionSettings:
+        return self.section("contagion", ContagionSettings)

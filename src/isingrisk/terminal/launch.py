@@ -14,8 +14,8 @@ from isingrisk.errors import InputError
 from isingrisk.paths import ROOT
 from isingrisk.runner.config import load_config
 from isingrisk.runner.discovery import is_config, own_config, workflow_profile
-from isingrisk.terminal.guard import alone_in
-from isingrisk.terminal.watching import LOGGER, register_logger, watched
+from isingrisk.terminal.locking import alone_in
+from isingrisk.terminal.session import LOGGER, register_logger, watched
 
 FULL_OUTPUT = "--full-output"
 

@@ -1,4 +1,4 @@
-"""Failures against budget, for our best plan and for its rivals."""
+"""Failures against budget, for our best plan and for other ways of choosing."""
 
 from dataclasses import replace
 
@@ -6,28 +6,30 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from isingrisk.result_files import Outputs
 from isingrisk.solvers.catalogue import SamplerSettings, SolverCall
+from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.bailout.formulations import anneal, best_sample, formulate
 from isingrisk.stages.bailout.plan import best_plan
-from isingrisk.stages.bailout.problem import Problem
-from isingrisk.stages.bailout.settings import PaperTerms
+from isingrisk.stages.bailout.problem import Problem, bailout_problem
+from isingrisk.stages.bailout.settings import Formulations, Goal, PaperTerms, Search
 from isingrisk.stages.susceptibility.greedy import greedy_order
 from isingrisk.stages.susceptibility.settings import Response
 
 _POINTS = 7
 _PAST_THE_BUDGET = 1.5  # far enough to show what more money would buy
 _SHARE_OF_EFFORT = 0.1  # so that all the other points together cost less than the given one
-_PROVABLE_HITS = 2000  # up to this many links after shrinking, each point gets the full effort for its proof
+_PROVABLE_LOSSES = 2000  # up to this many links after presolve, each point gets the full effort for its proof
 _ANNEAL = SamplerSettings(reads=14, sweeps=1000)  # a ninth of the stage's own, for each point
 _RANDOM_PLANS = 20  # their mean is then steady to the eye
 
 
 def _budgets(problem: Problem) -> np.ndarray:
-    """From nothing to past the given budget, but not past the cost of stopping the first wave."""
+    """From nothing to past the given budget, but not past the cost of rescuing all first-round defaults."""
     typical = np.median(problem.cost)
-    fence = problem.cost[problem.model.front()].sum()
+    first_round = problem.cost[problem.model.first_round()].sum()
     wanted = max(_PAST_THE_BUDGET * problem.budget, (_POINTS - 1) * typical)
-    top = min(wanted, max(fence, typical))
+    top = min(wanted, max(first_round, typical))
     budgets = np.linspace(0, top, _POINTS)
     if not np.ptp(problem.cost):
         budgets = np.rint(budgets / typical) * typical
@@ -47,6 +49,23 @@ def _rankings(problem: Problem) -> dict[str, np.ndarray]:
     }
     at_risk = problem.at_risk
     return {name: at_risk[np.argsort(-score[at_risk], kind="stable")] for name, score in scores.items()}
+
+
+def compute(analysis: Analysis) -> Outputs:
+    settings, plan = analysis.settings, analysis.files.table("bailout.csv")
+    search = settings.section("bailout", Search)
+    curve = budget_curve(
+        bailout_problem(analysis.contagion, settings.section("bailout", Goal), search.rule),
+        best=(plan.state == "rescued").to_numpy(),
+        bound=plan.lower_bound[0],
+        effort=search.effort,
+        formulations=settings.section("bailout", Formulations).formulations,
+        terms=settings.section("bailout", PaperTerms),
+        response=settings.section("susceptibility", Response),
+        seed=search.seed,
+        threads=analysis.threads,
+    )
+    return {"budget_curve.csv": curve}
 
 
 def budget_curve(
@@ -70,7 +89,7 @@ def budget_curve(
         problem.contagion, problem.cost, budgets[-1], response, seed, threads
     )
     shuffles = [rng.permutation(problem.at_risk) for _ in range(_RANDOM_PLANS)]
-    provable = problem.spread.is_graph and problem.shrunk.hits.nnz <= _PROVABLE_HITS
+    provable = problem.model.graph is not None and problem.reduced.losses.nnz <= _PROVABLE_LOSSES
     proof_effort = effort if provable else _SHARE_OF_EFFORT * effort
     rows, previous = [], problem.plan_of([])
     for budget in budgets:

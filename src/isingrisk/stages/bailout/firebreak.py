@@ -11,40 +11,39 @@ from functools import cached_property
 import numpy as np
 
 from isingrisk.annealing.qubo import Budget, Qubo, binary_model
+from isingrisk.contagion.rules import RULES
 from isingrisk.stages.bailout.problem import Problem
 from isingrisk.stages.bailout.qubo import Steps, budget_steps, least_weight
-
-LAYOUT = "xy"  # stored with the samples, so that those of another encoding are never read as these
 
 
 @dataclass(frozen=True)
 class Firebreak:
-    """The variables are x for each group of the shrunk problem, then y, then the budget's slack bits.
+    """The variables are x for each group of the reduced problem, then y, then the budget's slack bits.
 
-    A group on the front is always reached, and one that is too dear is reached only to fail. Neither has a y.
+    A first-round default always has y = 1, and a group whose rescue exceeds the budget has y = x. Neither needs a y.
     """
 
     problem: Problem
 
     @cached_property
     def expressed(self) -> Problem:
-        """The problem under the hits that are fatal alone, which are all that a QUBO can express."""
+        """The problem under the losses that cause a default by themselves, which are all that a QUBO can express."""
         contagion = self.problem.contagion
-        if self.problem.model.graph is not None and contagion.rule == "graph":
+        if self.problem.model.graph is not None and not RULES[contagion.rule].follows_balance_sheets:
             return self.problem
         return replace(self.problem, model=contagion.implications.threshold_model())
 
     @cached_property
     def steps(self) -> Steps:
-        return budget_steps(self.expressed.shrunk.cost, self.problem.budget)
+        return budget_steps(self.expressed.reduced.cost, self.problem.budget)
 
     @cached_property
     def _y(self) -> np.ndarray:
         """The variable that is each group's y, or −1 where y is 1."""
-        shrunk = self.expressed.shrunk
-        m = len(shrunk.cost)
-        own = self.steps.affordable & ~shrunk.front
-        y = np.where(shrunk.front, -1, np.arange(m))
+        reduced = self.expressed.reduced
+        m = len(reduced.cost)
+        own = self.steps.affordable & ~reduced.first_round
+        y = np.where(reduced.first_round, -1, np.arange(m))
         y[own] = m + np.arange(own.sum())
         return y
 
@@ -66,10 +65,10 @@ class Firebreak:
     @cached_property
     def _implied(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Pairs of variables of which the first implies the second, and the x that must be 1."""
-        shrunk, y = self.expressed.shrunk, self._y
-        links = shrunk.hits.tocoo()
+        reduced, y = self.expressed.reduced, self._y
+        links = reduced.losses.tocoo()
         rescuable = np.flatnonzero(y >= self.groups)
-        forced = shrunk.front & ~self.steps.affordable
+        forced = reduced.first_round & ~self.steps.affordable
         return np.append(links.row, rescuable), np.append(y[links.col], y[rescuable]), forced
 
     def soft(self, price: float, stiffness: float, strength: float) -> Qubo:
@@ -78,7 +77,7 @@ class Firebreak:
         weights, constant = self._spending
         linear = price * weights
         linear[self.size - len(self.steps.slack) :] = 0
-        linear[: self.groups] += self.expressed.shrunk.weight
+        linear[: self.groups] += self.expressed.reduced.weight
         linear[: self.groups] += stiffness * (np.bincount(sources, minlength=self.groups) - forced)
         offset = self.problem.unavoidable + price * constant + stiffness * forced.sum()
         bqm = binary_model(linear, sources, targets, np.full(len(sources), -stiffness), offset)
@@ -86,7 +85,7 @@ class Firebreak:
 
     @cached_property
     def _penalty(self) -> float:
-        return float(self.expressed.shrunk.weight.sum()) + least_weight(self.problem)
+        return float(self.expressed.reduced.weight.sum()) + least_weight(self.problem)
 
     @property
     def qubo(self) -> Qubo:
@@ -102,7 +101,7 @@ class Firebreak:
         """In steps, and negative where money is left. A plan beyond the true budget is at least one step over."""
         rescued = self._rescued_groups(samples)
         steps = rescued @ self.steps.costs - self.steps.target
-        beyond = rescued @ (self.expressed.shrunk.cost * self.steps.affordable) > self.problem.spendable
+        beyond = rescued @ (self.expressed.reduced.cost * self.steps.affordable) > self.problem.spendable
         return np.where(beyond, np.maximum(steps, 1), steps)
 
     def _rescued_groups(self, samples: np.ndarray) -> np.ndarray:
@@ -111,7 +110,7 @@ class Firebreak:
 
     def energies(self, samples: np.ndarray) -> np.ndarray:
         """Under `qubo`, except that money left over costs nothing. The ground energy is the same."""
-        objective = self.problem.unavoidable + samples[:, : self.groups] @ self.expressed.shrunk.weight
+        objective = self.problem.unavoidable + samples[:, : self.groups] @ self.expressed.reduced.weight
         return objective + self._penalty * (self.violations(samples) + np.maximum(self.overspending(samples), 0) ** 2)
 
     def all_failed(self) -> np.ndarray:
@@ -119,9 +118,9 @@ class Firebreak:
 
     def rescued(self, sample: np.ndarray) -> np.ndarray:
         chosen = (self._rescued_groups(sample) > 0) & self.steps.affordable
-        return self.problem.plan_of(self.expressed.shrunk.leaders[chosen])
+        return self.problem.plan_of(self.expressed.reduced.leaders[chosen])
 
     def claimed(self, sample: np.ndarray) -> int:
         """The failures that the sample's own x shows, which a replay may refute."""
-        group = self.expressed.shrunk.group
+        group = self.expressed.reduced.group
         return int(self.problem.model.is_trigger.sum() + sample[group[group >= 0]].sum())

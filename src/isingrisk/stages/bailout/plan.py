@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import asdict
 
-from isingrisk.contagion.scenario import Contagion
+from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import check_effort
-from isingrisk.network.banks import BankNetwork
-from isingrisk.stages.bailout import milp, search
+from isingrisk.stages.bailout import milp, replay_search, search
 from isingrisk.stages.bailout.branching import branch_and_bound
-from isingrisk.stages.bailout.problem import Problem, pose
+from isingrisk.stages.bailout.problem import Problem, bailout_problem
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.bailout.summary import Outcome
 
@@ -22,9 +21,31 @@ _ROUNDING = 1 + 4e-16  # two sums of the same amounts in decimals differ by no m
 
 @dataclass(frozen=True)
 class Bailout:
-    """`table` has each institution's state, and `methods` what each method's own plan achieved.
+    """What `plan_bailout` returns.
 
-    `objective` and `lower_bound` count failures, the seed included, or lost value.
+    Attributes
+    ----------
+    table
+        Each institution's `state`: seed, rescued, protected, failed or unaffected. For banks also its losses, and the
+        `shortfall` of capital that a rescue makes good.
+    methods, method
+        What each method's own plan achieved, and the method whose plan this is.
+    rescued, cost
+        The names in the plan, and what it spends.
+    failed_before, failed
+        The failures without the plan and with it, the seed institution included.
+    objective, lower_bound, proven_optimal
+        The failures or the lost value under the plan, the least under any plan, and whether the two are equal.
+
+    References
+    ----------
+    Tomar, Nagpal, Chauhan and Hassan, Financial contagion networks as annealing-ready Ising systems.
+
+    Examples
+    --------
+    >>> holdings = pd.DataFrame({"holder": ["b", "c"], "issuer": ["a", "b"], "fraction": 0.05})
+    >>> ir.plan_bailout(ir.contagion_graph(ir.read_network(holdings)), budget=1).table.state.tolist()
+    ['seed', 'rescued', 'protected']
     """
 
     table: pd.DataFrame
@@ -40,6 +61,7 @@ class Bailout:
 
     @property
     def is_rescued(self) -> np.ndarray:
+        """The plan as a mask over the institutions."""
         return (self.table.state == "rescued").to_numpy()
 
 
@@ -54,13 +76,43 @@ def plan_bailout(
     seed: int = 0,
     threads: int = 1,
 ) -> Bailout:
-    """The best rescue plan within `budget`: a sum of `bailout_cost`, or a count if `budget_unit='count'`.
+    """Choose whom a limited budget should rescue. A rescued institution survives, and passes no loss on.
 
-    `rule` defaults to the contagion's own. `objective` is 'failures' or 'lost_value'. More
-    `effort` buys a longer search and a tighter bound.
+    The plan is the best of a greedy search, branch and bound, an annealer over the rescues and a MILP. Each is scored
+    by replaying the cascade, and the later ones do not run once a plan is proven.
+
+    Parameters
+    ----------
+    contagion
+        The network, its rule and any seed institution, which cannot be rescued.
+    budget, budget_unit
+        A sum of `bailout_cost`, or with `budget_unit='count'` a number of rescues.
+    rule
+        Another rule than the contagion's own.
+    objective
+        'failures', or 'lost_value' for the sum of their failure costs.
+    effort
+        More buys a longer search and a tighter bound.
+    seed, threads
+        A seed gives the same plan on any number of threads.
+
+    Returns
+    -------
+    Bailout
+
+    References
+    ----------
+    Tomar, Nagpal, Chauhan and Hassan, Financial contagion networks as annealing-ready Ising systems.
+
+    Examples
+    --------
+    >>> holdings = pd.DataFrame({"holder": ["b", "c"], "issuer": ["a", "b"], "fraction": 0.05})
+    >>> plan = ir.plan_bailout(ir.contagion_graph(ir.read_network(holdings)), budget=1)
+    >>> plan.rescued, plan.failed_before, plan.failed, plan.proven_optimal
+    (('b',), 3, 1, True)
     """
     goal = Goal(budget=budget, objective=objective, budget_unit=budget_unit)
-    return best_plan(pose(contagion, goal, rule), {}, effort, seed, threads)
+    return best_plan(bailout_problem(contagion, goal, rule), {}, effort, seed, threads)
 
 
 def best_plan(
@@ -73,8 +125,12 @@ def best_plan(
 ) -> Bailout:
     """Run our searches beside the plans `offered`. The MILP gets `proof_effort`, if that is given."""
     check_effort(effort)
-    plans = {"greedy": search.greedy(problem), **offered}
-    bound = _search_further(problem, plans, effort, proof_effort or effort, seed, threads)
+    if problem.model.additive:
+        plans = {"greedy": search.greedy(problem), **offered}
+        bound = _search_further(problem, plans, effort, proof_effort or effort, seed, threads)
+    else:
+        plans = {"greedy": replay_search.greedy(problem), **offered}
+        plans["branch and bound"], bound = replay_search.branch_and_bound(problem, _winner(problem, plans)[1], effort)
     method, rescued = _winner(problem, plans)
     table = _states(problem, rescued)
     score = problem.score(rescued)
@@ -97,11 +153,11 @@ def best_plan(
 def _search_further(
     problem: Problem, plans: dict[str, np.ndarray], effort: float, proof_effort: float, seed: int, threads: int
 ) -> float:
-    """Add to `plans` what the slower methods find, and return a lower bound."""
+    """Add to `plans` what the slower methods find, and return a lower bound. All of them need additive losses."""
     if not len(problem.at_risk):
         return 0.0
     bound = problem.unavoidable
-    if not problem.spread.is_graph:
+    if not problem.arrays.is_graph:
         _, start = _winner(problem, plans)
         if exact := branch_and_bound(problem, start, effort):
             plans["branch and bound"], bound = exact
@@ -130,14 +186,13 @@ def _states(problem: Problem, rescued: np.ndarray) -> pd.DataFrame:
     after = model.fails(rescued)
     cases = {"seed": model.is_trigger, "failed": after, "rescued": rescued, "protected": before}
     money = {}
-    if isinstance(network, BankNetwork):
-        capital = network.capital() - network.threshold
-        loss = network.shock_losses() + model.hits.losses(after)
+    if accounts := network.loss_columns(problem.contagion.scenario, model.losses.of(after)):
+        loss = accounts["shock_loss"] + accounts["contagion_loss"]
         money = {
-            "capital": capital,
-            "loss_before": network.shock_losses() + model.hits.losses(before),
+            "capital": accounts["capital"],
+            "loss_before": accounts["shock_loss"] + model.losses.of(before),
             "loss": loss,
-            "shortfall": np.where(rescued, loss - capital, np.nan),
+            "shortfall": np.where(rescued, loss - accounts["capital"], np.nan),
         }
     return network.table(
         state=np.select(list(cases.values()), list(cases), "unaffected"),

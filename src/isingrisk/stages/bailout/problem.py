@@ -7,28 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isingrisk.contagion.scenario import Contagion
+from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
-from isingrisk.network.kinds import AnyNetwork
+from isingrisk.network.base import BaseNetwork
+from isingrisk.stages.bailout.reduction import ReducedProblem, reduce_problem
 from isingrisk.stages.bailout.settings import Goal
-from isingrisk.stages.bailout.shrinking import Shrunk, shrink
 from isingrisk.tolerances import spendable
 
 
-class Spread(NamedTuple):
+class CascadeArrays(NamedTuple):
     """A problem as the kernels read it, over the institutions at risk. Any trigger is number 0."""
 
-    start: np.ndarray  # with `target` and `hit`, the hits that each one deals, as compressed rows
+    start: np.ndarray  # with `target` and `loss`, the losses that each one deals, as compressed rows
     target: np.ndarray
-    hit: np.ndarray
-    in_start: np.ndarray  # with `source`, who hits each one
+    loss: np.ndarray
+    in_start: np.ndarray  # with `source`, who losses each one
     source: np.ndarray
-    margin: np.ndarray
+    buffer: np.ndarray
     weight: np.ndarray
     cost: np.ndarray
     triggers: int  # 1 or 0, and so the first that may be rescued
-    is_graph: bool  # every hit is fatal
+    is_graph: bool  # every loss causes a default
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Problem:
         return not rescued[self.model.is_trigger].any() and self.cost[rescued].sum() <= self.spendable
 
     def trimmed(self, rescued: np.ndarray) -> np.ndarray:
-        """The plan without the rescues that change nothing. The dearest are tried first."""
+        """The plan without the rescues that change nothing. The costliest are tried first."""
         score = self.score(rescued)
         kept = rescued & self.plan_of(self.at_risk)
         for i in sorted(np.flatnonzero(kept), key=lambda i: -self.cost[i]):
@@ -89,7 +89,7 @@ class Problem:
         return kept
 
     def in_order(self, order: np.ndarray) -> np.ndarray:
-        """Rescue down a list, passing over the trigger and whoever is too dear."""
+        """Rescue down a list, passing over the trigger and whoever costs too much."""
         cost = self.cost
         left = self.spendable
         chosen = []
@@ -100,21 +100,21 @@ class Problem:
         return self.plan_of(chosen)
 
     @cached_property
-    def shrunk(self) -> Shrunk:
-        return shrink(self.model, self.weight, self.cost, self.spendable)
+    def reduced(self) -> ReducedProblem:
+        return reduce_problem(self.model, self.weight, self.cost, self.spendable)
 
     @cached_property
-    def spread(self) -> Spread:
+    def arrays(self) -> CascadeArrays:
         model = self.model
-        outgoing = model.hits_at_risk
+        outgoing = model.losses_at_risk
         incoming = outgoing.tocsc()
-        return Spread(
+        return CascadeArrays(
             start=outgoing.indptr.astype(np.int32),
             target=outgoing.indices.astype(np.int32),
-            hit=outgoing.data,
+            loss=outgoing.data,
             in_start=incoming.indptr.astype(np.int32),
             source=incoming.indices.astype(np.int32),
-            margin=np.where(model.is_trigger, -1.0, model.margin)[self.at_risk],
+            buffer=np.where(model.is_trigger, -1.0, model.buffer)[self.at_risk],
             weight=self.weight[self.at_risk],
             cost=self.cost[self.at_risk],
             triggers=int(model.is_trigger.sum()),
@@ -122,7 +122,7 @@ class Problem:
         )
 
 
-def check_goal(network: AnyNetwork, goal: Goal) -> None:
+def check_goal(network: BaseNetwork, goal: Goal) -> None:
     if goal.objective not in ("failures", "lost_value"):
         raise InputError(f"objective must be failures or lost_value, not {goal.objective!r}.")
     if goal.budget_unit not in ("cost", "count"):
@@ -133,7 +133,7 @@ def check_goal(network: AnyNetwork, goal: Goal) -> None:
         raise InputError("objective: lost_value needs a failure_cost for each institution.")
 
 
-def pose(contagion: Contagion, goal: Goal, rule: str | None = None) -> Problem:
+def bailout_problem(contagion: Contagion, goal: Goal, rule: str | None = None) -> Problem:
     """The problem under `rule`, or else under the contagion's own."""
     model = contagion.model if rule is None else contagion.model_under(rule)
     check_goal(contagion.network, goal)

@@ -17,7 +17,7 @@ _ON_A_STEP = 1e-9  # a cost this close to a whole number of steps is on it
 
 
 @dataclass(frozen=True)
-class Joint:
+class PaperQubo:
     """A QUBO over x for every institution, then b for `rescuable`, then the budget's slack bits."""
 
     problem: Problem
@@ -93,7 +93,7 @@ def _separating_target(steps: np.ndarray, cost: np.ndarray, money: float) -> int
     return target if greatest[: target + 1].max() <= money else None
 
 
-def paper_qubo(problem: Problem, terms: PaperTerms) -> Joint:
+def paper_qubo(problem: Problem, terms: PaperTerms) -> PaperQubo:
     """`L = κᵀb + E(x) + Σ 2Ω_i b_i x_i + λ₂(Σb − K)²`, with E the cascade's energy at w = 0.
 
     κ is relative to the mean cost, so that the unit of money does not outweigh λ₂.
@@ -112,14 +112,14 @@ def paper_qubo(problem: Problem, terms: PaperTerms) -> Joint:
     linear[b] = problem.cost[rescuable] / problem.cost.mean()
     values = np.concatenate([-terms.strength * links.data, 2 * pinning_field(problem, terms.strength)[rescuable]])
     bqm = binary_model(linear, np.append(links.row, rescuable), np.append(links.col, b), values, penalty.sum())
-    return Joint(problem, Qubo(bqm, budget, forced=implications.forced), rescuable)
+    return PaperQubo(problem, Qubo(bqm, budget, forced=implications.forced), rescuable)
 
 
 def pinning_field(problem: Problem, strength: float) -> np.ndarray:
     """Ω just above the paper's bound, `|h_i| + Σ_j |J_ij|`."""
     implications = problem.contagion.implications
     coupling, field = ising_form(implications.links, strength)
-    field = field + implications.doomed * strength / 2
+    field = field + implications.fundamental_defaults * strength / 2
     return np.abs(field) + coupling.sum(axis=1) + strength * implications.least_weight / 4
 
 

@@ -4,20 +4,20 @@ import numpy as np
 
 from isingrisk.annealing.blocks import Tick, run_blocks
 from isingrisk.jit import inline, kernel
-from isingrisk.stages.bailout.problem import Problem, Spread
+from isingrisk.stages.bailout.problem import CascadeArrays, Problem
 from isingrisk.stages.bailout.replay import Work, new_work, replay
 
 _CHAINS = 4  # two from each kind of start
 _WORK = 2e7  # links and institutions visited by one chain at effort 1, roughly
 _LEAST_STEPS, _MOST_STEPS = 500, 20_000  # of a chain at effort 1: fewer do not cool, and more find nothing new
-_HOT_PER = 200  # a chain starts at a heat of one typical failure, and one more for this many at risk
+_HOT_PER = 200  # a chain starts at a temperature of one typical failure, and one more for this many at risk
 _COLD = 0.1  # of a typical failure, where a step uphill is all but never taken
-_GAIN_WORK = 10**8  # institutions × hits; each multiple of this adds a rescue between the greedy's recomputations
+_GAIN_WORK = 10**8  # institutions × losses; each multiple of this adds a rescue between the greedy's recomputations
 _LEAST_MERIT = 1e-30  # so that a rescue which gains nothing by itself can still be drawn
 
 
 @inline
-def _dominator_gains(spread: Spread, count: int, work: Work) -> None:
+def _dominator_gains(arrays: CascadeArrays, count: int, work: Work) -> None:
     """A rescue saves those whose every route from the trigger passes through it: its dominator subtree.
 
     Cooper, Harvey and Kennedy's iteration. A dominator falls first, so ranks order the tree.
@@ -29,8 +29,8 @@ def _dominator_gains(spread: Spread, count: int, work: Work) -> None:
         changed = False
         for at in range(1, count):
             i, common = work.order[at], work.parent[at]
-            for k in range(spread.in_start[i], spread.in_start[i + 1]):
-                other = work.rank[spread.source[k]]
+            for k in range(arrays.in_start[i], arrays.in_start[i + 1]):
+                other = work.rank[arrays.source[k]]
                 if other < 0 or work.parent[other] < 0:
                     continue
                 if common < 0:
@@ -43,67 +43,67 @@ def _dominator_gains(spread: Spread, count: int, work: Work) -> None:
             changed |= common != work.parent[at]
             work.parent[at] = common
     for i in work.order[:count]:
-        work.gain[i] = spread.weight[i]
+        work.gain[i] = arrays.weight[i]
     for at in range(count - 1, 0, -1):
         work.gain[work.order[work.parent[at]]] += work.gain[work.order[at]]
 
 
 @kernel
-def _true_gains(spread: Spread, rescued: np.ndarray, work: Work) -> None:
+def _true_gains(arrays: CascadeArrays, rescued: np.ndarray, work: Work) -> None:
     """What rescuing each institution next would take off the objective."""
     work.gain[:] = 0
-    count, total = replay(spread, rescued, work)
-    if spread.is_graph:
-        _dominator_gains(spread, count, work)
+    count, total = replay(arrays, rescued, work)
+    if arrays.is_graph:
+        _dominator_gains(arrays, count, work)
     else:
-        for i in work.order[spread.triggers : count].copy():
+        for i in work.order[arrays.triggers : count].copy():
             rescued[i] = True
-            work.gain[i] = total - replay(spread, rescued, work)[1]
+            work.gain[i] = total - replay(arrays, rescued, work)[1]
             rescued[i] = False
-    work.gain[: spread.triggers] = 0
+    work.gain[: arrays.triggers] = 0
 
 
 def greedy(problem: Problem) -> np.ndarray:
     """Take the rescue that saves most for its cost, until the budget is spent."""
-    spread, left = problem.spread, problem.spendable
-    rescued, work = np.zeros(len(spread.cost), bool), new_work(spread)
+    arrays, left = problem.arrays, problem.spendable
+    rescued, work = np.zeros(len(arrays.cost), bool), new_work(arrays)
     # Off a graph, a recomputation costs a replay for each candidate, so large ones are spaced out.
-    spacing = 1 if spread.is_graph else 1 + len(rescued) * len(spread.hit) // _GAIN_WORK
+    spacing = 1 if arrays.is_graph else 1 + len(rescued) * len(arrays.loss) // _GAIN_WORK
     recompute = True
     while True:
         if recompute:
-            _true_gains(spread, rescued, work)
-        merit = np.where((spread.cost <= left) & ~rescued, work.gain / spread.cost, 0)
+            _true_gains(arrays, rescued, work)
+        merit = np.where((arrays.cost <= left) & ~rescued, work.gain / arrays.cost, 0)
         if not (merit > 0).any():
             return problem.plan_of(problem.at_risk[rescued])
         rescued[merit.argmax()] = True
-        left -= spread.cost[merit.argmax()]
+        left -= arrays.cost[merit.argmax()]
         recompute = rescued.sum() % spacing == 0
 
 
 @inline
-def _propose(spread: Spread, count: int, work: Work, left: float, squarings: int, skip: int, luck: float) -> int:
+def _propose(arrays: CascadeArrays, count: int, work: Work, left: float, squarings: int, skip: int, luck: float) -> int:
     """Draw an affordable failure with odds gain / cost, squared so many times. −1 if there is none."""
-    if spread.is_graph:
-        _dominator_gains(spread, count, work)
+    if arrays.is_graph:
+        _dominator_gains(arrays, count, work)
     total = 0.0
-    for at in range(spread.triggers, count):
+    for at in range(arrays.triggers, count):
         i = work.order[at]
-        if not spread.is_graph:  # a guess: its share in the fall of each dependent
-            work.gain[i] = spread.weight[i]
-            for k in range(spread.start[i], spread.start[i + 1]):
-                j = spread.target[k]
+        if not arrays.is_graph:  # a guess: its share in the fall of each dependent
+            work.gain[i] = arrays.weight[i]
+            for k in range(arrays.start[i], arrays.start[i + 1]):
+                j = arrays.target[k]
                 if work.rank[j] > at and work.loss[j] > 0:
-                    work.gain[i] += spread.weight[j] * spread.hit[k] / work.loss[j]
+                    work.gain[i] += arrays.weight[j] * arrays.loss[k] / work.loss[j]
         above = work.parent[at]
-        dominated = above > 0 and spread.cost[work.order[above]] <= spread.cost[i]
-        if spread.cost[i] <= left and i != skip and not dominated:
-            odds = work.gain[i] / spread.cost[i] + _LEAST_MERIT
+        dominated = above > 0 and arrays.cost[work.order[above]] <= arrays.cost[i]
+        if arrays.cost[i] <= left and i != skip and not dominated:
+            odds = work.gain[i] / arrays.cost[i] + _LEAST_MERIT
             for _ in range(squarings):
                 odds *= odds
             total += odds
         work.gain[i] = total
-    for i in work.order[spread.triggers : count]:
+    for i in work.order[arrays.triggers : count]:
         if work.gain[i] > luck * total:
             return i
     return -1
@@ -111,17 +111,17 @@ def _propose(spread: Spread, count: int, work: Work, left: float, squarings: int
 
 @kernel
 def _anneal(
-    spread: Spread,
+    arrays: CascadeArrays,
     budget: float,
     rescued: np.ndarray,
-    heats: np.ndarray,
+    temperatures: np.ndarray,
     work: Work,
     rng: np.random.Generator,
 ) -> tuple[float, np.ndarray]:
     """A step drops one to three rescues and spends the money again, then faces Metropolis's test."""
-    energy, cheapest = replay(spread, rescued, work)[1], spread.cost.min()
+    energy, cheapest = replay(arrays, rescued, work)[1], arrays.cost.min()
     least, best = energy, rescued.copy()
-    for heat in heats:
+    for temperature in temperatures:
         trial = rescued.copy()
         held = np.flatnonzero(rescued)
         dropped = -1
@@ -132,16 +132,16 @@ def _anneal(
         left = budget
         for i in held:
             if trial[i]:
-                left -= spread.cost[i]
-        count, total = replay(spread, trial, work)
+                left -= arrays.cost[i]
+        count, total = replay(arrays, trial, work)
         while left >= cheapest:
-            i = _propose(spread, count, work, left, squarings, dropped, rng.random())
+            i = _propose(arrays, count, work, left, squarings, dropped, rng.random())
             if i < 0:
                 break
             trial[i] = True
-            left -= spread.cost[i]
-            count, total = replay(spread, trial, work)
-        if total - energy <= -heat * np.log(1 - rng.random()):
+            left -= arrays.cost[i]
+            count, total = replay(arrays, trial, work)
+        if total - energy <= -temperature * np.log(1 - rng.random()):
             rescued, energy = trial, total
             if energy < least:
                 least, best = energy, trial
@@ -149,20 +149,20 @@ def _anneal(
 
 
 def anneal(problem: Problem, seed: int, effort: float, threads: int = 1) -> np.ndarray:
-    """The best plan of a few chains. Half start from nothing, half from a fence around the trigger."""
-    spread = problem.spread
-    size = len(spread.cost) + len(spread.hit)
+    """The best plan of a few chains. Half start from nothing, half from rescues of the first-round defaults."""
+    arrays = problem.arrays
+    size = len(arrays.cost) + len(arrays.loss)
     steps = int(effort * np.clip(_WORK / size, _LEAST_STEPS, _MOST_STEPS))
-    direct = np.flatnonzero(problem.model.front()[problem.at_risk])
-    onward = np.diff(spread.start)[direct] / spread.cost[direct]
-    fence = problem.in_order(problem.at_risk[direct[np.argsort(-onward, kind="stable")]])[problem.at_risk]
-    typical = spread.weight.mean()
-    hot = typical * (1 + len(spread.cost) / _HOT_PER)
-    heats = np.geomspace(hot, _COLD * typical, max(steps, 1)) if typical else np.zeros(1)
+    direct = np.flatnonzero(problem.model.first_round()[problem.at_risk])
+    onward = np.diff(arrays.start)[direct] / arrays.cost[direct]
+    cut = problem.in_order(problem.at_risk[direct[np.argsort(-onward, kind="stable")]])[problem.at_risk]
+    typical = arrays.weight.mean()
+    hot = typical * (1 + len(arrays.cost) / _HOT_PER)
+    temperatures = np.geomspace(hot, _COLD * typical, max(steps, 1)) if typical else np.zeros(1)
 
     def chain(number: int, rng: np.random.Generator, tick: Tick) -> tuple[float, np.ndarray]:
-        start = fence if number % 2 else np.zeros_like(fence)
-        found = _anneal(spread, problem.spendable, start, heats, new_work(spread), rng)
+        start = cut if number % 2 else np.zeros_like(cut)
+        found = _anneal(arrays, problem.spendable, start, temperatures, new_work(arrays), rng)
         tick(steps)
         return found
 

@@ -14,6 +14,7 @@ class Search(Struct, frozen=True, kw_only=True):
 
     rule: str
     effort: float
+    seed: int
 
 
 class Formulations(Struct, frozen=True, kw_only=True):

@@ -1,38 +1,40 @@
-"""The bailout stage, as the workflow sees it."""
+"""The bailout stage, as the workflow and the report see it."""
 
-from msgspec.structs import replace
+from dataclasses import replace
 
-from isingrisk.contagion.outlook import outlook
-from isingrisk.contagion.rules import check_rule
-from isingrisk.network.banks import BankNetwork
-from isingrisk.network.kinds import AnyNetwork
+from isingrisk.contagion.contagion import checked_rule
+from isingrisk.network.base import BaseNetwork
+from isingrisk.stages import topics
+from isingrisk.stages.bailout.findings import comparison, findings
 from isingrisk.stages.bailout.problem import check_goal
-from isingrisk.stages.bailout.sentences import findings
 from isingrisk.stages.bailout.settings import Formulations, Goal, Search
-from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
-from isingrisk.stages.findings import Topic
-from isingrisk.stages.settings import NetworkSettings
+from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Stage, StageWork
+from isingrisk.stages.settings import Settings
 from isingrisk.wording import money
 
 _SHARED = {
-    "fig4_sankey": "isingrisk.stages.bailout.sankey:figure",
-    "budget_curve": "isingrisk.stages.bailout.figures:curve_figure",
+    "fig4_sankey": "isingrisk.stages.bailout.sankey_figure:figure",
+    "budget_curve": "isingrisk.stages.bailout.curve_figure:figure",
 }
 _PLAN = Drawing(
     name="bailout",
+    kind="holdings",
     reads=("bailout.csv", "bailout.json", "budget_curve.csv", "contagion.json"),
-    figures={"fig3_bailout": "isingrisk.stages.bailout.figures:plan_figure", **_SHARED},
-    pages={"fig4_sankey": "isingrisk.stages.bailout.sankey:page"},
-    banks=False,
-    topics={"fig3_bailout": Topic.PLAN, "rescues": Topic.PLAN, "budget_curve": Topic.MORE_MONEY},
+    figures={"fig3_bailout": "isingrisk.stages.bailout.plan_figure:figure", **_SHARED},
+    pages={"fig4_sankey": "isingrisk.stages.bailout.sankey_figure:page"},
+    topics={"fig3_bailout": topics.PLAN, "rescues": topics.PLAN, "budget_curve": topics.MORE_MONEY},
 )
 _RESCUES = replace(
-    _PLAN, name="rescues", figures={"rescues": "isingrisk.stages.bailout.bank_figures:figure", **_SHARED}, banks=True
+    _PLAN,
+    name="rescues",
+    kind="banks",
+    figures={"rescues": "isingrisk.stages.bailout.rescues_figure:figure", **_SHARED},
+    empty="isingrisk.stages.bailout.findings:nobody_to_rescue",
 )
 
 
-def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
-    check_rule(network, settings.section("bailout", Search).rule)
+def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
+    checked_rule(network, settings.contagion, settings.section("bailout", Search).rule)
     goal = settings.section("bailout", Goal)
     check_goal(network, goal)
     cheapest = network.bailout_cost.min()
@@ -42,19 +44,22 @@ def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
             f"The budget of {money(goal.budget)} buys no rescue, since the cheapest costs "
             f"{money(cheapest)}. Set `budget`, in the units of bailout_cost."
         )
-    problems = settings.section("bailout", Formulations).formulations
-    if not isinstance(network, BankNetwork):
-        return StageWork(problems=problems, drawings=(_PLAN,), notes=tuple(notes))
-    if outlook(network, settings.seed_institution).any_failure:
-        return StageWork(problems=problems, drawings=(_RESCUES,), notes=tuple(notes))
-    return StageWork()
+    return StageWork(problems=settings.section("bailout", Formulations).formulations, notes=tuple(notes))
 
 
 BAILOUT = Stage(
     name="bailout",
-    tables=("bailout.csv",),
-    drawings=(_PLAN, _RESCUES),
     plan=_plan,
+    anneal="isingrisk.stages.bailout.formulations:anneal_named",
+    steps=(RANKING, "isingrisk.stages.bailout.compute:compute", "isingrisk.stages.bailout.curve:compute"),
+    tables=("bailout.csv",),
+    other_files=("bailout_methods.csv",),
     findings=findings,
+    drawings=(_PLAN, _RESCUES),
+    columns=(
+        Column("state", "Under the plan", "seed, rescued, protected, failed or unaffected", leading=True),
+        Column("shortfall", "Shortfall", "the capital that its rescue takes", leading=True),
+    ),
+    comparison=comparison,
     inherits=(*SOLVING_KEYS, "rule", "budget"),
 )

@@ -1,13 +1,11 @@
 """bailout.json."""
 
-from pathlib import Path
-
-from msgspec import Struct
+from msgspec import Struct, field
 
 from isingrisk.contagion.agreement import Overlap
-from isingrisk.network.premises import Premises
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.reads import Reference
-from isingrisk.storage import read_record
 
 
 class Outcome(Struct, frozen=True, kw_only=True):
@@ -56,8 +54,8 @@ class BailoutSummary(Struct, frozen=True, kw_only=True):
     theta: float | None = None
     objective_before: float | None = None
     shortfall: float | None = None  # for banks: the capital that the rescues take
-    premises: Premises = Premises()
+    assumptions: Assumptions = field(name="premises", default=Assumptions())
 
 
-def read_summary(folder: Path) -> BailoutSummary:
-    return read_record(folder / "bailout.json", BailoutSummary)
+def read_summary(files: ResultFiles) -> BailoutSummary:
+    return files.record("bailout.json", BailoutSummary)

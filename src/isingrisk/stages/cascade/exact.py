@@ -2,18 +2,35 @@
 
 import pandas as pd
 
-from isingrisk.contagion.scenario import Contagion
+from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.threshold import wave_column
-from isingrisk.network.banks import BankNetwork
 
 
 def run_cascade(contagion: Contagion) -> pd.DataFrame:
-    """Who fails under the contagion's rule, and in which wave. For banks, also each one's losses and their causes."""
-    network = contagion.network
-    waves = contagion.waves()
-    columns = {"failed": waves >= 0, "wave": wave_column(waves)}
-    if isinstance(network, BankNetwork):
-        columns["capital"] = network.capital() - network.threshold
-        columns["shock_loss"] = network.shock_losses()
-        columns["contagion_loss"] = contagion.model.hits.losses(waves >= 0)
-    return network.table(**columns)
+    """Find who fails, and in which wave.
+
+    Parameters
+    ----------
+    contagion
+        The network, its rule and any seed institution.
+
+    Returns
+    -------
+    DataFrame
+        `failed` and `wave` for each institution. For banks also `capital`, `shock_loss` and `contagion_loss`.
+
+    References
+    ----------
+    Furfine (2003), Interbank exposures: quantifying the risk of contagion.
+
+    Examples
+    --------
+    >>> sheets = pd.DataFrame({"bank": ["a", "b", "c"], "equity": [8, 5, 30]})
+    >>> loans = pd.DataFrame({"lender": ["a", "c"], "borrower": ["b", "a"], "amount": [20, 25]})
+    >>> table = ir.run_cascade(ir.contagion_graph(ir.read_banks(sheets, loans), seed_institution="b"))
+    >>> table.failed.tolist(), table.contagion_loss.tolist()
+    ([True, True, False], [20.0, 0.0, 25.0])
+    """
+    network, waves = contagion.network, contagion.waves()
+    losses = network.loss_columns(contagion.scenario, contagion.model.losses.of(waves >= 0))
+    return network.table(failed=waves >= 0, wave=wave_column(waves), **losses)

@@ -4,15 +4,19 @@ import numpy as np
 
 from isingrisk.annealing.qubo import Qubo, binary_model
 from isingrisk.contagion.implications import Implications
+from isingrisk.solvers.catalogue import SolverCall
+from isingrisk.solvers.reads import Reads
+from isingrisk.solvers.run import solve
+from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.cascade.settings import CascadeTerms
 
-_WHOLE_CAPACITY = 2.0**60  # flows in floating point leak, so a minimum cut is taken on integers up to this
+_INTEGER_CAPACITY = 2.0**60  # flows in floating point leak, so a minimum cut is taken on integers up to this
 
 
 def _reward(implications: Implications, terms: CascadeTerms) -> float:
     if terms.weight is not None:
         return terms.weight
-    return -terms.strength * implications.least_weight / (2 * len(implications.doomed))
+    return -terms.strength * implications.least_weight / (2 * len(implications.fundamental_defaults))
 
 
 def cascade_qubo(implications: Implications, terms: CascadeTerms) -> Qubo:
@@ -27,9 +31,14 @@ def cascade_qubo(implications: Implications, terms: CascadeTerms) -> Qubo:
     return Qubo(bqm, forced=implications.forced)
 
 
+def anneal(analysis: Analysis, problem: str, call: SolverCall) -> Reads:
+    terms = analysis.settings.section("cascade", CascadeTerms)
+    return solve(cascade_qubo(analysis.contagion.implications, terms), call, analysis.threads)
+
+
 def ground_state(implications: Implications, terms: CascadeTerms) -> np.ndarray:
     """A state of least energy for any w: all failed, the closure, or else a minimum cut."""
-    n = len(implications.doomed)
+    n = len(implications.fundamental_defaults)
     price = -_reward(implications, terms)
     if price < 0:
         return np.ones(n, bool)
@@ -41,13 +50,13 @@ def ground_state(implications: Implications, terms: CascadeTerms) -> np.ndarray:
 def _minimum_cut(implications: Implications, terms: CascadeTerms, price: float) -> np.ndarray:
     import networkx as nx
 
-    n = len(implications.doomed)
+    n = len(implications.fundamental_defaults)
     capacities = terms.strength * implications.links
     graph = nx.from_scipy_sparse_array(capacities, create_using=nx.DiGraph, edge_attribute="capacity")
     for i, penalty in enumerate(implications.survival_penalty(terms.strength, terms.trigger_penalty)):
         graph.add_edge("failed", i, capacity=penalty)
         graph.add_edge(i, "solvent", capacity=price)
-    scale = _WHOLE_CAPACITY / (terms.trigger_penalty + price)
+    scale = _INTEGER_CAPACITY / (terms.trigger_penalty + price)
     for _, _, edge in graph.edges(data=True):
         edge["capacity"] = round(edge["capacity"] * scale)
     _, (failed_side, _) = nx.minimum_cut(graph, "failed", "solvent")

@@ -1,42 +1,39 @@
-"""The cascade stage, as the workflow sees it."""
+"""The cascade stage, as the workflow and the report see it."""
 
-from isingrisk.contagion.outlook import outlook
-from isingrisk.network.banks import BankNetwork
-from isingrisk.network.kinds import AnyNetwork
-from isingrisk.stages.cascade.sentences import findings
-from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
-from isingrisk.stages.findings import Topic
-from isingrisk.stages.settings import NetworkSettings
-
-_WAVES = Drawing(
-    name="cascade",
-    reads=("cascade.csv", "cascade.json", "contagion.json"),
-    figures={"fig2_cascade": "isingrisk.stages.cascade.figures:figure"},
-    banks=False,
-)
-_LOSSES = Drawing(
-    name="losses",
-    reads=("cascade.csv", "cascade.json"),
-    figures={"losses": "isingrisk.stages.cascade.bank_figures:figure"},
-    banks=True,
-    topics={"losses": Topic.FAILURES},
-)
-
-
-def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
-    if isinstance(network, BankNetwork):
-        ahead = outlook(network, settings.seed_institution)
-        if ahead.any_failure:
-            return StageWork(problems=("cascade",), drawings=(_LOSSES,))
-        return StageWork(drawings=(_LOSSES,) if ahead.any_loss else ())
-    return StageWork(problems=("cascade",), drawings=(_WAVES,))
-
+from isingrisk.stages import topics
+from isingrisk.stages.cascade.findings import findings
+from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Stage, StageWork
 
 CASCADE = Stage(
     name="cascade",
+    plan=lambda network, settings: StageWork(problems=("cascade",)),
+    anneal="isingrisk.stages.cascade.qubo:anneal",
+    steps=(RANKING, "isingrisk.stages.cascade.compute:compute"),
     tables=("cascade.csv",),
-    drawings=(_WAVES, _LOSSES),
-    plan=_plan,
+    other_files=("ranking.csv",),
     findings=findings,
+    drawings=(
+        Drawing(
+            name="cascade",
+            kind="holdings",
+            reads=("cascade.csv", "cascade.json", "contagion.json"),
+            figures={"fig2_cascade": "isingrisk.stages.cascade.waves_figure:figure"},
+        ),
+        Drawing(
+            name="losses",
+            kind="banks",
+            reads=("cascade.csv", "cascade.json"),
+            figures={"losses": "isingrisk.stages.cascade.losses_figure:figure"},
+            topics={"losses": topics.FAILURES},
+            empty="isingrisk.stages.cascade.findings:no_losses",
+        ),
+    ),
+    columns=(
+        Column("failed", "Fails", "without a rescue", leading=True),
+        Column("wave", "Wave", "in which it fails, from 0", leading=True),
+        Column("capital", "Capital", "equity above its threshold, before the shock"),
+        Column("shock_loss", "Shock loss", "what the shock costs it"),
+        Column("contagion_loss", "Contagion loss", "what it loses on loans to failed banks"),
+    ),
     inherits=SOLVING_KEYS,
 )

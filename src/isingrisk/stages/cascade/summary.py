@@ -1,16 +1,14 @@
 """cascade.json."""
 
-from pathlib import Path
-
-from msgspec import Struct
+from msgspec import Struct, field
 
 from isingrisk.contagion.agreement import Overlap
-from isingrisk.network.premises import Premises
-from isingrisk.solvers.reads import Reference, Standing
-from isingrisk.storage import read_record
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
+from isingrisk.solvers.reads import ReadsScore, Reference
 
 
-class AnnealedCascade(Standing, frozen=True, kw_only=True):
+class AnnealedCascade(ReadsScore, frozen=True, kw_only=True):
     failed: int
     share_closure: float  # of the reads that are exactly the set which the QUBO expresses
     energy_at_zero_weight: float
@@ -32,13 +30,13 @@ class CascadeSummary(Struct, frozen=True, kw_only=True):
     failed_by_tier: dict[str, int]
     waves: int
     references: dict[str, Reference]
-    annealed: AnnealedCascade | None  # None where nothing spreads
+    annealed: AnnealedCascade | None  # None in some results of earlier releases
     rule: str = "graph"
     closure: int | None = None  # the failures that the QUBO can express, where that is not all of them
     losses: Losses | None = None  # for banks
     overlap: Overlap | None = None  # for holdings with balance sheets
-    premises: Premises = Premises()
+    assumptions: Assumptions = field(name="premises", default=Assumptions())
 
 
-def read_summary(folder: Path) -> CascadeSummary:
-    return read_record(folder / "cascade.json", CascadeSummary)
+def read_summary(files: ResultFiles) -> CascadeSummary:
+    return files.record("cascade.json", CascadeSummary)

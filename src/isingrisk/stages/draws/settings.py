@@ -20,8 +20,8 @@ class DrawSettings(Struct, frozen=True, kw_only=True):
         return self.reconstruct.draws if self.reconstruct.method == "sparse" else 0
 
     @property
-    def batches(self) -> range:
-        return range(math.ceil(self.count / _PER_BATCH))
+    def batches(self) -> int:
+        return math.ceil(self.count / _PER_BATCH)
 
     def batch(self, number: int) -> range:
         return range(self.count)[number * _PER_BATCH : (number + 1) * _PER_BATCH]

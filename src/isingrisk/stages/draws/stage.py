@@ -1,45 +1,40 @@
-"""The stage of sparse draws, as the workflow sees it."""
+"""The stage of sparse draws, as the workflow and the report see it."""
 
-from isingrisk.network.banks import BankNetwork
-from isingrisk.network.kinds import AnyNetwork
-from isingrisk.stages.declaration import Drawing, Stage, StageWork
-from isingrisk.stages.draws.sentences import findings
+from isingrisk.network.base import BaseNetwork
+from isingrisk.stages import topics
+from isingrisk.stages.bailout.stage import BAILOUT
+from isingrisk.stages.declaration import RANKING, Column, Drawing, Stage, StageWork
+from isingrisk.stages.draws.findings import findings
 from isingrisk.stages.draws.settings import DrawSettings
-from isingrisk.stages.findings import Topic
-from isingrisk.stages.settings import NetworkSettings
-
-_SPREAD = Drawing(
-    name="draws",
-    reads=("draws.csv", "draw_outcomes.csv", "draws.json"),
-    figures={"draws": "isingrisk.stages.draws.figures:figure"},
-    banks=True,
-    topics={"draws": Topic.PLAN},
-)
+from isingrisk.stages.settings import Settings
 
 
-def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
-    if settings.section("draws", DrawSettings).count < 2:
-        return StageWork(runs=False)
-    return StageWork(drawings=(_SPREAD,) if _anyone_may_fail(network, settings) else ())
-
-
-def _anyone_may_fail(network: AnyNetwork, settings: NetworkSettings) -> bool:
-    """In any draw, beyond the seed institution. None can unless a bank's whole lending exceeds its margin."""
-    assert isinstance(network, BankNetwork)
-    margin = network.margin_above(network.threshold)
-    if (margin < 0).any():
-        return True
-    if settings.seed_institution is None and network.premises.shock:
-        return False
-    return bool((network.loss_given_default * network.interbank_assets > margin).any())
+def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
+    draws = settings.section("draws", DrawSettings)
+    return StageWork(runs=draws.count > 1, batches=draws.batches)
 
 
 DRAWS = Stage(
     name="draws",
-    tables=("draws.csv", "draw_outcomes.csv"),
-    drawings=(_SPREAD,),
     plan=_plan,
+    after=(BAILOUT,),
+    steps=(RANKING, "isingrisk.stages.draws.compute:compute"),
+    tables=("draws.csv", "draw_outcomes.csv"),
     findings=findings,
+    drawings=(
+        Drawing(
+            name="draws",
+            kind="banks",
+            reads=("draws.csv", "draw_outcomes.csv", "draws.json"),
+            figures={"draws": "isingrisk.stages.draws.probabilities_figure:figure"},
+            topics={"draws": topics.PLAN},
+            empty="isingrisk.stages.draws.findings:no_failures",
+        ),
+    ),
+    columns=(
+        Column("failure_probability", "Chance of failure", "over the sparse draws"),
+        Column("failure_probability_error", "Its error", "the standard error of that chance"),
+    ),
     inherits=("reconstruct",),
     keyed=True,
 )

@@ -1,11 +1,9 @@
 """draws.json."""
 
-from pathlib import Path
+from msgspec import Struct, field
 
-from msgspec import Struct
-
-from isingrisk.network.premises import Premises
-from isingrisk.storage import read_record
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
 
 
 class Distribution(Struct, frozen=True, kw_only=True):
@@ -28,8 +26,9 @@ class PlanOverDraws(Struct, frozen=True, kw_only=True):
     without: Distribution
     with_plan: Distribution
     own_best: Distribution
-    steadiest_rescued: tuple[str, ...]  # of the draws' own plans, the one that does best over all of them
-    steadiest: Distribution
+    # The one plan for all draws with the least expected objective, of those tried. The stored keys are released.
+    common_rescued: tuple[str, ...] = field(name="steadiest_rescued")
+    common: Distribution = field(name="steadiest")
     as_good: int  # draws in which no better plan was found
     proven: int  # draws whose own best is proven optimal
 
@@ -38,11 +37,12 @@ class DrawsSummary(Struct, frozen=True, kw_only=True):
     draws: int
     institutions: int
     seed_institution: str | None
-    density: float  # the mean share of pairs that are linked, after mending
+    density: float  # the mean share of pairs that are linked, after any repair
     failed: Distribution
     plan: PlanOverDraws | None  # None without the bailout stage
-    premises: Premises
+    assumptions: Assumptions = field(name="premises")
+    rule: str | None = None
 
 
-def read_summary(folder: Path) -> DrawsSummary:
-    return read_record(folder / "draws.json", DrawsSummary)
+def read_summary(files: ResultFiles) -> DrawsSummary:
+    return files.record("draws.json", DrawsSummary)

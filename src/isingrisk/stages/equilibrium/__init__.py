@@ -1,1 +1,1 @@
-"""Market values with failure costs: exactly, and through the paper's QUBO."""
+"""What each institution is worth after the shock: market values for holdings, and clearing for banks."""

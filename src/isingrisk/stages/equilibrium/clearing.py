@@ -8,25 +8,27 @@ from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import InputError
 from isingrisk.lazy import sparse_linalg
 from isingrisk.network.banks import BankNetwork
+from isingrisk.network.scenario import Scenario
+from isingrisk.stages.equilibrium.settings import Clearing
 from isingrisk.tolerances import rounding, zero_if_tied
 
 
-def clear(network: BankNetwork, alpha: float, beta: float) -> pd.DataFrame:
+def clear(network: BankNetwork, scenario: Scenario, clearing: Clearing) -> pd.DataFrame:
     """The greatest clearing vector. A bank that cannot pay in full pays `α · external assets + β · receipts`.
 
     Each round adds those that the last round's payments leave short, and solves for what all defaulters
     pay. Claims on outsiders count as external assets, and all debts rank equally. A defaulter's `value` is
     net of its default cost, and so is minus its unpaid debts.
     """
+    alpha, beta = clearing.alpha, clearing.beta
     if not (0 <= alpha <= 1 and 0 <= beta <= 1):
         raise InputError(f"alpha and beta must lie between 0 and 1, not {alpha} and {beta}.")
     if network.equity is None or network.total_assets is None:
         raise InputError(f"Clearing needs balance sheets, and the banks have no {' or '.join(network.missing)}.")
-    loans = network.exposures
-    shocked = network.buffer_above(0.0)
+    loans = network.loans_in(int(scenario.draw))
+    shocked, own_tolerance = network.buffers(scenario, threshold=0.0)
     owed = np.maximum(network.total_assets - network.equity, loans.sum(axis=0))
-    external = np.maximum(network.total_assets - loans.sum(axis=1) - network.shock_losses(), 0)
-    own_tolerance = network.tolerance(0.0)
+    external = np.maximum(network.total_assets - loans.sum(axis=1) - network.direct_losses(scenario), 0)
     rounding_of_rows = own_tolerance + rounding(owed, np.diff(loans.indptr))
 
     paid = np.ones(len(network))  # the share of what each one owes

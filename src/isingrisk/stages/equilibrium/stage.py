@@ -1,68 +1,74 @@
-"""The equilibrium stage, as the workflow sees it."""
+"""The equilibrium stage, as the workflow and the report see it."""
 
 import math
 
-from isingrisk.network.banks import BankNetwork
-from isingrisk.network.kinds import AnyNetwork
+from isingrisk.network.base import BaseNetwork
 from isingrisk.solvers.catalogue import SOLVERS, Solving
-from isingrisk.stages.declaration import SOLVING_KEYS, Drawing, Stage, StageWork
-from isingrisk.stages.equilibrium.sentences import findings
+from isingrisk.stages import topics
+from isingrisk.stages.declaration import SOLVING_KEYS, Column, Drawing, Stage, StageWork
+from isingrisk.stages.equilibrium.findings import findings
 from isingrisk.stages.equilibrium.settings import NO_CLEARING, BankSettings, Grid, QuboLimit
-from isingrisk.stages.findings import Topic
-from isingrisk.stages.settings import NetworkSettings
+from isingrisk.stages.settings import Settings
 
 _LARGEST_CLIQUE = 180  # that a Pegasus chip holds
-_VALUES = Drawing(
-    name="equilibrium",
-    reads=("equilibrium.csv", "equilibrium.json"),
-    figures={"fig1_valuation": "isingrisk.stages.equilibrium.figures:figure"},
-    banks=False,
-)
-_CLEARING = Drawing(
-    name="clearing",
-    reads=("equilibrium.csv", "equilibrium.json"),
-    figures={"clearing": "isingrisk.stages.equilibrium.bank_figures:figure"},
-    banks=True,
-    topics={"clearing": Topic.FAILURES},
-)
 
 
-def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
+def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
     if network.missing:
         lacking = ", ".join(network.missing)
         note = f"The equilibrium stage is left out: it needs balance sheets, and there is no {lacking}."
         return StageWork(runs=False, notes=(note,))
-    if isinstance(network, BankNetwork):
-        changes = network.shock_losses().any() or (network.capital() < 0).any()
-        return StageWork(drawings=(_CLEARING,) if changes else ())
+    return _plan_valuation(len(network), settings) if network.kind == "holdings" else StageWork()
+
+
+def _plan_valuation(institutions: int, settings: Settings) -> StageWork:
     clearing = settings.section("equilibrium", BankSettings).clearing
-    ignored = () if clearing.alpha == clearing.beta == 1 else (NO_CLEARING,)
+    notes = [] if clearing.alpha == clearing.beta == 1 else [NO_CLEARING]
     most = settings.section("equilibrium", QuboLimit).qubo_up_to
-    if len(network) > most:
-        note = f"The equilibrium is exact only: its QUBO is built for up to {most} institutions (qubo_up_to)."
-        return StageWork(drawings=(_VALUES,), notes=(*ignored, note))
+    if institutions > most:
+        notes.append(f"The equilibrium is exact only: its QUBO is built for up to {most} institutions (qubo_up_to).")
+        return StageWork(notes=tuple(notes))
     solvers = settings.section("equilibrium", Solving).solvers
     bits = 2 * settings.section("equilibrium", Grid).order + 1
-    variables = len(network) * sum(math.comb(bits, size) for size in (1, 2, 3))
+    variables = institutions * sum(math.comb(bits, size) for size in (1, 2, 3))
     chips = [solver for solver in solvers if SOLVERS[solver].settings == "qpu" and variables > _LARGEST_CLIQUE]
-    return StageWork(
-        problems=("step", "valuation"),
-        skipped=tuple(("valuation", solver) for solver in chips),
-        drawings=(_VALUES,),
-        notes=ignored
-        + tuple(
-            f"The paper's valuation QUBO is left out on {solver}: its {variables:,} densely coupled variables do not "
-            "embed. The step QUBO runs there."
-            for solver in chips
-        ),
-    )
+    notes += [
+        f"The paper's valuation QUBO is left out on {solver}: its {variables:,} densely coupled variables do not "
+        "embed. The step QUBO runs there."
+        for solver in chips
+    ]
+    skipped = tuple(("valuation", solver) for solver in chips)
+    return StageWork(problems=("step", "valuation"), skipped=skipped, notes=tuple(notes))
 
 
 EQUILIBRIUM = Stage(
     name="equilibrium",
-    tables=("equilibrium.csv",),
-    drawings=(_VALUES, _CLEARING),
     plan=_plan,
+    anneal="isingrisk.stages.equilibrium.formulations:anneal",
+    steps=("isingrisk.stages.equilibrium.compute:compute",),
+    tables=("equilibrium.csv",),
     findings=findings,
+    drawings=(
+        Drawing(
+            name="equilibrium",
+            kind="holdings",
+            reads=("equilibrium.csv", "equilibrium.json"),
+            figures={"fig1_valuation": "isingrisk.stages.equilibrium.values_figure:figure"},
+        ),
+        Drawing(
+            name="clearing",
+            kind="banks",
+            reads=("equilibrium.csv", "equilibrium.json"),
+            figures={"clearing": "isingrisk.stages.equilibrium.clearing_figure:figure"},
+            topics={"clearing": topics.EQUILIBRIUM},
+            empty="isingrisk.stages.equilibrium.findings:no_losses",
+        ),
+    ),
+    columns=(
+        Column("initial_value", "Value before", "its market value before the shock", kind="holdings"),
+        Column("value", "Value after", "the same in the best equilibrium, with no seed", kind="holdings"),
+        Column("failed", "Fails by the shock", "in that equilibrium", kind="holdings"),
+        Column("value", "Equity after clearing", "below 0 if it cannot pay in full", kind="banks"),
+    ),
     inherits=(*SOLVING_KEYS, "clearing"),
 )

@@ -1,15 +1,13 @@
 """equilibrium.json."""
 
-from pathlib import Path
-
 from msgspec import Struct, field
 
-from isingrisk.network.premises import Premises
-from isingrisk.solvers.reads import Reference, Standing
-from isingrisk.storage import read_record
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
+from isingrisk.solvers.reads import ReadsScore, Reference
 
 
-class AnnealedValuation(Standing, frozen=True, kw_only=True):
+class AnnealedValuation(ReadsScore, frozen=True, kw_only=True):
     """The last three are None where the smoothed map has no fixed point."""
 
     loss: float
@@ -20,7 +18,7 @@ class AnnealedValuation(Standing, frozen=True, kw_only=True):
     grid_and_solver_error: float | None
 
 
-class AnnealedStep(Standing, frozen=True, kw_only=True):
+class AnnealedStep(ReadsScore, frozen=True, kw_only=True):
     loss: float
     failed: int
     is_exact: bool  # the best read has just the failures of the best equilibrium
@@ -45,8 +43,8 @@ class EquilibriumSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):
     annealed: AnnealedValuation | None = None  # the paper's QUBO
     step: AnnealedStep | None = None
     clearing: Cleared | None = None
-    premises: Premises = Premises()
+    assumptions: Assumptions = field(name="premises", default=Assumptions())
 
 
-def read_summary(folder: Path) -> EquilibriumSummary:
-    return read_record(folder / "equilibrium.json", EquilibriumSummary)
+def read_summary(files: ResultFiles) -> EquilibriumSummary:
+    return files.record("equilibrium.json", EquilibriumSummary)

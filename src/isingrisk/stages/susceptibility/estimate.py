@@ -1,17 +1,16 @@
 """χ = β·Cov(s), μ and ρ, with error bars and convergence diagnostics."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from isingrisk.contagion.scenario import Contagion
+from isingrisk.contagion.contagion import Contagion
 from isingrisk.errors import InputError
 from isingrisk.stages.susceptibility.chains import Moments, covariance, ladder, sample_moments, total_covariance
-from isingrisk.stages.susceptibility.settings import Sweep
 
 logger = logging.getLogger(__name__)
 CHAINS = 32  # their spread then gives an error that is itself right to an eighth
@@ -22,21 +21,40 @@ _GROUPS = 100
 _LARGEST_GROUP = 200  # so that sums over a group stay exact in float32
 _UPDATES_PER_CHAIN = 8e7  # of spins and links by default: seconds
 _LEAST_SWEEPS, _MOST_SWEEPS = 200, 4000
-_SWEEP_SHORTENING = 4  # the means of tiers need less sampling than single institutions
 _RARE_FLIPS = 100  # the most spins that one unseen rare state is taken to flip
 _NO_VARIANCE = 1e-12
-_LONGEST = 8  # an unconverged run is doubled until it is this many times as long …
+LONGEST = 8  # an unconverged run is doubled until it is this many times as long …
 _MOST_UPDATES = 2e10  # … or would make this many updates of spins and links
-_APART = 10  # an R-hat above this says that the chains have stayed in the phases they started from
-_BRIEF_SWEEPS = 100  # enough to see that again at a stronger coupling
 
 
 @dataclass(frozen=True)
 class Susceptibility:
-    """`table` has μ and ρ for each institution, and `tiers` the mean μ of each tier without the seed institution.
+    """What `estimate_susceptibility` returns. Each error is a standard error between independent chains.
 
-    `chi[a, b]` is the mean χ between the groups a and b, and `table.group` gives each
-    institution's. Up to 200 institutions every one is its own group, in the table's order.
+    Attributes
+    ----------
+    table
+        The columns of [`susceptibility.csv`](results.md): μ and ρ for each institution, with their errors.
+    tiers
+        The mean μ of each tier, without the seed institution.
+    chi, chi_error
+        At [a, b], the mean χ between the groups a and b of `table.group`. Up to 200 institutions, each is its own
+        group, in the table's order.
+    magnetization, magnetization_error
+        The mean spin, where +1 is failed.
+    r_hat, ess, converged, sweeps
+        The largest split R-hat, the least effective sample size, whether both pass, and the length of each chain.
+
+    References
+    ----------
+    Gelman and Rubin (1992), Inference from iterative simulation using multiple sequences.
+
+    Examples
+    --------
+    >>> holdings = pd.DataFrame({"holder": ["b", "c"], "issuer": ["a", "b"], "fraction": 0.05})
+    >>> response = ir.estimate_susceptibility(ir.contagion_graph(ir.read_network(holdings)))
+    >>> response.chi.shape, response.converged
+    ((3, 3), True)
     """
 
     table: pd.DataFrame
@@ -51,6 +69,7 @@ class Susceptibility:
     sweeps: int
 
     def summary(self) -> dict[str, Any]:
+        """The scalars, the tiers, and the three institutions with the largest μ."""
         numbers = {key: value for key, value in vars(self).items() if np.isscalar(value)}
         top = self.table.nlargest(3, "mu")[["institution", "mu", "mu_error"]]
         return {**numbers, "tiers": self.tiers.to_dict("records"), "top": top.to_dict("records")}
@@ -71,18 +90,45 @@ def estimate_susceptibility(
     seed: int = 0,
     threads: int = 1,
 ) -> Susceptibility:
-    """Monte Carlo response at coupling λ = `strength`, with the seed institution held failed.
+    """Estimate how the whole system responds to a little support for each institution.
 
-    `μ_j = mean_i χ_ij` and `ρ_j = μ_j / κ_j`. Errors are standard errors between independent
-    chains. An unconverged run is lengthened, and flagged if that does not help.
+    `χ = β·Cov(s)` in the Ising model of the θ-graph, with the seed institution held failed. Then `μ_j = mean_i χ_ij`
+    and `ρ_j = μ_j / κ_j`. A run that has not converged is lengthened, and flagged if that does not help.
+
+    Parameters
+    ----------
+    contagion
+        The network and its θ-graph.
+    strength, beta
+        The coupling λ and the inverse temperature β.
+    num_sweeps
+        The length of each chain. The default is 4,000, or fewer on a very large network.
+    seed, threads
+        A seed gives the same result on any number of threads.
+
+    Returns
+    -------
+    Susceptibility
+
+    References
+    ----------
+    Tomar, Nagpal, Chauhan and Hassan, Financial contagion networks as annealing-ready Ising systems.
+
+    Examples
+    --------
+    >>> holdings = pd.DataFrame({"holder": ["b", "c"], "issuer": ["a", "b"], "fraction": 0.05})
+    >>> table = ir.estimate_susceptibility(ir.contagion_graph(ir.read_network(holdings)), strength=10).table
+    >>> table.mu.round(1).tolist()
+    [0.0, 0.6, 0.6]
     """
     num_sweeps = default_sweeps(contagion) if num_sweeps is None else num_sweeps
-    return _estimate(contagion, strength, beta, num_sweeps, _LONGEST * num_sweeps, seed, threads)
+    return estimate_within(contagion, strength, beta, num_sweeps, LONGEST * num_sweeps, seed, threads)
 
 
-def _estimate(
+def estimate_within(
     contagion: Contagion, strength: float, beta: float, num_sweeps: int, most_sweeps: int, seed: int, threads: int
 ) -> Susceptibility:
+    """Double the chains' length from `num_sweeps` until they converge or would pass `most_sweeps`."""
     if not (0 < strength < np.inf and 0 < beta < np.inf and num_sweeps >= 4):
         raise InputError("strength (λ) and beta must be above 0, and num_sweeps at least 4.")
     betas, group = ladder(contagion, strength, beta), _groups(contagion)
@@ -108,30 +154,6 @@ def _estimate(
             R_HAT_LIMIT,
         )
     return result
-
-
-def lambda_sweep(contagion: Contagion, sweep: Sweep, seed: int, threads: int) -> pd.DataFrame:
-    """The mean μ of each tier at each λ.
-
-    In a network without tiers, the fifth with the most links stands in for the core. Past a λ at which
-    the chains never meet, a full run would only be flagged too, so a brief one is made.
-    """
-    network, links = contagion.network, contagion.links.sign()
-    if len(set(network.tiers)) == 1:
-        rank = np.argsort(np.argsort(-links.sum(axis=0) - links.sum(axis=1), kind="stable"))
-        tiers = tuple("most linked fifth" if at < len(network) / 5 else "others" for at in rank)
-        contagion = replace(contagion, network=replace(network, tiers=tiers))
-    num_sweeps = max(4, (sweep.sweeps or default_sweeps(contagion)) // _SWEEP_SHORTENING)
-    tables, apart_from = [], np.inf
-    for strength in sweep.strengths:
-        first, most = num_sweeps, _LONGEST * num_sweeps
-        if strength > apart_from:
-            first = most = min(num_sweeps, _BRIEF_SWEEPS)
-        result = _estimate(contagion, strength, sweep.beta, first, most, seed, threads)
-        if result.r_hat > _APART:
-            apart_from = min(apart_from, strength)
-        tables.append(result.tiers.assign(**{"lambda": strength}, r_hat=result.r_hat, converged=result.converged))
-    return network.marked(pd.concat(tables))
 
 
 def membership(group: np.ndarray) -> sparse.csr_array:

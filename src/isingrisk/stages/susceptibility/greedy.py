@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isingrisk.annealing.lanes import LANES
-from isingrisk.contagion.scenario import Contagion
+from isingrisk.contagion.contagion import Contagion
 from isingrisk.stages.susceptibility.chains import ladder, sample_moments, total_covariance
 from isingrisk.stages.susceptibility.estimate import default_sweeps
 from isingrisk.stages.susceptibility.settings import Response

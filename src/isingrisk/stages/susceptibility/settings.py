@@ -12,9 +12,11 @@ class Response(Struct, frozen=True, kw_only=True):
 
 class Sampling(Response, frozen=True, kw_only=True):
     sweeps: int | None
+    seed: int
 
 
 class Sweep(Struct, frozen=True, kw_only=True):
     strengths: tuple[int | float, ...] = field(name="lambdas")
     beta: float
     sweeps: int | None
+    seed: int

@@ -1,52 +1,44 @@
-"""The susceptibility stage, as the workflow sees it."""
+"""The susceptibility stage, as the workflow and the report see it."""
 
-from isingrisk.contagion.capital import stake_links
-from isingrisk.network.banks import BankNetwork
-from isingrisk.network.kinds import AnyNetwork
-from isingrisk.stages.declaration import Drawing, Stage, StageWork
-from isingrisk.stages.findings import Topic
-from isingrisk.stages.settings import NetworkSettings
-from isingrisk.stages.susceptibility.sentences import findings
-
-_RESPONSE = Drawing(
-    name="susceptibility",
-    reads=("susceptibility.csv", "susceptibility.json", "matrices.npz", "lambda_sweep.csv", "ranking.csv"),
-    figures={
-        "fig6_matrices": "isingrisk.stages.susceptibility.figures:matrices_figure",
-        "fig7_response": "isingrisk.stages.susceptibility.figures:surface_figure",
-        "importance": "isingrisk.stages.susceptibility.figures:importance_figure",
-    },
-    banks=False,
-    topics={"importance": Topic.IMPORTANCE},
-)
-_WHO_MATTERS = Drawing(
-    name="who_matters",
-    reads=("importance.csv", "susceptibility.json"),
-    figures={"who_matters": "isingrisk.stages.susceptibility.bank_figures:importance_figure"},
-    banks=True,
-    topics={"who_matters": Topic.IMPORTANCE},
-)
-_STAKES = Drawing(
-    name="stakes",
-    reads=("susceptibility.csv", "susceptibility.json", "matrices.npz"),
-    figures={"stakes": "isingrisk.stages.susceptibility.bank_figures:stakes_figure"},
-    banks=True,
-)
-
-
-def _plan(network: AnyNetwork, settings: NetworkSettings) -> StageWork:
-    if not isinstance(network, BankNetwork):
-        return StageWork(drawings=(_RESPONSE,))
-    drawings = [_WHO_MATTERS] if network.exposures.nnz and network.loss_given_default else []
-    if stake_links(network, settings.theta).nnz:
-        drawings.append(_STAKES)
-    return StageWork(tables=("importance.csv",), drawings=tuple(drawings))
-
+from isingrisk.stages import topics
+from isingrisk.stages.declaration import RANKING, Column, Drawing, Stage
+from isingrisk.stages.susceptibility.findings import findings
 
 SUSCEPTIBILITY = Stage(
     name="susceptibility",
-    tables=("susceptibility.csv", "lambda_sweep.csv"),
-    drawings=(_RESPONSE, _WHO_MATTERS, _STAKES),
-    plan=_plan,
+    steps=(RANKING, "isingrisk.stages.susceptibility.compute:compute", "isingrisk.stages.susceptibility.sweep:compute"),
+    tables=("susceptibility.csv", "importance.csv", "lambda_sweep.csv"),
     findings=findings,
+    drawings=(
+        Drawing(
+            name="susceptibility",
+            kind="holdings",
+            reads=("susceptibility.csv", "susceptibility.json", "matrices.npz", "lambda_sweep.csv", "ranking.csv"),
+            figures={
+                "fig6_matrices": "isingrisk.stages.susceptibility.response_figures:matrices_figure",
+                "fig7_response": "isingrisk.stages.susceptibility.response_figures:surface_figure",
+                "importance": "isingrisk.stages.susceptibility.response_figures:importance_figure",
+            },
+            topics={"importance": topics.IMPORTANCE},
+        ),
+        Drawing(
+            name="who_matters",
+            kind="banks",
+            reads=("importance.csv", "susceptibility.json"),
+            figures={"who_matters": "isingrisk.stages.susceptibility.who_matters_figure:figure"},
+            topics={"who_matters": topics.IMPORTANCE},
+            empty="isingrisk.stages.susceptibility.findings:nobody_matters",
+        ),
+        Drawing(
+            name="stakes",
+            kind="banks",
+            reads=("susceptibility.csv", "susceptibility.json", "matrices.npz"),
+            figures={"stakes": "isingrisk.stages.susceptibility.exposures_figure:figure"},
+            empty="isingrisk.stages.susceptibility.findings:no_exposures",
+        ),
+    ),
+    columns=(
+        Column("mu", "μ", "the response to a small nudge"),
+        Column("mu_error", "Error of μ", "its standard error"),
+    ),
 )

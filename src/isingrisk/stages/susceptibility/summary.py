@@ -1,11 +1,9 @@
 """susceptibility.json."""
 
-from pathlib import Path
-
 from msgspec import Struct, field
 
-from isingrisk.network.premises import Premises
-from isingrisk.storage import read_record
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
 
 
 class TierResponse(Struct, frozen=True, kw_only=True):
@@ -32,8 +30,9 @@ class SusceptibilitySummary(Struct, frozen=True, kw_only=True):
     converged: bool
     tiers: list[TierResponse]
     top: list[InstitutionResponse]
-    premises: Premises = Premises()
+    assumptions: Assumptions = field(name="premises", default=Assumptions())
+    rule: str | None = None
 
 
-def read_summary(folder: Path) -> SusceptibilitySummary:
-    return read_record(folder / "susceptibility.json", SusceptibilitySummary)
+def read_summary(files: ResultFiles) -> SusceptibilitySummary:
+    return files.record("susceptibility.json", SusceptibilitySummary)

@@ -1,1 +1,1 @@
-"""The reverse stress test: the price shock of a given size that fells the most institutions."""
+"""The reverse stress test: the price shock of a given size that makes the most institutions fail."""

@@ -1,4 +1,4 @@
-"""Failures against the size of the shock, and the reverse: the smallest shock that fells so many."""
+"""Failures against the size of the shock, and the reverse: the smallest shock for so many failures."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from isingrisk.stages.worst_shock import kernels
-from isingrisk.stages.worst_shock.bounds import most_failures, roughly
-from isingrisk.stages.worst_shock.problem import Exposure
+from isingrisk.stages.worst_shock.bounds import may_fail, most_failures
+from isingrisk.stages.worst_shock.problem import ReverseStressProblem
 from isingrisk.stages.worst_shock.search import Search
 from isingrisk.stages.worst_shock.summary import Milestone
 
@@ -24,11 +24,11 @@ class Curve:
     milestones: tuple[Milestone, ...]
 
 
-def _first_failure(exposure: Exposure) -> float:
-    """The closed form: nobody can help the first to fall, so it is the cheapest of the fractional knapsacks."""
-    arrays = kernels.arrays_of(exposure, exposure.margin)
-    prices = kernels.prices(arrays, exposure.buffer, np.zeros(len(exposure.buffer)), exposure.limits)
-    return float(prices.min(initial=np.inf))
+def _first_failure(problem: ReverseStressProblem) -> float:
+    """In closed form: the first default has no contagion behind it, so it is the cheapest fractional knapsack."""
+    arrays = kernels.arrays_of(problem, problem.buffer)
+    costs = kernels.costs_of_failure(arrays, problem.exact_buffer, np.zeros(len(problem.exact_buffer)), problem.limits)
+    return float(costs.min(initial=np.inf))
 
 
 def _smallest(search: Search, count: int) -> float:
@@ -37,33 +37,33 @@ def _smallest(search: Search, count: int) -> float:
 
 def _even_size(search: Search, count: int, largest: float) -> float | None:
     low, high = 0.0, largest
-    if search.shock(search.exposure.even(high)).failed < count:
+    if search.shock(search.problem.even(high)).failed < count:
         return None
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (low, middle) if search.failed_by(search.exposure.even(middle)) >= count else (middle, high)
-    search.tightened(search.shock(search.exposure.even(high)))
+        low, high = (low, middle) if search.failed_by(search.problem.even(middle)) >= count else (middle, high)
+    search.tightened(search.shock(search.problem.even(high)))
     return high
 
 
 def _rounded_up(size: float) -> float:
-    """To two digits, and clear of `size` itself, at which a failure may hang on a tie."""
+    """To two digits, and clear of `size` itself, at which a failure may depend on a tie."""
     decimals = 1 - math.floor(math.log10(size))
     return round((math.floor(size * 10**decimals + 0.01) + 1) / 10**decimals, decimals)
 
 
-def _wanted(exposure: Exposure) -> dict[str, int]:
-    """Each milestone as a count of those that stand."""
-    n, anyway = len(exposure.network), int(exposure.failed_anyway.sum())
+def _wanted(problem: ReverseStressProblem) -> dict[str, int]:
+    """Each milestone as a count of those that are solvent without a shock."""
+    n, anyway = len(problem.network), int(problem.failed_anyway.sum())
     counts = {"one": 1, "a tenth": math.ceil(n / 10) - anyway, "half": math.ceil(n / 2) - anyway}
     return {name: count for name, count in counts.items() if count > 1 or (name == "one" and anyway < n)}
 
 
 def shock_curve(search: Search, size: float, most: int, effort: float) -> Curve:
-    """`most` is the bound at the given `size`, among those that stand. Every count in the table is a replay's."""
-    exposure, effort = search.exposure, _SHARE_OF_EFFORT * effort
-    anyway, largest = int(exposure.failed_anyway.sum()), float(exposure.shares @ exposure.limits)
-    wanted, first = _wanted(exposure), _first_failure(exposure)
+    """`most` is the bound at the given `size`, among the solvent. Every count of failures in the table is replayed."""
+    problem, effort = search.problem, _SHARE_OF_EFFORT * effort
+    anyway, largest = int(problem.failed_anyway.sum()), float(problem.shares @ problem.limits)
+    wanted, first = _wanted(problem), _first_failure(problem)
     even = {name: _even_size(search, count, largest) for name, count in wanted.items()}
     for name, count in wanted.items():
         for share in _CHEAPER_BY if count > 1 and even[name] else ():
@@ -74,15 +74,15 @@ def shock_curve(search: Search, size: float, most: int, effort: float) -> Curve:
     sizes = np.geomspace(max(min(first, top / 2), top / 1000), top, _POINTS) if top else np.zeros(0)
     bounds = {0.0: 0, size: most}
     for point in sorted({_rounded_up(point) for point in sizes} - {size}):
-        search.anneal(point, effort, len(roughly(search, point)))
+        search.anneal(point, effort, len(may_fail(search, point)))
         bounds[point] = most_failures(search, point, effort)
 
     table = pd.DataFrame({"size": sorted(bounds)})
-    table["failed"] = [exposure.replay(search.best_within(point).falls) for point in table["size"]]
+    table["failed"] = problem.replay(np.array([search.best_within(point).falls for point in table["size"]]))
     table["upper_bound"] = anyway + table["size"].map(bounds)[::-1].cummin()  # a bound holds for any smaller size
-    table["even_failed"] = [exposure.replay(exposure.even(point)) for point in table["size"]]
+    table["even_failed"] = problem.replay(np.array([problem.even(point) for point in table["size"]]))
     milestones = []
-    for name, count in wanted.items():
+    for name, count in wanted.items() if problem.unshocked.additive else ():  # the search's counts are then exact
         too_small = table["size"][table.upper_bound < anyway + count].max()
         milestone = Milestone(
             name=name,
@@ -92,4 +92,4 @@ def shock_curve(search: Search, size: float, most: int, effort: float) -> Curve:
             even_size=even[name],
         )
         milestones.append(milestone)
-    return Curve(exposure.network.marked(table), tuple(milestones))
+    return Curve(problem.network.marked(table), tuple(milestones))

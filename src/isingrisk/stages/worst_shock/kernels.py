@@ -5,86 +5,86 @@ from typing import NamedTuple
 import numpy as np
 
 from isingrisk.jit import inline, kernel
-from isingrisk.stages.worst_shock.problem import Exposure
+from isingrisk.stages.worst_shock.problem import ReverseStressProblem
 
 
 class Arrays(NamedTuple):
-    """An `Exposure` as the kernels read it. An institution falls when its losses exceed `margin`."""
+    """A `ReverseStressProblem` as the kernels read it. An institution fails when its losses exceed `buffer`."""
 
+    direct: np.ndarray
     losses: np.ndarray
-    hits: np.ndarray
-    margin: np.ndarray
+    buffer: np.ndarray
     shares: np.ndarray
     ranking: np.ndarray
 
 
-def arrays_of(exposure: Exposure, margin: np.ndarray) -> Arrays:
-    return Arrays(exposure.losses, exposure.hits, margin, exposure.shares, exposure.ranking)
+def arrays_of(problem: ReverseStressProblem, buffer: np.ndarray) -> Arrays:
+    return Arrays(problem.direct, problem.losses, buffer, problem.shares, problem.ranking)
 
 
 @inline
-def spread(arrays: Arrays, left: np.ndarray) -> int:
-    """Run the cascade on what is `left` of each margin, and count the new failures. The failed have an infinite one."""
+def run_cascade(arrays: Arrays, remaining: np.ndarray) -> int:
+    """Run the cascade on the `remaining` buffers, and count the new failures. A failed institution's is infinite."""
     count, before = 0, -1
     while count > before:
         before = count
-        for j in range(len(left)):
-            if left[j] < 0:
-                left[j] = np.inf
+        for j in range(len(remaining)):
+            if remaining[j] < 0:
+                remaining[j] = np.inf
                 count += 1
-                for i in range(len(left)):
-                    left[i] -= arrays.hits[j, i]
+                for i in range(len(remaining)):
+                    remaining[i] -= arrays.losses[j, i]
     return count
 
 
 @inline
-def apply(arrays: Arrays, left: np.ndarray, asset: int, fall: float) -> None:
-    for i in range(len(left)):
-        left[i] -= fall * arrays.losses[asset, i]
+def apply(arrays: Arrays, remaining: np.ndarray, asset: int, fall: float) -> None:
+    for i in range(len(remaining)):
+        remaining[i] -= fall * arrays.direct[asset, i]
 
 
 @kernel
 def in_order(arrays: Arrays, falls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What is left of each margin, and the direct loss that each of the failed needs, given those before it.
+    """The remaining buffers, and the direct loss that makes each of the failed fail, given those before it.
 
-    The most deeply ruined go first, so that the narrow cases have the most help. A survivor needs −∞.
+    The most insolvent go first, so that a marginal default needs the least direct loss. A survivor gets −∞.
     """
-    left = arrays.margin.copy()
+    remaining = arrays.buffer.copy()
     for asset in np.flatnonzero(falls):
-        apply(arrays, left, asset, falls[asset])
-    unmet = arrays.margin.copy()
-    needs = np.full(len(left), -np.inf)
-    while len(left):
-        j = np.argmin(left / arrays.margin)
-        if left[j] >= 0:
+        apply(arrays, remaining, asset, falls[asset])
+    unmet = arrays.buffer.copy()
+    needs = np.full(len(remaining), -np.inf)
+    while len(remaining):
+        j = np.argmin(remaining / arrays.buffer)
+        if remaining[j] >= 0:
             break
-        needs[j], left[j] = unmet[j], np.inf
-        for i in range(len(left)):
-            left[i] -= arrays.hits[j, i]
-            unmet[i] -= arrays.hits[j, i]
-    return left, needs
+        needs[j], remaining[j] = unmet[j], np.inf
+        for i in range(len(remaining)):
+            remaining[i] -= arrays.losses[j, i]
+            unmet[i] -= arrays.losses[j, i]
+    return remaining, needs
 
 
 @inline
-def price_of(arrays: Arrays, i: int, loss: float, extra: float, room: np.ndarray, taken: np.ndarray) -> float:
-    """The least size that costs i more than `loss`, and as much of `extra` on top as each asset's `room` allows.
+def cost_of_failure(arrays: Arrays, i: int, loss: float, extra: float, room: np.ndarray, taken: np.ndarray) -> float:
+    """The size of the smallest shock that costs i more than `loss`: a fractional knapsack.
 
-    Unless empty, `taken` gets the falls.
+    Each asset may fall by its `room`, and as much of `extra` is added as that allows. Any `taken` gets the falls.
     """
-    price = 0.0
+    cost = 0.0
     loss += extra
     for asset in arrays.ranking[i]:
-        harm = arrays.losses[asset, i]
-        if harm <= 0:
+        exposure = arrays.direct[asset, i]
+        if exposure <= 0:
             break
-        fall = min(room[asset], loss / harm)
-        price += fall * arrays.shares[asset]
+        fall = min(room[asset], loss / exposure)
+        cost += fall * arrays.shares[asset]
         if len(taken):
             taken[asset] = fall
         if fall < room[asset]:
-            return price
-        loss -= fall * harm
-    return price if loss < extra else np.inf
+            return cost
+        loss -= fall * exposure
+    return cost if loss < extra else np.inf
 
 
 @inline
@@ -92,38 +92,38 @@ def most_loss(arrays: Arrays, i: int, size: float, room: np.ndarray) -> float:
     """The most that a shock of this size can cost i directly, within each asset's `room`."""
     loss = 0.0
     for asset in arrays.ranking[i]:
-        if size <= 0 or arrays.losses[asset, i] <= 0:
+        if size <= 0 or arrays.direct[asset, i] <= 0:
             break
         fall = min(room[asset], size / arrays.shares[asset])
-        loss += fall * arrays.losses[asset, i]
+        loss += fall * arrays.direct[asset, i]
         size -= fall * arrays.shares[asset]
     return loss
 
 
 @kernel
-def prices(arrays: Arrays, left: np.ndarray, extra: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """The size that would fell each one that stands, by itself."""
-    result, nothing = np.full(len(left), np.inf), np.zeros(0)
-    for i in np.flatnonzero(np.isfinite(left)):
-        result[i] = price_of(arrays, i, left[i], extra[i], room, nothing)
+def costs_of_failure(arrays: Arrays, remaining: np.ndarray, extra: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """For each survivor, the size of the smallest further shock that makes it fail."""
+    result, nothing = np.full(len(remaining), np.inf), np.zeros(0)
+    for i in np.flatnonzero(np.isfinite(remaining)):
+        result[i] = cost_of_failure(arrays, i, remaining[i], extra[i], room, nothing)
     return result
 
 
 @kernel
-def aimed_at(arrays: Arrays, i: int, left: np.ndarray, room: np.ndarray, extra: float) -> tuple[np.ndarray, int]:
-    """The cheapest further falls that fell i with `extra` to spare, and the new failures that follow."""
-    taken, after = np.zeros(len(room)), left.copy()
-    price_of(arrays, i, left[i], extra, room, taken)
+def aimed_at(arrays: Arrays, i: int, remaining: np.ndarray, room: np.ndarray, extra: float) -> tuple[np.ndarray, int]:
+    """The cheapest further falls that exceed i's buffer by `extra`, and the new failures that follow."""
+    taken, after = np.zeros(len(room)), remaining.copy()
+    cost_of_failure(arrays, i, remaining[i], extra, room, taken)
     for asset in np.flatnonzero(taken):
         apply(arrays, after, asset, taken[asset])
-    return taken, spread(arrays, after)
+    return taken, run_cascade(arrays, after)
 
 
 @kernel
-def vulnerable(arrays: Arrays, size: float, room: np.ndarray) -> np.ndarray:
-    """Those that fail if each gets its own worst shock at once. No others can fail under any one shock."""
-    left = arrays.margin.copy()
-    for i in range(len(left)):
-        left[i] -= most_loss(arrays, i, size, room)
-    spread(arrays, left)
-    return np.isinf(left)
+def may_fail(arrays: Arrays, size: float, room: np.ndarray) -> np.ndarray:
+    """Those that fail if each meets its own worst shock. No other can fail under any one shock."""
+    remaining = arrays.buffer.copy()
+    for i in range(len(remaining)):
+        remaining[i] -= most_loss(arrays, i, size, room)
+    run_cascade(arrays, remaining)
+    return np.isinf(remaining)

@@ -1,4 +1,4 @@
-"""What a fall in each asset's price costs each institution, and the replay that scores every shock."""
+"""The reverse stress problem: the losses from each asset's fall and each failure, and how a shock is scored."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,51 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
-from isingrisk.contagion import capital, value
-from isingrisk.contagion.rules import RULES
+from isingrisk.contagion.rule import Rule
+from isingrisk.contagion.rules import balance_sheet_rule, default_rule, rule_for
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets
-from isingrisk.network.banks import BankNetwork
-from isingrisk.network.kinds import AnyNetwork
+from isingrisk.network.base import BaseNetwork
 from isingrisk.network.patterns import by_pattern
+from isingrisk.stages.worst_shock.settings import ShockSettings
 from isingrisk.tolerances import zero_if_tied
 
-_MOST_ENTRIES = 25_000_000  # of the dense matrices of hits and losses: 200 MB each
-
-
-def rule_of(network: AnyNetwork) -> str:
-    """The θ-graph ignores prices, so holdings are always under the value rule here."""
-    return "capital" if isinstance(network, BankNetwork) else "value"
-
-
-def limits_of_falls(network: AnyNetwork, size: float, max_fall: float | Mapping[str, float]) -> np.ndarray:
-    """The most that each asset may fall, once the network and the settings are found fit."""
-    if network.assets is None or not network.assets.prices.any():
-        columns = "total_assets" if isinstance(network, BankNetwork) else "external_assets"
-        raise InputError(f"worst_shock needs assets to shock. Give an `assets` file, or {columns} in the institutions.")
-    if needed := RULES[rule_of(network)].lacks(network):
-        raise InputError(f"worst_shock needs {needed}.")
-    if not 0 <= size <= 1:
-        raise InputError(f"worst_shock: size is a share of the value of all assets, from 0 to 1, and not {size}.")
-    names = network.assets.names
-    if len(network) * max(len(network), len(names)) > _MOST_ENTRIES:
-        raise InputError("worst_shock: the limit is 5,000 institutions, and 25 million pairs of one and an asset.")
-    if isinstance(max_fall, Mapping):
-        limits = by_pattern("worst_shock: max_fall", max_fall, names, 1.0)
-    else:
-        limits = np.full(len(names), float(max_fall))
-    if not ((limits >= 0) & (limits <= 1)).all():
-        raise InputError("worst_shock: max_fall is a share of an asset's price, from 0 to 1.")
-    return limits
+_MOST_ENTRIES = 25_000_000  # of each dense matrix of losses: 200 MB
 
 
 @dataclass(frozen=True)
-class Exposure:
-    """A network at unshocked prices, without a seed institution. A shock is what each asset `falls`, as a share."""
+class ReverseStressProblem:
+    """A network at unshocked prices, without a seed institution. A shock is the share by which each asset `falls`."""
 
-    network: AnyNetwork
-    limits: np.ndarray
+    network: BaseNetwork
+    rule: Rule
+    limits: np.ndarray  # the most that each asset may fall
 
     @property
     def assets(self) -> Assets:
@@ -63,73 +38,98 @@ class Exposure:
         return self.assets.prices / self.assets.prices.sum()
 
     def model(self, falls: np.ndarray) -> ThresholdModel:
-        """Just what the other stages would make of these falls as a `shock`."""
-        shocked = replace(self.network, assets=replace(self.assets, shock=1 - falls, scenario={}))
-        return capital.threshold_model(shocked) if isinstance(shocked, BankNetwork) else value.threshold_model(shocked)
+        """What the other stages would make of these falls as a `shock`. They may have a leading axis."""
+        return self.rule.model(self.network, replace(self.network.scenario, shock=1 - falls))
 
-    def replay(self, falls: np.ndarray) -> int:
-        return int(self.model(falls).fails().sum())
-
-    @cached_property
-    def calm(self) -> ThresholdModel:
-        return self.model(np.zeros(len(self.limits)))
-
-    @cached_property
-    def failed_anyway(self) -> np.ndarray:
-        return self.calm.fails()
-
-    @cached_property
-    def standing(self) -> np.ndarray:
-        """Those that survive without a shock. The arrays below are over these."""
-        return np.flatnonzero(~self.failed_anyway)
-
-    @cached_property
-    def margin(self) -> np.ndarray:
-        return (self.calm.margin - self.calm.hits.losses(self.failed_anyway))[self.standing]
-
-    @cached_property
-    def buffer(self) -> np.ndarray:
-        """The margin without its tolerance for rounding."""
-        tolerance = np.broadcast_to(self.calm.tolerance, len(self.network))[self.standing]
-        return zero_if_tied(self.margin - tolerance, tolerance)
-
-    @cached_property
-    def sure_margin(self) -> np.ndarray:
-        """A loss beyond this also fails in the replay, whose tolerance grows with the assets that a shock moves."""
-        widest = self.model(self.limits).tolerance
-        tolerance = np.broadcast_to(np.maximum(widest, self.calm.tolerance), len(self.network))[self.standing]
-        return np.maximum(self.margin + 2 * tolerance, np.finfo(float).tiny)
-
-    def direct_losses(self, falls: np.ndarray) -> np.ndarray:
-        """For every institution, before any failure."""
-        return self._borne(self.assets.ownership @ (self.assets.prices * falls))
-
-    def _borne(self, amounts: np.ndarray) -> np.ndarray:
-        """A bank bears the losses on its own assets, and a shareholder its part of everyone's."""
-        return amounts if isinstance(self.network, BankNetwork) else self.network.value_of(amounts)
-
-    @cached_property
-    def losses(self) -> np.ndarray:
-        """At [asset, institution], what the whole of an asset's price is worth to it."""
-        direct = self._borne((self.assets.ownership * self.assets.prices).toarray())
-        return np.ascontiguousarray(np.maximum(direct[self.standing].T, 0))
-
-    @cached_property
-    def hits(self) -> np.ndarray:
-        """At [j, i], what j's failure costs i."""
-        each = np.arange(len(self.network))[:, None] == self.standing
-        hits = np.ascontiguousarray(np.maximum(self.calm.hits.losses(each)[self.standing].T, 0))
-        np.fill_diagonal(hits, 0)
-        return hits
-
-    @cached_property
-    def ranking(self) -> np.ndarray:
-        """For each institution, the assets in order of the harm that they do it for their price."""
-        harm = np.divide(self.losses.T, self.shares, out=np.zeros(self.losses.T.shape), where=self.shares > 0)
-        return np.ascontiguousarray(np.argsort(-harm, axis=1, kind="stable"), np.int32)
+    def replay(self, falls: np.ndarray) -> np.ndarray:
+        """The number of failures, for one shock or for each row."""
+        return self.model(falls).fails().sum(axis=-1)
 
     def even(self, size: float) -> np.ndarray:
         """Every asset falls alike, as far as its limit allows, to that size in all."""
         levels = np.unique(np.append(self.limits, 0))
         sizes = [self.shares @ np.minimum(self.limits, level) for level in levels]
         return np.minimum(self.limits, np.interp(size, sizes, levels))
+
+    def limits_within(self, size: float) -> np.ndarray:
+        """The most that each asset can fall in a shock of this size."""
+        return np.minimum(self.limits, size / np.maximum(self.shares, size))
+
+    @cached_property
+    def unshocked(self) -> ThresholdModel:
+        return self.model(np.zeros(len(self.limits)))
+
+    @cached_property
+    def failed_anyway(self) -> np.ndarray:
+        return self.unshocked.fails()
+
+    @cached_property
+    def solvent(self) -> np.ndarray:
+        """Those that survive without a shock. The arrays below are over these."""
+        return np.flatnonzero(~self.failed_anyway)
+
+    @cached_property
+    def buffer(self) -> np.ndarray:
+        return (self.unshocked.buffer - self.unshocked.losses.of(self.failed_anyway))[self.solvent]
+
+    @cached_property
+    def exact_buffer(self) -> np.ndarray:
+        """The buffer without its tolerance for rounding."""
+        tolerance = np.broadcast_to(self.unshocked.tolerance, len(self.network))[self.solvent]
+        return zero_if_tied(self.buffer - tolerance, tolerance)
+
+    @cached_property
+    def strict_buffer(self) -> np.ndarray:
+        """A loss beyond this also fails in the replay, whose tolerance grows with the assets that a shock moves."""
+        widest = np.maximum(self.model(self.limits).tolerance, self.unshocked.tolerance)
+        tolerance = np.broadcast_to(widest, len(self.network))[self.solvent]
+        return np.maximum(self.buffer + 2 * tolerance, np.finfo(float).tiny)
+
+    @cached_property
+    def direct(self) -> np.ndarray:
+        """At [asset, institution], the loss if the asset's price falls to 0."""
+        held = (self.assets.ownership * self.assets.prices).toarray().T
+        return np.ascontiguousarray(np.maximum(self.network.incidence(held)[:, self.solvent], 0))
+
+    @cached_property
+    def losses(self) -> np.ndarray:
+        """At [j, i], what j's failure alone costs i."""
+        each = self.solvent[:, None] == np.arange(len(self.network))
+        losses = np.ascontiguousarray(np.maximum(self.unshocked.losses.of(each)[:, self.solvent], 0))
+        np.fill_diagonal(losses, 0)
+        return losses
+
+    @cached_property
+    def ranking(self) -> np.ndarray:
+        """For each institution, the assets in order of its loss for each unit of the shock's size."""
+        per_unit = np.divide(self.direct.T, self.shares, out=np.zeros(self.direct.T.shape), where=self.shares > 0)
+        return np.ascontiguousarray(np.argsort(-per_unit, axis=1, kind="stable"), np.int32)
+
+
+def rule_name(network: BaseNetwork, settings: ShockSettings) -> str:
+    """The θ-graph ignores prices, so a network under it gets a rule that follows its balance sheets."""
+    return balance_sheet_rule(settings.rule or default_rule(network.kind))
+
+
+def reverse_stress_problem(network: BaseNetwork, settings: ShockSettings) -> ReverseStressProblem:
+    """Raises InputError unless the network and the settings fit."""
+    if network.assets is None or not network.assets.prices.any():
+        raise InputError(
+            f"worst_shock needs assets to shock. Give an `assets` file, or {network.assets_column} in the institutions."
+        )
+    if network.lacks_for_buffers:
+        raise InputError(f"worst_shock needs {network.lacks_for_buffers}.")
+    if settings.size is None or not 0 <= settings.size <= 1:
+        raise InputError(
+            f"worst_shock: size is a share of the value of all assets, from 0 to 1, and not {settings.size}."
+        )
+    names = network.assets.names
+    if len(network) * max(len(network), len(names)) > _MOST_ENTRIES:
+        raise InputError("worst_shock: the limit is 5,000 institutions, and 25 million pairs of one and an asset.")
+    if isinstance(settings.max_fall, Mapping):
+        limits = by_pattern("worst_shock: max_fall", settings.max_fall, names, 1.0)
+    else:
+        limits = np.full(len(names), float(settings.max_fall))
+    if not ((limits >= 0) & (limits <= 1)).all():
+        raise InputError("worst_shock: max_fall is a share of an asset's price, from 0 to 1.")
+    return ReverseStressProblem(network, rule_for(network, rule_name(network, settings), settings.parameters), limits)

@@ -1,11 +1,9 @@
 """worst_shock.json."""
 
-from pathlib import Path
+from msgspec import Struct, field
 
-from msgspec import Struct
-
-from isingrisk.network.premises import Premises
-from isingrisk.storage import read_record
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
 
 
 class Milestone(Struct, frozen=True, kw_only=True):
@@ -34,8 +32,8 @@ class WorstShockSummary(Struct, frozen=True, kw_only=True):
     even_failed: int
     shock: dict[str, float]  # multipliers, to paste as the key `shock`
     milestones: tuple[Milestone, ...]
-    premises: Premises
+    assumptions: Assumptions = field(name="premises")
 
 
-def read_summary(folder: Path) -> WorstShockSummary:
-    return read_record(folder / "worst_shock.json", WorstShockSummary)
+def read_summary(files: ResultFiles) -> WorstShockSummary:
+    return files.record("worst_shock.json", WorstShockSummary)

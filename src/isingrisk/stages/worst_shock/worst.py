@@ -8,11 +8,12 @@ import pandas as pd
 
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import check_effort
-from isingrisk.network.kinds import AnyNetwork
-from isingrisk.stages.worst_shock.bounds import most_failures, roughly
+from isingrisk.network.base import BaseNetwork
+from isingrisk.stages.worst_shock.bounds import may_fail, most_failures
 from isingrisk.stages.worst_shock.curve import shock_curve
-from isingrisk.stages.worst_shock.problem import Exposure, limits_of_falls
+from isingrisk.stages.worst_shock.problem import ReverseStressProblem, reverse_stress_problem
 from isingrisk.stages.worst_shock.search import Search
+from isingrisk.stages.worst_shock.settings import ShockSettings
 from isingrisk.stages.worst_shock.summary import Milestone
 from isingrisk.tolerances import rounding
 
@@ -22,10 +23,31 @@ _NOISE = 1e-6  # of the last decimal, which is not worth rounding up
 
 @dataclass(frozen=True)
 class WorstShock:
-    """`shock` has the multipliers of the assets that fall, as the argument `shock` takes them.
+    """What `find_worst_shock` returns.
 
-    `assets` has each one's fall, and `table` each institution's fate. `curve` has the failures at other sizes, and
-    `milestones` the smallest shocks found that fell one, a tenth and half.
+    Attributes
+    ----------
+    shock
+        The multipliers of the assets that fall, as the argument `shock` of `read_banks` and `read_network` takes them.
+    assets, table
+        Each asset's fall and loss, and whether and why each institution fails.
+    failed, upper_bound, proven_optimal
+        The failures under this shock, the most under any shock of the size, and whether the two are equal.
+    curve
+        The same at other sizes, beside the failures under an even shock.
+    milestones
+        The smallest shocks found that make one, a tenth and half fail, each with a lower bound on its size.
+
+    References
+    ----------
+    Hemenway and Khanna (2016), Sensitivity and computational complexity in financial networks.
+
+    Examples
+    --------
+    >>> sheets = pd.DataFrame({"bank": ["a", "b"], "equity": [8, 5], "total_assets": [120, 100]})
+    >>> loans = pd.DataFrame({"lender": ["a"], "borrower": ["b"], "amount": [20]})
+    >>> ir.find_worst_shock(ir.read_banks(sheets, loans), size=0.03).table.cause.tolist()
+    ['contagion', 'shock']
     """
 
     shock: dict[str, float]
@@ -39,31 +61,68 @@ class WorstShock:
 
 
 def find_worst_shock(
-    network: AnyNetwork, size: float, *, max_fall: float | Mapping[str, float] = 1.0, effort: float = 1.0, seed: int = 0
+    network: BaseNetwork,
+    size: float,
+    *,
+    max_fall: float | Mapping[str, float] = 1.0,
+    effort: float = 1.0,
+    seed: int = 0,
 ) -> WorstShock:
-    """The fall in prices, of at most `size` times the value of all assets, that fells the most institutions.
+    """Find the fall in prices, of a given size, that makes the most institutions fail: a reverse stress test.
 
-    It starts from unshocked prices, with no seed institution: under the capital rule for banks, and otherwise the
-    value rule. `max_fall` limits each asset's fall, or those named by a mapping of names and patterns.
+    It starts from unshocked prices, with no seed institution, and follows the balance sheets.
+
+    Parameters
+    ----------
+    network
+        A `Network` with balance sheets, or a `BankNetwork` with assets.
+    size
+        The loss allowed, as a share of the value of all assets.
+    max_fall
+        The most that an asset's price may fall: one share, or a mapping of names and patterns.
+    effort, seed
+        More effort buys a longer search and a tighter bound. The seed fixes the search.
+
+    Returns
+    -------
+    WorstShock
+
+    References
+    ----------
+    Hemenway and Khanna (2016), Sensitivity and computational complexity in financial networks.
+
+    Examples
+    --------
+    >>> sheets = pd.DataFrame({"bank": ["a", "b"], "equity": [8, 5], "total_assets": [120, 100]})
+    >>> loans = pd.DataFrame({"lender": ["a"], "borrower": ["b"], "amount": [20]})
+    >>> worst = ir.find_worst_shock(ir.read_banks(sheets, loans), size=0.03)
+    >>> worst.shock, worst.failed, worst.proven_optimal
+    ({'b': 0.949}, 2, True)
     """
+    limit = dict(max_fall) if isinstance(max_fall, Mapping) else max_fall
+    return worst_shock_for(network, ShockSettings(size=size, max_fall=limit, effort=effort, seed=seed))
+
+
+def worst_shock_for(network: BaseNetwork, settings: ShockSettings) -> WorstShock:
+    size, effort = settings.size or 0.0, settings.effort
     check_effort(effort)
-    exposure = Exposure(network, limits_of_falls(network, size, max_fall))
-    search = Search(exposure, seed)
+    problem = reverse_stress_problem(network, settings)
+    search = Search(problem, settings.seed)
     most = 0
     if size:
-        search.anneal(size, effort, len(roughly(search, size)))
+        search.anneal(size, effort, len(may_fail(search, size)))
         most = most_failures(search, size, effort)
     curve = shock_curve(search, size, most, effort)
-    falls = _printable(exposure, search.tightened(search.best_within(size)).falls, size)
-    table = _fates(exposure, falls)
+    falls = _printable(problem, search.tightened(search.best_within(size)).falls, size)
+    table = _outcomes(problem, falls)
     failed = int(table.failed.sum())
     given = curve.table["size"] == size
     upper_bound = int(curve.table.upper_bound[given].iloc[0])
-    assets = pd.DataFrame({"asset": exposure.assets.names, "fall": falls, "multiplier": np.round(1 - falls, 15)})
-    assets = assets.assign(max_fall=exposure.limits, price=exposure.assets.prices, loss=exposure.assets.prices * falls)
-    hit = assets[falls > 0].sort_values("loss", ascending=False, kind="stable")
+    assets = pd.DataFrame({"asset": problem.assets.names, "fall": falls, "multiplier": np.round(1 - falls, 15)})
+    assets = assets.assign(max_fall=problem.limits, price=problem.assets.prices, loss=problem.assets.prices * falls)
+    fallen = assets[falls > 0].sort_values("loss", ascending=False, kind="stable")
     return WorstShock(
-        shock=dict(zip(hit.asset, hit.multiplier.tolist())),
+        shock=dict(zip(fallen.asset, fallen.multiplier.tolist())),
         assets=network.marked(assets),
         table=table,
         failed=failed,
@@ -74,24 +133,24 @@ def find_worst_shock(
     )
 
 
-def _printable(exposure: Exposure, falls: np.ndarray, size: float) -> np.ndarray:
-    """Rounded up, to the fewest decimals that keep the shock within its size and fell as many."""
-    failed = exposure.replay(falls)
+def _printable(problem: ReverseStressProblem, falls: np.ndarray, size: float) -> np.ndarray:
+    """Rounded up, to the fewest decimals that keep the shock within its size and cause as many failures."""
+    failed = problem.replay(falls)
     for decimals in _DECIMALS:
-        rounded = np.minimum(np.ceil(falls * 10.0**decimals - _NOISE) / 10.0**decimals, exposure.limits) + 0.0
-        within = exposure.shares @ rounded <= size + rounding(size, np.count_nonzero(rounded))
-        if within and exposure.replay(rounded) >= failed:
+        rounded = np.minimum(np.ceil(falls * 10.0**decimals - _NOISE) / 10.0**decimals, problem.limits) + 0.0
+        within = problem.shares @ rounded <= size + rounding(size, np.count_nonzero(rounded))
+        if within and problem.replay(rounded) >= failed:
             return rounded
     return falls
 
 
-def _fates(exposure: Exposure, falls: np.ndarray) -> pd.DataFrame:
-    model = exposure.model(falls)
+def _outcomes(problem: ReverseStressProblem, falls: np.ndarray) -> pd.DataFrame:
+    model = problem.model(falls)
     waves = model.waves()
-    causes = {"no shock": exposure.failed_anyway, "shock": model.doomed, "contagion": waves >= 0}
-    return exposure.network.table(
+    causes = {"no shock": problem.failed_anyway, "shock": model.fundamental_defaults, "contagion": waves >= 0}
+    return problem.network.table(
         failed=waves >= 0,
         wave=wave_column(waves),
         cause=np.select(list(causes.values()), list(causes), ""),
-        shock_loss=exposure.direct_losses(falls),
+        shock_loss=problem.network.incidence(problem.assets.worth(falls)),
     )

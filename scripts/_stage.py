@@ -1,0 +1,22 @@
+"""Load the inputs of a stage's job, and save its outputs."""
+
+from pathlib import Path
+
+from _job import job, param, paths
+
+from isingrisk.network.loading import load_network
+from isingrisk.result_files import Outputs, ResultFiles
+from isingrisk.stages.analysis import Analysis
+from isingrisk.stages.settings import Settings
+
+_FOLDER = Path(job.input.network).parent
+
+
+def load() -> Analysis:
+    names = [path.relative_to(_FOLDER).as_posix() for path in paths(job.input) if path.name != "network.json"]
+    files = ResultFiles.read(_FOLDER, names)
+    return Analysis(load_network(job.input.network), param("settings", Settings), job.threads, files)
+
+
+def save(outputs: Outputs) -> None:
+    ResultFiles(outputs).write(_FOLDER)

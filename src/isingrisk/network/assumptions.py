@@ -1,0 +1,45 @@
+"""What a result assumes of its network, so that each sentence can say it."""
+
+from msgspec import Struct
+
+from isingrisk.errors import some
+
+_METHODS = {
+    "max_entropy": "estimated by maximum entropy",
+    "sparse": "estimated: they are drawn at random to fit the totals",
+}
+
+
+class Assumptions(Struct, frozen=True, kw_only=True):
+    banks: bool = False
+    shock: dict[str, float] | None = None  # as the user wrote it; None in results that did not record it
+    loss_given_default: float | None = None
+    links_estimated_by: str | None = None
+
+    @property
+    def kind(self) -> str:
+        return "banks" if self.banks else "holdings"
+
+    @property
+    def member(self) -> str:
+        return "bank" if self.banks else "institution"
+
+    @property
+    def after_shock(self) -> str:
+        if self.shock is None:
+            return "after any shock in the config"
+        if not self.shock:
+            return "without a shock"
+        return f"after the shock ({some((f'{name} × {by:g}' for name, by in self.shock.items()), 3)})"
+
+    @property
+    def caveat(self) -> str:
+        """A sentence on where the links come from, or nothing if they were given."""
+        return f"The links are {_METHODS[self.links_estimated_by]}." if self.links_estimated_by else ""
+
+    @property
+    def on_links(self) -> str:
+        """The same as a clause, with its comma."""
+        if self.links_estimated_by == "sparse":
+            return ", on one draw of estimated links"
+        return ", on estimated links" if self.links_estimated_by else ""

@@ -1,0 +1,78 @@
+"""What the submitting process works out once, and its cluster jobs only read."""
+
+import hashlib
+from pathlib import Path
+
+import yaml
+from msgspec import Struct, json
+
+from isingrisk.paths import ROOT
+from isingrisk.runner.config import Config
+from isingrisk.runner.preflight import preflight
+from isingrisk.solvers.account import configured_solver
+from isingrisk.solvers.catalogue import SOLVERS, Solving
+from isingrisk.stages.declaration import StageWork
+from isingrisk.storage import write_record, write_text
+
+_FOLDER = Path(".snakemake/isingrisk")
+
+
+class Planned(Struct, frozen=True, kw_only=True):
+    """All that the rules need to know of a network."""
+
+    kind: str
+    size: int
+    caveat: str
+    stages: dict[str, StageWork]
+    notes: list[str]
+    ranked: bool
+
+
+class Plan(Struct, frozen=True, kw_only=True):
+    config: Config
+    networks: dict[str, Planned]
+    chips: dict[str, str | None]  # what Ocean's config names for each paid solver that is in use
+
+
+def make_plan(config: Config) -> Plan:
+    networks = {
+        name: Planned(
+            kind=work.network.kind,
+            size=len(work.network),
+            caveat=work.network.assumptions.caveat,
+            stages=work.stages,
+            notes=work.notes,
+            ranked=work.ranked,
+        )
+        for name, work in preflight(config).items()
+    }
+    solvers = {
+        solver
+        for name, network in networks.items()
+        for stage, work in network.stages.items()
+        if work.problems
+        for solver in config.networks[name].section(stage, Solving).solvers
+    }
+    chips = {solver: configured_solver(solver) for solver in sorted(solvers) if SOLVERS[solver].paid}
+    return Plan(config=config, networks=networks, chips=chips)
+
+
+def freeze(plan: Plan) -> Path:
+    """Store the plan for cluster jobs, which then read neither a config that may have been edited nor any input."""
+    path = _FOLDER.absolute() / f"plan-{hashlib.sha256(json.encode(plan)).hexdigest()[:16]}.json"
+    write_record(path, plan)
+    return path
+
+
+def environment_for_rules() -> str:
+    """environment.yml without the project, which Snakemake's copy of that file could not find.
+
+    Jobs import the library from the installation that runs the workflow, so their code is that of their digests.
+    """
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))
+    packages = environment["dependencies"][-1]["pip"]
+    packages.remove("--editable .")
+    path, text = _FOLDER.absolute() / "environment.yml", yaml.safe_dump(environment, sort_keys=False)
+    if not path.exists() or path.read_text(encoding="utf-8") != text:
+        write_text(path, text)
+    return str(path)

@@ -1,0 +1,93 @@
+"""The exact equilibrium beside the answers of the two valuation QUBOs."""
+
+import numpy as np
+import pandas as pd
+from msgspec.structs import asdict, replace
+
+from isingrisk.result_files import Outputs
+from isingrisk.solvers.reads import Reads, Reference
+from isingrisk.stages.analysis import Analysis
+from isingrisk.stages.equilibrium.exact import equilibrium_in
+from isingrisk.stages.equilibrium.formulations import cubic_valuation, step_valuation
+from isingrisk.stages.equilibrium.qubo import Valuation
+from isingrisk.stages.equilibrium.settings import BankSettings, Clearing
+from isingrisk.stages.equilibrium.step import StepValuation
+from isingrisk.stages.equilibrium.summary import AnnealedStep, AnnealedValuation, Cleared, EquilibriumSummary
+
+_ROUNDING = 1e-9  # of the largest squared value: the QUBO's energy is a difference of terms of that size
+
+
+def compute(analysis: Analysis) -> Outputs:
+    network, clearing = analysis.network, analysis.settings.section("equilibrium", BankSettings).clearing
+    table = equilibrium_in(network, network.scenario, clearing)
+    initial = float(table.initial_value.sum())
+    summary = EquilibriumSummary(
+        institutions=len(network),
+        initial_value=initial,
+        loss=initial - float(table.value.sum()),
+        failed_names=tuple(table.institution[table.failed]),
+        worst_failed=int(table.worst_failed.sum()) if "worst_failed" in table else None,
+        references={},
+        clearing=_cleared(table, clearing) if "payment" in table else None,
+        assumptions=network.assumptions,
+    )
+    annealed = analysis.reads(["valuation", "step"])
+    if "valuation" in annealed:
+        table, summary = _with_the_cubic(cubic_valuation(analysis), annealed["valuation"], table, summary)
+    if "step" in annealed:
+        table, summary = _with_the_step(step_valuation(analysis), annealed["step"], table, summary)
+    return {"equilibrium.csv": table, "equilibrium.json": summary}
+
+
+def _cleared(table: pd.DataFrame, clearing: Clearing) -> Cleared:
+    return Cleared(
+        **asdict(clearing),
+        failed_at_once=int((table.wave == 0).sum()),
+        unpaid=float((table.owed - table.payment).sum()),
+        default_costs=float(table.default_cost.sum()),
+    )
+
+
+def _with_the_step(
+    step: StepValuation, reads: Reads, table: pd.DataFrame, summary: EquilibriumSummary
+) -> tuple[pd.DataFrame, EquilibriumSummary]:
+    income, _, failure_cost = step.network.balance_sheets()
+    fails = step.fails(reads.best)
+    values = step.network.value_of(income - failure_cost * fails)
+    exact = table.failed.to_numpy()
+    ground = Reference(energy=step.ground_energy(), exact=True, tolerance=step.tie_break / 2)
+    annealed = AnnealedStep(
+        **asdict(reads.against(ground)),
+        loss=summary.initial_value - float(values.sum()),
+        failed=int(fails.sum()),
+        is_exact=bool((fails == exact).all()),
+        share_exact=float((step.fails(reads.samples) == exact).all(axis=1).mean()),
+    )
+    return (
+        table.assign(solver=reads.solver, step_failed=fails, step_value=values),
+        replace(summary, references={"step": ground, **summary.references}, step=annealed),
+    )
+
+
+def _with_the_cubic(
+    valuation: Valuation, reads: Reads, table: pd.DataFrame, summary: EquilibriumSummary
+) -> tuple[pd.DataFrame, EquilibriumSummary]:
+    initial = summary.initial_value
+    smoothed = valuation.fixed_point()
+    sampled = valuation.decode(reads.best)
+    table = table.assign(
+        smoothed_value=smoothed, qubo_value=sampled, qubo_failed=sampled < table.threshold, solver=reads.solver
+    )
+    energy, exact = valuation.ground_energy()
+    ground = Reference(energy=energy, exact=exact, tolerance=_ROUNDING * valuation.top**2)
+    found = not np.isnan(smoothed).any()
+    annealed = AnnealedValuation(
+        **asdict(reads.against(ground)),
+        loss=initial - float(sampled.sum()),
+        failed=int(table.qubo_failed.sum()),
+        grid_step=float(valuation.grid[1]),
+        smoothed_loss=initial - float(smoothed.sum()) if found else None,
+        smoothing_error=float(np.abs(smoothed - table.value).max()) if found else None,
+        grid_and_solver_error=float(np.abs(sampled - smoothed).max()) if found else None,
+    )
+    return table, replace(summary, references={"valuation": ground}, annealed=annealed)

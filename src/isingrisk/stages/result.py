@@ -1,0 +1,102 @@
+"""A stage's result in memory, and the one function that computes it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from msgspec import Struct, field
+
+from isingrisk.errors import InputError
+from isingrisk.lazy import pd
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
+from isingrisk.solvers.catalogue import Solving
+from isingrisk.stages.analysis import Analysis, samples_file
+from isingrisk.stages.declaration import RANKING, Drawing, Stage
+from isingrisk.stages.findings import Finding
+from isingrisk.storage import File
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _AnySummary(Struct, frozen=True):
+    assumptions: Assumptions = field(name="premises", default=Assumptions())
+
+
+@dataclass(frozen=True)
+class Result:
+    stage: Stage
+    files: ResultFiles
+
+    @classmethod
+    def load(cls, stage: Stage, folder: File, without: Collection[str] = ()) -> Result:
+        """From a network's folder of results, of any release, `without` some files that are out of date."""
+        files = ResultFiles.read(folder, [name for name in stage.files if name not in without])
+        if f"{stage.name}.json" not in files:
+            raise InputError(f"{folder}: has no {stage.name}.json.")
+        return cls(stage, files)
+
+    def save(self, folder: File) -> None:
+        self.files.write(folder)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """What each CSV file holds, by its name without the suffix."""
+        return {name.removesuffix(".csv"): self.files.table(name) for name in self.files if name.endswith(".csv")}
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return self.files.record(f"{self.stage.name}.json", _AnySummary).assumptions
+
+    def findings(self) -> list[Finding]:
+        return self.stage.findings(self.files)
+
+    def figures(self) -> dict[str, Drawing]:
+        """The names of those that have something to show."""
+        drawings = self.stage.drawings_for(self.assumptions.kind)
+        complete = [drawing for drawing in drawings if all(name in self.files for name in drawing.reads)]
+        shown = [drawing for drawing in complete if not (drawing.empty and resolve_name(drawing.empty)(self.files))]
+        return {name: drawing for drawing in shown for name in drawing.figures}
+
+    def figure(self, name: str) -> Figure:
+        from isingrisk.plots.draw import drawn
+
+        figures = self.figures()
+        if name not in figures:
+            raise InputError(f"The {self.stage.name} has no figure '{name}'. It has {', '.join(figures) or 'none'}.")
+        return drawn(figures[name].figures[name], [self.files], self.assumptions.caveat)
+
+
+def run_stage(stage: Stage, analysis: Analysis, store: str = "leap") -> Result | None:
+    """The stage's result for a network and its settings, or None where it does not apply.
+
+    The workflow runs the same steps as jobs. Here they share `analysis`, so that several stages rank the network once.
+    Only a D-Wave solver writes any file, in `store`.
+    """
+    settings, files = analysis.settings, analysis.files
+    work = stage.plan(analysis.network, settings)
+    if not work.runs:
+        return None
+    if f"{stage.name}.json" not in files:
+        for earlier in stage.after:
+            if earlier.name in settings.stages:
+                run_stage(earlier, analysis, store)
+        for problem in work.problems:
+            solving = settings.section(stage.name, Solving)
+            if stage.anneal and (problem, solving.solver) not in work.skipped:
+                reads = resolve_name(stage.anneal)(analysis, problem, solving.call(solving.solver, store))
+                files.add({samples_file(problem, solving.solver): reads.archive()})
+        for step in stage.steps:
+            if step != RANKING or "ranking.csv" not in files:
+                files.add(resolve_name(step)(analysis))
+    return Result(stage, files.only(stage.files))
+
+
+def findings_of(results: Iterable[Result]) -> list[Finding]:
+    """By topic, and each once."""
+    findings = dict.fromkeys(finding for result in results for finding in result.findings())
+    return sorted(findings, key=lambda finding: finding.topic)

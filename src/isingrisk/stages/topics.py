@@ -1,0 +1,20 @@
+"""The parts of a network's chapter in the report, in the order in which a reader needs them."""
+
+from typing import NamedTuple
+
+
+class Topic(NamedTuple):
+    """A stage may make its own. Neighbours with the same heading share a section."""
+
+    position: int
+    heading: str
+
+
+CAUTION = Topic(0, "")  # above all headings
+FAILURES = Topic(10, "Who fails")
+EQUILIBRIUM = Topic(15, FAILURES.heading)  # after the cascade, on which the plan rests
+PLAN = Topic(20, "What to do")
+MORE_MONEY = Topic(30, "What more money would buy")
+WORST_SHOCK = Topic(40, "The worst shock")
+IMPORTANCE = Topic(50, "Who matters most")
+METHODS = Topic(100, "")  # after the chapters of all networks

@@ -1,0 +1,110 @@
+"""Run Snakemake behind the progress bar, and end with the findings, or with what went wrong."""
+
+import os
+import shutil
+import signal
+import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+
+from isingrisk.runner.ownership import files_of
+from isingrisk.stages.registry import STAGES
+from isingrisk.stages.result import Result, findings_of
+from isingrisk.terminal import handler
+from isingrisk.terminal.handler import WATCH
+
+LOGGER = "isingrisk"
+INTERRUPTED = 130  # the shell's code for Ctrl-C
+_CONSOLE = Path(".snakemake/log/console.log")  # what jobs print, which would tear the bar
+_CAUSE_LINES = 8
+_WIDEST = 120
+
+
+def register_logger() -> None:
+    LoggerPluginRegistry().register_plugin(f"snakemake_logger_plugin_{LOGGER}", handler)
+
+
+@contextmanager
+def _stderr_into(path: Path) -> Iterator[TextIO]:
+    """For this process and its jobs. It yields the stream that was there before."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    sys.stderr.flush()
+    with open(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace") as before, path.open("w") as file:
+        os.dup2(file.fileno(), 2)
+        try:
+            yield before
+        finally:
+            sys.stderr.flush()
+            os.dup2(before.fileno(), 2)
+
+
+def _note_interrupt(*_: object) -> None:
+    WATCH.interrupted = True
+    raise KeyboardInterrupt
+
+
+def watched(snakemake: Callable[[], bool], folder: Path) -> int:
+    """The exit code of `snakemake`, which works in `folder`."""
+    signal.signal(signal.SIGINT, _note_interrupt)
+    succeeded = False
+    with _stderr_into(folder / _CONSOLE) as WATCH.stream:
+        try:
+            succeeded = snakemake()
+        except KeyboardInterrupt:
+            WATCH.interrupted = True
+    WATCH.stream = sys.stderr
+    with chdir(folder):
+        if WATCH.interrupted:
+            WATCH.say("Stopped. Finished jobs are kept, so run the same command again to resume.")
+            return INTERRUPTED
+        if WATCH.failures:
+            _explain_failures()
+        elif not WATCH.started and succeeded:
+            print(*WATCH.held, sep="\n", file=sys.stderr)
+        if not WATCH.failures and not (WATCH.started and succeeded):
+            sys.stderr.write(_CONSOLE.read_text(errors="replace"))
+        if WATCH.started and succeeded:
+            _conclude(folder)
+    return 0 if succeeded else 1
+
+
+def _last_lines(path: Path) -> list[str]:
+    text = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+    cause = text.rpartition("ERROR: ")[2]
+    return [line for line in cause.splitlines() if line.strip()][-_CAUSE_LINES:]
+
+
+def _explain_failures() -> None:
+    causes: set[str] = set()
+    for name, logs in WATCH.failures.values():
+        lines = next(filter(None, map(_last_lines, [*logs, _CONSOLE])), ["It left no message. Was it out of memory?"])
+        cause = textwrap.indent("\n".join(lines), "    ")
+        shown = "" if cause in causes else f"\n{cause}"
+        causes.add(cause)
+        WATCH.say(f"The job {name} failed. Its log is {' and '.join(map(str, logs)) or _CONSOLE}.{shown}")
+    WATCH.say(f"Other results are kept, and the same command resumes. Snakemake's full log is in {_CONSOLE.parent}.")
+
+
+def _conclude(folder: Path) -> None:
+    """Only results that the manifest shows to be current are printed."""
+    assert WATCH.provenance
+    audit = WATCH.provenance.audit()
+    width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
+    for network, stages in WATCH.stages.items():
+        current = [stage for stage in stages if audit.is_current(f"results/{network}/{stage}.json")]
+        stale = {Path(path).name for path in files_of(network) if not audit.is_current(path)}
+        results = [Result.load(STAGES[stage], Path("results", network), without=stale) for stage in current]
+        findings = [finding for finding in findings_of(results) if finding.headline]
+        if findings:
+            print(f"\n{network}")
+        for finding in findings:
+            print(textwrap.fill(finding.text, width, initial_indent="- ", subsequent_indent="  "))
+    if audit.is_current("results/report.html"):
+        print(f"\nThe report is {folder / 'results/report.html'}")
+    else:
+        print(f"\nThe results are in {folder / 'results'}. A run without targets also writes the report.")
