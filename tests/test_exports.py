@@ -206,12 +206,12 @@ def test_balance_sheets_of_several_periods_get_the_choice(tmp_path):
 
 
 def test_a_group_is_queried_by_its_label_or_its_sums_and_kept_where_it_lends_too(read, caplog):
-    with pytest.raises(InputError, match=r"'Euro area' may stand for a group(.|\n)*ignore: \[Euro area\]"):
+    with pytest.raises(InputError, match=r"'Euro area' may be a total(.|\n)*ignore: \[Euro area\]"):
         read("lender,borrower,amount\n" + LINES + "Oak,Euro area,77\n")
     sums = "".join(
         f"{name},x,{k}\n{name},y,{3 * k + 1}\n{name},Norden,{4 * k + 1}\n" for k, name in enumerate("abc", 1)
     )
-    with pytest.raises(InputError, match="'Norden' may stand for a group"):
+    with pytest.raises(InputError, match="'Norden' may be a total"):
         read("lender,borrower,amount\na,z,99\n" + sums)
     assert len(read("lender,borrower,amount\n" + LINES + "Oak,Euro area,77\nEuro area,Yew,3\n")) == 4
     assert "'Euro area' is read as one institution" in caplog.text

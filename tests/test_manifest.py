@@ -5,10 +5,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from msgspec.structs import replace
 
 from isingrisk import InputError
 from isingrisk.paths import ROOT
+from isingrisk.plots.draw import write_drawing
 from isingrisk.runner import manifest, ownership
 from isingrisk.runner.manifest import Audit, Recipe, file_hash
 
@@ -116,3 +118,24 @@ def test_a_manifest_that_is_not_ours_is_refused_and_kept(text):
     with pytest.raises(InputError, match=r"results/manifest\.json"):
         ownership.prepare_to_write([], [])
     assert manifest.MANIFEST.read_text() == text
+
+
+def test_an_input_that_changed_during_a_run_and_was_restored_outdates_its_result():
+    write("mine.csv", "first")
+    at_the_start = {"mine.csv": file_hash("mine.csv")}
+    write("mine.csv", "second")
+    write(FIRST.outputs[0])
+    manifest.record(FIRST, at_the_start)
+    assert not current()[0]
+    write("mine.csv", "first")
+    assert not current()[0]
+
+
+def test_our_figures_are_known_without_the_manifest_and_a_users_are_not():
+    outputs = ["figures/n/a.png", "figures/n/a.pdf"]
+    write_drawing({"a": "matplotlib.figure:Figure"}, {}, None, [], Path("figures/n"), 30, "")
+    assert ownership.prepare_to_write([outputs], []) == outputs
+    assert (ownership.REPLACED / outputs[0]).read_bytes() == Path(outputs[0]).read_bytes()
+    Figure().savefig(outputs[1])
+    with pytest.raises(InputError, match=outputs[0]):
+        ownership.prepare_to_write([outputs], [])

@@ -129,7 +129,8 @@ def test_a_new_rule_and_a_new_stage_reach_the_report(tmp_path):
     project, work = tmp_path / "project", tmp_path / "work"
     for folder in ("src", "scripts", "workflow", "config"):
         shutil.copytree(ROOT / folder, project / folder)
-    shutil.copy(ROOT / "Snakefile", project)
+    for file in ("Snakefile", "environment.yml"):
+        shutil.copy(ROOT / file, project)
     for name, text in NEW_FILES.items():
         (project / name).parent.mkdir(exist_ok=True)
         (project / name).write_text(text)

@@ -84,3 +84,10 @@ def test_draws_match_enumeration_on_each_draw(seed):
     assert list(found.outcomes.failed_steadiest) == [banks.fails(steadiest, 0).sum() for banks in each]
     assert (found.table.failure_probability_low < found.table.failure_probability_high).all()
     assert set(found.table.links_estimated_by) == set(found.outcomes.links_estimated_by) == {"sparse"}
+
+
+def test_a_lender_whose_equity_equals_all_its_loans_survives_every_draw():
+    totals = {"interbank_assets": [500, 500, 400, 500], "interbank_liabilities": [400, 500, 500, 500]}
+    sheets = pd.DataFrame({"institution": list("ABCD"), "equity": [500, -1, -1, -1], **totals})
+    network = read_banks(sheets, reconstruct={"method": "sparse", "density": 0.5, "seed": 1})
+    assert run_draws(contagion_graph(network, seed_institution="B"), draws=100).table.failure_probability[0] == 0

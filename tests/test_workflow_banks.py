@@ -1,6 +1,8 @@
 """Banks through the real workflow."""
 
 import html
+import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -17,7 +19,7 @@ def report(folder):
 
 
 def pictures(folder):
-    return {path.stem for path in folder.glob("figures/banks/*.png")}
+    return set(re.findall(r'href="../figures/banks/(\w+).pdf"', report(folder)))
 
 
 def test_the_example_from_files_to_a_decision(tmp_path, monkeypatch, capsys):
@@ -63,3 +65,20 @@ def test_draws_run_in_batches_and_every_table_says_that_the_links_are_estimated(
     assert all("links_estimated_by" in read_table(path) for path in results.glob("*.csv"))
     assert not read_table(results / "budget_curve.csv").method.str.contains("QUBO").any()
     assert "on estimated links" in report(tmp_path) and "draws" in pictures(tmp_path)
+
+
+@pytest.mark.slow
+def test_options_that_skip_snakemakes_hooks_still_guard_files_and_name_stale_ones(tmp_path):
+    main(["init", "--banks", str(tmp_path)])
+    mine = tmp_path / "results/banks/ranking.csv"
+    mine.parent.mkdir(parents=True)
+    mine.write_text("mine")
+    for option in ("--no-hooks", "--dry-run"):
+        said = run(tmp_path, "networks", option, fails=True)
+        assert "results/banks/ranking.csv" in said and mine.read_text() == "mine"
+    mine.unlink()
+    run(tmp_path, "figures/banks/clearing.png", "--cores", "2")
+    shutil.rmtree(tmp_path / "results")
+    run(tmp_path, "figures/banks/clearing.png", "--cores", "2")
+    said = run(tmp_path, "figures/banks/clearing.png", "--report", "r.html", "--config", "figures={dpi: 40}")
+    assert "Out of date" in said

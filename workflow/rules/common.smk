@@ -82,12 +82,7 @@ wildcard_constraints:
 
 
 onstart:
-    try:
-        if notice := PROVENANCE.prepare_to_write():
-            logger.warning(notice)
-    except InputError as error:
-        logger.error(f"isingrisk: {error}")
-        sys.exit(1)
+    PROVENANCE.prepare_to_write()
 
 
 onsuccess:

@@ -207,12 +207,16 @@ def checked_rule(network: BaseNetwork, settings: ContagionSettings, name: str | 
 
 
 def _worst_trigger(contagion: Contagion) -> int | None:
-    """The top of the ranking. None where fundamental defaults start a cascade to which no trigger would add."""
+    """The top of the ranking, among those that do not fail anyway.
+
+    None where fundamental defaults start a cascade to which no trigger would add.
+    """
     network, model = contagion.network, contagion.model
     sizes, dependents = cascade_sizes(model)
     added = added_failures(model, sizes)
     if model.shock_first and model.fundamental_defaults.any() and not added.any():
         return None
-    tied = (added == added.max()).sum() > 1
+    largest = sizes == sizes.max()
+    tied = largest.sum() > 1
     importance = contagion.rule_named(contagion.rule).importance(network, network.scenario) if tied else {}
-    return int(worst_first(network.table(added_failures=added, dependents=dependents, **importance)).index[0])
+    return int(worst_first(network.table(dependents=dependents, **importance)[largest]).index[0])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, sparse
 
-from isingrisk.tolerances import TIE
+from isingrisk.tolerances import TIE, rounding
 
 _FITS = 1e-10  # a sum this close to its total, relatively, meets it
 _SCALINGS = 100  # between two looks at the error
@@ -97,7 +97,7 @@ def _ratio(totals: np.ndarray, sums: np.ndarray) -> np.ndarray:
 
 
 def _scaled(linked: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
-    """Scale rows and columns in turn, until the rows fit too or stop coming closer."""
+    """Scale rows and columns in turn, until the rows fit to rounding too, so that ties hold, or stop coming closer."""
     row, column = np.nonzero(linked)
     amounts = np.ones(len(row))
     error = np.inf
@@ -106,7 +106,7 @@ def _scaled(linked: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse
             amounts *= rows[row] / np.bincount(row, amounts)[row]
             amounts *= columns[column] / np.bincount(column, amounts)[column]
         previous, error = error, np.abs(np.bincount(row, amounts)[row] / rows[row] - 1).max()
-        if error <= _FITS or not error < _STALLED * previous:
+        if error <= rounding(1.0) or not error < _STALLED * previous:
             return sparse.csr_array((amounts, (row, column)), shape=linked.shape)
 
 

@@ -81,12 +81,13 @@ def editing() -> Iterator[Manifest]:
 
 
 def record(recipe: Recipe, user_files: Mapping[str, str | None]) -> None:
-    """`user_files` has their hashes from the start of the run, so that an edit since then outdates the result."""
+    """`user_files` has their hashes from the start of the run. One that has changed since counts as unknown."""
+    inputs = {path: file_hash(path) for path in recipe.inputs}
     job = Job(
         rule=recipe.rule,
         settings=recipe.settings,
         code=recipe.code,
-        inputs={path: user_files.get(path) or file_hash(path) for path in recipe.inputs},
+        inputs={path: digest if user_files.get(path, digest) == digest else None for path, digest in inputs.items()},
         outputs={path: file_hash(path) for path in recipe.outputs},
     )
     with editing() as manifest:

@@ -16,7 +16,7 @@ _SHIPPED = ("results/README.md", "figures/solvers.png", "figures/fig5_landscape.
 
 class _Owner(Enum):
     US = auto()
-    EARLIER_RELEASE = auto()  # most likely. No record says so, and so a copy is kept
+    PROBABLY_US = auto()  # an earlier release, or a run whose manifest is gone. No record says so, so a copy is kept
     USER = auto()
 
 
@@ -41,6 +41,14 @@ def _with_earlier_results(manifest: Manifest) -> dict[str, str | None]:
     return manifest.earlier | {path: file_hash(path) for path in found if path not in known}
 
 
+def _drawn_by_us(outputs: Collection[str]) -> bool:
+    """Whether all files of a plotting job are there, with PDFs as ours are: by matplotlib, and without a date."""
+    if not all(Path(path).is_file() for path in outputs):
+        return False
+    pdfs = [Path(path).read_bytes() for path in outputs if path.endswith(".pdf")]
+    return bool(pdfs) and all(b"Matplotlib" in pdf and b"/CreationDate" not in pdf for pdf in pdfs)
+
+
 def _owners(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> dict[str, _Owner]:
     """For each file that exists among the outputs of `jobs`."""
     manifest = read_manifest()
@@ -60,7 +68,9 @@ def _owners(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> dict[st
         # No release wrote a table without the summary that goes with it.
         records = [sibling for sibling in siblings if sibling.endswith((".json", ".npz"))]
         if earlier.get(path) == digest and (not records or any(map(has_our_format, records))):
-            return _Owner.EARLIER_RELEASE
+            return _Owner.PROBABLY_US
+        if path not in written and _drawn_by_us(siblings):
+            return _Owner.PROBABLY_US
         return _Owner.USER
 
     return {path: owner(path, outputs) for outputs in jobs for path in outputs if Path(path).exists()}
@@ -74,10 +84,10 @@ def _set_aside(paths: list[str]) -> None:
         target.write_bytes(Path(path).read_bytes())
 
 
-def prepare_to_write(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> list[str]:
+def check_outputs(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> list[str]:
     """Refuse a run whose `jobs` would replace one of its `inputs`, or any other file that is not as we wrote it.
 
-    It returns the files of an earlier release that they will replace, of which copies are now in REPLACED.
+    It returns the files that they would replace, and that are ours without a record.
     """
     owners = _owners(jobs, inputs)
     if theirs := sorted(path for path, owner in owners.items() if owner is _Owner.USER):
@@ -86,7 +96,12 @@ def prepare_to_write(jobs: Iterable[Collection[str]], inputs: Collection[str]) -
             "This run would overwrite files that are its inputs, that have been edited, or that isingrisk did not "
             f"write:{listed}\nNothing was changed. Move or rename them, or run in another folder."
         )
-    earlier = [path for path, owner in owners.items() if owner is _Owner.EARLIER_RELEASE]
+    return [path for path, owner in owners.items() if owner is _Owner.PROBABLY_US]
+
+
+def prepare_to_write(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> list[str]:
+    """As `check_outputs`, and the files that it returns are copied to REPLACED."""
+    earlier = check_outputs(jobs, inputs)
     _set_aside(earlier)
     with editing() as manifest:
         manifest.earlier = _with_earlier_results(manifest)
@@ -98,7 +113,7 @@ def delete_outputs(jobs: Iterable[Collection[str]], inputs: Collection[str], dry
     owners = _owners(jobs, inputs)
     ours = {path for path, owner in owners.items() if owner is not _Owner.USER}
     if ours and not dry_run:
-        _set_aside([path for path in ours if owners[path] is _Owner.EARLIER_RELEASE])
+        _set_aside([path for path in ours if owners[path] is _Owner.PROBABLY_US])
         with editing() as manifest:
             manifest.earlier = _with_earlier_results(manifest)
             manifest.forget(ours)
@@ -107,7 +122,7 @@ def delete_outputs(jobs: Iterable[Collection[str]], inputs: Collection[str], dry
     deleting = "Would delete" if dry_run else "Deleting"
     lines = {
         _Owner.US: f"{deleting} {{}}",
-        _Owner.EARLIER_RELEASE: f"{deleting} {{}}, but for a copy in {REPLACED}",
+        _Owner.PROBABLY_US: f"{deleting} {{}}, but for a copy in {REPLACED}",
         _Owner.USER: "Keeping {}, which is not as isingrisk wrote it.",
     }
     return [lines[owner].format(path) for path, owner in owners.items()]

@@ -6,6 +6,7 @@ targets. It has no interface for changing either, so this module reaches into it
 
 import json
 import math
+import sys
 from collections.abc import AsyncIterator, Collection, Iterable
 from typing import Any
 
@@ -13,11 +14,12 @@ from snakemake.exceptions import RuleException, WorkflowError
 from snakemake.jobs import Job
 from snakemake.logging import logger
 
-from isingrisk.errors import some
+from isingrisk.errors import InputError, some
 from isingrisk.runner import manifest, ownership
 from isingrisk.runner.manifest import Audit, Recipe
 
 _MOST_NAMED = 12
+_REPLACING = f"Results without a manifest are computed afresh. The old files are kept in {ownership.REPLACED}."
 
 
 class Provenance:
@@ -31,7 +33,7 @@ class Provenance:
 
     def attach(self) -> None:
         """Call it from the Snakefile, before Snakemake builds its graph of jobs."""
-        build = self._workflow._build_dag
+        build, report = self._workflow._build_dag, self._workflow.create_report
 
         def build_by_the_manifest() -> None:
             audit, dag = self.audit(), self._workflow.dag
@@ -42,8 +44,15 @@ class Provenance:
             dag.clean = self._delete_outputs
             build()
             self._explain(audit, stale)
+            self._guard_without_hooks()
+
+        def report_with_a_notice(*arguments: Any, **options: Any) -> None:
+            report(*arguments, **options)
+            if notice := self.stale_notice():
+                logger.warning(notice)
 
         self._workflow._build_dag = build_by_the_manifest
+        self._workflow.create_report = report_with_a_notice
 
     def audit(self) -> Audit:
         return Audit(self.recipe_of)
@@ -59,15 +68,26 @@ class Provenance:
                 self._recipes[path] = None
         return self._recipes[path]
 
-    def prepare_to_write(self) -> str | None:
-        """Raises InputError if a job would overwrite a user's file. Returns any notice."""
+    def prepare_to_write(self) -> None:
+        """Exits if a job would overwrite a user's file. A dry run says so too, and changes nothing."""
         jobs = []
         for job in self._workflow.dag.needrun_jobs():
             unfinished = self._workflow.async_run(self._workflow.persistence.incomplete(job))  # from a killed run
             jobs.append([str(file) for file in job.output if file not in unfinished])
-        if ownership.prepare_to_write(jobs, self.user_files):
-            return f"Results without a manifest are computed afresh. The old files are kept in {ownership.REPLACED}."
-        return None
+        try:
+            if self._workflow.output_settings.dryrun:
+                ownership.check_outputs(jobs, self.user_files)
+            elif ownership.prepare_to_write(jobs, self.user_files):
+                logger.warning(_REPLACING)
+        except InputError as error:
+            logger.error(f"isingrisk: {error}")
+            sys.exit(1)
+
+    def _guard_without_hooks(self) -> None:
+        """Other runs call `prepare_to_write` from `onstart`, when they hold Snakemake's lock."""
+        execution = self._workflow.execution_settings
+        if execution and (execution.no_hooks or self._workflow.output_settings.dryrun):
+            self.prepare_to_write()
 
     def stale_notice(self) -> str | None:
         """Names our files that the present config would not give: tables first, and each figure once."""
