@@ -76,7 +76,8 @@ defaults:
 #   mine:
 #     holdings: holdings.csv       # any file may instead be a mapping, in which only `path` is needed:
 #       # {path: h.xlsx, sheet: Data, encoding: cp1250, decimal: ",", columns: {holder: Source, issuer: Target},
-#       #  where: {Period: 2031-Q2}, ignore: [All countries], diagonal: ignore, repeats: add}
+#       #  where: {Period: 2031-Q2}, ignore: [All countries], diagonal: ignore, repeats: add,
+#       #  unit: EUR k, confirm: [scale]}
 #     institutions: banks.csv
 #     assets: assets.csv
 #     prices: prices.csv
@@ -91,6 +92,7 @@ defaults:
 #     assets: assets.csv
 #     shock: {"sovereign_*": 0.8}  # by name or pattern
 #     loss_given_default: 1
+#     unit: EUR m                  # of the results; by default what the files state
 # or is generated. The paper publishes no networks, so the parameters, draws and budgets below were
 # calibrated to land in its regimes. A tier's `holders` is the mean number of holders that each
 # of its institutions has in each tier, and `integration` the share of it that they hold.

@@ -94,7 +94,7 @@ ln -s "$(dirname "$(dirname "$(command -v isingrisk)")")" "$work/My Projects"
 mkdir "$work/fault"
 cat >"$work/fault/sitecustomize.py" <<EOF
 import os, sys
-if sys.argv[0].endswith(".contagion.py") and not os.path.exists("$work/failed-once"):
+if sys.argv[0].endswith(".step.py") and "SLURM_JOB_ID" in os.environ and not os.path.exists("$work/failed-once"):
     open("$work/failed-once", "w").close()
     os.system("sed -i 's/budget: 2/budget: 1/; s/theta: 0.02/theta: 0.2/' isingrisk.yaml")
     os._exit(137)

@@ -46,6 +46,8 @@ def test_imports_run_one_way():
         assert all(layer(other) <= layer(path) for other in imported), path
         if part(path) == "annealing":
             assert "network" not in map(part, imported)
+        if path.parent.name == "tables":
+            assert all(other.parent.name != "reading" or other.name == "__init__.py" for other in imported), path
 
 
 @pytest.mark.parametrize("name", STAGES)

@@ -35,7 +35,7 @@ def test_the_value_rule_drives_cascade_ranking_and_bailout(seed):
     sizes = rank_institutions(contagion).set_index("institution").cascade_size
     for position, name in enumerate(contagion.network.names):
         assert sizes[name] == replay(replace(contagion, seed=position), NOBODY, "value").sum()
-    assert contagion_graph(contagion.network, rule="value").seed_institution == sizes.index[0]
+    assert contagion_graph(contagion.network, rule="value").seed_institution == sizes.idxmax()
     assert plan_bailout(contagion, 2, effort=0.05).failed == best_objective(contagion, 2, "value")
 
 

@@ -1,11 +1,21 @@
 """Untidy balance sheets, and the treatment of each."""
 
-import pytest
+from importlib.util import find_spec
 
-from isingrisk import InputError, contagion_graph, read_banks, run_cascade
+import numpy as np
+import pandas as pd
+import pytest
+import stages
+import yaml
+
+from isingrisk import BankNetwork, InputError, contagion_graph, read_banks, run_cascade
 
 LOANS = "lender,borrower,amount\na,b,5\nb,c,3\n"
 EQUITY = "bank,equity\na,10\nb,2\nc,4\n"
+
+
+def pasted(caught):
+    return yaml.safe_load(str(caught.value).splitlines()[-1])
 
 
 @pytest.fixture
@@ -111,22 +121,169 @@ def test_a_matrix_that_says_its_rows_lend_is_read(read, top):
     assert read(EQUITY, f"{top},a,b,c\na,0,5,0\nb,0,0,3\nc,0,0,0\n").exposures[0, 1] == 5
 
 
+IN_MILLIONS = "lender,borrower,amount\na,b,5000\nb,c,3000\n"
+
+
 @pytest.mark.parametrize(
-    ("banks", "loans", "agree"),
+    ("banks", "loans", "unit"),
     [
-        ("Balance sheets in EUR billions\n" + EQUITY, "Loans in EUR millions\n" + LOANS, False),
-        ("Capital (€ bn)\n" + EQUITY, "Loans (€m)\n,a,b,c\na,0,5,0\nb,0,0,3\nc,0,0,0\n", False),
-        ("bank,equity,currency\na,10,SEK\nb,2,SEK\n", "lender,borrower,amount,ccy\na,b,5,NOK\n", False),
-        ("bank,equity (EUR)\na,10\nb,2\n", "lender,borrower,amount (EUR),currency\na,b,5,USD\n", True),
-        ("Banks with assets above EUR 30 billion\n" + EQUITY, "Loans in millions of EUR\n" + LOANS, True),
+        ("Balance sheets in EUR billions\n" + EQUITY, "Loans in EUR millions\n" + IN_MILLIONS, "EUR bn"),
+        ("Capital (€ bn)\n" + EQUITY, "Loans (€m)\n,a,b,c\na,0,5000,0\nb,0,0,3000\nc,0,0,0\n", "EUR bn"),
+        ("bank,equity (EUR)\na,10\nb,2\n", "lender,borrower,amount (EUR),currency\na,b,5,USD\n", "EUR"),
+        ("Banks with assets above EUR 30 billion\n" + EQUITY, "Loans in millions of EUR\n" + LOANS, "EUR m"),
+        (EQUITY.replace("equity", "equity (Mio. €)"), IN_MILLIONS.replace("amount", "amount (TEUR)"), "EUR m"),
+        (EQUITY.replace("equity", "equity_musd"), IN_MILLIONS.replace("amount", "amount ($'000)"), "USD m"),
+        (EQUITY.replace("equity", "equity (MSEK)"), IN_MILLIONS.replace("amount", '"amount (x 1,000)"'), "SEK m"),
+        (EQUITY.replace("equity", "equity (£b)"), IN_MILLIONS.replace("amount", "amount GBPmn"), "GBP bn"),
+        ("bank,equity,unit\na,10,EUR m\nb,2000,EUR thousand\nc,4,EUR m\n", LOANS, "EUR m"),
+        (EQUITY, "lender,borrower,amount\n,,CHF m\na,b,5\n", "CHF m"),
     ],
 )
-def test_units_in_a_title_or_a_column_must_agree(read, banks, loans, agree):
-    if agree:
-        assert read(banks, loans).exposures[0, 1] == 5
+def test_stated_scales_are_converted_to_that_of_the_equity(read, banks, loans, unit):
+    network = read(banks, loans)
+    assert (network.exposures[0, 1], network.equity[1], network.unit) == (5, 2, unit)
+
+
+@pytest.mark.parametrize(
+    ("banks", "loans", "options"),
+    [
+        ("bank,equity,currency\na,10,SEK\nb,2,SEK\n", "lender,borrower,amount,ccy\na,b,5,NOK\n", {}),
+        ("bank,equity,currency\na,10,SEK\nb,2,NOK\n", LOANS, {}),
+        ("bank,equity (EUR m),total assets ($m)\na,10,100\nb,2,50\n", LOANS, {}),
+        (EQUITY.replace("equity", "equity (EUR m)"), LOANS, {"unit": "USD m"}),
+    ],
+)
+def test_currencies_are_never_mixed(read, banks, loans, options):
+    with pytest.raises(InputError, match=r"units differ|mixes currencies"):
+        read(banks, loans, **options)
+
+
+def test_the_unit_that_is_asked_for_is_stored_and_named(read, tmp_path):
+    banks = "bank,equity (EUR bn),rwa (EUR bn),bailout cost\na,10,80,1\nb,2,n.s.,2\nc,4,30,3\n"
+    read(banks, unit="EUR m").save("network.json")
+    network = BankNetwork.load("network.json")
+    assert (list(network.equity), list(network.bailout_cost)) == ([10_000, 2000, 4000], [1, 2, 3])
+    assert network.exposures[0, 1] == 5000 and list(np.nan_to_num(network.rwa)) == [80_000, 0, 30_000]
+    findings = stages.saved(tmp_path, "cascade", network, seed_institution="c").findings()
+    assert "8,000 EUR m" in findings[0].text
+
+
+@pytest.mark.parametrize(
+    "header", ["CET1 (change)", "Equity (per share)", "Equity [lakhs of taka]", "Capital (t-1)", "CET1 (m) (bn)"]
+)
+def test_a_part_of_a_header_that_is_not_understood_is_asked_about(read, header):
+    with pytest.raises(InputError, match="not understood") as caught:
+        read(EQUITY.replace("equity", header))
+    assert list(read_banks(pasted(caught)["institutions"], "loans.csv").equity) == [10, 2, 4]
+
+
+@pytest.mark.parametrize(
+    "header", ["CET1 (fully loaded)", "Equity (book value)", "Own funds (31.12.2030)", "CET1 2030Q4", "Equity (CET1)"]
+)
+def test_a_remark_or_a_date_in_a_header_is_understood(read, header):
+    assert list(read(EQUITY.replace("equity", header)).equity) == [10, 2, 4]
+
+
+@pytest.mark.parametrize("ratios", ["12.5 5 10", "0.125 0.05 0.1", "12.5% 5% 10%"])
+@pytest.mark.parametrize("header", ["CET1 ratio", "Tier 1 capital (%)", "CAR"])
+def test_capital_as_a_ratio_of_risk_weighted_assets(read, header, ratios):
+    rows = zip("abc", (80, 40, 40), ratios.split())
+    network = read(f"bank,Risk-weighted assets,{header}\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows))
+    assert list(network.equity) == pytest.approx([10, 2, 4])
+
+
+@pytest.mark.parametrize(
+    ("banks", "message"),
+    [
+        ("bank,CET1,total assets\na,12.5,20000\nb,16.1,1500\nc,14.2,900\n", "may be a capital ratio"),
+        ("bank,Equity ratio,total assets\na,5,100\nb,4,50\nc,6,40\n", "no header is known as the equity"),
+        ("bank,CET1 2029,CET1 2030\na,9,10\nb,2,2\nc,4,4\n", "could each be the equity"),
+        ("bank,assets,liabilities\na,100,100\nb,50,50\nc,40,40\n", "seem to include the equity"),
+        ("bank,equity\na,10\nb,2\nc,4\nMedian,3\n", "row 5: 'Median' looks like a summary"),
+        ("bank,equity,assets\na,10,95\nb,2,51\nNorth,12,146\nc,4,40\n", "row 4: 'North' is the sum of rows 2 to 3"),
+    ],
+)
+def test_a_likely_misreading_is_refused(read, banks, message):
+    with pytest.raises(InputError, match=message):
+        read(banks)
+
+
+def test_one_cause_gives_one_message_and_can_be_confirmed(read):
+    with pytest.raises(InputError, match=r"So do b \(row 3\), c \(row 4\)") as caught:
+        read("bank,equity,assets,liabilities\na,10,100,70\nb,2,50,40\nc,4,40,30\n")
+    assert str(caught.value).count("banks.csv, row") == 1
+    assert list(read_banks(pasted(caught)["institutions"], "loans.csv").equity) == [10, 2, 4]
+
+
+WITH_IDS = "CERT,Name,equity\n3,First Bank,10\n1,Union Bank,2\n2,First Bank,4\n"
+
+
+@pytest.mark.parametrize(
+    "loans",
+    [
+        "lender,borrower,amount\n3,1,5\n1,2,3\n",
+        "lender,borrower,amount\n3,Union Bank,5\nUnion Bank,2,3\n",
+        ",1,2,3\n1,0,3,0\n2,0,0,0\n3,5,0,0\n",
+    ],
+)
+def test_loans_keyed_by_id_and_names_that_repeat(read, loans):
+    network = read(WITH_IDS, loans)
+    assert network.names == ("First Bank (3)", "Union Bank", "First Bank (2)") and network.position("1") == 1
+    assert (network.exposures != read(EQUITY).exposures).nnz == 0
+
+
+@pytest.mark.parametrize("name", ["Cedar", "Cedar Savings Bank plc", "CSB", "Ceder Savings", "CEDAR SAVINGS BANK"])
+def test_a_counterparty_like_a_bank_without_loans_is_asked_about(read, name):
+    with pytest.raises(InputError, match="Did you mean 'Cedar Savings Bank'"):
+        read(EQUITY.replace("c,", "Cedar Savings Bank,"), LOANS.replace(",c,", f",{name},"))
+
+
+LONG = """LEI,Bank,Period,Item,Label,Amount,Unit
+L1,a,2030,101,Capital after deductions,10,EUR m
+L1,a,2030,102,Total assets,0.1,EUR bn
+L1,a,2030,103,Leverage,5,%
+L2,b,2030,101,Capital after deductions,2,EUR m
+L2,b,2030,102,Total assets,0.05,EUR bn
+L3,c,2030,101,Capital after deductions,4,EUR m
+L3,c,2030,102,Total assets,0.04,EUR bn
+L3,c,2029,101,Capital after deductions,3,EUR m
+"""
+
+
+def test_a_row_for_each_bank_and_item_loads_with_the_lines_that_it_asks_for(read, tmp_path):
+    (tmp_path / "loans.csv").write_text("lender,borrower,amount\nL1,L2,5\n")
+    (tmp_path / "banks.csv").write_text(LONG)
+    source = "banks.csv"
+    for question in ("no header is known as the equity", "differ in 'Period'"):
+        with pytest.raises(InputError, match=question) as caught:
+            read_banks(source, "loans.csv")
+        source = pasted(caught)["institutions"]
+    network = read_banks(source, "loans.csv")
+    assert (list(network.equity), list(network.total_assets)) == ([10, 2, 4], [100, 50, 40])
+    assert (network.names, network.exposures[0, 1], network.unit) == (("a", "b", "c"), 5, "EUR m")
+
+
+@pytest.mark.parametrize(
+    "banks",
+    [
+        "bank,item,value\na,CET1,10\nb,CET1,2\nb,Total assets,x\nc,CET1,4\n",
+        "Item,a,b,c\nCountry,AT,BE,CY\nCET1,10,2,4\nTotal assets,100,50,x\n",
+    ],
+)
+def test_a_bad_cell_of_a_reshaped_table_is_reported_in_its_own_row(read, banks):
+    with pytest.raises(InputError, match="row 4: total_assets is 'x'"):
+        read(banks)
+
+
+def test_parquet_is_read_or_its_package_is_named(read, tmp_path):
+    read(EQUITY)
+    if find_spec("pyarrow"):
+        pd.read_csv("banks.csv").to_parquet("banks.parquet")
+        assert list(read_banks("banks.parquet", "loans.csv").equity) == [10, 2, 4]
     else:
-        with pytest.raises(InputError, match="the units differ"):
-            read(banks, loans)
+        (tmp_path / "banks.parquet").write_bytes(b"PAR1\x15\x04")
+        with pytest.raises(InputError, match="pip install pyarrow"):
+            read_banks("banks.parquet", "loans.csv")
 
 
 def test_assets_that_count_twice_are_spelt_twice_or_are_not_all_listed(read, tmp_path, caplog):
@@ -140,6 +297,6 @@ def test_assets_that_count_twice_are_spelt_twice_or_are_not_all_listed(read, tmp
 
 
 @pytest.mark.parametrize(("loan", "seed", "failed"), [(1, None, 2), (50, "d", 4)])
-def test_beside_an_insolvent_bank_a_seed_is_chosen_only_if_it_fells_another(read, loan, seed, failed):
+def test_beside_an_insolvent_bank_a_seed_is_chosen_only_if_another_fails_with_it(read, loan, seed, failed):
     contagion = contagion_graph(read("bank,equity\na,10\nb,2\nc,-4\nd,9\n", LOANS + f"a,d,{loan}\n"))
     assert (contagion.seed_institution, contagion.model.fails().sum()) == (seed, failed)

@@ -1,4 +1,4 @@
-"""Work that short jobs put off. A library that is slow to import is imported when first touched."""
+"""Lazy imports, for a fast start-up. A library that is slow to import is imported when first touched."""
 
 import atexit
 import gc

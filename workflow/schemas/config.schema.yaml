@@ -132,6 +132,8 @@ properties:
             columns: {type: object, additionalProperties: {type: string}}
             where: {type: object, additionalProperties: &texts {type: [string, array], items: {type: string}}}
             ignore: *texts
+            confirm: *texts
+            unit: {type: [string, object], additionalProperties: {type: string}}
             diagonal: {enum: [ignore, refuse]}
             repeats: {enum: [add, refuse]}
         exposures: *file
@@ -144,6 +146,7 @@ properties:
             density: {type: number, exclusiveMinimum: 0, maximum: 1}
             draws: *count
         loss_given_default: *fraction
+        unit: {type: string}
         institutions: *file
         assets: *file
         prices: *file

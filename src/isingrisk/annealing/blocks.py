@@ -1,4 +1,4 @@
-"""CascadeArrays blocks of reads over threads, each block with a random stream of its own."""
+"""Spread blocks of reads over threads, each block with a random stream of its own."""
 
 import sys
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The lane kernel: single flips on 64 reads at once, with Trotter slices and replica exchange."""
+"""The SIMD kernel: single flips on 64 reads at once, with Trotter slices and replica exchange."""
 
 from typing import NamedTuple
 

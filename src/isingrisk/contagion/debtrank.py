@@ -1,4 +1,4 @@
-"""Multi-loss DebtRank (Bardoscia, Battiston, Caccioli and Caldarelli, 2015)."""
+"""Multi-round DebtRank (Bardoscia, Battiston, Caccioli and Caldarelli, 2015)."""
 
 import logging
 

@@ -1,4 +1,4 @@
-"""The one model of contagion: an institution fails when its losses exceed its buffer. A tie survives."""
+"""The one model of contagion: an institution fails when its losses exceed its buffer. Equality is no failure."""
 
 from __future__ import annotations
 

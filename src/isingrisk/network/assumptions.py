@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from isingrisk.errors import some
+from isingrisk.wording import money
 
 _METHODS = {
     "max_entropy": "estimated by maximum entropy",
@@ -15,6 +16,15 @@ class Assumptions(Struct, frozen=True, kw_only=True):
     shock: dict[str, float] | None = None  # as the user wrote it; None in results that did not record it
     loss_given_default: float | None = None
     links_estimated_by: str | None = None
+    unit: str | None = None  # of money
+
+    def money(self, amount: float) -> str:
+        return f"{money(amount)} {self.unit}" if self.unit else money(amount)
+
+    @property
+    def in_unit(self) -> str:
+        """For the label of an axis."""
+        return f" ({self.unit})" if self.unit else ""
 
     @property
     def kind(self) -> str:

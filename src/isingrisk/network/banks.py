@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -32,7 +32,18 @@ _VECTORS = (
     "equity",
     "total_assets",
     "failure_cost",
+    "rwa",
 )
+
+
+class Origin(NamedTuple):
+    """Where a quantity was read. `unit` is what the file states, and `total` is in the network's unit."""
+
+    quantity: str
+    file: str
+    header: str
+    unit: str
+    total: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +68,12 @@ class BankNetwork(BaseNetwork):
         The external assets with any shock to their prices, and the share of a loan that a default destroys.
     reconstruction
         How the links were estimated, or None if they were given.
+    rwa
+        Risk-weighted assets, with NaN for a blank, or None.
+    unit
+        That of all amounts but `bailout_cost`, if it is known.
+    ids, origins
+        The name that goes with each id, and where each quantity was read. Neither is stored.
 
     References
     ----------
@@ -88,6 +105,13 @@ class BankNetwork(BaseNetwork):
     assets: Assets | None = None
     loss_given_default: float = 1.0
     reconstruction: Reconstruction | None = None
+    rwa: np.ndarray | None = None
+    unit: str | None = None
+    ids: Mapping[str, str] = field(default_factory=dict)
+    origins: tuple[Origin, ...] = ()
+
+    def position(self, name: str) -> int:
+        return super().position(name if name in self.names else self.ids.get(name, name))
 
     def __repr__(self) -> str:
         loans = "estimated loans" if self.reconstruction else "loans"
@@ -122,6 +146,7 @@ class BankNetwork(BaseNetwork):
             shock=self.assets.stated_shock if self.assets else {},
             loss_given_default=self.loss_given_default,
             links_estimated_by=self.reconstruction.method if self.reconstruction else None,
+            unit=self.unit,
         )
 
     def capital(self) -> np.ndarray:
@@ -241,6 +266,8 @@ class BankNetwork(BaseNetwork):
             threshold=self.threshold,
             failure_cost=self.failure_cost,
             bailout_cost=self.bailout_cost,
+            rwa=self.rwa,
+            unit=self.unit,
         )
 
     def save(self, path: File) -> None:
@@ -253,6 +280,7 @@ class BankNetwork(BaseNetwork):
             assets=None if self.assets is None else StoredAssets.of(self.assets),
             loss_given_default=self.loss_given_default,
             reconstruction=self.reconstruction,
+            unit=self.unit,
         )
         write_record(path, stored)
 
@@ -269,6 +297,7 @@ class BankNetwork(BaseNetwork):
             assets=None if stored.assets is None else stored.assets.assets(n),
             loss_given_default=stored.loss_given_default,
             reconstruction=stored.reconstruction,
+            unit=stored.unit,
             **vectors,
         )
 
@@ -277,8 +306,9 @@ class _StoredBanks(Struct, frozen=True, kw_only=True):
     kind: str = "banks"
     names: tuple[str, ...]
     tiers: tuple[str, ...]
-    vectors: dict[str, list[float] | None]
+    vectors: dict[str, list[Any] | None]  # a blank is null
     exposures: StoredMatrix
     assets: StoredAssets | None
     loss_given_default: float
     reconstruction: Reconstruction | None
+    unit: str | None = None

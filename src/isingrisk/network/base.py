@@ -1,4 +1,4 @@
-"""What every kind of network answers for itself, so that the models need not know its kind."""
+"""The interface that every kind of network implements, so that the models need not know its kind."""
 
 from __future__ import annotations
 

@@ -5,16 +5,16 @@ from scipy import optimize, sparse
 
 from isingrisk.tolerances import TIE, rounding
 
-_FITS = 1e-10  # a sum this close to its total, relatively, meets it
+_FIT_TOLERANCE = 1e-10  # a sum this close to its total, relatively, meets it
 _SCALINGS = 100  # between two looks at the error
 _STALLED = 0.8  # an error that falls by less than this factor between looks shows that links are missing
-_MOSTLY = 0.25  # of the worst shortage; those that are less short may only be waiting for the worst
+_SHORTAGE_SHARE = 0.25  # links are added above this share of the worst shortage, whose cure may cure the rest
 _PATIENT_ROUNDS = 30  # of adding links where they lack. After these, a tenth more are added each round
 _LOG_RANGE = 80.0  # the roots lie within e^±80 of the scale of the totals
 
 
 def max_entropy(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The limit of scaling rows and columns in turn, from ones with a zero diagonal.
+    """The limit of iterative proportional fitting (RAS), from ones with a zero diagonal.
 
     It is `X_ij = (a_i + d_i)(l_j + d_j) / S`, where `d_i` is what the diagonal would hold and `S = Σa + Σd`.
     Given the largest bank's d, each other one's solves a quadratic. So there is one unknown, and the answer
@@ -73,22 +73,22 @@ def link_probabilities(rows: np.ndarray, columns: np.ndarray, density: float) ->
 
 def sparse_draw(rows: np.ndarray, columns: np.ndarray, density: float, rng: np.random.Generator) -> np.ndarray:
     """Links from the fitness model, scaled to the totals. Where they cannot carry those, more are drawn."""
-    odds = link_probabilities(rows, columns, density)
-    linked = rng.random(odds.shape) < odds
-    _link_each(linked, odds, np.flatnonzero((rows > 0) & ~linked.any(axis=1)), rng)
-    _link_each(linked.T, odds.T, np.flatnonzero((columns > 0) & ~linked.any(axis=0)), rng)
+    chances = link_probabilities(rows, columns, density)
+    linked = rng.random(chances.shape) < chances
+    _link_each(linked, chances, np.flatnonzero((rows > 0) & ~linked.any(axis=1)), rng)
+    _link_each(linked.T, chances.T, np.flatnonzero((columns > 0) & ~linked.any(axis=0)), rng)
     rounds = 0
-    while (odds[~linked] > 0).any():
+    while (chances[~linked] > 0).any():
         matrix = _scaled(linked, rows, columns)
         row_need = _ratio(rows, matrix.sum(axis=1))
-        if np.abs(row_need[rows > 0] - 1).max() <= _FITS:
+        if np.abs(row_need[rows > 0] - 1).max() <= _FIT_TOLERANCE:
             return matrix.toarray()
         column_need = _ratio(columns, row_need @ matrix)
         before = linked.sum()
-        _add_links(linked, odds, row_need, column_need, rng)
+        _add_links(linked, chances, row_need, column_need, rng)
         rounds += 1
         if rounds > _PATIENT_ROUNDS or linked.sum() == before:
-            _link_anywhere(linked, odds, 1 + before // 10, rng)
+            _link_anywhere(linked, chances, 1 + before // 10, rng)
     return max_entropy(rows, columns)
 
 
@@ -97,7 +97,7 @@ def _ratio(totals: np.ndarray, sums: np.ndarray) -> np.ndarray:
 
 
 def _scaled(linked: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
-    """Scale rows and columns in turn, until the rows fit to rounding too, so that ties hold, or stop coming closer."""
+    """RAS, until the row sums match to rounding error, which preserves exact ties, or stop improving."""
     row, column = np.nonzero(linked)
     amounts = np.ones(len(row))
     error = np.inf
@@ -111,29 +111,29 @@ def _scaled(linked: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse
 
 
 def _add_links(
-    linked: np.ndarray, odds: np.ndarray, row_need: np.ndarray, column_need: np.ndarray, rng: np.random.Generator
+    linked: np.ndarray, chances: np.ndarray, row_need: np.ndarray, column_need: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Link lenders that cannot place their totals to borrowers that cannot raise theirs.
 
     A need above 1 is a shortage. The rarer side gets a link each, since the other may be nearly everyone.
     """
-    short_rows = row_need - 1 > _MOSTLY * (row_need.max() - 1)
-    short_columns = column_need - 1 > _MOSTLY * (column_need.max() - 1)
+    short_rows = row_need - 1 > _SHORTAGE_SHARE * (row_need.max() - 1)
+    short_columns = column_need - 1 > _SHORTAGE_SHARE * (column_need.max() - 1)
     if short_rows.sum() <= short_columns.sum():
-        _link_each(linked, odds * (column_need > 1), np.flatnonzero(short_rows), rng)
+        _link_each(linked, chances * (column_need > 1), np.flatnonzero(short_rows), rng)
     else:
-        _link_each(linked.T, odds.T * (row_need > 1), np.flatnonzero(short_columns), rng)
+        _link_each(linked.T, chances.T * (row_need > 1), np.flatnonzero(short_columns), rng)
 
 
-def _link_each(linked: np.ndarray, odds: np.ndarray, chosen: np.ndarray, rng: np.random.Generator) -> None:
+def _link_each(linked: np.ndarray, chances: np.ndarray, chosen: np.ndarray, rng: np.random.Generator) -> None:
     """One more link in each of the chosen rows."""
     for row in chosen:
-        weights = odds[row] * ~linked[row]
+        weights = chances[row] * ~linked[row]
         if weights.any():
             linked[row, rng.choice(len(weights), p=weights / weights.sum())] = True
 
 
-def _link_anywhere(linked: np.ndarray, odds: np.ndarray, count: int, rng: np.random.Generator) -> None:
-    row, column = np.nonzero((odds > 0) & ~linked)
-    soonest = np.argsort(rng.exponential(size=len(row)) / odds[row, column])[:count]
+def _link_anywhere(linked: np.ndarray, chances: np.ndarray, count: int, rng: np.random.Generator) -> None:
+    row, column = np.nonzero((chances > 0) & ~linked)
+    soonest = np.argsort(rng.exponential(size=len(row)) / chances[row, column])[:count]
     linked[row[soonest], column[soonest]] = True

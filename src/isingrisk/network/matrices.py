@@ -1,17 +1,20 @@
 """Arrays from the lists in which they are stored, and back."""
 
+from typing import Any
+
 import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 
-def as_list(vector: np.ndarray | None) -> list[float] | None:
-    return None if vector is None else vector.tolist()
+def as_list(vector: np.ndarray | None) -> list[Any] | None:
+    """NaN, which JSON lacks, becomes None."""
+    return None if vector is None else np.where(np.isnan(vector), None, vector).tolist()  # type: ignore[call-overload]
 
 
 def as_array(values: list[float] | None) -> np.ndarray | None:
-    return None if values is None else np.array(values)
+    return None if values is None else np.array(values, float)
 
 
 def from_entries(row: ArrayLike, column: ArrayLike, value: ArrayLike, shape: tuple[int, int]) -> sparse.csr_array:

@@ -1,1 +1,1 @@
-"""One reader for holdings, institutions, assets and prices, in whatever form they come."""
+"""Read users' files into networks. This layer knows finance, and `tables` below it knows only tables."""

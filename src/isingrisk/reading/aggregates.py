@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from isingrisk.errors import some
-from isingrisk.reading.cells import Sheet
+from isingrisk.reading.tables.cells import Sheet
 
 _GROUP = re.compile(
     r"((developed|developing|advanced|emerging|industrial\w*|offshore|european|asian|african|\w+[- ]income|non-\w+|oecd"

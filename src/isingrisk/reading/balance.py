@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isingrisk.errors import some
-from isingrisk.reading import headers
+from isingrisk.reading.forms import BANKS, REGULATORY_CAPITAL
 from isingrisk.reading.listing import Listing
 from isingrisk.tolerances import rounding, zero_if_tied
 
@@ -17,8 +17,10 @@ FIGURES = (
     "external_liabilities",
     "interbank_assets",
     "interbank_liabilities",
+    "rwa",
 )
 _ROUNDING = 0.002  # of the larger side: published figures are rounded, and need not agree more closely
+_ORDINARY_GAP = 0.05  # of total assets: minority interests, hybrid capital and the like stay below this
 
 
 @dataclass(frozen=True)
@@ -58,15 +60,33 @@ def _either(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _is_regulatory(banks: Listing) -> bool:
-    table = banks.table
-    header = table.header[table.columns["equity"]] if "equity" in table.columns else ""
-    return headers.squeeze(header) in headers.REGULATORY_CAPITAL.split()
+    if "equity" not in banks.table.columns:
+        return "capital_ratio" in banks.table.columns
+    spellings = {BANKS.meaning(word).spelling for word in REGULATORY_CAPITAL.split()}
+    return BANKS.meaning(banks.table.heading("equity")).spelling in spellings
 
 
 def _contradict(banks: Listing, chosen: np.ndarray, cause: str, first: np.ndarray, second: np.ndarray) -> None:
-    for at in np.flatnonzero(chosen):
+    """One message for all the chosen banks, without any whose row has a problem already."""
+    sheet, rows = banks.table.sheet, banks.frame.row
+    fresh = np.flatnonzero(chosen & ~rows.isin([row for row, _ in sheet.problems]).to_numpy())
+    if len(fresh) and not (sheet.problems and len(fresh) > 1):
+        at, *others = fresh
         figures = cause.format(f"{first[at]:,.10g}", f"{second[at]:,.10g}")
-        banks.table.sheet.problem(banks.frame.row.iloc[at], f"'{banks.names[at]}' contradicts itself: {figures}.")
+        more = f" So do {some(f'{banks.names[k]} (row {rows.iloc[k]})' for k in others)}." if others else ""
+        sheet.problem(rows.iloc[at], f"'{banks.names[at]}' contradicts itself: {figures}.{more}")
+
+
+def _reconcile(
+    banks: Listing, first: np.ndarray, second: np.ndarray, size: np.ndarray, cause: str, notice: str
+) -> None:
+    """Two figures that should agree. A gap of an ordinary share of `size` gets the notice; a wider one is refused."""
+    gap = np.abs(first - second) / np.where(size > 0, size, np.nan)
+    wide = (gap > _ORDINARY_GAP) & ("accounts" not in banks.table.sheet.options.confirm)
+    if wide.any():
+        banks.table.sheet.advice["confirm"] = ["accounts"]
+        _contradict(banks, wide, f"{cause}. `confirm` keeps the figures as they are", first, second)
+    tell(banks, (gap > _ROUNDING) & ~wide, notice)
 
 
 def check_rows(banks: Listing) -> None:
@@ -90,8 +110,32 @@ def _side(banks: Listing, side: str, interbank: np.ndarray) -> np.ndarray:
     external = stated(banks, f"external_{side}")
     parts = external + stated(banks, f"interbank_{side}")
     cause = f"total_{side} is {{}}, and its external and interbank parts add up to {{}}"
-    _contradict(banks, exceeds(total, parts) | exceeds(parts, total), cause, total, parts)
+    notice = f"the external and interbank {side} of {{}} do not add up to the total, which is kept."
+    _reconcile(banks, total, parts, np.fmax(total, parts), cause, notice)
     return _either(total, external + interbank)
+
+
+def _compare_equity(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, guessed: bool) -> None:
+    """With assets less liabilities, as each row states them. Loans above a stated total have their own notice."""
+    assets, debts = (
+        _either(
+            stated(banks, f"total_{side}"),
+            stated(banks, f"external_{side}") + _either(stated(banks, f"interbank_{side}"), interbank),
+        )
+        for side, interbank in (("assets", lent), ("liabilities", borrowed))
+    )
+    equity, book = stated(banks, "equity"), assets - debts
+    notice = "the capital of {} is not assets less liabilities. It is kept, and the external liabilities are adjusted."
+    includes_equity = len(book) > 1 and (np.abs(book) <= rounding(assets)).all() and "total_liabilities" in banks.frame
+    if includes_equity and np.isnan(equity).all() and "accounts" not in banks.table.sheet.options.confirm:
+        cause = (
+            "total liabilities equal total assets for every bank, so they seem to include the equity. Give that too."
+        )
+        banks.table.sheet.problem(banks.table.header_row, f"{cause} `confirm` takes it as 0.", confirm=["accounts"])
+    if _is_regulatory(banks) or guessed or includes_equity:
+        tell(banks, np.abs(equity - book) > _ROUNDING * assets, notice)
+    else:
+        _reconcile(banks, equity, book, assets, "equity is {}, and assets less liabilities are {}", notice)
 
 
 def derive(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, owned: np.ndarray, guessed: bool) -> Balance:
@@ -103,22 +147,15 @@ def derive(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, owned: np.nda
     debts = _side(banks, "liabilities", borrowed)
     equity = stated(banks, "equity")
     book = assets - debts
-    differ = exceeds(equity + debts, assets) | exceeds(assets, equity + debts)
-    if _is_regulatory(banks) or guessed:
-        tell(
-            banks,
-            differ,
-            "the capital of {} is not assets less liabilities. It is kept, and the external liabilities are adjusted.",
-        )
-    else:
-        _contradict(banks, differ, "equity is {}, and assets less liabilities are {}", equity, book)
-
+    _compare_equity(banks, lent, borrowed, guessed)
     equity = _either(equity, zero_if_tied(book, rounding(assets)))
     if np.isnan(equity).all():
         return Balance(None, None if np.isnan(assets).any() else assets)
-    for row in banks.frame.row[np.isnan(equity)]:
-        if row not in dict(banks.table.sheet.problems):
-            banks.table.sheet.problem(row, "equity is empty, and the row's other figures do not give it.")
+    if np.isnan(equity).any():
+        rows = banks.frame.row[np.isnan(equity)]
+        cause = f"equity is empty for {some(f'{name} (row {row})' for name, row in rows.items())}"
+        advice = f"{cause}, and the other figures do not give it. `ignore` leaves a bank out."
+        banks.table.sheet.problem(rows.iloc[0], advice, ignore=list(rows.index))
     assets = _either(assets, equity + debts)
     if np.isnan(assets).all():
         return Balance(equity, None)

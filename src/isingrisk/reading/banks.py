@@ -2,30 +2,36 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from difflib import get_close_matches
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from msgspec import ValidationError, convert
-from scipy import sparse
 
-from isingrisk.errors import MOST_HINTS, InputError, nearest, refuse, some
+from isingrisk.errors import InputError, nearest, refuse, some
 from isingrisk.network.assets import Assets
-from isingrisk.network.banks import BankNetwork
+from isingrisk.network.banks import BankNetwork, Origin
 from isingrisk.network.limits import MOST_LINKS
 from isingrisk.network.reconstruction import Reconstruction, check_reconstruction
 from isingrisk.network.reconstruction import reconstruct as estimate_links
 from isingrisk.network.scenario import Scenario
 from isingrisk.reading import entries
 from isingrisk.reading.balance import FIGURES, check_rows, derive, exceeds, stated, stated_interbank, tell
-from isingrisk.reading.files import Files
-from isingrisk.reading.listing import Listing, one_unit, read_listing, require
-from isingrisk.reading.options import Source
-from isingrisk.reading.tables import Table
+from isingrisk.reading.capital import with_capital_column, with_equity_from_ratio
+from isingrisk.reading.conversion import Conversion, conversion
+from isingrisk.reading.counterparties import check_outsiders, ids_of, with_distinct_names, with_names
+from isingrisk.reading.entries import Entries
+from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS
+from isingrisk.reading.listing import Listing, read_listing, require
+from isingrisk.reading.plausibility import Figure, check_direction, check_scales
+from isingrisk.reading.summary_rows import check_unlabelled
+from isingrisk.reading.tables.files import Files
+from isingrisk.reading.tables.form import is_ratio
+from isingrisk.reading.tables.options import Source
+from isingrisk.reading.tables.table import Table
 from isingrisk.wording import money
 
-_MISSPELT = 0.85  # a name this like a listed bank's is taken for a mistake, and not for an outsider
+_MONEY = (*FIGURES, "threshold", "failure_cost")  # bailout_cost stays in the unit of the budget
 _NEARLY_ALL = 0.95  # of the external assets. A list of assets seldom has the last few per cent
 _A_PART = re.compile(r"\b(of which|o/w|thereof|davon|dont)\b", re.IGNORECASE)
 
@@ -48,6 +54,7 @@ def read_banks(
     shock: Mapping[str, float] | None = None,
     loss_given_default: float = 1.0,
     matrix_rows: str | None = None,
+    unit: str | None = None,
 ) -> BankNetwork:
     """Read banks, with their loans to each other either given or estimated.
 
@@ -70,6 +77,8 @@ def read_banks(
         The share of a loan that is lost when its borrower fails.
     matrix_rows
         Whether the rows of a matrix are the 'lenders' or the 'borrowers'.
+    unit
+        That of the results, such as 'EUR m'. The default is what the files state for the equity.
 
     Returns
     -------
@@ -92,15 +101,36 @@ def read_banks(
         raise InputError("Give either `exposures`, the loans between the banks, or `reconstruct` to estimate them.")
     if not 0 <= loss_given_default <= 1:
         raise InputError(f"loss_given_default must lie between 0 and 1, not {loss_given_default}.")
-    files = Files()
-    banks = read_listing(files.table(institutions, "banks"), "institution", FIGURES)
-    check_rows(banks)
+    files = Files(FORMS)
+    table = with_distinct_names(with_capital_column(files.table(institutions, BANKS)))
+    banks = read_listing(table, "institution", (*FIGURES, "capital_ratio"))
+    ids = ids_of(banks)
     method = None if reconstruct is None else _reconstruction(reconstruct, len(banks.names))
+    others: dict[str, tuple[Table, Entries]] = {}
     if exposures is not None:
-        loans, interbank = _given_loans(files.table(exposures, "exposures", banks.names), banks, matrix_rows)
+        table = with_names(files.table(exposures, EXPOSURES, banks.names, *ids), banks, ids)
+        others["loans"] = table, _loans(table, banks, matrix_rows)
+        check_outsiders(*others["loans"], banks, ids)
+    if assets is not None:
+        table = with_names(files.table(assets, BANK_ASSETS, banks.names, *ids), banks, ids)
+        others["assets"] = table, _assets(table, banks)
+    files.refuse_problems()
+
+    sources = {column: (banks.table, column) for column in _MONEY if column in banks.frame}
+    money_unit = conversion(sources | {name: (table, "amount") for name, (table, _) in others.items()}, unit)
+    banks = replace(banks, frame=banks.frame.assign(**{c: money_unit.apply(c, banks.vector_or(c, 0)) for c in sources}))
+    banks = with_equity_from_ratio(banks)
+    for name, (_, found) in others.items():
+        found.frame["value"] = money_unit.apply(name, found.frame.value.to_numpy(float))
+    figures = _checked_figures(banks, others, matrix_rows)
+    if "loans" in others:
+        loans, interbank = others["loans"][1].matrix(banks.names, banks.names), _totals(others["loans"][1], banks)
     else:
         interbank = _stated_totals(banks)
-    owned = None if assets is None else _assets(files.table(assets, "bank assets", banks.names), banks)
+    owned = None
+    if "assets" in others:
+        held = others["assets"][1]
+        owned = Assets.from_amounts(tuple(held.held), held.matrix(banks.names, tuple(held.held)))
     files.refuse_problems()
     listed = owned.income() if owned else np.zeros(len(banks.names))
     balance = derive(banks, interbank.lent, interbank.borrowed, listed, interbank.guessed)
@@ -114,6 +144,9 @@ def read_banks(
         owned = Assets.one_each(banks.names, np.maximum(balance.total_assets - interbank.lent, 0))
     if shock and owned is None:
         raise InputError("`shock` needs an `assets` file, or total_assets or external_assets in the institutions file.")
+    if shock and ids and assets is None:  # each bank's external assets then go by its name
+        names = dict(zip(ids[0], banks.names))
+        shock = {key if key in banks.names else names.get(key, key): by for key, by in shock.items()}
     network = BankNetwork(
         names=banks.names,
         tiers=banks.tiers,
@@ -128,6 +161,10 @@ def read_banks(
         assets=owned.shocked(shock or {}) if owned else None,
         loss_given_default=float(loss_given_default),
         reconstruction=method,
+        rwa=banks.vector("rwa"),
+        unit=money_unit.label,
+        ids=dict(zip(ids[0], banks.names)) if ids else {},
+        origins=_origins(figures, banks, money_unit),
     )
     _tell_of_the_weak(banks, network)
     return network
@@ -145,29 +182,67 @@ def _reconstruction(given: str | Mapping[str, Any], banks: int) -> Reconstructio
     return settings
 
 
-def _same_unit(table: Table, banks: Listing) -> None:
-    units = {column: banks.table.unit(column) for column in FIGURES if banks.table.unit(column)}
-    theirs = {f"{column} in {banks.label}": unit for column, unit in units.items()}
-    one_unit(table.sheet, table.header_row, {"amount": table.unit("amount"), **theirs})
-
-
-def _given_loans(table: Table, banks: Listing, matrix_rows: str | None) -> tuple[sparse.csr_array, _Interbank]:
-    sheet, names = table.sheet, banks.names
+def _loans(table: Table, banks: Listing, matrix_rows: str | None) -> Entries:
     if table.columns:
-        found = entries.from_list(table, "lender", "borrower", "amount", set(names))
+        found = entries.from_list(table, "lender", "borrower", "amount", set(banks.names))
     else:
-        found = entries.from_matrix(table, True, set(names), matrix_rows)
-    frame = found.frame
-    if len(frame) > MOST_LINKS:
-        raise InputError(f"{sheet.label}: {len(frame):,} loans are past the limit of {MOST_LINKS:,}.")
-    if found.percent:
-        sheet.problem(table.header_row, "the loans are percentages. They must be amounts of money.")
-    _same_unit(table, banks)
-    _check_outsiders(table, found, banks)
+        found = entries.from_matrix(table, True, set(banks.names), matrix_rows)
+    if len(found.frame) > MOST_LINKS:
+        raise InputError(f"{table.sheet.label}: {len(found.frame):,} loans are past the limit of {MOST_LINKS:,}.")
+    if found.percent or (table.columns and is_ratio(table.heading("amount"))):
+        table.sheet.problem(table.header_row, "the loans are percentages. They must be amounts of money.")
+    return found
 
-    lent = frame.groupby("holder").value.sum().reindex(names, fill_value=0).to_numpy(float)
-    borrowed = frame.groupby("held").value.sum().reindex(names, fill_value=0).to_numpy(float)
-    for side, in_loans in (("assets", lent), ("liabilities", borrowed)):
+
+def _sums(found: Entries, side: str, banks: Listing) -> np.ndarray:
+    return found.frame.groupby(side).value.sum().reindex(banks.names, fill_value=0).to_numpy(float)
+
+
+def _checked_figures(
+    banks: Listing, others: Mapping[str, tuple[Table, Entries]], matrix_rows: str | None
+) -> dict[str, Figure]:
+    """Every quantity that was read, once none of them speaks against the reading."""
+    table = banks.table
+    figures = {
+        column: Figure(
+            stated(banks, column), table, table.heading(column if column in table.columns else "capital_ratio")
+        )
+        for column in _MONEY
+        if column in banks.frame
+    }
+    for name, (other, found) in others.items():
+        figures[name] = Figure(
+            _sums(found, "holder", banks), other, other.heading("amount") if other.columns else "a matrix"
+        )
+    linked = {*others["loans"][1].holders, *others["loans"][1].held} if "loans" in others else None
+    check_unlabelled(
+        table.sheet,
+        banks.frame,
+        [column for column in FIGURES if column in table.columns and column in banks.frame],
+        linked,
+    )
+    check_scales(figures, banks)
+    check_rows(banks)
+    if "loans" in others:
+        loans, found = others["loans"]
+        is_given = bool(matrix_rows) and not loans.columns
+        check_direction(loans, banks, figures["loans"].values, _sums(found, "held", banks), is_given)
+    return figures
+
+
+def _origins(figures: Mapping[str, Figure], banks: Listing, money_unit: Conversion) -> tuple[Origin, ...]:
+    origins = []
+    for quantity, (values, table, header) in figures.items():
+        is_derived = quantity not in money_unit.stated
+        stated_unit = "" if is_derived else str(money_unit.stated[quantity])
+        header += f" × {banks.table.heading('rwa')}" if is_derived else ""
+        origins.append(Origin(quantity, table.sheet.label, header, stated_unit, float(np.nansum(values))))
+    return tuple(origins)
+
+
+def _totals(found: Entries, banks: Listing) -> _Interbank:
+    totals = []
+    for side, in_loans in (("assets", _sums(found, "holder", banks)), ("liabilities", _sums(found, "held", banks))):
         total = stated_interbank(banks, side)
         tell(banks, exceeds(in_loans, total), f"the loans of {{}} exceed interbank_{side}, and are used in its place.")
         tell(
@@ -175,35 +250,8 @@ def _given_loans(table: Table, banks: Listing, matrix_rows: str | None) -> tuple
             exceeds(total, in_loans),
             f"interbank_{side} of {{}} exceed the listed loans. The rest is with outsiders, who never fail.",
         )
-    interbank = _Interbank(
-        np.fmax(lent, stated_interbank(banks, "assets")), np.fmax(borrowed, stated_interbank(banks, "liabilities"))
-    )
-    return found.matrix(names, names), interbank
-
-
-def _check_outsiders(table: Table, found: entries.Entries, banks: Listing) -> None:
-    """A counterparty without a balance sheet is the rest of the world, unless it looks like a listed bank."""
-    sheet, names = table.sheet, set(banks.names)
-    outsiders = {name: row for name, row in {**found.held, **found.holders}.items() if name not in names}
-    if not outsiders:
-        return
-    if not (found.frame.holder.isin(names) & found.frame.held.isin(names)).any():
-        cause = f"no loan is between two banks of {banks.label}. This file has {some(outsiders, 3)}"
-        sheet.problem(min(outsiders.values()), f"{cause}, and that one has {some(banks.names, 3)}.")
-        return
-    squeezed = {_letters(name): name for name in banks.names}
-    for count, (name, row) in enumerate(outsiders.items()):
-        alike = [_letters(name)] if _letters(name) in squeezed else []
-        if not alike and count < MOST_HINTS:
-            close = get_close_matches(_letters(name), squeezed, 1, _MISSPELT)
-            alike = [other for other in close if re.findall(r"\d+", other) == re.findall(r"\d+", _letters(name))]
-        if alike:
-            sheet.problem(row, f"'{name}' is missing from {banks.label}. Did you mean '{squeezed[alike[0]]}'?")
-    sheet.notice(f"not in {banks.label}, and so taken as outsiders who never fail: {some(outsiders)}.")
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold()).lstrip("0")
+        totals.append(np.fmax(in_loans, total))
+    return _Interbank(totals[0], totals[1])
 
 
 def _stated_totals(banks: Listing) -> _Interbank:
@@ -237,7 +285,7 @@ def _stated_totals(banks: Listing) -> _Interbank:
     return _Interbank(totals["assets"], totals["liabilities"])
 
 
-def _assets(table: Table, banks: Listing) -> Assets:
+def _assets(table: Table, banks: Listing) -> Entries:
     known = set(banks.names)
     if table.columns:
         found = entries.from_list(table, "institution", "asset", "amount", known)
@@ -246,12 +294,10 @@ def _assets(table: Table, banks: Listing) -> Assets:
     if found.percent:
         table.sheet.problem(table.header_row, "the assets are percentages. They must be amounts of money.")
     require(table.sheet, found.holders, known, lambda name: f"'{name}' is missing from {banks.label}.")
-    _same_unit(table, banks)
     if bare := [name for name in banks.names if name not in found.holders]:
         table.sheet.notice(f"no assets for {some(bare)}, which no shock reaches directly.")
     _check_asset_names(table, found.held)
-    names = tuple(found.held)
-    return Assets.from_amounts(names, found.matrix(banks.names, names))
+    return found
 
 
 def _check_asset_names(table: Table, rows: Mapping[str, int]) -> None:

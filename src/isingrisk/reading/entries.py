@@ -8,14 +8,15 @@ from scipy import sparse
 
 from isingrisk.errors import MOST_HINTS, InputError, nearest, some
 from isingrisk.network.matrices import from_entries
-from isingrisk.reading import headers
 from isingrisk.reading.aggregates import group_lines
-from isingrisk.reading.axes import check_orientation
-from isingrisk.reading.cells import Number, Row, Sheet, Unusable
-from isingrisk.reading.numbers import Column, is_dash, is_missing, is_number, read_numbers
-from isingrisk.reading.selection import ask_about_repeats
-from isingrisk.reading.tables import Table
-from isingrisk.reading.totals import is_total, may_be_total, total_lines
+from isingrisk.reading.forms import HOLDINGS
+from isingrisk.reading.orientation import check_orientation
+from isingrisk.reading.tables.cells import Number, Row, Sheet, Unusable
+from isingrisk.reading.tables.form import is_percent
+from isingrisk.reading.tables.numbers import Column, is_dash, is_missing, is_number, read_numbers
+from isingrisk.reading.tables.selection import ask_about_repeats
+from isingrisk.reading.tables.table import Table
+from isingrisk.reading.tables.totals import is_total, may_be_total, total_lines
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def from_list(table: Table, holder: str, held: str, value: str, known: Collectio
     ask_about_repeats(table, [holder, held])
     sheet, column = table.sheet, table.numeric(value)
     frame = pd.DataFrame({"row": column.rows, "holder": table.cells(holder), "held": table.cells(held)}, dtype=object)
-    frame["value"] = read_numbers(sheet, [column])[0]
+    frame["value"] = table.numbers([column])[0]
     rows = set(frame.row)
     for side, other in (("holder", "held"), ("held", "holder")):
         alone = frame[other].map(lambda name: not name or is_dash(name) or is_total(name)).astype(bool)
@@ -53,7 +54,7 @@ def from_list(table: Table, holder: str, held: str, value: str, known: Collectio
         frame = frame.assign(**{side: pd.Series(names, frame.index, object)})
     frame = frame[(frame.holder != "") & (frame.held != "")]
     frame = _without_repeats(sheet, frame, "lends to" if holder == "lender" else "holds")
-    if sheet.options.kind in headers.LINKS:
+    if sheet.options.form.shape == "links":
         for side in ("holder", "held"):
             frame = frame[~frame[side].isin(group_lines(sheet, frame, side, _first_rows(frame, side), known))]
     holders, helds = _first_rows(frame, "holder"), _first_rows(frame, "held")
@@ -80,13 +81,13 @@ def _without_repeats(sheet: Sheet, frame: pd.DataFrame, verb: str) -> pd.DataFra
 
 def _off_diagonal(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
     """Nobody holds, or lends to, itself."""
-    if sheet.options.kind not in headers.LINKS:
+    if sheet.options.form.shape != "links":
         return frame
     own = frame[(frame.holder == frame.held) & (frame.value > 0)]
     if len(own) and sheet.options.get("diagonal") != "ignore":
         name = own.holder.iloc[0]
         cause = (
-            f"self-holding: '{name}' holds itself" if sheet.options.kind == "holdings" else f"'{name}' lends to itself"
+            f"self-holding: '{name}' holds itself" if sheet.options.form is HOLDINGS else f"'{name}' lends to itself"
         )
         more = f", as do those in row {some(map(str, own.row[1:]))}" if len(own) > 1 else ""
         sheet.problem(own.row.iloc[0], f"{cause}{more}. `diagonal: ignore` leaves such entries out.", diagonal="ignore")
@@ -103,7 +104,7 @@ def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows:
         raise InputError(f"matrix_rows must be holders or issuers, or lenders or borrowers, not {matrix_rows!r}.")
     sheet, top = table.sheet, table.header_row
     if square:
-        check_orientation(sheet, top, table.holders_across, matrix_rows)
+        check_orientation(table, matrix_rows)
     corner = table.header[0]
     rows, used = _lines_of_values(table, square, known)
     down = [(table.name(row, cells[0], "row's name"), row) for row, cells in rows]
@@ -115,23 +116,19 @@ def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows:
         if holder and held and not _is_nothing(cells[at])
     ]
     frame = pd.DataFrame(filled, columns=["holder", "held", "row", "cell"], dtype=object)
-    percent = table.percent or headers.is_percent(corner)
+    percent = table.percent or is_percent(corner)
     column = Column("the value", list(frame.row), list(frame.pop("cell")), percent, under=list(frame.held))
     frame["value"] = read_numbers(sheet, [column])[0]
 
-    axes: list[dict[str, int]] = []
-    for axis, labels, opposite, line in (("holder", down, across, "row"), ("held", across, down, "column")):
-        names: dict[str, int] = {}
-        for name, row in labels:
-            if name in names:
-                sheet.problem(row, f"duplicate name: '{name}' labels two {line}s.")
-            elif name:
-                names[name] = row
-        totals = total_lines(sheet, frame, axis, names, known, names.keys() - dict(opposite))
+    axes = [_distinct(sheet, down, "row"), _distinct(sheet, across, "column")]
+    lone = [axes[0].keys() - axes[1].keys(), axes[1].keys() - axes[0].keys()]
+    for at, (axis, line) in enumerate((("holder", "row"), ("held", "column"))):
+        totals = total_lines(sheet, frame, axis, axes[at], known, lone[at])
         if totals and not sheet.problems:
             sheet.notice(f"left out the totals {line} {some(sorted(totals))}.")
-        frame = frame[~frame[axis].isin(totals)]
-        axes.append({name: row for name, row in names.items() if name not in totals})
+        for other in (0, 1) if square else (at,):  # a total on one axis of a square matrix is one on the other too
+            frame = frame[~frame[("holder", "held")[other]].isin(totals)]
+            axes[other] = {name: row for name, row in axes[other].items() if name not in totals}
     for at, axis in enumerate(("holder", "held") if square else ()):
         groups = group_lines(sheet, frame, axis, axes[at], known)
         frame = frame[~frame.holder.isin(groups) & ~frame.held.isin(groups)]
@@ -145,6 +142,16 @@ def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows:
     if matrix_rows in ("issuers", "borrowers"):
         return Entries(frame.rename(columns={"holder": "held", "held": "holder"}), axes[1], axes[0], column.in_percent)
     return Entries(frame, axes[0], axes[1], column.in_percent)
+
+
+def _distinct(sheet: Sheet, labels: list[tuple[str, int]], line: str) -> dict[str, int]:
+    names: dict[str, int] = {}
+    for name, row in labels:
+        if name in names:
+            sheet.problem(row, f"duplicate name: '{name}' labels two {line}s.")
+        elif name:
+            names[name] = row
+    return names
 
 
 def _lines_of_values(table: Table, square: bool, known: Collection[str]) -> tuple[list[Row], list[int]]:

@@ -13,11 +13,12 @@ from isingrisk.network.assets import Assets
 from isingrisk.network.holdings import Network, integrate, wholly_owned
 from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.reading import entries
-from isingrisk.reading.cells import Sheet
-from isingrisk.reading.files import Files
+from isingrisk.reading.forms import ASSETS, FORMS, HOLDINGS, INSTITUTIONS, PRICES
 from isingrisk.reading.listing import Listing, one_unit, read_listing, require
-from isingrisk.reading.options import Source
-from isingrisk.reading.tables import Table
+from isingrisk.reading.tables.cells import Sheet
+from isingrisk.reading.tables.files import Files
+from isingrisk.reading.tables.options import Source
+from isingrisk.reading.tables.table import Table
 
 _ROUNDED_STAKES = 1e-3  # three stakes of 33.34 % make a whole
 _ROUNDED_SHARES = 1e-5  # shares written to six decimals can add up to a little more than 1
@@ -76,19 +77,19 @@ def read_network(
         holdings, nodes = _graph_tables(holdings)
         institutions = nodes if institutions is None else institutions
 
-    files = Files()
+    files = Files(FORMS)
     listed = (
         None
         if institutions is None
-        else read_listing(files.table(institutions, "institutions"), "institution", ["total"])
+        else read_listing(files.table(institutions, INSTITUTIONS), "institution", ["total"])
     )
-    table = files.table(holdings, "holdings", listed.names if listed else ())
+    table = files.table(holdings, HOLDINGS, listed.names if listed else ())
     names, shares = _shares(table, listed, integration, matrix_rows)
     listed = listed or Listing(table, pd.DataFrame(index=names))
     owned = None
     if assets is not None and prices is not None:
-        quoted = read_listing(files.table(prices, "prices"), "asset")
-        owned = _assets(files.table(assets, "assets", across=quoted.names), quoted, names)
+        quoted = read_listing(files.table(prices, PRICES), "asset")
+        owned = _assets(files.table(assets, ASSETS, across=quoted.names), quoted, names)
     files.refuse_problems()
 
     if (external := listed.vector("external_assets")) is not None:
@@ -181,7 +182,7 @@ def _shares(
     sums = shares.sum(axis=0)
     over = {name: total for name, total in zip(names, sums) if total > 1 + _ROUNDED_STAKES}
     cause = "the shares held in '{name}' sum to {total:.6g} (row {rows}), which is more than the whole. "
-    _overheld(sheet, frame, over, cause + hint)
+    _overheld(sheet, frame, over, cause + hint.replace("{", "{{").replace("}", "}}"))
     if not over:
         shares = sparse.csr_array(shares / np.maximum(sums, 1))
         _check_subsidiaries(sheet, frame, names, shares)
@@ -193,10 +194,13 @@ def _hint(table: Table, found: entries.Entries, unit: str) -> str:
     values = found.frame.value
     if found.percent or (values.max() <= 1 and (unit == "fraction" or values.min() < 1)):
         return "Is a stake listed twice, or an indirect one beside the direct one?"
-    percentages = "write them with %, or put % in the header" + ("" if table.columns else "'s corner")
+    percentages = "write them with %, or put % in the header's corner."
+    if table.columns:
+        named = {key: header for key, header in table.sheet.options.columns.items() if HOLDINGS.column_of(key) != unit}
+        percentages = "paste:" + table.sheet.options.paste(columns={**named, "percent": table.heading(unit)})
     if unit == "fraction":
-        return f"If the values are percentages, {percentages}."
-    return f"If the values are amounts, set `integration`; if percentages, {percentages}."
+        return f"If the values are percentages, {percentages}"
+    return f"If the values are amounts, set `integration`; if percentages, {percentages}"
 
 
 def _check_subsidiaries(sheet: Sheet, frame: pd.DataFrame, names: tuple[str, ...], shares: sparse.csr_array) -> None:

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from isingrisk.errors import MOST_HINTS, nearest, some
-from isingrisk.reading import totals
 from isingrisk.reading.aggregates import is_group
-from isingrisk.reading.cells import Sheet, Unusable
-from isingrisk.reading.numbers import read_numbers
-from isingrisk.reading.selection import ask_about_repeats
-from isingrisk.reading.tables import Table
+from isingrisk.reading.summary_rows import labelled_summaries
+from isingrisk.reading.tables import totals
+from isingrisk.reading.tables.cells import Sheet, Unusable
+from isingrisk.reading.tables.form import is_ratio
+from isingrisk.reading.tables.selection import ask_about_repeats
+from isingrisk.reading.tables.table import Table
+from isingrisk.reading.tables.units import Unit, one_currency
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,12 @@ def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> 
     frame = pd.DataFrame({"row": [row for row, _ in table.rows]}, index=pd.Index(names, dtype=object))
     present = [column for column in table.columns if column == "price" or (column != key and any(table.cells(column)))]
     numeric = [table.numeric(column, optional=column in may_be_blank) for column in present if column != "tier"]
-    for column, values in zip(numeric, read_numbers(sheet, numeric)):
+    for column, values in zip(numeric, table.numbers(numeric)):
         frame[column.name] = values
-        for row, cell in zip(column.rows, column.cells):
-            if column.percent or cell.endswith("%"):
-                sheet.problem(row, f"{column.name} is a percentage. It must be an amount of money.")
+        header = table.heading(column.name)
+        if column.name not in sheet.options.form.ratios and (column.in_percent or is_ratio(header)):
+            row = next((row for row, cell in zip(column.rows, column.cells) if cell.endswith("%")), column.rows[0])
+            sheet.problem(row, f"{column.name} is a percentage or a ratio, under '{header}'. It must be money.")
     if "tier" in present:
         frame["tier"] = [str(c) if c and not isinstance(c, Unusable) else "other" for c in table.cells("tier")]
     if "bailout_cost" in frame:
@@ -70,26 +73,18 @@ def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> 
     for name, row in frame.row[repeated & (frame.index != "")].items():
         sheet.problem(row, f"duplicate {key}: '{name}' is already in row {unique.row[name]}.")
     money = [column.name for column in numeric if column.name not in ("total", "bailout_cost")]
-    one_unit(sheet, table.header_row, {column: table.unit(column) for column in money})
-    return Listing(table, _without_sum_row(sheet, unique, [column.name for column in numeric]))
+    if not sheet.options.form.in_money:  # banks' figures are converted
+        one_unit(sheet, table.header_row, {column: table.unit(column) for column in money})
+    figures = [column.name for column in numeric if column.name not in sheet.options.form.ratios]
+    return Listing(table, unique.drop(labelled_summaries(sheet, unique, figures)))
 
 
-def one_unit(sheet: Sheet, row: int, units: Mapping[str, Mapping[str, str]]) -> None:
+def one_unit(sheet: Sheet, row: int, units: Mapping[str, Unit]) -> None:
     """`units` has what each column's header states."""
-    for kind in ("currency", "scale"):
-        stated = {column: unit[kind] for column, unit in units.items() if kind in unit}
-        if len(set(stated.values())) > 1:
-            sheet.problem(row, f"the units differ: {some(f'{c} is in {u}' for c, u in stated.items())}. Use one unit.")
-
-
-def _without_sum_row(sheet: Sheet, frame: pd.DataFrame, numeric: list[str]) -> pd.DataFrame:
-    """Leave out a last row such as 'Total assets' that adds up the others."""
-    if numeric and len(frame) > 2 and totals.may_be_total(frame.index[-1]):
-        values = frame[numeric].to_numpy()
-        if np.isclose(values[-1], np.nansum(values[:-1], axis=0), rtol=totals.ROUNDING).any():
-            sheet.notice(f"left out the totals in row {frame.row.iloc[-1]}.")
-            return frame.iloc[:-1]
-    return frame
+    powers = {unit.power for unit in units.values()} - {None}
+    if len(powers) > 1 or not one_currency(unit.currency for unit in units.values()):
+        stated = some(f"{column} is in {unit}" for column, unit in units.items() if unit)
+        sheet.problem(row, f"the units differ: {stated}. Use one unit.")
 
 
 def require(sheet: Sheet, names: Mapping[str, int], known: Collection[str], cause: Callable[[str], str]) -> None:

@@ -26,6 +26,8 @@ class InputFile(Struct, frozen=True, kw_only=True, omit_defaults=True):
     ignore: str | list[str] | None = None
     diagonal: str | None = None
     repeats: str | None = None
+    unit: str | dict[str, str] | None = None
+    confirm: str | list[str] | None = None
 
 
 class Tier(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -62,6 +64,7 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     shock: dict[str, float] | None = None
     integration: float | None = None
     matrix_rows: str | None = None
+    unit: str | None = None
     generate: Generator | None = None
 
     @property

@@ -29,6 +29,7 @@ def assumptions(contagion: Contagion, files: list[str], seed_given: bool) -> dic
         seed = f"{contagion.seed_institution} is the seed{chosen}."
     return {
         "Data": f"{size}, from {', '.join(dict.fromkeys(files))}." if files else f"{size}, generated at random.",
+        **({"Amounts": f"In {network.assumptions.unit}."} if network.assumptions.unit else {}),
         "Links": network.assumptions.caveat or "As given.",
         "Rule": f"{_rule(contagion)}.",
         "Shock": shock,

@@ -68,6 +68,7 @@ def _banks(network: BankNetwork) -> list[str]:
     lines = [
         f"{counted(len(network), 'bank')}, {counted(loans.nnz, kind)} between them, of {money(loans.sum())} in all"
     ]
+    lines += _reading(network)
     if loans.nnz:
         lender, lent = _first_row(loans)
         amounts = (f"{money(amount)} to {names[borrower]}" for borrower, amount in lent)
@@ -92,6 +93,15 @@ def _banks(network: BankNetwork) -> list[str]:
             f"and {'costs' if loss >= 0 else 'gains'} the banks {money(abs(loss))}"
         )
     return lines
+
+
+def _reading(network: BankNetwork) -> list[str]:
+    """A table of each quantity, the header that it came from, its unit and its total."""
+    rows = [("quantity", "file", "header", "unit", f"total{network.assumptions.in_unit}")]
+    for origin in network.origins:
+        rows.append((origin.quantity, origin.file, origin.header, origin.unit or "not stated", money(origin.total)))
+    widths = [max(len(row[at]) for row in rows) for at in range(len(rows[0]))]
+    return ["  " + "  ".join([*map(str.ljust, row[:-1], widths), row[-1].rjust(widths[-1])]) for row in rows]
 
 
 def _largest_exposure(network: BankNetwork, equity: np.ndarray) -> str | None:

@@ -20,10 +20,11 @@ from isingrisk.storage import File
 
 _FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$)\w([\w .-]{0,78}\w)?")
 _LINK_KEYS = ("holdings", "exposures", "reconstruct")
+_OF_BANKS = ("loss_given_default", "unit")
 _SUSPECT_RISE = 2  # a price that doubles in a stress test is more likely a percentage
 _NOT_FOR = {
-    "generate": (*_LINK_KEYS, "institutions", "assets", "prices", "integration", "matrix_rows", "loss_given_default"),
-    "holdings": ("exposures", "reconstruct", "loss_given_default"),
+    "generate": (*_LINK_KEYS, "institutions", "assets", "prices", "integration", "matrix_rows", *_OF_BANKS),
+    "holdings": ("exposures", "reconstruct", *_OF_BANKS),
     "exposures": ("reconstruct", "prices", "integration"),
     "reconstruct": ("prices", "integration", "matrix_rows"),
 }

@@ -1,4 +1,4 @@
-"""One layer of a config, from YAML in which names stay names."""
+"""One layer of a config, from YAML that keeps NO and 007 as strings."""
 
 import re
 from pathlib import Path

@@ -67,7 +67,7 @@ def freeze(plan: Plan) -> Path:
 def environment_for_rules() -> str:
     """environment.yml without the project, which Snakemake's copy of that file could not find.
 
-    Jobs import the library from the installation that runs the workflow, so their code is that of their digests.
+    Jobs import the library from the installation that runs the workflow, so they run the code that was hashed.
     """
     environment = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))
     packages = environment["dependencies"][-1]["pip"]

@@ -29,7 +29,7 @@ def comparison_table(samples: list[Path], summaries: list[Path]) -> pd.DataFrame
         network = path.parents[1].name
         problem = path.name.split(".")[0]
         reads = Reads.load(path)
-        if (network, problem) not in references:  # only a compared solver could take it
+        if (network, problem) not in references:  # the stage stored no reference for it
             continue
         score = reads.against(references[network, problem])
         hardware = {key: reads.info[key] for key in _HARDWARE if key in reads.info}

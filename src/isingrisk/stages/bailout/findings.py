@@ -18,7 +18,11 @@ def start(found: BailoutSummary) -> str:
 
 
 def _amount(found: BailoutSummary, objective: float) -> str:
-    return counted(int(objective), "failure") if found.minimised == "failures" else f"{money(objective)} of lost value"
+    return (
+        counted(int(objective), "failure")
+        if found.minimised == "failures"
+        else f"{found.assumptions.money(objective)} of lost value"
+    )
 
 
 def _budget(found: BailoutSummary, budget: float) -> str:
@@ -59,9 +63,10 @@ def _plan(found: BailoutSummary) -> str:
     effect = f"Failures go from {found.failed_before:,} to {found.failed:,}."
     if found.minimised == "lost_value":
         before = "" if found.objective_before is None else f"from {money(found.objective_before)} "
-        effect = f"The value lost goes {before}to {money(found.objective)}. {effect[:-1]}, though they are not the aim."
+        after = found.assumptions.money(found.objective)
+        effect = f"The value lost goes {before}to {after}. {effect[:-1]}, though they are not the aim."
     if found.shortfall is not None:
-        effect += f" The rescued are short of {money(found.shortfall)} of capital in all."
+        effect += f" The rescued are short of {found.assumptions.money(found.shortfall)} of capital in all."
     return (
         f"{start(found)}, the best plan found to lower {aim} with a budget of {budget} is to rescue "
         f"{some(found.rescued, 6)}{spent}. {effect} {proof(found)}"

@@ -1,9 +1,9 @@
-"""Anneal the firebreak QUBO. Penalties that make its ground state exact would freeze any annealer.
+"""Anneal the firebreak QUBO. Exact penalties would trap any annealer in local minima.
 
 So it is annealed many times with soft penalties, and a Lagrange multiplier μ on the budget, all drawn at random.
 Some anneals start hot, which finds a cut near the trigger. The others are reverse anneals: at first from the state in
 which all fail, and then from the annealer's own best samples of similar cost. The target of the spending falls
-towards the budget, since a good plan is often a costlier one less a rescue. No plan is replayed, and no sample changed.
+towards the budget, since a good plan is often a costlier one less a rescue. No sample is simulated or repaired.
 """
 
 from dataclasses import dataclass, replace
@@ -19,18 +19,18 @@ from isingrisk.stages.bailout.firebreak import Firebreak
 
 _LAYOUT = "xy"  # stored with the samples. Those of the first release, which have b in place of y, lack it
 # Each is drawn log-uniformly, from the range that most often improved the best plan on generated networks.
-_MULTIPLIER = (0.3, 3.5)  # μ, in what fails for each rescue that the budget buys
+_MULTIPLIER = (0.3, 3.5)  # μ, in units of the best objective per affordable rescue
 _HOT_MULTIPLIER = (0.02, 0.5)  # the same for a hot start while nothing better than "all fail" is known
-_LINK_PENALTY = (1.05, 2.6)  # P/μ: a broken link costs a little more than a rescue
+_LINK_PENALTY = (1.05, 2.6)  # P/μ: a violated link constraint costs a little more than a rescue
 _EXTRA_LINK_PENALTY = (0.3, 2.0)  # added to P, in single failures, for where μ is small
 _BUDGET_PENALTY = (0.07, 0.4)  # λ/μ
 _WARM = (0.09, 0.3)  # T/μ at which a reverse anneal starts: enough to move rescues, and not to forget them
 _HOT = (0.3, 0.6)  # T/P for a hot start
 _COLD = 0.03  # T/μ at the end
-_MOST_OFFSET = 0.6  # of the underspending that the multiplier causes, which the target makes up for
+_MOST_OFFSET = 0.6  # the target rises by up to this share of the underspending that μ causes
 
 _WARM_PER_ROUND = 2  # reverse anneals for each hot start
-_SHORTENING = 6  # of `sweeps` for each anneal, since many short ones do better than a few long ones
+_SHORTENING = 6  # divides `sweeps` for each anneal, since many short ones do better than a few long ones
 _READS_AT_ONCE = 64  # a block of our annealers. Other samplers pay for each read, and get an eighth
 _KEPT = 6  # samples at each level of spending
 _DESCENT = 0.6  # the share of the rounds over which the spending falls to the budget
@@ -56,7 +56,7 @@ def _scales(firebreak: Firebreak) -> _Scales:
 
 
 class _Pool:
-    """The best samples that break no link, at each level of spending. Level 1 spends a rescue too much."""
+    """The best samples that meet all link constraints, by level of spending. Level 1 is one rescue over budget."""
 
     def __init__(self, firebreak: Firebreak, rescue: float) -> None:
         self._firebreak, self._rescue = firebreak, rescue
@@ -84,12 +84,12 @@ class _Pool:
 
 
 def _soft(
-    firebreak: Firebreak, rescue: float, multiplier: float, link_penalty: float, budget_penalty: float, beyond: float
+    firebreak: Firebreak, rescue: float, multiplier: float, link_penalty: float, budget_penalty: float, overspend: float
 ) -> Qubo:
-    """The multiplier and the budget's penalty are per typical rescue. The target is `beyond` rescues over budget."""
+    """The multiplier and the budget's penalty are per typical rescue. The target is `overspend` rescues over budget."""
     qubo = firebreak.soft(multiplier / rescue, link_penalty, budget_penalty / rescue**2)
     assert qubo.budget
-    return replace(qubo, budget=replace(qubo.budget, target=qubo.budget.target + beyond * rescue))
+    return replace(qubo, budget=replace(qubo.budget, target=qubo.budget.target + overspend * rescue))
 
 
 def _adaptive(firebreak: Firebreak, call: SolverCall, threads: int) -> tuple[np.ndarray, list[Reads]]:
@@ -115,8 +115,8 @@ def _adaptive(firebreak: Firebreak, call: SolverCall, threads: int) -> tuple[np.
             )
         link_penalty = multiplier * draw(_LINK_PENALTY) + scales.failure * draw(_EXTRA_LINK_PENALTY)
         budget_penalty = multiplier * draw(_BUDGET_PENALTY)
-        beyond = level + rng.uniform(0, _MOST_OFFSET) * multiplier / (2 * budget_penalty)
-        qubo = _soft(firebreak, scales.rescue, multiplier, link_penalty, budget_penalty, beyond)
+        overspend = level + rng.uniform(0, _MOST_OFFSET) * multiplier / (2 * budget_penalty)
+        qubo = _soft(firebreak, scales.rescue, multiplier, link_penalty, budget_penalty, overspend)
         temperatures = Temperatures(link_penalty * draw(_HOT), _COLD * multiplier)
         if not hot:
             temperatures = Temperatures(multiplier * draw(_WARM), _COLD * multiplier, pool.near(level, width, rng))

@@ -3,7 +3,7 @@
 Each institution has two variables: x (it fails) and y (its losses exceed its buffer, so it fails or is rescued).
 x is integer. With x continuous, the LP spreads the budget thinly over a cut, and its bound is weak.
 
-HiGHS cannot tell 1 from 0 beside 1e12. So coefficients that small are dropped, which can only lower the bound, and
+HiGHS loses precision on wide ranges. So relatively tiny coefficients are dropped, which can only lower the bound, and
 we branch on the variables with the largest coefficients until the others are within HiGHS's precision.
 """
 
@@ -17,11 +17,11 @@ from isingrisk.solvers.highs import Program, minimise
 from isingrisk.stages.bailout.problem import Problem
 from isingrisk.stages.bailout.reduction import ReducedProblem
 
-_MOST_LOSSES = 20_000  # links in the program at effort 1; a larger relaxation takes minutes to solve even once
-_LEAST_SHARE_OF_LOSSES = 0.2  # however small the effort, so that the bound is still of use
-_NEAR_LOSSES = 2000  # links near the trigger, in a second program that takes seconds
+_MOST_LINKS = 20_000  # links in the program at effort 1; a larger relaxation takes minutes to solve even once
+_LEAST_SHARE_OF_LINKS = 0.2  # however small the effort, so that the bound is still of use
+_NEAR_LINKS = 2000  # links near the trigger, in a second program that takes seconds
 _NEGLIGIBLE = 1e-6  # of the largest coefficient in a row or the objective: ten times HiGHS's tolerances
-_LARGEST_COST = 1e4  # the objective is scaled to this, so that HiGHS's absolute tolerances are small beside any term
+_OBJECTIVE_SCALE = 1e4  # the objective is scaled to this, so that HiGHS's absolute tolerances are small beside any term
 _ERROR = 2e-10  # of the sum of the weights, by which HiGHS's bound is lowered to be safe
 _LARGEST_COUNT = 1e6  # integer weights up to this sum are not scaled, so that HiGHS rounds its bounds too
 _COUNT_ERROR = 1e-3  # takes the place of _ERROR for those
@@ -32,18 +32,18 @@ _MOST_GROUPS = 400  # for that branching, since each of its nodes is a full HiGH
 _BRANCH_EFFORT = 0.1  # of each solve after the first
 
 
-def _constraints(reduced: ReducedProblem, most_losses: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _constraints(reduced: ReducedProblem, most_links: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Rows over (x, y), their limits, and which variables must be integer.
 
     The rows are `x_i ≤ y_i`, and `x_j ≤ y_i` where j's default alone exceeds i's buffer. The smaller losses on i give
     the big-M row `Σ loss·x_j ≤ buffer + M y_i`. The y without such a row are integer at any optimum, so they stay
-    continuous, which makes HiGHS several times faster. Only the `most_losses` links nearest the trigger are kept.
+    continuous, which makes HiGHS several times faster. Only the `most_links` links nearest the trigger are kept.
     """
     m, buffer = len(reduced.cost), reduced.buffer
     losses = reduced.losses.tocoo()
     source, target = losses.row, losses.col
     kept = losses.data > _NEGLIGIBLE * buffer[target]
-    kept[np.argsort(np.maximum(source, target), kind="stable")[most_losses:]] = False
+    kept[np.argsort(np.maximum(source, target), kind="stable")[most_links:]] = False
     sufficient = kept & (losses.data > buffer[target])
     smaller = kept & ~sufficient
     shares = sparse.csr_array(
@@ -114,7 +114,7 @@ class _BranchAndBound:
         """The bound from one solve with these weights and costs. A plan that it finds is kept if it is the best."""
         reduced, m = self.problem.reduced, len(weight)
         counts = not (weight % 1).any() and weight.sum() < _LARGEST_COUNT  # then a bound can be rounded up
-        unit = 1.0 if counts else weight.max() / _LARGEST_COST
+        unit = 1.0 if counts else weight.max() / _OBJECTIVE_SCALE
         largest = cost.max() or 1.0
         rescue = sparse.hstack([-sparse.eye_array(m), sparse.eye_array(m)], format="csr")  # y − x
         spending = sparse.csr_array([cost / largest]) @ rescue
@@ -152,14 +152,14 @@ def _with(fixed: np.ndarray, at: np.integer, value: int) -> np.ndarray:
 def solve(problem: Problem, start: np.ndarray, effort: float) -> tuple[np.ndarray, float]:
     """A plan at least as good as `start`, and a lower bound on the objective of any plan.
 
-    A large problem gets few nodes, so the part near the trigger is searched on its own as well:
+    A large problem gets few branch-and-bound nodes, so the part near the trigger is searched on its own as well:
     that is where a plan that stops the cascade lies.
     """
     reduced, score = problem.reduced, problem.score(start)
     m = len(reduced.cost)
-    sizes = [int(_MOST_LOSSES * max(_LEAST_SHARE_OF_LOSSES, effort))]
-    if reduced.losses.nnz > 2 * _NEAR_LOSSES:
-        sizes.append(_NEAR_LOSSES)
+    sizes = [int(_MOST_LINKS * max(_LEAST_SHARE_OF_LINKS, effort))]
+    if reduced.losses.nnz > 2 * _NEAR_LINKS:
+        sizes.append(_NEAR_LINKS)
     plan, bound = start, problem.unavoidable
     for size in sizes:
         if bound < score and m:

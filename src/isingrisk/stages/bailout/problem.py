@@ -1,4 +1,4 @@
-"""The regulator's problem, and the replay that scores every plan."""
+"""The regulator's problem, and the cascade simulation that scores every plan."""
 
 import math
 from dataclasses import dataclass
@@ -19,15 +19,15 @@ from isingrisk.tolerances import spendable
 class CascadeArrays(NamedTuple):
     """A problem as the kernels read it, over the institutions at risk. Any trigger is number 0."""
 
-    start: np.ndarray  # with `target` and `loss`, the losses that each one deals, as compressed rows
+    start: np.ndarray  # with `target` and `loss`, the losses that each failure causes, in CSR form
     target: np.ndarray
     loss: np.ndarray
-    in_start: np.ndarray  # with `source`, who losses each one
+    in_start: np.ndarray  # with `source`, whose failure causes each one a loss
     source: np.ndarray
     buffer: np.ndarray
     weight: np.ndarray
     cost: np.ndarray
-    triggers: int  # 1 or 0, and so the first that may be rescued
+    triggers: int  # 1 or 0; also the first index that may be rescued
     is_graph: bool  # every loss causes a default
 
 
@@ -52,7 +52,7 @@ class Problem:
 
     @property
     def weight(self) -> np.ndarray:
-        """What each failure adds to the objective. A's columns sum to 1, so lost value is Σβ."""
+        """What each failure adds to the objective. A's columns sum to 1, so lost value sums failure costs."""
         network = self.contagion.network
         if self.objective == "lost_value" and network.failure_cost is not None:
             return network.failure_cost

@@ -1,4 +1,4 @@
-"""The cascade under a plan, for the kernels."""
+"""Compiled simulation of the cascade under a plan."""
 
 from typing import NamedTuple
 

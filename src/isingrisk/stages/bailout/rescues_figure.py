@@ -7,7 +7,6 @@ from isingrisk.plots import rows, style
 from isingrisk.result_files import ResultFiles
 from isingrisk.stages.bailout.findings import proof, start, title
 from isingrisk.stages.bailout.summary import read_summary
-from isingrisk.wording import money
 
 _HATCHES = {"seed": "", "rescued": "", "failed": "////", "protected": "...."}
 
@@ -39,7 +38,7 @@ def figure(files: ResultFiles) -> Figure:
     rows.capital_axis(ax, top.before.max(), "loss under the plan, as a share of the bank's capital")
     rows.name_rows(ax, top.institution)
     remarks = [
-        f"rescued; short of {money(bank.shortfall)}" if bank.state == "rescued" else bank.state
+        f"rescued; short of {summary.assumptions.money(bank.shortfall)}" if bank.state == "rescued" else bank.state
         for bank in top.itertuples()
     ]
     rows.remark_rows(ax, remarks)

@@ -1,4 +1,4 @@
-"""Searches that move the rescue set itself: a greedy on true gain, and an annealer."""
+"""Searches that move the rescue set itself: a greedy on the simulated gain, and an annealer."""
 
 import numpy as np
 

@@ -9,7 +9,7 @@ from isingrisk.solvers.catalogue import SOLVERS
 from isingrisk.stages import topics
 from isingrisk.stages.cascade.summary import AnnealedCascade, CascadeSummary, read_summary
 from isingrisk.stages.findings import Finding
-from isingrisk.wording import counted, fail, money, opening
+from isingrisk.wording import counted, fail, opening
 
 
 def start(found: CascadeSummary) -> str:
@@ -32,7 +32,7 @@ def _failures(found: CascadeSummary) -> str:
     else:
         outcome = f"{found.failed:,} of {found.institutions:,} institutions fail, that one included"
     amounts = {"to the shock": losses.by_shock, "on loans to failed banks": losses.by_contagion} if losses else {}
-    lost = " and ".join(f"{money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0)
+    lost = " and ".join(f"{found.assumptions.money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0)
     return f"{start(found)}, {outcome}." + (f" The banks lose {lost}." if lost else "")
 
 

@@ -7,7 +7,7 @@ from isingrisk.contagion.rules import conditions
 from isingrisk.plots import rows, style
 from isingrisk.result_files import ResultFiles
 from isingrisk.stages.cascade.summary import read_summary
-from isingrisk.wording import money, opening
+from isingrisk.wording import opening
 
 
 def figure(files: ResultFiles) -> Figure:
@@ -30,7 +30,9 @@ def figure(files: ResultFiles) -> Figure:
     rows.capital_axis(ax, top.lost.max(), "loss, as a share of the bank's capital")
     rows.name_rows(ax, top.institution)
     fates = [_fate(wave, later) for wave, later in zip(top.wave, top.later)]
-    rows.remark_rows(ax, [f"{fate}; capital {money(capital)}" for fate, capital in zip(fates, top.capital)])
+    rows.remark_rows(
+        ax, [f"{fate}; capital {summary.assumptions.money(capital)}" for fate, capital in zip(fates, top.capital)]
+    )
     for row in range(1, len(fates)):
         if fates[row] != fates[row - 1]:
             ax.axhline(row - 0.5, color=style.GREY, lw=0.6)

@@ -7,7 +7,7 @@ from isingrisk.plots import rows, style
 from isingrisk.result_files import ResultFiles
 from isingrisk.stages.equilibrium.findings import clearing_model
 from isingrisk.stages.equilibrium.summary import read_summary
-from isingrisk.wording import money, opening
+from isingrisk.wording import opening
 
 
 def figure(files: ResultFiles) -> Figure:
@@ -34,7 +34,7 @@ def figure(files: ResultFiles) -> Figure:
     remarks = [
         f"pays {np.floor(1000 * bank.payment / bank.owed) / 1000:.1%} of its debts"
         if bank.failed
-        else f"equity left: {money(bank.value)}"
+        else f"equity left: {summary.assumptions.money(bank.value)}"
         for bank in top.itertuples()
     ]
     rows.remark_rows(ax, remarks)

@@ -25,14 +25,15 @@ def _clearing(found: EquilibriumSummary, cleared: Cleared) -> str:
     later = failed - cleared.failed_at_once
     opening = f"Under {clearing_model(cleared)}, {found.assumptions.after_shock}{found.assumptions.on_links},"
     net = ", net of the failed banks' deficits," if failed else ""
-    equity = f"Total equity{net} goes from {money(found.initial_value)} to {money(found.initial_value - found.loss)}."
+    after = found.assumptions.money(found.initial_value - found.loss)
+    equity = f"Total equity{net} goes from {money(found.initial_value)} to {after}."
     if not failed:
         return f"{opening} every bank pays all that it owes." + (f" {equity}" if found.loss else "")
-    costs = f" Default costs destroy {money(cleared.default_costs)}." if cleared.default_costs else ""
+    costs = f" Default costs destroy {found.assumptions.money(cleared.default_costs)}." if cleared.default_costs else ""
     return (
         f"{opening} {failed:,} of {found.institutions:,} banks cannot pay in full ({some(found.failed_names, 5)}): "
         f"{cleared.failed_at_once:,} at once, and {later or 'none'} because others do not pay them. "
-        f"Debts of {money(cleared.unpaid)} go unpaid.{costs} {equity}"
+        f"Debts of {found.assumptions.money(cleared.unpaid)} go unpaid.{costs} {equity}"
     )
 
 

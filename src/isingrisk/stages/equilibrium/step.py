@@ -1,4 +1,4 @@
-"""The `step` valuation QUBO. An institution's threshold lies on the boundary of its top bit, which is the step."""
+"""The `step` valuation QUBO. Each value's top bit flips at the failure threshold, and so encodes default."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -21,7 +21,7 @@ class AnnealedValuation(ReadsScore, frozen=True, kw_only=True):
 class AnnealedStep(ReadsScore, frozen=True, kw_only=True):
     loss: float
     failed: int
-    is_exact: bool  # the best read has just the failures of the best equilibrium
+    is_exact: bool  # the best read has exactly the failures of the best equilibrium
     share_exact: float
 
 

@@ -1,4 +1,4 @@
-"""The estimate with its summary, and A and J over the same groups as χ."""
+"""The estimate with its summary, and the dependencies A and couplings J over the same groups as χ."""
 
 from msgspec import convert
 from msgspec.structs import replace

@@ -13,13 +13,13 @@ from isingrisk.errors import InputError
 from isingrisk.stages.susceptibility.chains import Moments, covariance, ladder, sample_moments, total_covariance
 
 logger = logging.getLogger(__name__)
-CHAINS = 32  # their spread then gives an error that is itself right to an eighth
+CHAINS = 32  # the standard error is then itself accurate to about 13 %
 R_HAT_LIMIT = 1.02  # a little above the usual 1.01, since it is the largest of many
 _LEAST_ESS = 400  # below this, R-hat itself is unreliable
 FULL_MATRIX_UP_TO = 200  # institutions; χ is kept for each chain, so its size counts
 _GROUPS = 100
 _LARGEST_GROUP = 200  # so that sums over a group stay exact in float32
-_UPDATES_PER_CHAIN = 8e7  # of spins and links by default: seconds
+_UPDATES_PER_CHAIN = 8e7  # updates of spins and links by default, which take a few seconds
 _LEAST_SWEEPS, _MOST_SWEEPS = 200, 4000
 _RARE_FLIPS = 100  # the most spins that one unseen rare state is taken to flip
 _NO_VARIANCE = 1e-12

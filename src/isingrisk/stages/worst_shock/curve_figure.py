@@ -32,7 +32,7 @@ def figure(files: ResultFiles) -> Figure:
     axes = drawn.subplots(1, 2 if len(fallen) else 1, squeeze=False, width_ratios=(1.4, 1) if len(fallen) else None)[0]
     _curve(axes[0], files.table("worst_shock_curve.csv"), summary)
     if len(fallen):
-        _assets(axes[1], fallen)
+        _assets(axes[1], fallen, summary.assumptions.in_unit)
     style.legend_below(drawn, axes[0], columns=5)
     return drawn
 
@@ -78,12 +78,12 @@ def _curve(ax: Axes, curve: pd.DataFrame, summary: WorstShockSummary) -> None:
     ax.grid(axis="y")
 
 
-def _assets(ax: Axes, fallen: pd.DataFrame) -> None:
+def _assets(ax: Axes, fallen: pd.DataFrame, in_unit: str) -> None:
     top = fallen.head(_MOST_ASSETS)
     bars = ax.barh(range(len(top)), top.loss, 0.7, color=style.SKY)
     ax.bar_label(bars, [f"−{percent(fall)}" for fall in top.fall], padding=3, fontsize=8)
     ax.set_yticks(range(len(top)), [style.short(name, 30) for name in top.asset], fontsize=8)
-    ax.set(xlabel="loss, with the fall in price", xlim=(0, 1.2 * top.loss.max()))
+    ax.set(xlabel=f"loss{in_unit}, with the fall in price", xlim=(0, 1.2 * top.loss.max()))
     ax.set_ylim(max(len(top), _LEAST_ROWS) - 0.4, -0.6)
     ax.set_title(
         "The assets that fall" + (f": the first {len(top)} of {len(fallen)}" if len(top) < len(fallen) else "")

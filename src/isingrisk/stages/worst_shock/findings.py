@@ -6,7 +6,7 @@ from isingrisk.result_files import ResultFiles
 from isingrisk.stages import topics
 from isingrisk.stages.findings import Finding
 from isingrisk.stages.worst_shock.summary import Milestone, WorstShockSummary, read_summary
-from isingrisk.wording import counted, money, opening, percent
+from isingrisk.wording import counted, opening, percent
 
 
 def conditions(found: WorstShockSummary) -> str:
@@ -18,7 +18,8 @@ def conditions(found: WorstShockSummary) -> str:
 
 
 def _worst(found: WorstShockSummary) -> str:
-    shock = f"of up to {percent(found.size)} of the assets (a loss of {money(found.size * found.assets_value)})"
+    loss = found.assumptions.money(found.size * found.assets_value)
+    shock = f"of up to {percent(found.size)} of the assets (a loss of {loss})"
     anyway = found.failed_without_shock
     whole = f"{found.institutions:,} {found.assumptions.member}s"
     if found.failed == anyway:

@@ -12,9 +12,9 @@ from isingrisk.stages.worst_shock import kernels
 from isingrisk.stages.worst_shock.problem import ReverseStressProblem
 from isingrisk.tolerances import rounding
 
-# A tie survives, so the search aims a little beyond a target's buffer: more than the LP's tolerance can take away.
+# Failure needs a loss strictly above the buffer, so the search aims above it by more than the LP's tolerance.
 _BEYOND_BUFFER = 1e-7
-_BEYOND_HOLDINGS = 1e-12  # of all that it could lose, for a buffer of 0
+_BEYOND_ZERO_BUFFER = 1e-12  # of all that it could lose, for a buffer of 0
 _ENLARGEMENT = 1e-4  # enlarges another method's shock, so that it exceeds the buffers that it only equals
 _CANDIDATES = 12  # the cheapest targets, whose cascades are tried at each step of the greedy
 _RETRIES = 3  # targets that seem too costly, and are tried again after the LP has reallocated the shock
@@ -24,12 +24,12 @@ _STEPS = 400  # at effort 1, for a small network
 _SMALL = 10_000  # entries of the matrices. A step costs in proportion beyond this
 _LEAST_STEPS = 20
 _HOT, _COLD = 0.5, 0.05  # temperatures, in failures
-_HOT_PER = 50  # the hot one rises by 1 for each so many failures
+_HOT_PER = 50  # the initial temperature rises by 1 per this many failures
 
 
 @dataclass(frozen=True)
 class Shock:
-    """`remaining` and `needs` are those of `kernels.in_order`."""
+    """`remaining` is what is left of each buffer (∞ if failed), and `needs` the direct loss that each failure takes."""
 
     falls: np.ndarray
     size: float
@@ -46,7 +46,7 @@ class Search:
 
     def __init__(self, problem: ReverseStressProblem, seed: int) -> None:
         self.problem = problem
-        self._extra = _BEYOND_BUFFER * problem.buffer + _BEYOND_HOLDINGS * problem.direct.sum(axis=0)
+        self._extra = _BEYOND_BUFFER * problem.buffer + _BEYOND_ZERO_BUFFER * problem.direct.sum(axis=0)
         self._extra = np.maximum(self._extra, np.finfo(float).tiny)
         self._arrays = kernels.arrays_of(problem, problem.strict_buffer)
         self._rng = np.random.default_rng(seed)
@@ -153,7 +153,7 @@ class Search:
         return self.shock(falls), int(dropped)
 
     def anneal(self, size: float, effort: float, most: int) -> Shock:
-        """A step drops a target or two, reruns the greedy, and takes Metropolis's test. It stops at `most` failures."""
+        """A step drops targets, reruns the greedy, and applies the Metropolis rule. It stops at `most` failures."""
         problem = self.problem
         entries = problem.direct.size + problem.losses.size
         steps = int(effort * max(_STEPS * min(1, _SMALL / max(entries, 1)), _LEAST_STEPS))
@@ -163,7 +163,7 @@ class Search:
         current = self.best_within(size)
 
         def merit(shock: Shock) -> float:
-            return shock.failed - shock.size / size * max(1, shock.failed / 2)  # unused size is worth failures
+            return shock.failed - shock.size / size * max(1, shock.failed / 2)  # rewards an unused size
 
         for temperature in np.geomspace(_HOT + current.failed / _HOT_PER, _COLD, steps) if current.failed else ():
             if self.best_within(size).failed >= most:

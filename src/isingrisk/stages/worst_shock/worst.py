@@ -1,4 +1,4 @@
-"""The worst shock of a size, as it can be printed, with its bound."""
+"""The worst shock of a size, rounded for reporting, with its bound."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from isingrisk.stages.worst_shock.summary import Milestone
 from isingrisk.tolerances import rounding
 
 _DECIMALS = range(3, 16)
-_NOISE = 1e-6  # of the last decimal, which is not worth rounding up
+_NOISE = 1e-6  # in units of the last decimal; a smaller excess is not rounded up
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,107 @@
+"""Which column is the banks' capital: an amount, or a ratio of risk-weighted assets."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from isingrisk.errors import some
+from isingrisk.reading.forms import BANKS
+from isingrisk.reading.listing import Listing
+from isingrisk.reading.tables.cells import folded, shown
+from isingrisk.reading.tables.columns import named_columns
+from isingrisk.reading.tables.form import is_ratio
+from isingrisk.reading.tables.numbers import parse
+from isingrisk.reading.tables.table import Table
+from isingrisk.reading.tables.units import unit_of
+
+_ALIKE = 2  # times. A bank's measures of capital differ by less, so a smaller column is something else
+_CAPITAL_WORD = re.compile(r"equity|[ck]apital|cet ?1|tier ?1|own funds|fonds propres|eigenmittel|patrimonio")
+
+
+def with_capital_column(table: Table) -> Table:
+    """A capital ratio that was named as the equity is read as a ratio. One that is not needed is not read."""
+    columns, named = dict(table.columns), named_columns(table.sheet)
+    if "equity" in columns and BANKS.column_of(table.heading("equity")) == "capital_ratio":
+        columns["capital_ratio"] = columns.pop("equity")
+    elif "capital_ratio" in named and "equity" not in named:
+        columns.pop("equity", None)
+    elif "capital_ratio" in columns and ("equity" in columns or _has_both_sides(table)):
+        del columns["capital_ratio"]
+    table = replace(table, columns=columns)
+    if "equity" in columns and len(table.rivals["equity"]) > 1:
+        _check_rivals(table)
+    if "capital_ratio" in columns and "rwa" not in columns:
+        table.sheet.stop(
+            table.rows[0][0],
+            f"equity is a percentage or a ratio, under '{table.heading('capital_ratio')}'. Give the capital as an "
+            "amount of money, or add the risk-weighted assets as a column rwa.",
+        )
+    if not columns.keys() & {"equity", "capital_ratio"} and not _has_both_sides(table):
+        _ask_for_capital(table)
+    return table
+
+
+def _has_both_sides(table: Table) -> bool:
+    return all(table.columns.keys() & {f"total_{side}", f"external_{side}"} for side in ("assets", "liabilities"))
+
+
+def _total(table: Table, at: int) -> float:
+    """Roughly, and without reporting any cell."""
+    values = (parse(cells[at], ".") or parse(cells[at], ",") or 0 for _, cells in table.rows)
+    power = (table.unit("equity") | unit_of(table.header[at])).power
+    return sum(map(abs, values)) * 10.0 ** (power or 0)
+
+
+def _check_rivals(table: Table) -> None:
+    """'Equity' may be a class of assets, and 'Capital' the share capital alone."""
+    totals = {at: _total(table, at) for at in table.rivals["equity"] if not BANKS.meaning(table.header[at]).unexplained}
+    largest = max(totals.values(), default=0)
+    if _ALIKE * totals.get(table.columns["equity"], largest) >= largest:
+        table.sheet.notice(f"took '{table.heading('equity')}' as the equity.")
+        return
+    options = table.sheet.options
+    likeliest = min(
+        (at for at in totals if _ALIKE * totals[at] >= largest), key=lambda at: BANKS.preference(table.header[at])
+    )
+    header = shown(table.header[likeliest])
+    line = options.paste(columns={**options.columns, "equity": header})
+    table.sheet.stop(
+        table.header_row,
+        f"'{table.heading('equity')}' and '{header}' could each be the equity, and the first is less than half of the "
+        f"second. Name one under `columns`. For the second, paste:{line}",
+    )
+
+
+def _ask_for_capital(table: Table) -> None:
+    """If a header speaks of it. Otherwise the banks have none, and only their links are written."""
+    options, ignored = table.sheet.options, set(map(folded, table.sheet.options.ignore))
+    unused = [
+        at for at, cell in enumerate(table.header) if at not in table.columns.values() and folded(cell) not in ignored
+    ]
+    found = [at for at in unused if _CAPITAL_WORD.search(folded(table.header[at]))]
+    amounts = [shown(table.header[at]) for at in found if not is_ratio(table.header[at])]
+    if found:
+        lines = "".join(options.paste(columns={**options.columns, "equity": header}) for header in amounts[:8])
+        table.sheet.stop(
+            table.header_row,
+            f"no header is known as the equity, in money. {some(repr(shown(table.header[at])) for at in found)} may "
+            "be it, or a ratio. `ignore` leaves a column out."
+            + (f" If one is the equity, paste its line:{lines}" if lines else ""),
+        )
+
+
+def with_equity_from_ratio(banks: Listing) -> Listing:
+    """Their size tells shares from percentages, since the typical bank has between 1 % and 100 %."""
+    if "capital_ratio" not in banks.frame:
+        return banks
+    table, ratios = banks.table, banks.vector_or("capital_ratio", np.nan)
+    typical = np.nanmedian(np.abs(ratios)) if np.isfinite(ratios).any() else 0.1
+    ratios = ratios / 100 if typical > 1 else ratios * 100 if typical < 0.01 else ratios
+    header = table.heading("capital_ratio")
+    if typical > 100:
+        table.sheet.stop(table.header_row, f"'{header}' is typically {typical:g}, and so no capital ratio.")
+    table.sheet.notice(
+        f"the equity is '{header}', typically {np.nanmedian(ratios):.1%}, times the risk-weighted assets."
+    )
+    return replace(banks, frame=banks.frame.assign(equity=ratios * banks.vector_or("rwa", np.nan)))

@@ -1,0 +1,129 @@
+"""Match the names and ids in loans and assets to the listed banks."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from difflib import get_close_matches
+
+from isingrisk.errors import MOST_HINTS, some
+from isingrisk.reading.entries import Entries
+from isingrisk.reading.listing import Listing
+from isingrisk.reading.tables.cells import shown
+from isingrisk.reading.tables.form import id_word, is_id
+from isingrisk.reading.tables.table import Table
+from isingrisk.reading.tables.units import words
+
+_MISSPELT = 0.85  # a name this like a listed bank's is taken for a mistake, and not for an outsider
+_MISSPELT_IF_UNLINKED = 0.75  # where that bank has no loans under its own name
+_MOST_PAIRS = 100_000  # of an outsider and a bank without loans, which take a few seconds to compare
+_GENERIC = "bank banca banco banque group groupe gruppe holding holdings the and plc ltd inc corp co ag sa se nv spa ab"
+
+
+def _id_places(table: Table) -> list[int]:
+    """The unused columns that have an id for each row: by their header, or as the first column."""
+    places = []
+    for at, header in enumerate(table.header):
+        may_be_id = is_id(header) or id_word(header) or at in table.rivals["institution"] or not at
+        cells = [cells[at] for _, cells in table.rows if cells[at]]
+        if may_be_id and at not in table.columns.values() and cells and len(set(cells)) == len(cells):
+            places.append(at)
+    return places
+
+
+def with_distinct_names(table: Table) -> Table:
+    """Banks that share a name and differ in their id become 'Name (id)'."""
+    key = table.columns["institution"]
+    at = next((at for at in _id_places(table) if is_id(table.header[at])), None)
+    counts = Counter(cells[key] for _, cells in table.rows)
+    for _, cells in table.rows:
+        if at is not None and cells[key] and cells[at] and counts[cells[key]] > 1:
+            cells[key] = f"{cells[key]} ({shown(cells[at])})"
+    return table
+
+
+def ids_of(banks: Listing) -> list[list[str]]:
+    """Each column of ids, in the order of the banks. A bank without an id has its name there."""
+    table = banks.table
+    by_name = {shown(cells[table.columns["institution"]]): cells for _, cells in table.rows}
+    return [[shown(by_name[name][at]) or name for name in banks.names] for at in _id_places(table)]
+
+
+def with_names(table: Table, banks: Listing, ids: list[list[str]]) -> Table:
+    """Loans or assets, with each id of a listed bank replaced by its name."""
+    form = table.sheet.options.form
+    is_links = form.shape == "links"
+    places = [table.columns[side] for side in form.names[: 1 + is_links]] if table.columns else [0]
+    used = {shown(cells[at]) for _, cells in table.rows for at in places}
+    unknown = used - set(banks.names)
+    best = max(ids, key=lambda column: len(unknown.intersection(column)), default=[])
+    if not unknown.intersection(best):
+        return table
+    names = dict(zip(best, banks.names))
+    if len(used.intersection(best)) <= len(used) - len(unknown):  # mostly keyed by name, so a name stays one
+        names = {key: name for key, name in names.items() if key in unknown}
+    rows = [
+        (row, [names.get(shown(cell), cell) if at in places else cell for at, cell in enumerate(cells)])
+        for row, cells in table.rows
+    ]
+    header = table.header
+    if is_links and not table.columns:
+        header = [header[0], *(names.get(shown(cell), cell) for cell in header[1:])]
+    return replace(table, rows=rows, header=header)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name.casefold())).lstrip("0")
+
+
+def _distinctive(name: str) -> tuple[str, ...]:
+    return tuple(_letters(word) for word in words(name.replace(".", "")) if word not in _GENERIC.split())
+
+
+def _misspelling_of(text: str, spellings: Iterable[str], cutoff: float) -> str | None:
+    close = get_close_matches(text, list(spellings), 1, cutoff)
+    return next((other for other in close if re.findall(r"\d+", other) == re.findall(r"\d+", text)), None)
+
+
+def _short_for(name: str, unlinked: Collection[str]) -> str | None:
+    """A bank without loans, of whose name this one is a part, the initials, an extension or a misspelling."""
+    own = _distinctive(name)
+    theirs = {other: _distinctive(other) for other in unlinked}
+    for other, parts in theirs.items():
+        initials = {"".join(word[:1] for word in found) for found in (words(other), parts)}
+        if own and parts and (set(own) <= set(parts) or set(parts) <= set(own) or (own[0][1:] and own[0] in initials)):
+            return other
+    joined = {"".join(parts): other for other, parts in theirs.items()}
+    return joined.get(_misspelling_of("".join(own), joined, _MISSPELT_IF_UNLINKED) or "") if own else None
+
+
+def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[list[str]]) -> None:
+    """A counterparty without a balance sheet is the rest of the world, unless it looks like a listed bank."""
+    sheet, names = table.sheet, set(banks.names)
+    outsiders = {name: row for name, row in {**found.held, **found.holders}.items() if name not in names}
+    if not outsiders:
+        return
+    if not (found.frame.holder.isin(names) & found.frame.held.isin(names)).any():
+        cause = f"no loan is between two banks of {banks.label}. This file has {some(outsiders, 3)}"
+        sheet.problem(min(outsiders.values()), f"{cause}, and that one has {some(banks.names, 3)}.")
+        return
+    by_letters = {_letters(name): name for name in banks.names}
+    by_id = {_letters(key): key for column in ids for key in column}
+    by_words = {_distinctive(name): name for name in banks.names if _distinctive(name)}
+    unlinked = [name for name in banks.names if name not in found.held and name not in found.holders]
+    doubted = [name for name in outsiders if name not in sheet.options.confirm]
+    for count, name in enumerate(doubted):
+        alike = by_letters.get(_letters(name)) or by_id.get(_letters(name)) or by_words.get(_distinctive(name))
+        if not alike and count < MOST_HINTS:
+            alike = by_letters.get(_misspelling_of(_letters(name), by_letters, _MISSPELT) or "")
+        alike = alike or (_short_for(name, unlinked) if count * len(unlinked) < _MOST_PAIRS else None)
+        if alike:
+            idle = ", which has no loans" if alike in unlinked else ""
+            sheet.problem(
+                outsiders[name],
+                f"'{name}' is missing from {banks.label}. Did you mean '{alike}'{idle}? Then spell them alike. "
+                "`confirm` keeps it as an outsider, who never fails.",
+                confirm=[name],
+            )
+    sheet.notice(f"not in {banks.label}, and so taken as outsiders who never fail: {some(outsiders)}.")

@@ -1,0 +1,153 @@
+"""Hold the figures that were read against each other, whatever their headers said."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from isingrisk.reading.balance import stated, stated_interbank, tell
+from isingrisk.reading.listing import Listing
+from isingrisk.reading.orientation import ask_orientation, is_named_for_debts
+from isingrisk.reading.tables.table import Table
+
+# The range in which one quantity usually lies, as a multiple of another. Each is wide, since it only has to tell
+# ordinary banks from a factor of 1,000. Outside it there is a notice.
+_USUAL = {
+    ("equity", "total_assets"): (0.005, 1),
+    ("equity", "external_assets"): (0.005, 10),
+    ("equity", "rwa"): (0.01, 10),
+    ("rwa", "total_assets"): (0.02, 4),
+    ("total_liabilities", "total_assets"): (0.05, 4),
+    ("total_liabilities", "equity"): (0.1, 400),
+    ("external_assets", "total_assets"): (0.02, 1),
+    ("external_liabilities", "total_assets"): (0.02, 4),
+    ("external_liabilities", "external_assets"): (0.02, 10),
+    ("external_liabilities", "equity"): (0.1, 400),
+    ("interbank_assets", "total_assets"): (0.002, 1),
+    ("interbank_liabilities", "total_assets"): (0.002, 2),
+    ("interbank_assets", "equity"): (0.02, 40),
+    ("interbank_liabilities", "equity"): (0.02, 40),
+    ("interbank_liabilities", "interbank_assets"): (0.02, 40),
+    ("threshold", "equity"): (0.005, 4),
+    ("loans", "interbank_assets"): (0.005, 4),
+    ("loans", "total_assets"): (0.002, 1),
+    ("loans", "external_assets"): (0.002, 10),
+    ("loans", "equity"): (0.02, 40),
+    ("assets", "total_assets"): (0.005, 2),
+    ("assets", "external_assets"): (0.005, 2),
+    ("assets", "equity"): (0.05, 400),
+}
+_FAR = 5  # times beyond the usual range, a figure is refused if another unit would bring it within
+_FACTORS = (1e3, 1e6, 1e9)
+_FEWEST = 3  # banks, from which a pattern can be seen
+_RATIO_RANGES = ((0.04, 0.6), (4, 60))  # of capital ratios, as shares and in percent
+_THIN = 0.01  # of total assets. No banking system has less equity
+_SPREAD = 10  # times by which sizes vary more than equity, if that is a ratio
+_LONE_THIN = 5e-4  # of its assets: one bank's equity is then more likely in another unit
+_EXCESS = 0.02  # of the loans. Less above the stated totals says nothing of their direction
+_BETTER = 10  # times less excess, for the other direction to be the likelier
+
+
+class Figure(NamedTuple):
+    """One quantity for each bank, with NaN for a blank, and where it was read."""
+
+    values: np.ndarray
+    table: Table
+    header: str
+
+
+def _doubt(figure: Figure, cause: str, is_likely: bool) -> None:
+    """A DataFrame gets only a notice, since programs also build made-up systems at any scale."""
+    sheet = figure.table.sheet
+    if is_likely and not isinstance(sheet.options.path, pd.DataFrame):
+        line = sheet.options.paste(confirm=["scale"])
+        sheet.stop(figure.table.header_row, f"{cause} If the figures are right as they are, paste:{line}")
+    sheet.notice(cause)
+
+
+def check_scales(figures: Mapping[str, Figure], banks: Listing) -> None:
+    """One message for the worst pair of quantities, since one wrong column upsets many pairs."""
+    if any("scale" in figure.table.sheet.options.confirm for figure in figures.values()):
+        return
+    if {"equity", "total_assets"} <= figures.keys() and _check_for_a_ratio(figures["equity"], figures["total_assets"]):
+        return
+    worst, cause, culprit, is_likely = 1.0, "", None, False
+    for (part, whole), (low, high) in _USUAL.items():
+        if part not in figures or whole not in figures:
+            continue
+        both = (figures[part].values > 0) & (figures[whole].values > 0)
+        if not both.any():
+            continue
+        above, below = figures[part].values[both], figures[whole].values[both]
+        # The typical bank and the whole system must agree, so that a few odd banks raise no alarm.
+        multiples = float(np.median(above / below)), float(above.sum() / below.sum())
+        beyond = max(low / max(multiples), min(multiples) / high)
+        if beyond > worst:
+            typical = multiples[0]
+            factor = min(_FACTORS, key=lambda factor: abs(np.log(factor) - abs(np.log(typical / np.sqrt(low * high)))))
+            fits = low <= (typical * factor if typical < low else typical / factor) <= high
+            is_likely = (
+                beyond > _FAR and fits and len(set(above)) > 1 and len(set(below)) > 1 and len(banks.names) >= _FEWEST
+            )
+            worst, culprit = beyond, figures[part]
+            cause = (
+                f"for the typical bank, the {part} ('{culprit.header}') come to {typical:.2g} times the {whole} "
+                f"('{figures[whole].header}'), where {low:g} to {high:g} is usual. One of them may be in another unit, "
+                f"by a factor of {factor:,.0f}. A header can state its unit, as in '(EUR m)', and so can `unit`."
+            )
+    if culprit:
+        _doubt(culprit, cause, is_likely)
+    elif {"equity", "total_assets"} <= figures.keys():
+        equity = figures["equity"].values
+        thin = (equity > 0) & (equity < _LONE_THIN * figures["total_assets"].values)
+        tell(banks, thin, f"the equity of {{}} is below {_LONE_THIN:.2%} of total assets. Is it in another unit?")
+
+
+def _check_for_a_ratio(equity: Figure, assets: Figure) -> bool:
+    """Ratios lie in a narrow range whatever a bank's size, and are seldom all whole numbers."""
+    both = (equity.values > 0) & (assets.values > 0)
+    values, sizes = equity.values[both], assets.values[both]
+    if len(values) < _FEWEST or not (values % 1).any():
+        return False
+    in_range = any(low <= np.quantile(values, 0.1) and np.quantile(values, 0.9) <= high for low, high in _RATIO_RANGES)
+    spreads = sizes.max() / sizes.min(), values.max() / values.min()
+    shares = values / sizes
+    follows_size = shares.max() / shares.min() < min(spreads[0], _SPREAD) and spreads[1] > np.sqrt(spreads[0])
+    unrelated = spreads[0] > _SPREAD * spreads[1]
+    if not in_range or follows_size or not (unrelated or values.sum() < _THIN * sizes.sum()):
+        return False
+    cause = (
+        f"the equity ('{equity.header}') runs from {values.min():g} to {values.max():g} whatever a bank's size, and "
+        f"is {values.sum() / sizes.sum():.2%} of total assets. It may be a capital ratio, or in another unit. Name a "
+        "ratio as `capital_ratio` under `columns`, beside a column rwa."
+    )
+    _doubt(equity, cause, is_likely=True)
+    return True
+
+
+def check_direction(table: Table, banks: Listing, lent: np.ndarray, borrowed: np.ndarray, is_given: bool) -> None:
+    """Ask if the loans fit the balance sheets only the other way round. `is_given` says that the user has chosen."""
+    sheet, assets = table.sheet, stated(banks, "total_assets")
+    most_lent = np.fmin(stated_interbank(banks, "assets"), assets)
+    most_borrowed = np.fmin(stated_interbank(banks, "liabilities"), assets - stated(banks, "equity"))
+
+    def excess(lent: np.ndarray, borrowed: np.ndarray) -> float:
+        return float(np.nansum(np.maximum(lent - most_lent, 0)) + np.nansum(np.maximum(borrowed - most_borrowed, 0)))
+
+    as_read, reversed_ = excess(lent, borrowed), excess(borrowed, lent)
+    is_reversed = as_read > max(_EXCESS * lent.sum(), _BETTER * reversed_)
+    cause = f"the loans exceed the totals in {banks.label}, and fit them with lenders and borrowers swapped."
+    if "direction" in sheet.options.confirm or (is_given and not is_reversed):
+        return
+    if is_given:
+        sheet.notice(f"{cause} Check `matrix_rows`.")
+    elif is_reversed and table.columns:
+        swapped = {"lender": table.heading("borrower"), "borrower": table.heading("lender")}
+        rest = {key: name for key, name in sheet.options.columns.items() if name not in swapped.values()}
+        lines = sheet.options.paste(columns=swapped | rest), sheet.options.paste(confirm=["direction"])
+        sheet.stop(table.header_row, f"{cause} To swap them, paste:{lines[0]}\n  If the file is right:{lines[1]}")
+    elif is_reversed:
+        ask_orientation(table, f"{cause} That suggests")
+    elif not table.columns and is_named_for_debts(table) and not reversed_ > _BETTER * as_read:
+        ask_orientation(table, "its name speaks of debts, which suggests")

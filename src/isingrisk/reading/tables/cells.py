@@ -1,0 +1,134 @@
+"""A source as numbered rows of cells."""
+
+import datetime
+import logging
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from isingrisk.errors import InputError
+from isingrisk.reading.tables.options import Options
+
+logger = logging.getLogger(__name__)
+
+MOST_BYTES = 60 << 20
+Row = tuple[int, list[str]]
+
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b\u200e\u200f\u2060]")
+
+
+class Number(str):
+    """A cell that its source already knew to be a number: the text as shown, and the value."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float) -> "Number":
+        cell = super().__new__(cls, text)
+        cell.value = value
+        return cell
+
+
+class Unusable(str):
+    """A cell that is neither a name nor a number. The text says what it is, and `shown` how it looks."""
+
+    shown: str
+
+    def __new__(cls, text: str, shown: str = "") -> "Unusable":
+        cell = super().__new__(cls, text)
+        cell.shown = shown
+        return cell
+
+
+class Merged(str):
+    """A number that is merged with the cell above. It can be a name, but not a second amount."""
+
+
+@dataclass
+class Sheet:
+    """One way to see a source as a grid, and the problems found in it so far."""
+
+    label: str
+    options: Options
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str | None = None
+    title: str | None = None  # in a workbook
+    hidden: Callable[[], set[int]] = set  # the rows that a workbook hides
+    problems: list[tuple[int, str]] = field(default_factory=list)
+
+    advice: dict[str, Any] = field(default_factory=dict)  # the options that would settle the problems
+
+    def problem(self, row: int, cause: str, **advice: Any) -> None:
+        self.problems.append((row, cause))
+        for option, value in advice.items():
+            if option in ("ignore", "confirm"):
+                value = list(dict.fromkeys(self.advice.get(option, []) + value))
+            elif option == "columns":
+                value = self.advice.get(option, self.options.columns) | value
+            self.advice[option] = value
+
+    def stop(self, row: int, cause: str) -> NoReturn:
+        """For a doubt that would make every later problem a false one."""
+        raise InputError(f"{self.label}, row {row}: {cause}")
+
+    def notice(self, text: str) -> None:
+        logger.warning("%s: %s", self.label, text)
+
+    def messages(self) -> list[str]:
+        messages = [f"{self.label}, row {row}: {cause}" for row, cause in sorted(dict.fromkeys(self.problems))]
+        if self.advice:
+            messages[-1] += f"\n  If that is what you want, paste:{self.options.paste(**self.advice)}"
+        return messages
+
+
+def clean(text: str) -> str:
+    return unicodedata.normalize("NFC", text if text.isprintable() else _INVISIBLE.sub("", text)).strip()
+
+
+def shown(cell: str) -> str:
+    return cell.shown if isinstance(cell, Unusable) else " ".join(cell.split())
+
+
+def folded(cell: str) -> str:
+    """For comparing a cell with what a user typed."""
+    return clean(shown(cell)).casefold()
+
+
+def width_of(cells: list[str]) -> int:
+    """Up to the last filled cell."""
+    return max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
+
+
+def check_size(path: Path, size: int, most: int) -> None:
+    if size > most:
+        raise InputError(
+            f"{path}: {size >> 20} MB of data is past the limit of {most >> 20} MB. "
+            "Save a large network as a CSV edge list, without its zeros."
+        )
+
+
+def cell_of(value: Any, shown_as: str = "") -> str:
+    if value is None or isinstance(value, str):
+        return clean(value or "")
+    if value is pd.NA:
+        return Unusable("NaN")
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        text = str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.date) else str(value)
+        return Unusable(f"the {type(value).__name__} {value}", text)
+    number = float(value)
+    if number != number:
+        return Unusable("NaN")
+    text = str(int(value)) if number.is_integer() else repr(number)  # type: ignore[arg-type]
+    if re.fullmatch(r"0+(\.0+)?", shown_as):  # 7 shown as 007
+        text = f"{number:0{len(shown_as)}.{len(shown_as.partition('.')[2])}f}"
+    if "%" in shown_as:  # a quoted or escaped % is only a label, and Excel does not scale for it
+        number /= 1 if "%" in re.sub(r'"[^"]*"|\\.', "", shown_as) else 100
+        return Number(f"{number:%}", number)
+    sign = re.search(r"(?<!\[)[$€£¥₹]", shown_as)  # [$ opens a locale, and is no dollar
+    return Number(text + sign[0] if sign else text, number)

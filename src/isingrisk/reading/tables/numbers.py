@@ -1,0 +1,148 @@
+"""Numbers as people write them. One decimal mark holds for a whole file."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from isingrisk.reading.tables.cells import Merged, Number, Sheet, Unusable
+
+_DASHES = re.compile(r"[-‐‑‒–—―−][-‐‑‒–—―− ]*")
+_CURRENCY = re.compile(r"^([+-]?)\s*([$€£¥₹])\s*|\s*([$€£¥₹])$")
+_NOT_AVAILABLE = re.compile(r"#?n[./]?a\.?|n[./][sdm]\.?|nan|null|\.\.+|:", re.IGNORECASE)
+_SPACER = r"[ '’\u00a0\u202f\u2009]"
+_PATTERNS = {
+    mark: re.compile(
+        rf"([+-]?)([0-9]*|[1-9][0-9]{{0,2}}(?:{_SPACER}[0-9]{{3}})+|{grouped})"
+        rf"(?:[{mark}]([0-9]*))?([eE][+-]?[0-9]+)?\s*(%?)"
+    )
+    for mark, grouped in {
+        ".": r"[1-9][0-9]{0,2}(?:,[0-9]{3})+|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}",
+        ",": r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+",
+    }.items()
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells to read as numbers, with their rows."""
+
+    name: str
+    rows: Sequence[int]
+    cells: Sequence[str]
+    percent: bool = False  # the header says that the values are percentages
+    optional: bool = False  # a blank is NaN, and no problem
+    signed: bool = False  # it may be negative
+    under: Sequence[str] = ()  # for a matrix, the name above each cell
+
+    @property
+    def in_percent(self) -> bool:
+        return self.percent or any(cell.endswith("%") for cell in self.cells)
+
+
+def is_dash(text: str) -> bool:
+    return bool(_DASHES.fullmatch(text))
+
+
+def is_missing(text: str) -> bool:
+    return bool(_NOT_AVAILABLE.fullmatch(text))
+
+
+def parse(text: str, mark: str) -> float | None:
+    """The value of `text` if `mark` is the decimal mark, or None."""
+    text = _CURRENCY.sub(r"\1", text.replace("−", "-"))
+    if is_dash(text):
+        return 0.0
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + _CURRENCY.sub("", text[1:-1])
+    match = _PATTERNS[mark].fullmatch(text)
+    if not match:
+        return None
+    sign, whole, decimals, exponent, percent = match.groups("")
+    digits = re.sub(r"\D", "", whole)
+    if not digits + decimals or (digits != whole and (percent or exponent)):
+        return None
+    power = int(exponent[1:] or 0)
+    if percent:
+        power -= 2  # in the text, so that 7% is exactly 0.07
+    return float(f"{sign}{digits}.{decimals}e{power}")
+
+
+def is_number(cell: str) -> bool:
+    return isinstance(cell, Number) or parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:
+    """The columns' values. A cell that is not a finite number of 0 or more is a problem, and NaN."""
+    texts: dict[str, int] = {}
+    for column in columns:
+        for row, cell in zip(column.rows, column.cells):
+            if type(cell) is str:
+                texts.setdefault(cell, row)
+    readings = {mark: {text: parse(text, mark) for text in texts} for mark in ".,"}
+    mark = sheet.options.get("decimal") or _decimal_mark(sheet, columns, texts, readings)
+    cells = (entry for column in columns for entry in zip(column.rows, column.cells))
+    currencies = {found[2] or found[3]: row for row, cell in cells if (found := _CURRENCY.search(cell))}
+    if len(currencies) > 1:
+        sheet.problem(max(currencies.values()), f"the file mixes currencies ({' '.join(currencies)}).")
+
+    def value(column: Column, at: int) -> float:
+        cell = column.cells[at]
+        if isinstance(cell, Merged):
+            sheet.problem(column.rows[at], f"{column.name} is merged with the cell above. Give each row its own.")
+            return math.nan
+        number = cell.value if isinstance(cell, Number) else readings[mark].get(cell)
+        if number is not None and math.isfinite(number) and (number >= 0 or column.signed):
+            return number / 100 if column.percent and not cell.endswith("%") else number
+        if column.optional and (not cell or is_missing(cell)):
+            return math.nan
+        if not cell:
+            cause = "is empty."
+        elif isinstance(cell, Unusable):
+            cause = f"is {cell}, not a number."
+        elif number is not None and number < 0:
+            cause = f"is negative ({cell})."
+        elif number is None and any(reading[cell] is not None for reading in readings.values()):
+            cause = f"is '{cell}', which does not fit the file's decimal mark, '{mark}'."
+        else:
+            cause = f"is '{cell[:40]}', not a finite number."
+        place = f" under '{column.under[at]}'" if column.under else ""
+        sheet.problem(column.rows[at], f"{column.name}{place} {cause}")
+        return math.nan
+
+    return [np.array([value(c, at) for at in range(len(c.cells))], float) for c in columns]
+
+
+def _decimal_mark(
+    sheet: Sheet,
+    columns: Sequence[Column],
+    texts: dict[str, int],
+    readings: dict[str, dict[str, float | None]],
+) -> str:
+    """The mark that more cells need. Where none needs one, 1,234 and 1.234 may be ambiguous."""
+    point, comma = readings["."], readings[","]
+    need_point = sum(point[text] is not None and comma[text] is None for text in texts)
+    need_comma = sum(comma[text] is not None and point[text] is None for text in texts)
+    if need_point or need_comma:
+        return "." if need_point >= need_comma else ","
+    unclear = [text for text in texts if point[text] != comma[text]]
+    if not unclear:
+        return "."
+    only_points = not any("," in text for text in unclear)
+    # In a column of decimals every value has a point. With thousands separators the small ones do not.
+    ragged = any(len({"." in cell for cell in c.cells if point.get(cell)}) > 1 for c in columns)
+    text, row = unclear[0], texts[unclear[0]]
+    if sheet.delimiter == "," and only_points:
+        return "."
+    if sheet.delimiter == "," or (sheet.delimiter == "\t" and only_points and not ragged):
+        sheet.notice(f"read '{text}' in row {row} as {point[text]:g}. If that is wrong, set `decimal: ','`.")
+    else:
+        sheet.problem(
+            row,
+            f"'{text}' is ambiguous: {point[text]:g} or {comma[text]:g}, and no other number settles it. "
+            "Set `decimal` to ',' or '.'.",
+            decimal=",",
+        )
+    return "."

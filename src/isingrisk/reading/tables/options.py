@@ -1,0 +1,89 @@
+"""Options for reading one file, and the config lines that errors suggest."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import pandas as pd
+import yaml
+
+from isingrisk.errors import InputError, nearest, refuse
+from isingrisk.reading.tables.form import Form
+from isingrisk.reading.tables.units import unit_of
+
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | pd.DataFrame
+_CHOICES = {"decimal": (".", ","), "diagonal": ("ignore", "refuse"), "repeats": ("add", "refuse")}
+_KNOWN = ("path", "sheet", "encoding", "columns", "where", "ignore", "unit", "confirm", *_CHOICES)
+
+
+@dataclass(frozen=True)
+class Options:
+    """`given` are the options as the user wrote them."""
+
+    form: Form
+    path: str | os.PathLike[str] | pd.DataFrame
+    given: Mapping[str, Any] = field(default_factory=dict)
+
+    def get(self, option: str) -> str | None:
+        return None if self.given.get(option) is None else str(self.given[option])
+
+    @property
+    def columns(self) -> dict[str, str]:
+        return {str(column): str(header) for column, header in self.given.get("columns", {}).items()}
+
+    @property
+    def where(self) -> dict[str, list[str]]:
+        return {str(header): _texts(values) for header, values in self.given.get("where", {}).items()}
+
+    @property
+    def ignore(self) -> list[str]:
+        return _texts(self.given.get("ignore", []))
+
+    @property
+    def confirm(self) -> list[str]:
+        """The doubts, and the names, of which the user has said that the file is right."""
+        return _texts(self.given.get("confirm", []))
+
+    def paste(self, **more: Any) -> str:
+        """This file's setting with `more` added, on a line of its own."""
+        setting = dict(self.given)
+        for option in {"ignore", "confirm"} & more.keys():
+            more[option] = getattr(self, option) + more[option]
+        if "where" in more:
+            more["where"] = {**self.given.get("where", {}), **more["where"]}
+        key = self.form.key
+        if isinstance(self.path, pd.DataFrame):
+            return f"\n    {key}={{'path': frame, {str(setting | more)[1:]}"
+        plain = json.loads(json.dumps({"path": os.fspath(self.path), **setting, **more}, default=str))
+        line = yaml.safe_dump(plain, default_flow_style=True, sort_keys=False, allow_unicode=True, width=float("inf"))
+        return f"\n    {key}: {line.strip()}"
+
+
+def _texts(values: Any) -> list[str]:
+    return [str(value) for value in values] if isinstance(values, list | tuple | set) else [str(values)]
+
+
+def options_of(source: Source, form: Form) -> Options:
+    kind = form.name
+    given = dict(source) if isinstance(source, Mapping) else {"path": source}
+    given = {key: value for key, value in given.items() if value is not None}
+    refuse([f"{kind}: unknown option '{key}'.{nearest(key, _KNOWN)}" for key in given if key not in _KNOWN])
+    path = given.pop("path", None)
+    if not isinstance(path, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"{kind}: give a path or a DataFrame, not {type(path).__name__}.")
+    for key, choices in _CHOICES.items():
+        if key in given and given[key] not in choices:
+            raise InputError(f"{kind}: {key} must be {' or '.join(map(repr, choices))}, not {given[key]!r}.")
+    units = given.get("unit", {})
+    for text in units.values() if isinstance(units, Mapping) else [units]:
+        if not unit_of(str(text)):
+            raise InputError(f"{kind}: unit must be a currency or a scale, as in 'EUR m' or 'thousand', not {text!r}.")
+    if isinstance(units, Mapping):
+        unknown = [str(key) for key in units if key not in form.columns]
+        refuse([f"{kind}: `unit` has '{key}', which is no column.{nearest(key, form.columns)}" for key in unknown])
+    for key in ("columns", "where"):
+        if not isinstance(given.get(key, {}), Mapping):
+            raise InputError(f"{kind}: {key} must be a mapping, not {given[key]!r}.")
+    return Options(form, path, given)

@@ -1,0 +1,147 @@
+"""A table that was found in a source, and the tidying of its rows."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from isingrisk.errors import some
+from isingrisk.reading.tables.cells import Row, Sheet, Unusable, shown, width_of
+from isingrisk.reading.tables.form import is_percent, is_ratio, squeeze
+from isingrisk.reading.tables.numbers import Column, read_numbers
+from isingrisk.reading.tables.units import Unit, is_unit, one_currency, unit_of
+
+UNIT_HEADERS = ("currency", "ccy", "unit", "units", "scale")
+_NOTE = re.compile(r"#|\*|(sources?|notes?|quelle|data extracted|last updated?)\b", re.IGNORECASE)
+
+
+class Surroundings(NamedTuple):
+    """Of a matrix as it was written. `side` is the column with the names."""
+
+    above: list[Row]
+    header: list[str]
+    side: int
+    first_row: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` maps each known column to its position. It is empty for a matrix, whose names come first."""
+
+    sheet: Sheet
+    header_row: int
+    header: list[str]
+    columns: dict[str, int]
+    rows: list[Row]
+    percent: bool  # a title says that the shares are percentages
+    stated_unit: Unit  # for the whole table, by a title or a column
+    factors: dict[int, float] = field(default_factory=dict)  # by row: what brings its figures to that unit
+    around: Surroundings | None = None
+    rivals: dict[str, list[int]] = field(default_factory=dict)  # all the places at which each column could have stood
+    source_rows: dict[tuple[str, int], int] = field(default_factory=dict)  # if reshaped: by first cell and place
+
+    def name(self, row: int, cell: str, what: str) -> str:
+        if isinstance(cell, Unusable):
+            self.sheet.problem(row, f"the {what} is {cell}, not a name. Store names as text.")
+        elif not cell:
+            self.sheet.problem(row, f"the {what} is empty.")
+        elif "\n" in cell and (self.sheet.delimiter or "\0") in cell:
+            self.sheet.problem(row, f"the {what} runs over several lines. Is a quote left open?")
+        else:
+            return " ".join(cell.split())
+        return ""
+
+    def cells(self, column: str) -> list[str]:
+        return [cells[self.columns[column]] for _, cells in self.rows]
+
+    def heading(self, column: str) -> str:
+        return shown(self.header[self.columns[column]])
+
+    def unit(self, column: str) -> Unit:
+        """What the option `unit` says of the column, or else the file. For a matrix any column will do."""
+        given = self.sheet.options.given.get("unit")
+        text = given.get(column) if isinstance(given, Mapping) else given
+        if text is not None:
+            return Unit(power=0) | unit_of(str(text))
+        return self.stated_unit | (unit_of(self.heading(column)) if column in self.columns else Unit())
+
+    def numeric(self, column: str, optional: bool = False, at: int | None = None) -> Column:
+        form, at = self.sheet.options.form, self.columns[column] if at is None else at
+        percent = is_percent(self.header[at]) or (self.percent and column in form.shares)
+        rows = [self.source_rows.get((cells[0], at), row) for row, cells in self.rows]
+        return Column(column, rows, [cells[at] for _, cells in self.rows], percent, optional, column in form.signed)
+
+    def numbers(self, columns: list[Column]) -> list[np.ndarray]:
+        values, ratios = read_numbers(self.sheet, columns), self.sheet.options.form.ratios
+        if not self.factors:
+            return values
+        return [
+            numbers if column.name in ratios else numbers * [self.factors.get(row, 1.0) for row in column.rows]
+            for column, numbers in zip(columns, values)
+        ]
+
+
+def unit_of_rows(sheet: Sheet, header: list[str], rows: list[Row]) -> tuple[Unit, dict[int, float]]:
+    """The unit that columns such as 'Currency' give to the first row, and a factor for each row in another scale."""
+    unit, factors = Unit(), {}
+    for at in [at for at, cell in enumerate(header) if squeeze(cell) in UNIT_HEADERS]:
+        filled = [(row, cells[at]) for row, cells in rows if cells[at] and not is_ratio(cells[at])]
+        first_row = {text: row for row, text in reversed(filled)}
+        units = {text: _unit_in_cell(header[at], text) for text in first_row}
+        powers = {stated.power for stated in units.values()}
+        convertible = sheet.options.form.in_money and None not in powers and len(dict(rows)) == len(rows)
+        alike = len({stated or text.casefold() for text, stated in units.items()}) < 2
+        if not alike and not (convertible and one_currency(stated.currency for stated in units.values())):
+            cause = f"the file mixes currencies or units ({some(sorted(units))}). Convert them, or choose one:"
+            sheet.stop(sorted(first_row.values())[1], cause + sheet.options.paste(where={header[at]: filled[0][1]}))
+        if filled:
+            unit |= units[filled[0][1]]
+        if len(powers) > 1:
+            factors = {row: 10.0 ** ((units[text].power or 0) - (unit.power or 0)) for row, text in filled}
+    return unit, factors
+
+
+def _unit_in_cell(header: str, text: str) -> Unit:
+    is_code = squeeze(header) in ("currency", "ccy") and re.fullmatch("[A-Za-z]{3}", text)
+    return Unit(text.upper()) if is_code else unit_of(f"({text})")
+
+
+def with_units_row(sheet: Sheet, header: list[str], rows: list[Row]) -> list[str]:
+    """The header, with any row of units under it taken out of `rows` and put in brackets."""
+    cells = rows[0][1] if rows else []
+    filled = [cell for cell in cells if cell and squeeze(cell) not in UNIT_HEADERS]
+    if not filled or not all(map(is_unit, filled)):
+        return header
+    sheet.notice(f"read row {rows.pop(0)[0]} as the units of the columns.")
+    units = cells + [""] * len(header)
+    return [f"{cell} ({unit})" if cell and is_unit(unit) else cell for cell, unit in zip(header, units)]
+
+
+def drop_notes(sheet: Sheet, rows: list[Row], columns: int) -> None:
+    """Leave out lines of prose under the table: those set off by a gap, or that open like a note."""
+    first = len(rows)
+    while first > 1 and (sum(map(bool, last := rows[first - 1][1])) == 1 or (_NOTE.match(last[0]) and ":" in last[0])):
+        first -= 1
+    for at in range(first, len(rows)):
+        text = next(filter(None, rows[at][1]))
+        set_off = columns != 1 and not sheet.options.where and rows[at][0] > rows[at - 1][0] + 1 and text.count(" ") > 1
+        if set_off or _NOTE.match(text):
+            sheet.notice(f"took row {rows[at][0]} on as a note under the table: '{text[:60]}'.")
+            del rows[at:]
+            return
+
+
+def aligned(sheet: Sheet, header: list[str], rows: list[Row], ragged: bool) -> list[Row]:
+    """Rows as wide as the header. An extra cell is a sign that a comma split a name or a number."""
+    width = width_of(header)
+    kept = []
+    for row, cells in rows:
+        if any(cells[width:]) or (len(cells) < width and sheet.delimiter and not ragged):
+            hint = " Is there a comma in an unquoted name or number?" if len(cells) > width else ""
+            sheet.problem(row, f"has {len(cells)} cells, and the header has {width}.{hint}")
+        else:
+            kept.append((row, cells[:width] + [""] * (width - len(cells))))
+    del header[width:]
+    return kept

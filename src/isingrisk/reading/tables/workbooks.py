@@ -1,0 +1,185 @@
+"""Workbooks: xlsx, Strict xlsx and old xls, with what their formats, merges and hidden rows say."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from isingrisk.errors import InputError, some
+from isingrisk.reading.tables.cells import MOST_BYTES, Merged, Number, Row, Sheet, Unusable, cell_of, check_size
+from isingrisk.reading.tables.options import Options
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# For tables, Strict xlsx differs from the ordinary kind in these namespaces alone.
+_STRICT = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
+    b"http://purl.oclc.org/ooxml/officeDocument/": b"http://schemas.openxmlformats.org/officeDocument/2006/",
+    b' conformance="strict"': b"",
+}
+Merge = tuple[int, int, int]  # its first and last row, from 1, and its first column, from 0
+
+
+@dataclass(frozen=True)
+class _Page:
+    title: str
+    visible: bool
+    cells: Callable[[], Iterable[list[str]]]
+    layout: Callable[[], tuple[set[int], list[Merge]]]  # the hidden rows, and the merges
+
+
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith((_ZIP, _OLE))
+
+
+def workbook_sheets(path: Path, raw: bytes, options: Options) -> list[Sheet]:
+    """The sheet that the options name, or else all that are visible."""
+    try:
+        pages = _xlsx_pages(path, raw) if raw.startswith(_ZIP) else _xls_pages(raw)
+    except InputError:
+        raise
+    except Exception as error:  # both libraries pass on whatever their zip, XML and record readers raise
+        raise InputError(
+            f"{path}: is not a readable workbook ({error}). Save it as .xlsx without a password, or as CSV."
+        ) from None
+    name = options.get("sheet")
+    chosen = [page for page in pages if (page.visible if name is None else page.title == name)]
+    if not chosen:
+        wanted = "visible sheet" if name is None else f"sheet '{name}'"
+        raise InputError(f"{path}: has no {wanted}. Its sheets are {some(page.title for page in pages)}.")
+    return [
+        Sheet(
+            f"{path}, sheet '{page.title}'",
+            options,
+            partial(_rows, path, page),
+            title=page.title,
+            hidden=partial(_hidden_rows, page),
+        )
+        for page in chosen
+    ]
+
+
+def _hidden_rows(page: _Page) -> set[int]:
+    return page.layout()[0]
+
+
+def _rows(path: Path, page: _Page) -> Iterator[Row]:
+    try:
+        yield from _filled_down(page)
+    except Exception as error:  # a sheet's XML is parsed only now
+        raise InputError(f"{path}, sheet '{page.title}': is damaged ({error}).") from None
+
+
+def _filled_down(page: _Page) -> Iterator[Row]:
+    """A cell that is merged down several rows stands in each of them."""
+    starting: dict[int, list[Merge]] = {}
+    for merge in page.layout()[1]:
+        starting.setdefault(merge[0], []).append(merge)
+    running: dict[int, tuple[int, str]] = {}
+    for number, cells in enumerate(page.cells(), 1):
+        if any(cells):
+            running = {column: entry for column, entry in running.items() if number <= entry[0]}
+            for column, (_, cell) in running.items():
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = Merged(cell) if isinstance(cell, Number) else cell
+            for _, last, column in starting.get(number, []):
+                if column < len(cells):
+                    running[column] = last, cells[column]
+            yield number, cells
+
+
+def _xlsx_pages(path: Path, raw: bytes) -> list[_Page]:
+    import openpyxl
+
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    check_size(path, sum(part.file_size for part in archive.infolist()), 2 * MOST_BYTES)
+    if "_rels/.rels" in archive.namelist() and b"purl.oclc.org" in archive.read("_rels/.rels"):
+        raw = _as_ordinary(archive)
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
+        values, formulas = (openpyxl.load_workbook(io.BytesIO(raw), True, data_only=only) for only in (True, False))
+    return [
+        _Page(
+            sheet.title,
+            sheet.sheet_state == "visible",
+            partial(_xlsx_cells, sheet, formulas[sheet.title]),
+            cache(partial(_xlsx_layout, sheet)),
+        )
+        for sheet in values.worksheets
+    ]
+
+
+def _as_ordinary(archive: zipfile.ZipFile) -> bytes:
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as target:
+        for name in archive.namelist():
+            content = archive.read(name)
+            for strict, ordinary in _STRICT.items():
+                content = content.replace(strict, ordinary)
+            target.writestr(name, content)
+    return copy.getvalue()
+
+
+def _xlsx_cells(values: Any, formulas: Any) -> Iterator[list[str]]:
+    values.reset_dimensions()  # some programs state a smaller size than they write
+    formulas.reset_dimensions()
+    for shown, written in zip(values.rows, formulas.rows):
+        yield [
+            Unusable("a formula with no saved value")
+            if cell.value is None and source.data_type == "f" and cell.data_type != "str"
+            else cell_of(cell.value, cell.number_format or "")
+            for cell, source in zip(shown, written)
+        ]
+
+
+def _xlsx_layout(sheet: Any) -> tuple[set[int], list[Merge]]:
+    """From the sheet's XML, since openpyxl gives these only after loading every cell into memory."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:
+        xml = source.read().decode("utf-8", "replace")
+    hidden = set()
+    number = 0
+    for tag in re.findall(r"<(?:\w+:)?row\b[^>]*>", xml):
+        stated = re.search(r"""\br=["'](\d+)""", tag)
+        number = int(stated[1]) if stated else number + 1
+        if re.search(r"""\bhidden=["'](1|true)""", tag):
+            hidden.add(number)
+    ranges = map(range_boundaries, re.findall(r"""<(?:\w+:)?mergeCell\s[^>]*ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml))
+    return hidden, [(top, bottom, left - 1) for left, top, _, bottom in ranges]
+
+
+def _xls_pages(raw: bytes) -> list[_Page]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=raw, formatting_info=True, logfile=io.StringIO())
+    return [
+        _Page(sheet.name, not sheet.visibility, partial(_xls_cells, book, sheet), partial(_xls_layout, sheet))
+        for sheet in book.sheets()
+    ]
+
+
+def _xls_cells(book: Any, sheet: Any) -> Iterator[list[str]]:
+    import xlrd
+
+    def read(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return cell_of(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return cell_of(bool(cell.value))
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            return cell_of(cell.value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str or "")
+        return cell_of(cell.value)
+
+    for row in sheet.get_rows():
+        yield [read(cell) for cell in row]
+
+
+def _xls_layout(sheet: Any) -> tuple[set[int], list[Merge]]:
+    hidden = {at + 1 for at, row in sheet.rowinfo_map.items() if row.hidden}
+    return hidden, [(top + 1, bottom, left) for top, bottom, left, _ in sheet.merged_cells]
