@@ -14,8 +14,8 @@ ensemble: # the `ensemble` target, for generated networks
 
 # What a network does not set comes from here.
 defaults:
-  stages: null # null is all that apply, or list some of equilibrium, cascade, bailout and susceptibility.
-  # Draws and the worst shock run wherever their own keys ask for them
+  stages: null # null is all that apply, or list some of equilibrium, cascade, bailout, sensitivity and
+  # susceptibility. Draws and the worst shock run wherever their own keys ask for them
   rule: null # null is capital for banks, and graph for holdings; value follows the balance sheets of holdings
   theta: 0.01 # j's failure brings i down where i holds more than this share of j, directly or through others
   seed_institution: null # who fails first; null is the one whose failure adds most others, or none for shocked banks
@@ -92,6 +92,9 @@ defaults:
 #     assets: assets.csv
 #     shock: {"sovereign_*": 0.8}  # by name or pattern
 #     loss_given_default: 1
+#     min_capital_ratio: 0.045     # of the column rwa. This and the next two are off unless set
+#     funding: {withdrawn: 0.35, loss: 1}
+#     fire_sales: {markets: markets.csv, max_leverage: 33, impact: 1}
 #     unit: EUR m                  # of the results; by default what the files state
 # or is generated. The paper publishes no networks, so the parameters, draws and budgets below were
 # calibrated to land in its regimes. A tier's `holders` is the mean number of holders that each

@@ -136,6 +136,9 @@ IN_MILLIONS = "lender,borrower,amount\na,b,5000\nb,c,3000\n"
         (EQUITY.replace("equity", "equity (MSEK)"), IN_MILLIONS.replace("amount", '"amount (x 1,000)"'), "SEK m"),
         (EQUITY.replace("equity", "equity (£b)"), IN_MILLIONS.replace("amount", "amount GBPmn"), "GBP bn"),
         ("bank,equity,unit\na,10,EUR m\nb,2000,EUR thousand\nc,4,EUR m\n", LOANS, "EUR m"),
+        (EQUITY.replace("equity", "equity (EUR k)"), IN_MILLIONS.replace("amount", "amount (EUR)"), "EUR k"),
+        ("Capital of banks - Mrd. €\n" + EQUITY, "En millions d'euros\n" + IN_MILLIONS, "EUR bn"),
+        (",a,b,c\n,HK$ m,HK$ m,HK$ m\nEquity,,,\nCET1,10,2,4\n", LOANS, "HKD m"),
         (EQUITY, "lender,borrower,amount\n,,CHF m\na,b,5\n", "CHF m"),
     ],
 )
@@ -197,6 +200,10 @@ def test_capital_as_a_ratio_of_risk_weighted_assets(read, header, ratios):
     [
         ("bank,CET1,total assets\na,12.5,20000\nb,16.1,1500\nc,14.2,900\n", "may be a capital ratio"),
         ("bank,Equity ratio,total assets\na,5,100\nb,4,50\nc,6,40\n", "no header is known as the equity"),
+        ("bank,Tier 1 (% of assets),rwa\na,5,100\nb,4,50\nc,6,40\n", "no header is known as the equity"),
+        ("bank,rwa,CET1 ratio 2029,CET1 ratio 2030\na,9,10,9\n", "capital_ratio: CET1 ratio 2030"),
+        ("id,bank,year,equity\n1,a,2029,9\n2,b,2029,2\n3,a,2030,10\n4,b,2030,3\n", "differ in 'year'"),
+        (",a,,b,\n,2029,2030,2029,2030\nCET1,9,10,2,3\n", "a column of figures has none"),
         ("bank,CET1 2029,CET1 2030\na,9,10\nb,2,2\nc,4,4\n", "could each be the equity"),
         ("bank,assets,liabilities\na,100,100\nb,50,50\nc,40,40\n", "seem to include the equity"),
         ("bank,equity\na,10\nb,2\nc,4\nMedian,3\n", "row 5: 'Median' looks like a summary"),
@@ -206,6 +213,28 @@ def test_capital_as_a_ratio_of_risk_weighted_assets(read, header, ratios):
 def test_a_likely_misreading_is_refused(read, banks, message):
     with pytest.raises(InputError, match=message):
         read(banks)
+
+
+@pytest.mark.parametrize(
+    ("banks", "loans", "equity"),
+    [
+        ("Country,bank,equity\nDE,a,10\nFR,b,2\nIT,c,4\n", LOANS + "b,DE,9\n", [10, 2, 4]),
+        (",id,name,equity\n0,1,a,10\n1,2,b,2\n2,3,c,4\n", "lender,borrower,amount\n1,2.0,5\n2,3,3\n", [10, 2, 4]),
+        ("bank,equity\na,10\nb,20\nc,5\nd,35\n", LOANS, [10, 20, 5, 35]),
+        ("bank,equity\na,10\nb,10\nRest of system,20\n", LOANS.replace(",c,", ",Rest of system,"), [10, 10, 20]),
+        ("bank,equity,RWA 2029,RWA 2030,scale\na,10,1,1,large\nb,2,1,1,small\nc,4,1,1,small\n", LOANS, [10, 2, 4]),
+        ("bank,equity,2030\na,10,1\nb,2,1\nc,4,1\n", LOANS, [10, 2, 4]),
+    ],
+)
+def test_what_only_looks_doubtful_is_read_as_it_stands(read, banks, loans, equity):
+    network = read(banks, loans)
+    assert list(network.equity) == equity and network.exposures[[0, 1], [1, 2]].tolist() == [5, 3]
+    assert network.exposures.nnz == 2
+
+
+def test_a_rows_unit_leaves_the_cost_of_its_rescue_alone(read):
+    network = read("bank,equity,unit,bailout cost\na,10,EUR m,1\nb,0.002,EUR bn,1\nc,4,EUR m,1\n")
+    assert (list(network.equity), list(network.bailout_cost)) == ([10, 2, 4], [1, 1, 1])
 
 
 def test_one_cause_gives_one_message_and_can_be_confirmed(read):
@@ -239,14 +268,14 @@ def test_a_counterparty_like_a_bank_without_loans_is_asked_about(read, name):
 
 
 LONG = """LEI,Bank,Period,Item,Label,Amount,Unit
-L1,a,2030,101,Capital after deductions,10,EUR m
+L1,a,2030,101,Capital as reported,10,EUR m
 L1,a,2030,102,Total assets,0.1,EUR bn
 L1,a,2030,103,Leverage,5,%
-L2,b,2030,101,Capital after deductions,2,EUR m
+L2,b,2030,101,Capital as reported,2,EUR m
 L2,b,2030,102,Total assets,0.05,EUR bn
-L3,c,2030,101,Capital after deductions,4,EUR m
+L3,c,2030,101,Capital as reported,4,EUR m
 L3,c,2030,102,Total assets,0.04,EUR bn
-L3,c,2029,101,Capital after deductions,3,EUR m
+L3,c,2029,101,Capital as reported,3,EUR m
 """
 
 

@@ -82,3 +82,17 @@ def test_options_that_skip_snakemakes_hooks_still_guard_files_and_name_stale_one
     run(tmp_path, "figures/banks/clearing.png", "--cores", "2")
     said = run(tmp_path, "figures/banks/clearing.png", "--report", "r.html", "--config", "figures={dpi: 40}")
     assert "Out of date" in said
+
+
+@pytest.mark.slow
+def test_fire_sales_among_banks_without_loans_run_through_every_stage(tmp_path):
+    main(["init", "--banks", str(tmp_path)])
+    keys = "institutions: banks.csv, assets: assets.csv, shock: {'property_*': 0.85}, worst_shock: {size: 0.02}"
+    channels = "fire_sales: {markets: markets.csv, impact: 3}, min_capital_ratio: 0.045"
+    (tmp_path / "isingrisk.yaml").write_text(f"networks: {{banks: {{{keys}, {channels}}}}}")
+    run(tmp_path, *QUICKLY)
+    assert read_table(tmp_path / "results/banks/fire_sales.csv").fall[0] > 0
+    assert {"losses", "indices", "sensitivity", "rescues"} <= pictures(tmp_path)
+    (tmp_path / "markets.csv").write_text("asset,depth\ngovernment_bonds,1e12\n")
+    run(tmp_path, "cascade", *QUICKLY)
+    assert read_table(tmp_path / "results/banks/fire_sales.csv").fall[0] < 1e-6

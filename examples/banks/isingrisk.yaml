@@ -13,6 +13,11 @@ networks:
     # seed_institution: Harbour Bank # a bank that fails first, beside the shock or in its place
 
     loss_given_default: 0.6 # the share of a loan that is lost when its borrower fails
+    # Further channels, each off unless set:
+    # min_capital_ratio: 0.045 # a bank is closed below this share of its RWA
+    # funding: {withdrawn: 0.35, loss: 1} # a failed lender's borrowers lose too
+    # fire_sales: {markets: markets.csv, max_leverage: 33, impact: 1} # sales lower the prices of marketable assets
+
     budget: 2 # rescues; a sum of money where banks.csv has a column bailout_cost
     worst_shock: {size: 0.045, max_fall: 0.2} # the fall of 4.5 % in the listed assets under which most banks fail
     susceptibility: {lambda: 1} # a weak coupling, since the exposures are large after this shock

@@ -48,3 +48,26 @@ rule trace_cascade:
         settings=uses(cascade=[CascadeTerms]),
     script:
         "../../scripts/step.py"
+
+
+rule trace_fire_sales:
+    input:
+        **GRAPH,
+    output:
+        "results/{network}/fire_sales.csv",
+    log:
+        "logs/{network}/trace_fire_sales.log",
+    wildcard_constraints:
+        network=with_table("cascade", "fire_sales.csv"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        local_job=1,
+        mem_mb=megabytes(100),
+        runtime=minutes(10, 2),
+    params:
+        **calls("step", "isingrisk.stages.cascade.sales:compute"),
+        settings=uses(),
+    script:
+        "../../scripts/step.py"

@@ -139,6 +139,12 @@ def of_kind(kind):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
+def with_table(stage, table):
+    """A pattern for the networks that have one of a stage's optional tables."""
+    names = [name for name, work in WORK.items() if stage in work.stages and table in work.stages[stage].tables]
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
 def network_files():
     files = [f"results/{name}/ranking.csv" for name, work in WORK.items() if work.ranked]
     return files + [f"results/{name}/exposures.csv" for name in NETWORKS if WORK[name].kind == "banks"]
@@ -179,7 +185,7 @@ def stage_files(stage):
     files = []
     for name, work in WORK.items():
         if stage in work.stages:
-            files += [f"results/{name}/{table}" for table in STAGES[stage].tables]
+            files += [f"results/{name}/{table}" for table in STAGES[stage].tables + work.stages[stage].tables]
             files += samples(name, stage)
     return files
 

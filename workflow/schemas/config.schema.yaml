@@ -147,6 +147,15 @@ properties:
             draws: *count
         loss_given_default: *fraction
         unit: {type: string}
+        min_capital_ratio: {type: [number, "null"]} # the reader explains the range of these three
+        funding:
+          type: [object, "null"]
+          additionalProperties: false
+          properties: {withdrawn: {type: number}, loss: {type: number}}
+        fire_sales:
+          type: [object, "null"]
+          additionalProperties: false
+          properties: {markets: *file, max_leverage: {type: [number, "null"]}, impact: {type: number}}
         institutions: *file
         assets: *file
         prices: *file

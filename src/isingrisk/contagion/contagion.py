@@ -165,7 +165,8 @@ def contagion_graph(
     theta
         The dependency above which two institutions are linked in the θ-graph.
     seed_institution
-        Who fails first. The default is the one whose failure adds the most others. Banks under a shock need none.
+        Who fails first. The default is the one whose failure adds the most others. Banks under a shock need none,
+        and nor do banks of which some must sell assets already.
     rule
         A [rule's name](configuration.md#the-rule). The default is the θ-graph for holdings, and Furfine's for banks.
 
@@ -197,6 +198,8 @@ def build_contagion(network: BaseNetwork, settings: ContagionSettings) -> Contag
     links = network.dependency_graph(network.scenario, theta)
     contagion = Contagion(network, theta, links, trigger, settings.rule, settings.parameters)
     if trigger is not None or (network.shock_starts_cascade and network.assumptions.shock):
+        return contagion
+    if contagion.model.loss(contagion.model.is_trigger).any():  # fire sales are under way before anyone fails
         return contagion
     return replace(contagion, seed=_worst_trigger(contagion))
 

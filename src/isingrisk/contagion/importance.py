@@ -38,12 +38,14 @@ def rank_institutions(contagion: Contagion) -> pd.DataFrame:
     """
     network, model = contagion.network, contagion.model
     sizes, dependents = cascade_sizes(model)
+    rule = contagion.rule_named(contagion.rule)
     table = network.table(
         cascade_size=sizes,
         dependents=dependents,
         rank=0,
         avoided_by_rescue=avoided_by_rescue(model),
         added_failures=added_failures(model, sizes),
-        **contagion.rule_named(contagion.rule).importance(network, network.scenario),
+        **rule.importance(network, network.scenario),
+        **rule.indices(model),
     )
     return worst_first(table).assign(rank=np.arange(1, len(table) + 1)).reset_index(drop=True)

@@ -35,9 +35,11 @@ def avoided_by_rescue(model: ThresholdModel) -> np.ndarray:
     """The failures that rescuing each institution alone would avoid, its own included."""
     waves = model.waves()
     avoided = np.zeros(model.size, int)
-    for chosen in in_blocks(model.at_risk[~model.is_trigger[model.at_risk]]):
+    for chosen in in_blocks(model.worth_rescuing):
         rescued = chosen[:, None] == np.arange(model.size)
-        earlier = (waves >= 0) & (waves <= waves[chosen, None])  # they fail whether or not it does
+        earlier = (waves >= 0) & (waves <= waves[chosen, None])  # they fail whether or not it does …
+        if not model.additive:  # … unless it can harm others before it fails
+            earlier &= model.is_trigger
         avoided[chosen] = len(model.at_risk) - model.continued(earlier & ~rescued, rescued).sum(axis=1)
     return avoided
 

@@ -7,7 +7,9 @@ import numpy as np
 from msgspec import convert
 from scipy import sparse
 
+from isingrisk.contagion.indices import contagion_indices
 from isingrisk.contagion.rule import Rule
+from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.network.banks import BankNetwork
@@ -16,7 +18,6 @@ from isingrisk.network.holdings import Network
 from isingrisk.network.loading import KINDS
 from isingrisk.network.losses import Losses, SparseLosses
 from isingrisk.network.scenario import Scenario
-from isingrisk.wording import percent
 
 
 class GraphRule(Rule, frozen=True):
@@ -63,9 +64,7 @@ class CapitalRule(Rule, frozen=True):
     """Furfine (2003)."""
 
     title = "capital rule"
-    meaning = (
-        "A bank fails when its losses exceed its capital. They come from the shock, and from loans to failed banks."
-    )
+    meaning = "A bank fails when its losses exceed its capital. They come from the shock, and from other banks."
     kind = BankNetwork.kind
     additive = True
 
@@ -74,6 +73,9 @@ class CapitalRule(Rule, frozen=True):
 
         assert isinstance(network, BankNetwork)
         return debtrank_columns(network, scenario)
+
+    def indices(self, model: ThresholdModel) -> dict[str, np.ndarray]:
+        return contagion_indices(model)
 
 
 # The first rule for a kind of network is its default.
@@ -113,9 +115,8 @@ def rule_for(network: BaseNetwork, name: str, parameters: Mapping[str, Any]) -> 
 def rule_in_words(rule: str | None, assumed: Assumptions) -> str:
     """Older results name no rule where it is their network's default."""
     title = RULES[rule or default_rule(assumed.kind)].title
-    if assumed.loss_given_default is None:
-        return f"under the {title}"
-    return f"under the {title} with {percent(assumed.loss_given_default)} of a loan lost on default"
+    losses = assumed.losses_in_words()
+    return f"under the {title} with {losses}" if losses else f"under the {title}"
 
 
 def conditions(

@@ -46,8 +46,12 @@ class ThresholdModel:
         """Those that fail without any other's failure, unless rescued."""
         return (self.buffer < 0) & ~self.is_trigger
 
-    def buffer_exceeded(self, fails: np.ndarray) -> np.ndarray:
-        return self.buffer < self.losses.of(fails)
+    def loss(self, fails: np.ndarray, rescued: np.ndarray | None = None) -> np.ndarray:
+        """What contagion costs each institution, once those in `fails` have failed."""
+        return self.losses.of(fails)
+
+    def buffer_exceeded(self, fails: np.ndarray, rescued: np.ndarray | None = None) -> np.ndarray:
+        return self.buffer < self.loss(fails, rescued)
 
     def first_round(self) -> np.ndarray:
         """The fundamental defaults, and those that fail with the trigger alone. Rescuing them stops the cascade."""
@@ -64,7 +68,7 @@ class ThresholdModel:
         first = self.is_trigger | (self.fundamental_defaults & exposed & self.shock_first)
         waves = np.where(first, 0, -1)
         while True:
-            defaults = self.buffer_exceeded(waves >= 0) & (waves < 0) & exposed
+            defaults = self.buffer_exceeded(waves >= 0, rescued) & (waves < 0) & exposed
             waves = np.where(defaults, waves.max(axis=-1, keepdims=True) + 1, waves)
             if not defaults.any():
                 return waves
@@ -97,6 +101,11 @@ class ThresholdModel:
         """All that fail without a rescue, in order of wave, and so with any trigger first."""
         waves = self.waves()
         return np.lexsort((~self.is_trigger, waves))[np.sum(waves < 0) :]
+
+    @property
+    def worth_rescuing(self) -> np.ndarray:
+        """The positions of those whose rescue can change anything."""
+        return self.at_risk[~self.is_trigger[self.at_risk]]
 
     @cached_property
     def losses_at_risk(self) -> sparse.csr_array:

@@ -3,7 +3,8 @@
 from msgspec import Struct
 
 from isingrisk.errors import some
-from isingrisk.wording import money
+from isingrisk.network.channels import Channels
+from isingrisk.wording import joined, money, percent
 
 _METHODS = {
     "max_entropy": "estimated by maximum entropy",
@@ -14,9 +15,16 @@ _METHODS = {
 class Assumptions(Struct, frozen=True, kw_only=True):
     banks: bool = False
     shock: dict[str, float] | None = None  # as the user wrote it; None in results that did not record it
-    loss_given_default: float | None = None
+    loss_given_default: float | None = None  # None where no loan takes it
     links_estimated_by: str | None = None
     unit: str | None = None  # of money
+    channels: Channels = Channels()
+
+    def losses_in_words(self, with_parameters: bool = False) -> str:
+        """Completes "with …", or is empty."""
+        share = self.loss_given_default
+        credit = [] if share is None else [f"{percent(share)} of a loan lost on default"]
+        return joined(credit + self.channels.in_words(with_parameters))
 
     def money(self, amount: float) -> str:
         return f"{money(amount)} {self.unit}" if self.unit else money(amount)

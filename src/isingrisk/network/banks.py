@@ -16,13 +16,14 @@ from isingrisk.lazy import pd
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.network.base import BaseNetwork, Buffers
+from isingrisk.network.channels import Channels, LoanTerms, Markets, Sellers
 from isingrisk.network.losses import Losses, LossesByScenario, SparseLosses
 from isingrisk.network.matrices import StoredMatrix, as_array, as_list
 from isingrisk.network.reconstruction import Reconstruction, reconstruct
 from isingrisk.network.scenario import Scenario
 from isingrisk.storage import File, read_record, write_record
 from isingrisk.tolerances import SLACK, rounding, zero_if_tied
-from isingrisk.wording import counted, percent
+from isingrisk.wording import counted
 
 _VECTORS = (
     "bailout_cost",
@@ -61,7 +62,7 @@ class BankNetwork(BaseNetwork):
     equity, total_assets
         None if they are neither given nor can be derived.
     threshold
-        The equity below which each bank fails.
+        The equity below which each bank fails, unless a minimum capital ratio asks for more.
     bailout_cost, failure_cost
         What each one's rescue costs, and the weight of its failure under the objective `lost_value`.
     assets, loss_given_default
@@ -72,6 +73,8 @@ class BankNetwork(BaseNetwork):
         Risk-weighted assets, with NaN for a blank, or None.
     unit
         That of all amounts but `bailout_cost`, if it is known.
+    channels, loan_terms, markets
+        The channels of contagion beyond credit losses, and the data that two of them need.
     ids, origins
         The name that goes with each id, and where each quantity was read. Neither is stored.
 
@@ -107,6 +110,9 @@ class BankNetwork(BaseNetwork):
     reconstruction: Reconstruction | None = None
     rwa: np.ndarray | None = None
     unit: str | None = None
+    channels: Channels = field(default_factory=Channels)
+    loan_terms: LoanTerms | None = None
+    markets: Markets | None = None
     ids: Mapping[str, str] = field(default_factory=dict)
     origins: tuple[Origin, ...] = ()
 
@@ -144,10 +150,24 @@ class BankNetwork(BaseNetwork):
         return Assumptions(
             banks=True,
             shock=self.assets.stated_shock if self.assets else {},
-            loss_given_default=self.loss_given_default,
+            loss_given_default=self.loss_given_default if self._takes_the_loss_given_default else None,
+            channels=self.channels,
             links_estimated_by=self.reconstruction.method if self.reconstruction else None,
             unit=self.unit,
         )
+
+    @property
+    def _takes_the_loss_given_default(self) -> bool:
+        if self.channels.loan_terms and self.loan_terms:
+            return bool(self.loan_terms.uncovered.nnz)
+        return bool(self.exposures.nnz) or not self.channels.fire_sales
+
+    @property
+    def minimum_capital(self) -> np.ndarray:
+        """The equity below which each bank is closed."""
+        if not self.channels.min_capital_ratio or self.rwa is None:
+            return self.threshold
+        return np.maximum(self.threshold, self.channels.min_capital_ratio * self.rwa)
 
     def capital(self) -> np.ndarray:
         """The equity, which must be known."""
@@ -165,11 +185,13 @@ class BankNetwork(BaseNetwork):
         return buffers.amount + buffers.tolerance
 
     def buffers(self, scenario: Scenario, threshold: np.ndarray | float | None = None) -> Buffers:
-        """The capital buffer: equity after the shock, less the banks' own threshold or the one given."""
-        threshold = self.threshold if threshold is None else threshold
+        """The capital buffer: equity after the shock, less the minimum capital or the threshold that is given."""
+        threshold = self.minimum_capital if threshold is None else threshold
         amounts = np.abs(self.capital()) + np.abs(threshold)
         # Losses on loans that tie with the buffer add up to it, so only their number counts. A draw may have any.
         terms = len(self) if np.any(scenario.draw) else np.diff(self.exposures.indptr)
+        if self.channels.names:  # each loan then also costs its borrower, and so does each market
+            terms = terms + len(self)
         if self.assets and scenario.shock is not None:
             moved = scenario.shock != 1
             amounts = amounts + self.assets.worth(np.maximum(scenario.shock, 1) * moved)
@@ -183,12 +205,45 @@ class BankNetwork(BaseNetwork):
             return SparseLosses(self._written_off(scenario))
         draws, chosen = np.unique(np.broadcast_to(scenario.draw, scenario.shape), return_inverse=True)
         share = np.broadcast_to(scenario.loss_given_default, scenario.shape)
-        return LossesByScenario([self.loans_in(int(draw)) for draw in draws], chosen, share)
+        return LossesByScenario([self._loss_parts(int(draw)) for draw in draws], chosen, share)
 
     def _written_off(self, scenario: Scenario) -> sparse.csr_array:
-        losses = sparse.csr_array(float(scenario.loss_given_default) * self.loans_in(int(scenario.draw)).T)
+        scaled, fixed = self._loss_parts(int(scenario.draw))
+        losses = sparse.csr_array((float(scenario.loss_given_default) * scaled + fixed).T)
         losses.eliminate_zeros()
         return losses
+
+    def _loss_parts(self, draw: int) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """What a default costs, with the loser in rows: a part that the loss given default scales, and the rest."""
+        scaled, fixed = self._credit_parts(draw)
+        return scaled, sparse.csr_array(fixed + self._funding_losses(draw))
+
+    def _credit_parts(self, draw: int) -> LoanTerms:
+        if self.channels.loan_terms and self.loan_terms:
+            return self.loan_terms
+        return LoanTerms(self.loans_in(draw), sparse.csr_array(self.exposures.shape))
+
+    def _funding_losses(self, draw: int) -> sparse.csr_array:
+        funding = self.channels.funding
+        if funding is None:
+            return sparse.csr_array(self.exposures.shape)
+        return sparse.csr_array(funding.withdrawn * funding.loss * self.loans_in(draw).T)
+
+    def sellers(self, scenario: Scenario) -> Sellers:
+        settings, markets = self.channels.fire_sales, self.markets
+        assert settings and markets and self.assets
+        prices = self.assets.prices * (1 if scenario.shock is None else scenario.shock)
+        holdings = self.assets.ownership[:, markets.assets].toarray() * prices[markets.assets]
+        excess, per_loss = np.zeros(len(self)), 0.0
+        if settings.max_leverage is not None and self.total_assets is not None:
+            per_loss, lost = settings.max_leverage - 1, self.direct_losses(scenario)
+            allowed = settings.max_leverage * self.capital()
+            tie = rounding(self.total_assets + np.abs(allowed) + per_loss * np.abs(lost), len(self))
+            excess = (
+                self.total_assets - allowed + per_loss * lost - tie
+            )  # so that a bank just at the limit sells nothing
+        impact = settings.impact * np.array(markets.scale)
+        return Sellers(np.ascontiguousarray(holdings), excess, per_loss, impact, np.array(markets.is_square_root))
 
     def incidence(self, amounts: np.ndarray) -> np.ndarray:
         return amounts
@@ -210,14 +265,32 @@ class BankNetwork(BaseNetwork):
     def dependency_product(self, graph: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
         return graph.T @ columns
 
-    def loss_columns(self, scenario: Scenario, contagion_loss: np.ndarray) -> dict[str, np.ndarray]:
-        capital = self.capital() - self.threshold
-        return {"capital": capital, "shock_loss": self.direct_losses(scenario), "contagion_loss": contagion_loss}
+    def loss_columns(self, scenario: Scenario, fails: np.ndarray, contagion_loss: np.ndarray) -> dict[str, np.ndarray]:
+        shock_loss, (scaled, fixed) = self.direct_losses(scenario), self._credit_parts(int(scenario.draw))
+        funding = self._funding_losses(int(scenario.draw)) @ fails
+        credit, fire_sales = np.maximum(contagion_loss - funding, 0), np.zeros(len(self))
+        if self.channels.funding or self.channels.fire_sales:
+            credit = (scenario.loss_given_default * scaled + fixed) @ fails
+        if self.channels.fire_sales:
+            fire_sales = zero_if_tied(contagion_loss - credit - funding, rounding(contagion_loss, len(self)))
+        columns = {
+            "capital": self.capital() - self.minimum_capital,
+            "shock_loss": shock_loss,
+            "contagion_loss": contagion_loss,
+            "credit_loss": credit,
+            "funding_loss": funding,
+            "fire_sale_loss": fire_sales,
+        }
+        if self.rwa is not None:
+            rwa = np.where(self.rwa > 0, self.rwa, np.nan)
+            columns["capital_ratio_before"] = self.capital() / rwa
+            columns["capital_ratio_after"] = (self.capital() - shock_loss - contagion_loss) / rwa
+        return columns
 
     @property
     def loss_conventions(self) -> str:
-        above = ", and only equity above a bank's threshold counted as capital" if self.threshold.any() else ""
-        return f", with {percent(self.loss_given_default)} of a loan lost on default{above}"
+        above = ". Only equity above a bank's minimum counts as capital" if self.minimum_capital.any() else ""
+        return f", with {self.assumptions.losses_in_words(with_parameters=True) or 'no loss on loans'}{above}"
 
     def sizes(self) -> np.ndarray:
         """Total assets, or without them equity."""
@@ -281,6 +354,9 @@ class BankNetwork(BaseNetwork):
             loss_given_default=self.loss_given_default,
             reconstruction=self.reconstruction,
             unit=self.unit,
+            channels=self.channels,
+            loan_terms=[StoredMatrix.of(part) for part in self.loan_terms or ()],
+            markets=self.markets,
         )
         write_record(path, stored)
 
@@ -298,6 +374,9 @@ class BankNetwork(BaseNetwork):
             loss_given_default=stored.loss_given_default,
             reconstruction=stored.reconstruction,
             unit=stored.unit,
+            channels=stored.channels,
+            loan_terms=LoanTerms(*(part.matrix(n, n) for part in stored.loan_terms)) if stored.loan_terms else None,
+            markets=stored.markets,
             **vectors,
         )
 
@@ -312,3 +391,6 @@ class _StoredBanks(Struct, frozen=True, kw_only=True):
     loss_given_default: float
     reconstruction: Reconstruction | None
     unit: str | None = None
+    channels: Channels = Channels()
+    loan_terms: list[StoredMatrix] = []
+    markets: Markets | None = None

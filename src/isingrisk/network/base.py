@@ -13,6 +13,7 @@ from isingrisk.errors import InputError, nearest
 from isingrisk.lazy import pd
 from isingrisk.network.assets import Assets
 from isingrisk.network.assumptions import Assumptions
+from isingrisk.network.channels import Sellers
 from isingrisk.network.losses import Losses
 from isingrisk.network.scenario import Scenario
 from isingrisk.storage import File
@@ -76,9 +77,13 @@ class BaseNetwork(ABC):
             return np.zeros(len(self))
         return self.incidence(self.assets.worth(1 - scenario.shock))
 
-    def loss_columns(self, scenario: Scenario, contagion_loss: np.ndarray) -> dict[str, np.ndarray]:
+    def loss_columns(self, scenario: Scenario, fails: np.ndarray, contagion_loss: np.ndarray) -> dict[str, np.ndarray]:
         """The columns that account for each institution's losses in money, where the network keeps such accounts."""
         return {}
+
+    def sellers(self, scenario: Scenario) -> Sellers:
+        """For a network whose `assumptions` have fire sales."""
+        raise NotImplementedError
 
     @property
     def links_only(self) -> bool:

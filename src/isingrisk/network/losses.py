@@ -43,17 +43,17 @@ class SparseLosses:
 class LossesByScenario:
     """For a batch whose scenarios differ in their links or their loss given default.
 
-    Scenario s loses `share[s]` of `loans[chosen[s]]`, which has lenders in rows.
+    With `(scaled, fixed) = loans[chosen[s]]`, scenario s loses `share[s] · scaled + fixed`. The losers are in rows.
     """
 
-    loans: Sequence[sparse.csr_array]
+    loans: Sequence[tuple[sparse.csr_array, sparse.csr_array]]
     chosen: np.ndarray
     share: np.ndarray
 
     def of(self, fails: np.ndarray) -> np.ndarray:
         fails = np.broadcast_to(fails, (len(self.chosen), fails.shape[-1]))
-        lent_to_the_failed = np.zeros(fails.shape)
-        for number, loans in enumerate(self.loans):
+        losses = np.zeros(fails.shape)
+        for number, (scaled, fixed) in enumerate(self.loans):
             rows = self.chosen == number
-            lent_to_the_failed[rows] = (loans @ fails[rows].T).T
-        return self.share[:, None] * lent_to_the_failed
+            losses[rows] = (self.share[rows] * (scaled @ fails[rows].T) + fixed @ fails[rows].T).T
+        return losses

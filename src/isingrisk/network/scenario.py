@@ -23,5 +23,14 @@ class Scenario:
         leading = {field.name: np.shape(getattr(self, field.name)) for field in fields(self)}
         return np.broadcast_shapes(leading.pop("shock")[:-1], *leading.values())
 
+    def each(self) -> list["Scenario"]:
+        """The scenarios of a batch, or this one."""
+        if not self.shape:
+            return [self]
+        numbers = self.loss_given_default, self.first_failure, self.draw
+        shares, firsts, draws = (np.broadcast_to(np.array(field), self.shape).tolist() for field in numbers)
+        shocks = self.shock if self.shock is not None and self.shock.ndim > 1 else [self.shock] * len(draws)
+        return [Scenario(*each) for each in zip(shocks, shares, firsts, draws)]  # type: ignore[arg-type]
+
     def without_shock(self) -> "Scenario":
         return replace(self, shock=None)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from msgspec import ValidationError, convert
+from msgspec.structs import replace as with_fields
+from scipy import sparse
 
-from isingrisk.errors import InputError, nearest, refuse, some
+from isingrisk.errors import InputError, some
 from isingrisk.network.assets import Assets
 from isingrisk.network.banks import BankNetwork, Origin
 from isingrisk.network.limits import MOST_LINKS
@@ -18,10 +19,20 @@ from isingrisk.network.scenario import Scenario
 from isingrisk.reading import entries
 from isingrisk.reading.balance import FIGURES, check_rows, derive, exceeds, stated, stated_interbank, tell
 from isingrisk.reading.capital import with_capital_column, with_equity_from_ratio
+from isingrisk.reading.channels import (
+    MARKET_SIZES,
+    channels_of,
+    check_channels,
+    check_loan_terms,
+    loan_terms,
+    markets_of,
+    read_markets,
+    settings_of,
+)
 from isingrisk.reading.conversion import Conversion, conversion
 from isingrisk.reading.counterparties import check_outsiders, ids_of, with_distinct_names, with_names
 from isingrisk.reading.entries import Entries
-from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS
+from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS, MARKETS
 from isingrisk.reading.listing import Listing, read_listing, require
 from isingrisk.reading.plausibility import Figure, check_direction, check_scales
 from isingrisk.reading.summary_rows import check_unlabelled
@@ -55,6 +66,9 @@ def read_banks(
     loss_given_default: float = 1.0,
     matrix_rows: str | None = None,
     unit: str | None = None,
+    min_capital_ratio: float | None = None,
+    funding: Mapping[str, float] | None = None,
+    fire_sales: Mapping[str, Any] | None = None,
 ) -> BankNetwork:
     """Read banks, with their loans to each other either given or estimated.
 
@@ -66,7 +80,7 @@ def read_banks(
     institutions
         Each bank's equity, and [what else is known](banks.md) of its balance sheet.
     exposures
-        The loans, as a list or a matrix.
+        The loans, as a list or a matrix. A list may give each its own `lgd` and `collateral`.
     reconstruct
         In place of `exposures`: 'max_entropy', 'sparse', or a mapping of `method`, `density` and `seed`.
     assets
@@ -79,6 +93,12 @@ def read_banks(
         Whether the rows of a matrix are the 'lenders' or the 'borrowers'.
     unit
         That of the results, such as 'EUR m'. The default is what the files state for the equity.
+    min_capital_ratio
+        A bank fails once its equity is below this share of its `rwa`.
+    funding
+        `withdrawn` and `loss`, for [what a lender's failure costs its borrowers](banks.md#further-channels).
+    fire_sales
+        `markets`, a table, with `max_leverage` and `impact`. The banks then need no loans.
 
     Returns
     -------
@@ -97,27 +117,36 @@ def read_banks(
     >>> ir.read_banks(sheets, reconstruct="max_entropy").exposures_table().amount.round(2).tolist()
     [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]
     """
-    if (exposures is None) == (reconstruct is None):
+    if (exposures is None) == (reconstruct is None) and (exposures is not None or fire_sales is None):
         raise InputError("Give either `exposures`, the loans between the banks, or `reconstruct` to estimate them.")
     if not 0 <= loss_given_default <= 1:
         raise InputError(f"loss_given_default must lie between 0 and 1, not {loss_given_default}.")
+    channels = channels_of(min_capital_ratio, funding, fire_sales)
+    if fire_sales is not None and assets is None:
+        raise InputError("fire_sales need an `assets` file, which says who holds the marketable assets.")
     files = Files(FORMS)
     table = with_distinct_names(with_capital_column(files.table(institutions, BANKS)))
     banks = read_listing(table, "institution", (*FIGURES, "capital_ratio"))
     ids = ids_of(banks)
+    keys = banks.names, *(column.keys for column in ids)
+    named = dict(zip(ids[0].keys, banks.names)) if ids else {}
     method = None if reconstruct is None else _reconstruction(reconstruct, len(banks.names))
     others: dict[str, tuple[Table, Entries]] = {}
     if exposures is not None:
-        table = with_names(files.table(exposures, EXPOSURES, banks.names, *ids), banks, ids)
+        table = with_names(files.table(exposures, EXPOSURES, *keys), banks, ids)
         others["loans"] = table, _loans(table, banks, matrix_rows)
         check_outsiders(*others["loans"], banks, ids)
     if assets is not None:
-        table = with_names(files.table(assets, BANK_ASSETS, banks.names, *ids), banks, ids)
+        table = with_names(files.table(assets, BANK_ASSETS, *keys), banks, ids)
         others["assets"] = table, _assets(table, banks)
+    markets = None
+    if fire_sales is not None:
+        markets = read_markets(files.table(fire_sales["markets"], MARKETS), others["assets"][1].held, table.sheet.label)
     files.refuse_problems()
 
     sources = {column: (banks.table, column) for column in _MONEY if column in banks.frame}
-    money_unit = conversion(sources | {name: (table, "amount") for name, (table, _) in others.items()}, unit)
+    money_unit = conversion(sources | _other_amounts(others, markets), unit)
+    terms = loan_terms(others["loans"][1], banks.names, money_unit) if "loans" in others else None
     banks = replace(banks, frame=banks.frame.assign(**{c: money_unit.apply(c, banks.vector_or(c, 0)) for c in sources}))
     banks = with_equity_from_ratio(banks)
     for name, (_, found) in others.items():
@@ -125,8 +154,12 @@ def read_banks(
     figures = _checked_figures(banks, others, matrix_rows)
     if "loans" in others:
         loans, interbank = others["loans"][1].matrix(banks.names, banks.names), _totals(others["loans"][1], banks)
-    else:
+    elif method:
         interbank = _stated_totals(banks)
+    else:
+        loans = sparse.csr_array((len(banks.names),) * 2)
+        lent, borrowed = (np.nan_to_num(stated_interbank(banks, side)) for side in ("assets", "liabilities"))
+        interbank = _Interbank(lent, borrowed)
     owned = None
     if "assets" in others:
         held = others["assets"][1]
@@ -144,9 +177,8 @@ def read_banks(
         owned = Assets.one_each(banks.names, np.maximum(balance.total_assets - interbank.lent, 0))
     if shock and owned is None:
         raise InputError("`shock` needs an `assets` file, or total_assets or external_assets in the institutions file.")
-    if shock and ids and assets is None:  # each bank's external assets then go by its name
-        names = dict(zip(ids[0], banks.names))
-        shock = {key if key in banks.names else names.get(key, key): by for key, by in shock.items()}
+    if shock and assets is None:  # each bank's external assets then go by its name
+        shock = {key if key in banks.names else named.get(key, key): by for key, by in shock.items()}
     network = BankNetwork(
         names=banks.names,
         tiers=banks.tiers,
@@ -163,28 +195,28 @@ def read_banks(
         reconstruction=method,
         rwa=banks.vector("rwa"),
         unit=money_unit.label,
-        ids=dict(zip(ids[0], banks.names)) if ids else {},
+        ids=named,
         origins=_origins(figures, banks, money_unit),
+        channels=with_fields(channels, loan_terms=terms is not None),
+        loan_terms=terms,
+        markets=markets_of(markets, owned.names, money_unit) if markets and owned else None,
     )
+    check_channels(banks, network)
     _tell_of_the_weak(banks, network)
     return network
 
 
 def _reconstruction(given: str | Mapping[str, Any], banks: int) -> Reconstruction:
     options = {"method": given} if isinstance(given, str) else dict(given)
-    known = Reconstruction.__struct_fields__
-    refuse([f"reconstruct: unknown option '{key}'.{nearest(key, known)}" for key in options if key not in known])
-    try:
-        settings = convert(options, Reconstruction)
-    except ValidationError as error:
-        raise InputError(f"reconstruct: {error}.") from None
+    settings = settings_of("reconstruct", options, Reconstruction)
     check_reconstruction(settings, banks)
     return settings
 
 
 def _loans(table: Table, banks: Listing, matrix_rows: str | None) -> Entries:
     if table.columns:
-        found = entries.from_list(table, "lender", "borrower", "amount", set(banks.names))
+        found = entries.from_list(table, "lender", "borrower", "amount", set(banks.names), ("lgd", "collateral"))
+        check_loan_terms(table, found)
     else:
         found = entries.from_matrix(table, True, set(banks.names), matrix_rows)
     if len(found.frame) > MOST_LINKS:
@@ -192,6 +224,16 @@ def _loans(table: Table, banks: Listing, matrix_rows: str | None) -> Entries:
     if found.percent or (table.columns and is_ratio(table.heading("amount"))):
         table.sheet.problem(table.header_row, "the loans are percentages. They must be amounts of money.")
     return found
+
+
+def _other_amounts(
+    others: Mapping[str, tuple[Table, Entries]], markets: Listing | None
+) -> dict[str, tuple[Table, str]]:
+    """The table and the column of each amount of money outside the balance sheets."""
+    amounts = {name: (table, "amount") for name, (table, _) in others.items()}
+    if "loans" in others and "collateral" in others["loans"][0].columns:
+        amounts["collateral"] = others["loans"][0], "collateral"
+    return amounts | {size: (markets.table, size) for size in MARKET_SIZES if markets and size in markets.frame}
 
 
 def _sums(found: Entries, side: str, banks: Listing) -> np.ndarray:
@@ -327,11 +369,13 @@ def _tell_of_the_weak(banks: Listing, network: BankNetwork) -> None:
     loans = network.exposures
     tell(
         banks,
-        loans.sum(axis=0) + loans.sum(axis=1) == 0,
+        (loans.sum(axis=0) + loans.sum(axis=1) == 0) & (not network.channels.fire_sales),
         "no loans link {} to the others, so only a shock can make them fail.",
     )
     if network.equity is not None:
         buffer = network.buffers(Scenario()).amount
         weak = "equity is below its threshold" if network.threshold.any() else "equity is negative"
+        if network.channels.min_capital_ratio:
+            weak = "equity is below the minimum before any shock"
         tell(banks, buffer < 0, f"{weak} for {{}}. Such a bank fails at the start.")
         tell(banks, buffer == 0, "there is no equity to spare at {}. Such a bank fails at its first loss.")

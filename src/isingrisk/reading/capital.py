@@ -80,14 +80,15 @@ def _ask_for_capital(table: Table) -> None:
         at for at, cell in enumerate(table.header) if at not in table.columns.values() and folded(cell) not in ignored
     ]
     found = [at for at in unused if _CAPITAL_WORD.search(folded(table.header[at]))]
-    amounts = [shown(table.header[at]) for at in found if not is_ratio(table.header[at])]
-    if found:
-        lines = "".join(options.paste(columns={**options.columns, "equity": header}) for header in amounts[:8])
+    headers = [shown(table.header[at]) for at in found]
+    choices = [("equity", header) for header in headers if not is_ratio(header)]
+    choices += [("capital_ratio", header) for header in headers if BANKS.column_of(header) == "capital_ratio"]
+    if headers:
+        lines = "".join(options.paste(columns={**options.columns, column: header}) for column, header in choices[:8])
         table.sheet.stop(
             table.header_row,
-            f"no header is known as the equity, in money. {some(repr(shown(table.header[at])) for at in found)} may "
-            "be it, or a ratio. `ignore` leaves a column out."
-            + (f" If one is the equity, paste its line:{lines}" if lines else ""),
+            f"no header is known as the equity, in money or as a ratio of rwa. {some(map(repr, headers))} may be it. "
+            "`ignore` leaves a column out." + (f" Otherwise paste the line that you mean:{lines}" if lines else ""),
         )
 
 
@@ -96,7 +97,9 @@ def with_equity_from_ratio(banks: Listing) -> Listing:
     if "capital_ratio" not in banks.frame:
         return banks
     table, ratios = banks.table, banks.vector_or("capital_ratio", np.nan)
-    typical = np.nanmedian(np.abs(ratios)) if np.isfinite(ratios).any() else 0.1
+    if np.isnan(ratios).all():
+        table.sheet.stop(table.header_row, f"there are no figures under '{table.heading('capital_ratio')}'.")
+    typical = np.nanmedian(np.abs(ratios))
     ratios = ratios / 100 if typical > 1 else ratios * 100 if typical < 0.01 else ratios
     header = table.heading("capital_ratio")
     if typical > 100:

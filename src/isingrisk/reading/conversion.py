@@ -28,6 +28,8 @@ class Conversion:
 def conversion(sources: Mapping[str, tuple[Table, str]], wanted: str | None) -> Conversion:
     """`sources` has each quantity's table and column. Unless one is `wanted`, the first stated scale is kept."""
     stated = {quantity: table.unit(column) for quantity, (table, column) in sources.items()}
+    if "collateral" in stated:  # it is in the unit of its loan, unless it says otherwise
+        stated["collateral"] = stated["loans"] | stated["collateral"]
     target = unit_of(wanted or "")
     if not one_currency([target.currency, *(unit.currency for unit in stated.values())]):
         named = [quantity for quantity, unit in stated.items() if unit.currency]
@@ -40,7 +42,7 @@ def conversion(sources: Mapping[str, tuple[Table, str]], wanted: str | None) -> 
     first = Unit(currency or None, powers[0] if powers else None)
     power = (Unit(power=0) | target).power if target and powers else first.power
     label = str(first | target | Unit(power=power)) if target else wanted or str(first)
-    if len({*powers, power}) > 1:
+    if len({unit.power for unit in stated.values()} | {power}) > 1 and any([*powers, power]):
         for quantity, unit in stated.items():
             if unit.power != power:
                 was = f"is {unit}" if unit.power is not None else f"has no stated scale, and is taken to be {first}"

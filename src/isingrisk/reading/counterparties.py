@@ -6,70 +6,102 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from isingrisk.errors import MOST_HINTS, some
 from isingrisk.reading.entries import Entries
 from isingrisk.reading.listing import Listing
 from isingrisk.reading.tables.cells import shown
 from isingrisk.reading.tables.form import id_word, is_id
+from isingrisk.reading.tables.selection import is_period_header
 from isingrisk.reading.tables.table import Table
 from isingrisk.reading.tables.units import words
 
+_OF_OTHERS = {"parent", "ultimate", "holding", "group", "country", "iso", "state", "zip", "postal", "sector", "city"}
 _MISSPELT = 0.85  # a name this like a listed bank's is taken for a mistake, and not for an outsider
 _MISSPELT_IF_UNLINKED = 0.75  # where that bank has no loans under its own name
 _MOST_PAIRS = 100_000  # of an outsider and a bank without loans, which take a few seconds to compare
 _GENERIC = "bank banca banco banque group groupe gruppe holding holdings the and plc ltd inc corp co ag sa se nv spa ab"
 
 
+class Ids(NamedTuple):
+    """A column of the banks' file by which other files may know them. A bank with a blank there has its name."""
+
+    header: str
+    keys: list[str]  # in the order of the banks
+    is_headed: bool  # as an id. Any other, such as an unnamed first column, counts only where no name matches
+
+
+def _is_headed_as_id(header: str) -> bool:
+    return bool(is_id(header) or id_word(header)) and not _OF_OTHERS.intersection(words(header))
+
+
 def _id_places(table: Table) -> list[int]:
-    """The unused columns that have an id for each row: by their header, or as the first column."""
+    """The unused columns with a value of its own for each bank. Those headed as ids come first."""
     places = []
     for at, header in enumerate(table.header):
-        may_be_id = is_id(header) or id_word(header) or at in table.rivals["institution"] or not at
+        may_be_id = _is_headed_as_id(header) or at in table.rivals["institution"] or not at
         cells = [cells[at] for _, cells in table.rows if cells[at]]
         if may_be_id and at not in table.columns.values() and cells and len(set(cells)) == len(cells):
             places.append(at)
-    return places
+    return sorted(places, key=lambda at: not _is_headed_as_id(table.header[at]))
 
 
 def with_distinct_names(table: Table) -> Table:
-    """Banks that share a name and differ in their id become 'Name (id)'."""
+    """Banks that share a name and differ in their id become 'Name (id)', unless the rows are of several periods."""
     key = table.columns["institution"]
-    at = next((at for at in _id_places(table) if is_id(table.header[at])), None)
-    counts = Counter(cells[key] for _, cells in table.rows)
-    for _, cells in table.rows:
-        if at is not None and cells[key] and cells[at] and counts[cells[key]] > 1:
-            cells[key] = f"{cells[key]} ({shown(cells[at])})"
+    ids = [at for at in _id_places(table) if is_id(table.header[at]) and _is_headed_as_id(table.header[at])]
+    periods = [at for at, header in enumerate(table.header) if is_period_header(header)]
+    if ids and all(len({cells[at] for _, cells in table.rows}) == 1 for at in periods):
+        counts = Counter(cells[key] for _, cells in table.rows)
+        for _, cells in table.rows:
+            if cells[key] and cells[ids[0]] and counts[cells[key]] > 1:
+                cells[key] = f"{cells[key]} ({shown(cells[ids[0]])})"
     return table
 
 
-def ids_of(banks: Listing) -> list[list[str]]:
-    """Each column of ids, in the order of the banks. A bank without an id has its name there."""
+def _key(cell: str) -> str:
+    """A program that took ids for numbers writes 628 as 628.0."""
+    return shown(cell).removesuffix(".0")
+
+
+def ids_of(banks: Listing) -> list[Ids]:
     table = banks.table
     by_name = {shown(cells[table.columns["institution"]]): cells for _, cells in table.rows}
-    return [[shown(by_name[name][at]) or name for name in banks.names] for at in _id_places(table)]
+    return [
+        Ids(
+            table.header[at],
+            [_key(by_name[name][at]) or name for name in banks.names],
+            _is_headed_as_id(table.header[at]),
+        )
+        for at in _id_places(table)
+    ]
 
 
-def with_names(table: Table, banks: Listing, ids: list[list[str]]) -> Table:
+def with_names(table: Table, banks: Listing, ids: list[Ids]) -> Table:
     """Loans or assets, with each id of a listed bank replaced by its name."""
     form = table.sheet.options.form
     is_links = form.shape == "links"
     places = [table.columns[side] for side in form.names[: 1 + is_links]] if table.columns else [0]
-    used = {shown(cells[at]) for _, cells in table.rows for at in places}
-    unknown = used - set(banks.names)
-    best = max(ids, key=lambda column: len(unknown.intersection(column)), default=[])
-    if not unknown.intersection(best):
+    cells_used = {shown(cells[at]) for _, cells in table.rows for at in places}
+    by_name = cells_used.intersection(banks.names)
+    used, unknown = set(map(_key, cells_used)), set(map(_key, cells_used - by_name))
+    usable = [column for column in ids if column.is_headed or not by_name]
+    best = max(usable, key=lambda column: len(unknown.intersection(column.keys)), default=None)
+    if best is None or not unknown.intersection(best.keys):
         return table
-    names = dict(zip(best, banks.names))
-    if len(used.intersection(best)) <= len(used) - len(unknown):  # mostly keyed by name, so a name stays one
+    column = f"the column '{best.header}'" if best.header else "the first column"
+    table.sheet.notice(f"its banks are matched by {column} of {banks.label}.")
+    names = dict(zip(best.keys, banks.names))
+    if len(used.intersection(best.keys)) <= len(by_name):  # mostly keyed by name, so a name stays one
         names = {key: name for key, name in names.items() if key in unknown}
     rows = [
-        (row, [names.get(shown(cell), cell) if at in places else cell for at, cell in enumerate(cells)])
+        (row, [names.get(_key(cell), cell) if at in places else cell for at, cell in enumerate(cells)])
         for row, cells in table.rows
     ]
     header = table.header
     if is_links and not table.columns:
-        header = [header[0], *(names.get(shown(cell), cell) for cell in header[1:])]
+        header = [header[0], *(names.get(_key(cell), cell) for cell in header[1:])]
     return replace(table, rows=rows, header=header)
 
 
@@ -98,7 +130,7 @@ def _short_for(name: str, unlinked: Collection[str]) -> str | None:
     return joined.get(_misspelling_of("".join(own), joined, _MISSPELT_IF_UNLINKED) or "") if own else None
 
 
-def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[list[str]]) -> None:
+def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[Ids]) -> None:
     """A counterparty without a balance sheet is the rest of the world, unless it looks like a listed bank."""
     sheet, names = table.sheet, set(banks.names)
     outsiders = {name: row for name, row in {**found.held, **found.holders}.items() if name not in names}
@@ -109,11 +141,17 @@ def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[list
         sheet.problem(min(outsiders.values()), f"{cause}, and that one has {some(banks.names, 3)}.")
         return
     by_letters = {_letters(name): name for name in banks.names}
-    by_id = {_letters(key): key for column in ids for key in column}
+    by_id = {_letters(key): key for column in ids if column.is_headed for key in column.keys}
     by_words = {_distinctive(name): name for name in banks.names if _distinctive(name)}
     unlinked = [name for name in banks.names if name not in found.held and name not in found.holders]
     doubted = [name for name in outsiders if name not in sheet.options.confirm]
+    shared = Counter(name.rpartition(" (")[0] for name in banks.names)
     for count, name in enumerate(doubted):
+        if shared[name] > 1:
+            sheet.problem(
+                outsiders[name], f"{shared[name]} banks of {banks.label} are named '{name}'. Give its id here."
+            )
+            continue
         alike = by_letters.get(_letters(name)) or by_id.get(_letters(name)) or by_words.get(_distinctive(name))
         if not alike and count < MOST_HINTS:
             alike = by_letters.get(_misspelling_of(_letters(name), by_letters, _MISSPELT) or "")

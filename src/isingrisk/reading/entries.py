@@ -27,6 +27,7 @@ class Entries:
     holders: dict[str, int]
     held: dict[str, int]
     percent: bool  # the values were written as percentages, and so are shares
+    listed: pd.DataFrame | None = None  # a list's rows before any were summed, with its other figures
 
     def matrix(self, rows: Sequence[str], columns: Sequence[str]) -> sparse.csr_array:
         """The entries between these names."""
@@ -36,11 +37,16 @@ class Entries:
         return from_entries(i[good], j[good], self.frame.value[good], (len(rows), len(columns)))
 
 
-def from_list(table: Table, holder: str, held: str, value: str, known: Collection[str]) -> Entries:
+def from_list(
+    table: Table, holder: str, held: str, value: str, known: Collection[str], terms: Sequence[str] = ()
+) -> Entries:
+    """`terms` are further columns of figures, which may be absent or blank."""
     ask_about_repeats(table, [holder, held])
     sheet, column = table.sheet, table.numeric(value)
     frame = pd.DataFrame({"row": column.rows, "holder": table.cells(holder), "held": table.cells(held)}, dtype=object)
-    frame["value"] = table.numbers([column])[0]
+    others = [table.numeric(name, optional=True) for name in terms if name in table.columns]
+    frame["value"], *numbers = table.numbers([column, *others])
+    frame = frame.assign(**{other.name: values for other, values in zip(others, numbers)})
     rows = set(frame.row)
     for side, other in (("holder", "held"), ("held", "holder")):
         alone = frame[other].map(lambda name: not name or is_dash(name) or is_total(name)).astype(bool)
@@ -53,12 +59,13 @@ def from_list(table: Table, holder: str, held: str, value: str, known: Collectio
         names = [table.name(row, cell, what) for row, cell in zip(frame.row, frame[side])]
         frame = frame.assign(**{side: pd.Series(names, frame.index, object)})
     frame = frame[(frame.holder != "") & (frame.held != "")]
+    listed = frame
     frame = _without_repeats(sheet, frame, "lends to" if holder == "lender" else "holds")
     if sheet.options.form.shape == "links":
         for side in ("holder", "held"):
             frame = frame[~frame[side].isin(group_lines(sheet, frame, side, _first_rows(frame, side), known))]
     holders, helds = _first_rows(frame, "holder"), _first_rows(frame, "held")
-    return Entries(_off_diagonal(sheet, frame), holders, helds, column.in_percent)
+    return Entries(_off_diagonal(sheet, frame), holders, helds, column.in_percent, listed)
 
 
 def _without_repeats(sheet: Sheet, frame: pd.DataFrame, verb: str) -> pd.DataFrame:

@@ -25,7 +25,7 @@ _OF_NAMES = ("bank", "country", "firm", "entity")
 _REMARKS = (
     "book carrying nominal notional market gross net total outstanding consolidated unconsolidated group solo "
     "reported audited actual current latest ifrs gaap regulatory fully loaded phased transitional basel iii crr eop "
-    "unsecured secured bilateral"
+    "unsecured secured bilateral deductions and after applying adjustments"
 )
 
 HOLDINGS = Form(
@@ -91,10 +91,13 @@ EXPOSURES = Form(
         "borrower": f"{_BORROWER} issuer",
         "amount": f"{_AMOUNT} loanamount exposureamount exposurevalue exposureatdefault ead outstanding "
         "value weight obsvalue",
+        "lgd": "lgd lossgivendefault",
+        "collateral": "collateral collateralvalue",
     },
     names=("lender", "borrower"),
     values=("amount",),
     name_affixes=(*_OF_NAMES, "cert", "rssd", "bic"),
+    ratios={"lgd": "lgd lossgivendefault"},
     remarks=_REMARKS,
 )
 BANKS = Form(
@@ -126,6 +129,8 @@ BANKS = Form(
     name_affixes=_OF_NAMES,
     labels=("tier",),
     signed=("equity", "capital_ratio"),
+    unscaled=("bailout_cost",),
+    dispensable=("rwa", "capital_ratio"),
     ranked=("equity", "capital_ratio"),
     ratios={"capital_ratio": REGULATORY_CAPITAL.removesuffix(" capitalbuffer buffer")},
     remarks=_REMARKS,
@@ -145,4 +150,19 @@ BANK_ASSETS = Form(
     name_affixes=_OF_NAMES,
     remarks=_REMARKS,
 )
-FORMS = (HOLDINGS, INSTITUTIONS, ASSETS, PRICES, EXPOSURES, BANKS, BANK_ASSETS)
+MARKETS = Form(
+    name="markets",
+    key="markets",
+    shape="lookup",
+    titles="markets",
+    columns={
+        "asset": f"{_ASSET} name market",
+        "daily_volume": "dailyvolume averagedailyvolume adv dailyturnover volume",
+        "daily_volatility": "dailyvolatility",
+        "depth": "depth marketdepth",
+    },
+    names=("asset",),
+    ratios={"daily_volatility": "dailyvolatility"},
+    remarks=_REMARKS,
+)
+FORMS = (HOLDINGS, INSTITUTIONS, ASSETS, PRICES, EXPOSURES, BANKS, BANK_ASSETS, MARKETS)

@@ -1,5 +1,6 @@
 """Hold the figures that were read against each other, whatever their headers said."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -66,38 +67,58 @@ def _doubt(figure: Figure, cause: str, is_likely: bool) -> None:
     sheet.notice(cause)
 
 
+class _OddPair(NamedTuple):
+    part: str
+    whole: str
+    beyond: float  # times beyond the usual range
+    is_likely: bool  # to be a misreading
+    cause: str
+
+
+def _odd_pair(figures: Mapping[str, Figure], part: str, whole: str, low: float, high: float) -> _OddPair | None:
+    if part not in figures or whole not in figures:
+        return None
+    both = (figures[part].values > 0) & (figures[whole].values > 0)
+    if not both.any():
+        return None
+    above, below = figures[part].values[both], figures[whole].values[both]
+    # The typical bank and the whole system must agree, so that a few odd banks raise no alarm.
+    typical, overall = float(np.median(above / below)), float(above.sum() / below.sum())
+    beyond = max(low / max(typical, overall), min(typical, overall) / high)
+    if beyond <= 1:
+        return None
+    distance = abs(np.log(typical / np.sqrt(low * high)))
+    factor = min(_FACTORS, key=lambda factor: abs(np.log(factor) - distance))
+    fits = low <= (typical * factor if typical < low else typical / factor) <= high
+    # A list of loans may be partial, and a threshold nominal, so a small one in a stated unit needs no explanation.
+    may_be_small = typical < low and (part == "threshold" or (part == "loans" and _states_scales(figures, part, whole)))
+    is_made_up = len(set(above)) == 1 or len(set(below)) == 1
+    cause = (
+        f"for the typical bank, the ratio of {part} ('{figures[part].header}') to {whole} ('{figures[whole].header}') "
+        f"is {typical:.2g}, where {low:g} to {high:g} is usual. One of them may be in another unit, by a factor of "
+        f"{factor:,.0f}. A header can state its unit, as in '(EUR m)', and so can `unit`."
+    )
+    return _OddPair(part, whole, beyond, beyond > _FAR and fits and not (may_be_small or is_made_up), cause)
+
+
+def _states_scales(figures: Mapping[str, Figure], *names: str) -> bool:
+    return all(figures[name].table.unit("amount" if name == "loans" else name).power for name in names)
+
+
 def check_scales(figures: Mapping[str, Figure], banks: Listing) -> None:
-    """One message for the worst pair of quantities, since one wrong column upsets many pairs."""
+    """One wrong column upsets many pairs, so there is one message, about the quantity that is in most of them."""
     if any("scale" in figure.table.sheet.options.confirm for figure in figures.values()):
         return
     if {"equity", "total_assets"} <= figures.keys() and _check_for_a_ratio(figures["equity"], figures["total_assets"]):
         return
-    worst, cause, culprit, is_likely = 1.0, "", None, False
-    for (part, whole), (low, high) in _USUAL.items():
-        if part not in figures or whole not in figures:
-            continue
-        both = (figures[part].values > 0) & (figures[whole].values > 0)
-        if not both.any():
-            continue
-        above, below = figures[part].values[both], figures[whole].values[both]
-        # The typical bank and the whole system must agree, so that a few odd banks raise no alarm.
-        multiples = float(np.median(above / below)), float(above.sum() / below.sum())
-        beyond = max(low / max(multiples), min(multiples) / high)
-        if beyond > worst:
-            typical = multiples[0]
-            factor = min(_FACTORS, key=lambda factor: abs(np.log(factor) - abs(np.log(typical / np.sqrt(low * high)))))
-            fits = low <= (typical * factor if typical < low else typical / factor) <= high
-            is_likely = (
-                beyond > _FAR and fits and len(set(above)) > 1 and len(set(below)) > 1 and len(banks.names) >= _FEWEST
-            )
-            worst, culprit = beyond, figures[part]
-            cause = (
-                f"for the typical bank, the {part} ('{culprit.header}') come to {typical:.2g} times the {whole} "
-                f"('{figures[whole].header}'), where {low:g} to {high:g} is usual. One of them may be in another unit, "
-                f"by a factor of {factor:,.0f}. A header can state its unit, as in '(EUR m)', and so can `unit`."
-            )
-    if culprit:
-        _doubt(culprit, cause, is_likely)
+    odd = [pair for names, usual in _USUAL.items() if (pair := _odd_pair(figures, *names, *usual))]
+    if odd:
+        blame = Counter(name for pair in odd for name in (pair.part, pair.whole))
+        culprit = max(blame, key=lambda name: blame[name])
+        pair = max(
+            (pair for pair in odd if culprit in (pair.part, pair.whole)), key=lambda pair: (pair.is_likely, pair.beyond)
+        )
+        _doubt(figures[culprit], pair.cause, pair.is_likely and len(banks.names) >= _FEWEST)
     elif {"equity", "total_assets"} <= figures.keys():
         equity = figures["equity"].values
         thin = (equity > 0) & (equity < _LONE_THIN * figures["total_assets"].values)

@@ -7,6 +7,7 @@ from msgspec import Struct, to_builtins
 
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import BaseNetwork
+from isingrisk.network.channels import FireSales, Funding
 from isingrisk.network.generate import generate_network
 from isingrisk.network.holdings import Network
 from isingrisk.network.reconstruction import Reconstruction
@@ -51,6 +52,10 @@ class Generator(Struct, frozen=True, kw_only=True, omit_defaults=True):
     failure_cost: float | None = None
 
 
+class FireSaleSource(FireSales, frozen=True, kw_only=True):
+    markets: str | InputFile
+
+
 class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Either `generate`, or the arguments of `read_network` or of `read_banks`."""
 
@@ -64,15 +69,18 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     shock: dict[str, float] | None = None
     integration: float | None = None
     matrix_rows: str | None = None
+    min_capital_ratio: float | None = None
+    funding: Funding | None = None
+    fire_sales: FireSaleSource | None = None
     unit: str | None = None
     generate: Generator | None = None
 
     @property
     def kind(self) -> str:
-        return Network.kind if self.exposures is None and self.reconstruct is None else BankNetwork.kind
+        return BankNetwork.kind if self.exposures or self.reconstruct or self.fire_sales else Network.kind
 
     def paths(self) -> list[str]:
-        files = [getattr(self, key) for key in FILE_KEYS]
+        files = [getattr(self, key) for key in FILE_KEYS] + [self.fire_sales and self.fire_sales.markets]
         paths = [file.path if isinstance(file, InputFile) else file for file in files if file is not None]
         return [str(Path(path).expanduser()) for path in paths]
 

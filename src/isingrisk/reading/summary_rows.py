@@ -13,9 +13,9 @@ _STATISTIC = (
     r"(weighted |simple |sample |sector |system |peer |group )?(average|avg\.?|mean|median)|durchschnitt|moyenne"
 )
 _POPULATION = r"(whole |entire |all |the )?(banking |financial )?(sector|system|industry|sample|aggregate)( total)?"
-_SUMMARY = re.compile(rf"{_STATISTIC}|{_POPULATION}")
+_SUMMARY = re.compile(rf"\b({_STATISTIC}|{_POPULATION})\b")
 _WITHIN = 1e-3  # without a telling label, a row must fit this closely
-_EXACT = 1e-7  # for a subtotal, since there are so many runs of rows that a looser fit can be chance
+_EXACT = 1e-4  # for a subtotal, since there are so many runs of rows that a looser fit can be chance
 _TELLING_DIGITS = 3  # figures with fewer significant digits, such as 10, 20 and 30, fit by chance
 _NEAR_AN_END = 2  # rows. A mean elsewhere is more likely an ordinary institution
 
@@ -41,13 +41,12 @@ def _ask(sheet: Sheet, row: int, name: str, cause: str) -> None:
 def labelled_summaries(sheet: Sheet, frame: pd.DataFrame, figures: list[str]) -> list[str]:
     """The rows whose label and arithmetic both show them to be summaries. 'Average' alone gets a question."""
     doubted = [name for name in frame.index if name not in sheet.options.confirm]
-    labelled = [name for name in doubted if may_be_total(name) or _SUMMARY.search(name.casefold())]
+    labelled = [name for name in doubted if may_be_total(name) or _SUMMARY.fullmatch(name.casefold())]
     others = frame[figures].drop(labelled).to_numpy(float)
     found = []
     for name in labelled if figures else ():
         is_plain = bool(_SUMMARY.fullmatch(name.casefold()))
-        in_all = not (is_plain or may_be_total(name))
-        statistic = _statistic(frame.loc[name, figures].to_numpy(float), others, ROUNDING, in_all)
+        statistic = _statistic(frame.loc[name, figures].to_numpy(float), others, ROUNDING, is_plain)
         if statistic == "sum" or (statistic and is_plain):
             sheet.notice(f"left out the totals in row {frame.row[name]}: '{name}' is the {statistic} of the others.")
             found.append(name)
@@ -69,8 +68,9 @@ def check_unlabelled(sheet: Sheet, frame: pd.DataFrame, figures: list[str], link
         name = str(frame.index[at])
         if name in sheet.options.confirm or name in (linked or ()) or (values == values[at]).all():
             continue
-        digits = sum(len(f"{abs(value):.6g}".replace(".", "").strip("0")) for value in values[at] if value > 0)
-        if linked is not None or (digits >= _TELLING_DIGITS and len(values) > 3 and len(figures) > 1):
+        digits = sum(map(len, {f"{value:.6g}".replace(".", "").strip("0") for value in values[at] if value > 0}))
+        is_telling = digits >= _TELLING_DIGITS and (linked is not None or (len(values) > 3 and len(figures) > 1))
+        if is_telling or _SUMMARY.search(name.casefold()):
             _ask(sheet, frame.row.iloc[at], name, f"is the {cause} in every column")
         sheet.notice(f"'{name}' is the {cause}. If it is no institution, list it under `ignore`.")
 

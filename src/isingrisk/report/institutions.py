@@ -13,6 +13,10 @@ _OF_THE_RANKING = (
     Column("added_failures", "Failure adds", "others that fail if it does, and would otherwise survive"),
     Column("cascade_size", "Cascade size", "all the failures if it is made to fail"),
     Column("debtrank", "DebtRank", "the distress that its failure adds to that of any shock"),
+    Column("contagion_index", "Contagion index", "the share of the others' capital that its failure destroys"),
+    Column(
+        "vulnerability_index", "Vulnerability index", "the mean share of its capital that another's failure destroys"
+    ),
 )
 
 
@@ -46,7 +50,7 @@ def gather(network: BaseNetwork, ranking: pd.DataFrame, results: list[Result]) -
     for column, table in sorted(wanted, key=lambda pair: not pair[0].leading):
         if column.name in table:
             values = table.set_index("institution")[column.name].reindex(list(network.names))
-            if values.notna().any():
+            if values.fillna(0).any() if column.unless_zero else values.notna().any():
                 columns[column.label], meanings[column.label] = _plain(values), column.meaning
     return Institutions(columns, meanings, list(tables))
 

@@ -20,13 +20,14 @@ from isingrisk.storage import File
 
 _FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$)\w([\w .-]{0,78}\w)?")
 _LINK_KEYS = ("holdings", "exposures", "reconstruct")
-_OF_BANKS = ("loss_given_default", "unit")
+_OF_BANKS = ("loss_given_default", "unit", "min_capital_ratio", "funding", "fire_sales")
 _SUSPECT_RISE = 2  # a price that doubles in a stress test is more likely a percentage
 _NOT_FOR = {
     "generate": (*_LINK_KEYS, "institutions", "assets", "prices", "integration", "matrix_rows", *_OF_BANKS),
     "holdings": ("exposures", "reconstruct", *_OF_BANKS),
     "exposures": ("reconstruct", "prices", "integration"),
     "reconstruct": ("prices", "integration", "matrix_rows"),
+    "fire_sales": ("prices", "integration", "matrix_rows"),  # banks without loans
 }
 
 
@@ -143,15 +144,17 @@ def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
     settings = defaults
     for layer in reversed(_with_nearest_links([networks[ancestor] for ancestor in lineage])):
         settings = merge(settings, _per_stage(layer))
-    source = next((key for key in _NOT_FOR if key in settings), None)
+    source = next((key for key in _NOT_FOR if settings.get(key) is not None), None)
     if source is None:
-        raise InputError(f"networks.{name}: needs `holdings`, `exposures`, `reconstruct` or `generate`.")
+        raise InputError(f"networks.{name}: needs `holdings`, `exposures`, `reconstruct`, `fire_sales` or `generate`.")
     refuse(
         [f"networks.{name}: a network with `{source}` takes no `{key}`." for key in _NOT_FOR[source] if key in settings]
     )
-    banks = source in ("exposures", "reconstruct")
+    banks = source in ("exposures", "reconstruct", "fire_sales")
     if banks and "institutions" not in settings:
         raise InputError(f"networks.{name}: needs `institutions`, a file with each bank's equity or balance sheet.")
+    if settings.get("fire_sales") is not None and "markets" not in settings["fire_sales"]:
+        raise InputError(f"networks.{name}.fire_sales: needs `markets`, a file that lists the marketable assets.")
     rule = settings["rule"] or default_rule("banks" if banks else "holdings")
     ruled = [stage.name for stage in STAGES.values() if "rule" in stage.inherits]
     return merge(settings, {"rule": rule, **{stage: {"rule": settings[stage]["rule"] or rule} for stage in ruled}})

@@ -50,6 +50,7 @@ class Column:
     table: str | None = None  # by default STAGE.csv
     kind: str | None = None
     leading: bool = False  # it stands before the ranking's columns
+    unless_zero: bool = False  # it is left out where it is 0 throughout
 
 
 class StageWork(Struct, frozen=True, kw_only=True):
@@ -58,6 +59,7 @@ class StageWork(Struct, frozen=True, kw_only=True):
     runs: bool = True
     problems: tuple[str, ...] = ()  # the QUBOs to anneal
     skipped: tuple[tuple[str, str], ...] = ()  # pairs of a problem and a solver that cannot take it
+    tables: tuple[str, ...] = ()  # that its target builds for this network alone
     batches: int = 0  # jobs among which its main work is shared
     notes: tuple[str, ...] = ()
 

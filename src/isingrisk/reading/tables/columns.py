@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from isingrisk.errors import InputError, nearest, some
 from isingrisk.reading.tables.cells import Row, Sheet, folded, shown, width_of
 from isingrisk.reading.tables.form import ID_WORDS, Form, id_word, is_id, is_percent, is_ratio, squeeze
-from isingrisk.reading.tables.numbers import is_number, parse
+from isingrisk.reading.tables.numbers import is_missing, is_number, parse
 from isingrisk.reading.tables.table import UNIT_HEADERS
 from isingrisk.reading.tables.units import words
 
@@ -97,6 +97,10 @@ def choose_columns(
     elif form.shape == "entries" and len(places[key]) > 1:
         narrowed[key] = [max(places[key], key=lambda at: _count_known(rows, at, known))]
     named = named_columns(sheet)
+    for column in (narrowed.keys() & form.dispensable) - named.keys():
+        at, *others = narrowed[column]
+        if others or form.meaning(header[at]).unexplained or not _may_hold_numbers(rows, at):
+            del narrowed[column]
     for column, found in narrowed.items():
         lines = "".join(options.paste(columns={**options.columns, column: shown(header[at])}) for at in found)
         if len(found) > 1:
@@ -123,7 +127,12 @@ def _narrowed(header: list[str], column: str, form: Form, found: list[int]) -> l
     if is_key or column in form.ranked:
         best = min(form.preference(header[at]) for at in found)
         found = [at for at in found if form.preference(header[at]) == best]
-    return found[:1] if is_key or column in form.ratios else found
+    return found[:1] if is_key else found
+
+
+def _may_hold_numbers(rows: list[Row], at: int) -> bool:
+    samples = [cells[at] for _, cells in rows[:20] if at < len(cells) and cells[at] and not is_missing(cells[at])]
+    return not samples or any(map(is_number, samples))
 
 
 def _count_known(rows: list[Row], at: int, known: Collection[str]) -> int:
@@ -152,8 +161,7 @@ def _tell_of_the_rest(sheet: Sheet, row: int, header: list[str], columns: dict[s
         match = get_close_matches(squeeze(cell), absent, 1, _MISSPELT)
         if not match or re.search(r"\d", cell) or form.column_of(cell) or (form.in_money and is_ratio(cell)):
             continue
-        samples = [text for _, cells in rows[:20] for text in cells[header.index(cell) :][:1] if text]
-        if not samples or any(map(is_number, samples)) or not form.is_figure(absent[match[0]]):
+        if _may_hold_numbers(rows, header.index(cell)) or not form.is_figure(absent[match[0]]):
             cause = f"unknown column '{cell}'. Did you mean '{absent[match[0]]}'? If not, list it under `ignore`."
             sheet.problem(row, cause, columns={absent[match[0]]: shown(cell)})
     if form.shape == "listing" and form.names[0] not in named_columns(sheet):

@@ -63,7 +63,7 @@ def _could_be(table: Table, other: Top, forms: Collection[Form]) -> bool:
     unlike = [each for each in forms if each.titles != form.titles]
     if any(squeeze(str(sheet.title)) in each.titles.split() for each in unlike):
         return False
-    if _has_header_of([each for each in unlike if each.shape != "listing"], top):
+    if _has_header_of([each for each in unlike if each.values], top):
         return False
     data = [[cell for cell in cells if cell] for _, cells in top if any(map(is_number, cells))]
     if not form.may_be_matrix:

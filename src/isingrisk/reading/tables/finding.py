@@ -16,7 +16,7 @@ from isingrisk.reading.tables.numbers import is_number
 from isingrisk.reading.tables.options import Options
 from isingrisk.reading.tables.selection import selected_rows, without_ignored
 from isingrisk.reading.tables.table import Surroundings, Table, aligned, drop_notes, unit_of_rows, with_units_row
-from isingrisk.reading.tables.units import unit_in_titles
+from isingrisk.reading.tables.units import Unit, unit_in_titles, unit_of
 
 _IN_PERCENT = re.compile(r"(\bin |[(\[,] ?)(%|per ?cent\b)", re.IGNORECASE)
 Top = tuple[Sheet, list[Row]]  # a sheet and its first rows
@@ -112,7 +112,8 @@ def _is_data(form: Form, cells: list[str], places: dict[str, list[int]], top: li
         return False
     (at,) = figures
     items = {form.column_of(others[at]) for _, others in top if at < len(others) and sum(map(bool, others)) > 1}
-    return any(map(is_number, cells[at + 1 :])) or sum(map(form.is_figure, items)) > 1
+    heads_numbers = any(is_number(others[at]) for _, others in top if at < len(others))
+    return not heads_numbers and (any(map(is_number, cells[at + 1 :])) or sum(map(form.is_figure, items)) > 1)
 
 
 def _matrix_matches(sheet: Sheet, top: list[Row], known: Sequence[str], across: Collection[str]) -> list[_Match]:
@@ -184,8 +185,16 @@ def _list(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     rows = aligned(sheet, header, without_ignored(sheet, written, rows, names), ragged=True)
     above = top[: max(at, 0)]
     unit, factors = unit_of_rows(sheet, header, rows)
-    unit = unit_in_titles(cell for _, cells in above for cell in cells) | unit
+    unit = unit_in_titles([*(cell for _, cells in above for cell in cells), header[names[0]]]) | unit
     return Table(sheet, header_row, header, chosen, rows, _in_percent(sheet, above), unit, factors, rivals=places)
+
+
+def _unit_of_columns(sheet: Sheet, row: int, labels: list[str]) -> Unit:
+    """Of a matrix whose labels state a scale in brackets."""
+    stated = {unit for label in labels if (unit := unit_of(" ".join(re.findall(r"[(\[].*?[)\]]", label)))).power}
+    if len(stated) > 1:
+        sheet.stop(row, f"the units differ between the columns: {some(sorted(map(str, stated)))}. Use one unit.")
+    return stated.pop() if stated else Unit()
 
 
 def _matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
@@ -214,4 +223,6 @@ def _matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
             rows = [(row, [name, *cells[1:]]) for name, (row, cells) in zip(header[1:], rows)]
     above = top[: heading.at]
     unit = unit_in_titles([*(cell for _, cells in above for cell in cells), header[0]])
+    if sheet.options.form.in_money:
+        unit |= _unit_of_columns(sheet, header_row, header[1:])
     return Table(sheet, header_row, header, {}, rows, _in_percent(sheet, above), unit, around=around)

@@ -19,7 +19,8 @@ _TRAILING_UNIT = re.compile(r"[ _,]+(in )?(%|usd|eur|gbp|chf|jpy)\W*(m|mn|bn|mil
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _PERIOD = re.compile(
     rf"(?i)(?<![a-z\d])(as (of|at) )?(end[- ])?(\d\d?[-./]\d\d?[-./]|(\d\d? )?{_MONTH}[-. ]*|[qh]\d[- ]?|fy ?)?"
-    r"(19|20)\d\d([-/ ]?[qh]\d|[-/]?\d\d([-/]?\d\d)?)?(?![a-z\d])|last avail\w*\.? (yr|year)|year[- ]end"
+    r"(19|20)\d\d([-/ ]?[qh]\d|[-/]?\d\d([-/]?\d\d)?)?(?![a-z\d])"
+    r"|last avail\w*\.? (yr|year)|year[- ]end|end[- ]of[- ](year|period)"
 )
 
 
@@ -49,6 +50,8 @@ class Form:
     labels: tuple[str, ...] = ()  # other columns of text
     shares: tuple[str, ...] = ()  # those that may be percentages
     signed: tuple[str, ...] = ()  # those that may be negative
+    unscaled: tuple[str, ...] = ()  # amounts that a row's unit does not apply to
+    dispensable: tuple[str, ...] = ()  # left out, and not asked about, where a header or its cells are unclear
     ranked: tuple[str, ...] = ()  # of several headers for one of these, the best spelling is taken
     ratios: Mapping[str, str] = field(default_factory=dict)  # columns whose spellings count only beside 'ratio' or %
     remarks: str | None = None  # if set, the only words besides units that a figure's header may have in brackets
@@ -137,6 +140,9 @@ def _meaning(form: Form, header: str) -> Meaning:
 
 def _as_ratio(form: Form, header: str) -> Meaning:
     rest = [word for word in words(_PERIOD.sub(" ", _BRACKETS.sub(" ", header))) if word not in {*_RATIO_WORDS, "in"}]
+    inner = {word for bracket in _BRACKETS.findall(header) for word in words(_PERIOD.sub(" ", bracket))}
+    if not inner <= {*_RATIO_WORDS, *str(form.remarks).split(), "in", "of", "rwa"}:
+        return Meaning()  # it may be a share of something else
     for column, spellings in form.ratios.items():
         if "".join(rest) in spellings.split():
             return Meaning(column, form._normal("".join(rest)))

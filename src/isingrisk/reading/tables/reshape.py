@@ -10,8 +10,8 @@ from isingrisk.reading.tables.axes import HEADER_WITHIN
 from isingrisk.reading.tables.cells import Row, Sheet, folded, shown, width_of
 from isingrisk.reading.tables.form import Form, id_word, is_id, is_ratio, squeeze
 from isingrisk.reading.tables.numbers import is_missing, is_number
-from isingrisk.reading.tables.selection import ask_about_repeats, selected_rows, without_ignored
-from isingrisk.reading.tables.table import UNIT_HEADERS, Table, aligned, drop_notes, unit_of_rows
+from isingrisk.reading.tables.selection import ask_about_repeats, is_period, selected_rows, without_ignored
+from isingrisk.reading.tables.table import UNIT_HEADERS, Table, aligned, drop_notes, is_row_of_units, unit_of_rows
 from isingrisk.reading.tables.units import Unit, unit_in_titles, unit_of
 
 _LONG = Form(
@@ -148,11 +148,22 @@ def _from_across(sheet: Sheet, top: list[Row], at: int) -> Table | None:
         k for k in range(width_of(header)) if k != side and header[k] and not _is_about_items(header[k], k < side)
     ]
     across = [k for k in labelled if any(is_number(cells[k]) or is_missing(cells[k]) for cells in figures)]
-    if len(across) < 2:
+    if len(across) < 2 or all(is_period(header[k]) for k in across):
         return None
+    if any(
+        is_number(cell)
+        for cells in figures
+        for name, cell in zip([*header, ""][side + 1 :], cells[side + 1 :])
+        if not name
+    ):
+        sheet.stop(
+            header_row, "the names go across the top, and a column of figures has none. Give each name one column."
+        )
     if remarks := [repr(header[k]) for k in labelled if k not in across]:
         sheet.notice(f"left out {some(remarks)}, under which there are no figures.")
-    rows = [(row, cells) for row, cells in _body(sheet, top, at, header) if cells[side]]
+    rows = [(row, cells) for row, cells in _body(sheet, top, at, header) if any(cells[k] for k in across)]
+    for _, cells in rows:
+        cells[side] = cells[side] or ("unit" if is_row_of_units([cells[k] for k in across]) else "")
     wide_header = ["", *_with_percent_signs(header, rows, side, [cells[side] for _, cells in rows])]
     chosen, rivals = _choose(sheet, header_row, wide_header, 0)
     wide = [(header_row, [header[k], *(cells[k] for _, cells in rows)]) for k in across]

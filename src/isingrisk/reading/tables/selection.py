@@ -55,6 +55,14 @@ def _rows_where(sheet: Sheet, header_row: int, header: list[str], rows: Iterable
         sheet.stop(header_row, f"no row meets `where`. {present}.")
 
 
+def is_period(cell: str) -> bool:
+    return bool(_PERIOD.fullmatch(cell))
+
+
+def is_period_header(header: str) -> bool:
+    return bool(_PERIOD_HEADER.fullmatch(squeeze(header)))
+
+
 def _comparable(cell: str) -> str:
     """2031 and 2031.0 are one year."""
     return folded(cell).removesuffix(".0")
@@ -82,13 +90,12 @@ def ask_about_repeats(table: Table, keys: Sequence[str]) -> None:
     if len(table.header) == len(table.columns):
         return
     places = [table.columns[key] for key in keys]
-    rows = [
-        (row, cells) for row, cells in table.rows if all(cells[at] and not may_be_total(cells[at]) for at in places)
-    ]
+    names = [table.columns[key] for key in keys if key != "item"]  # an item may be called 'Total assets'
+    rows = [(row, cells) for row, cells in table.rows if all(cells[at] and not may_be_total(cells[at]) for at in names)]
     chosen = {folded(name) for name in table.sheet.options.where}
     values = {at: {shown(cells[at]) for _, cells in rows} for at in range(len(table.header))}
     others = [at for at in values if at not in table.columns.values() and len(values[at]) > 1]
-    periods = [at for at in others if _PERIOD_HEADER.fullmatch(squeeze(table.header[at]))]
+    periods = [at for at in others if is_period_header(table.header[at])]
     if table.sheet.options.get("repeats") == "add":
         others = periods
     dated = [at for at in others if at in periods or all(map(_PERIOD.fullmatch, values[at] - {""}))]

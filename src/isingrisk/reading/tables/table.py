@@ -10,10 +10,10 @@ import numpy as np
 from isingrisk.errors import some
 from isingrisk.reading.tables.cells import Row, Sheet, Unusable, shown, width_of
 from isingrisk.reading.tables.form import is_percent, is_ratio, squeeze
-from isingrisk.reading.tables.numbers import Column, read_numbers
+from isingrisk.reading.tables.numbers import Column, is_number, read_numbers
 from isingrisk.reading.tables.units import Unit, is_unit, one_currency, unit_of
 
-UNIT_HEADERS = ("currency", "ccy", "unit", "units", "scale")
+UNIT_HEADERS = ("currency", "currencycode", "ccy", "unit", "units", "scale")
 _NOTE = re.compile(r"#|\*|(sources?|notes?|quelle|data extracted|last updated?)\b", re.IGNORECASE)
 
 
@@ -65,7 +65,9 @@ class Table:
         text = given.get(column) if isinstance(given, Mapping) else given
         if text is not None:
             return Unit(power=0) | unit_of(str(text))
-        return self.stated_unit | (unit_of(self.heading(column)) if column in self.columns else Unit())
+        headed = unit_of(self.heading(column)) if column in self.columns else Unit()
+        is_in_ones = headed.currency and self.sheet.options.form.in_money  # unless something states a scale
+        return (Unit(power=0) if is_in_ones else Unit()) | self.stated_unit | headed
 
     def numeric(self, column: str, optional: bool = False, at: int | None = None) -> Column:
         form, at = self.sheet.options.form, self.columns[column] if at is None else at
@@ -74,11 +76,12 @@ class Table:
         return Column(column, rows, [cells[at] for _, cells in self.rows], percent, optional, column in form.signed)
 
     def numbers(self, columns: list[Column]) -> list[np.ndarray]:
-        values, ratios = read_numbers(self.sheet, columns), self.sheet.options.form.ratios
-        if not self.factors:
+        values, options = read_numbers(self.sheet, columns), self.sheet.options
+        if not self.factors or isinstance(options.given.get("unit"), str):
             return values
+        unscaled = (*options.form.ratios, *options.form.unscaled)
         return [
-            numbers if column.name in ratios else numbers * [self.factors.get(row, 1.0) for row in column.rows]
+            numbers if column.name in unscaled else numbers * [self.factors.get(row, 1.0) for row in column.rows]
             for column, numbers in zip(columns, values)
         ]
 
@@ -90,12 +93,19 @@ def unit_of_rows(sheet: Sheet, header: list[str], rows: list[Row]) -> tuple[Unit
         filled = [(row, cells[at]) for row, cells in rows if cells[at] and not is_ratio(cells[at])]
         first_row = {text: row for row, text in reversed(filled)}
         units = {text: _unit_in_cell(header[at], text) for text in first_row}
+        if squeeze(header[at]) == "scale" and not any(units.values()):
+            continue
         powers = {stated.power for stated in units.values()}
-        convertible = sheet.options.form.in_money and None not in powers and len(dict(rows)) == len(rows)
+        by_row = len(dict(rows)) == len(rows)  # and not the columns of a table that was turned
+        convertible = (
+            sheet.options.form.in_money and None not in powers and by_row and all(cells[at] for _, cells in rows)
+        )
         alike = len({stated or text.casefold() for text, stated in units.items()}) < 2
-        if not alike and not (convertible and one_currency(stated.currency for stated in units.values())):
-            cause = f"the file mixes currencies or units ({some(sorted(units))}). Convert them, or choose one:"
-            sheet.stop(sorted(first_row.values())[1], cause + sheet.options.paste(where={header[at]: filled[0][1]}))
+        overruled = isinstance(sheet.options.given.get("unit"), str)
+        if not (alike or overruled or (convertible and one_currency(stated.currency for stated in units.values()))):
+            cause = f"the file mixes currencies or units ({some(sorted(units))}). Convert them"
+            choice = f", or choose one:{sheet.options.paste(where={header[at]: filled[0][1]})}" if by_row else "."
+            sheet.stop(sorted(first_row.values())[1], cause + choice)
         if filled:
             unit |= units[filled[0][1]]
         if len(powers) > 1:
@@ -104,19 +114,27 @@ def unit_of_rows(sheet: Sheet, header: list[str], rows: list[Row]) -> tuple[Unit
 
 
 def _unit_in_cell(header: str, text: str) -> Unit:
-    is_code = squeeze(header) in ("currency", "ccy") and re.fullmatch("[A-Za-z]{3}", text)
+    is_code = squeeze(header) in ("currency", "currencycode", "ccy") and re.fullmatch("[A-Za-z]{3}", text)
     return Unit(text.upper()) if is_code else unit_of(f"({text})")
+
+
+def is_row_of_units(filled: list[str]) -> bool:
+    """Most of its cells are units, and none is a number."""
+    units = [cell for cell in filled if is_unit(cell) or is_ratio(cell)]
+    return 2 * len(units) > len(filled) and not any(map(is_number, filled))
 
 
 def with_units_row(sheet: Sheet, header: list[str], rows: list[Row]) -> list[str]:
     """The header, with any row of units under it taken out of `rows` and put in brackets."""
     cells = rows[0][1] if rows else []
     filled = [cell for cell in cells if cell and squeeze(cell) not in UNIT_HEADERS]
-    if not filled or not all(map(is_unit, filled)):
+    if not is_row_of_units(filled):
         return header
     sheet.notice(f"read row {rows.pop(0)[0]} as the units of the columns.")
     units = cells + [""] * len(header)
-    return [f"{cell} ({unit})" if cell and is_unit(unit) else cell for cell, unit in zip(header, units)]
+    return [
+        f"{cell} ({unit})" if cell and (is_unit(unit) or is_ratio(unit)) else cell for cell, unit in zip(header, units)
+    ]
 
 
 def drop_notes(sheet: Sheet, rows: list[Row], columns: int) -> None:
@@ -139,7 +157,7 @@ def aligned(sheet: Sheet, header: list[str], rows: list[Row], ragged: bool) -> l
     kept = []
     for row, cells in rows:
         if any(cells[width:]) or (len(cells) < width and sheet.delimiter and not ragged):
-            hint = " Is there a comma in an unquoted name or number?" if len(cells) > width else ""
+            hint = " Is there a comma in an unquoted name or number?" if sheet.delimiter and len(cells) > width else ""
             sheet.problem(row, f"has {len(cells)} cells, and the header has {width}.{hint}")
         else:
             kept.append((row, cells[:width] + [""] * (width - len(cells))))

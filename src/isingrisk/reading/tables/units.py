@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 
 _CODES = (
     "usd eur gbp chf jpy cny rmb hkd sgd inr krw twd thb idr myr aud nzd cad mxn brl ars clp sek nok dkk isk pln czk "
@@ -24,7 +25,8 @@ _SCALE_WORDS = {
 _SCALES = {word: power for power, words in _SCALE_WORDS.items() for word in words.split()}
 _GLUED = re.compile(rf"(t|b|{'|'.join(_SCALES)})?({'|'.join(_CODES.split())})(b|{'|'.join(_SCALES)})?")  # TEUR, EURbn
 _IN_FIGURES = re.compile(r"(?<![\d.,])(?:x ?)?(?:1[,.' ]?)?000(?P<again>[,.' ]?000)?s?(?![\d,.]*\d)")  # '000, x1,000
-_FILLERS = {"in", "of"}
+_DOLLARS = {"u": "usd", "h": "hkd", "n": "nzd", "a": "aud", "c": "cad", "s": "sgd"}
+_FILLERS = {"in", "of", "en", "de", "d"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Unit:
 def words(text: str) -> list[str]:
     """In lower case, from 'LenderID', 'lender_id' or 'CET1Ratio'. A currency sign and % are words too."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z])", " ", text).casefold().replace("&", " and ")
-    text = re.sub(r"\bus ?(\$|dollars?)", " usd ", text)
+    text = re.sub(r"\b(us|hk|nz|au?|ca?|sg?) ?(\$|dollars?)", lambda match: f" {_DOLLARS[match[1][0]]} ", text)
     text = re.sub(r"\bt ?€", " k € ", text)
     text = re.sub(r"(?<=[$€£¥₹(\[])b\b|(?<=[$€£] )b\b|(?<=usd |eur |gbp )b\b", " bn ", text)
     text = _IN_FIGURES.sub(lambda match: " mn " if match["again"] else " k ", text)
@@ -95,13 +97,15 @@ def is_unit(text: str) -> bool:
 
 
 def unit_in_titles(titles: Iterable[str]) -> Unit:
-    """From 'in EUR millions' or '(€ bn)', and not from 'assets above EUR 30 billion'."""
+    """From 'in millions', '(€)' or 'EUR bn', and not from 'assets above EUR 30 billion'."""
     stated = set()
     for title in titles:
         for phrase in re.split(r"(?i)\bin |[(\[:]|,(?!\d)", title):
             found = words(phrase)
             opening = found[: next((at for at, word in enumerate(found) if not is_unit_word(word)), len(found))]
             stated.add(_combined(opening))
+        runs = (_combined(run) for is_unit, run in groupby(words(title), is_unit_word) if is_unit)
+        stated |= {unit for unit in runs if unit.currency and unit.power}
     stated -= {Unit()}
     return stated.pop() if len(stated) == 1 else Unit()
 

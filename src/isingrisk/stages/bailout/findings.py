@@ -65,7 +65,7 @@ def _plan(found: BailoutSummary) -> str:
         before = "" if found.objective_before is None else f"from {money(found.objective_before)} "
         after = found.assumptions.money(found.objective)
         effect = f"The value lost goes {before}to {after}. {effect[:-1]}, though they are not the aim."
-    if found.shortfall is not None:
+    if found.shortfall:
         effect += f" The rescued are short of {found.assumptions.money(found.shortfall)} of capital in all."
     return (
         f"{start(found)}, the best plan found to lower {aim} with a budget of {budget} is to rescue "
@@ -100,12 +100,13 @@ def _methods(found: BailoutSummary) -> list[Finding]:
         return []
     origin = f"The plan came from the method “{found.method}”, and was checked by replaying the cascade with it."
     said = [Finding(topics.PLAN, origin, figure=stem) for stem in ("fig3_bailout", "rescues")]
+    lacks = found.assumptions.channels.fire_sales_left_out_by("This QUBO")
     for key, name in _QUBOS.items():
         if key in found.qubos and found.solver:
             qubo = found.qubos[key]
             outcome = f"gave a plan that leaves {_amount(found, qubo.objective)}" if qubo else "gave no usable plan"
             best = f"The best plan leaves {_amount(found, found.objective)}."
-            said.append(Finding(topics.METHODS, f"{name}, by {SOLVERS[found.solver].title}, {outcome}. {best}"))
+            said.append(Finding(topics.METHODS, f"{name}, by {SOLVERS[found.solver].title}, {outcome}. {best}{lacks}"))
     return said
 
 

@@ -1,16 +1,17 @@
 """The best plan of all methods, replayed, with its bound."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from msgspec.structs import asdict
 
 from isingrisk.contagion.contagion import Contagion
+from isingrisk.contagion.fire_sales import FireSaleModel
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import check_effort
-from isingrisk.stages.bailout import milp, replay_search, search
+from isingrisk.stages.bailout import fire_sale_search, milp, replay_search, search
 from isingrisk.stages.bailout.branching import branch_and_bound
 from isingrisk.stages.bailout.problem import Problem, bailout_problem
 from isingrisk.stages.bailout.settings import Goal
@@ -128,6 +129,9 @@ def best_plan(
     if problem.model.additive:
         plans = {"greedy": search.greedy(problem), **offered}
         bound = _search_further(problem, plans, effort, proof_effort or effort, seed, threads)
+    elif isinstance(problem.model, FireSaleModel):
+        plans = {"greedy": replay_search.greedy(problem), **offered}
+        bound = _search_with_fire_sales(problem, problem.model, plans, effort, proof_effort or effort, seed, threads)
     else:
         plans = {"greedy": replay_search.greedy(problem), **offered}
         plans["branch and bound"], bound = replay_search.branch_and_bound(problem, _winner(problem, plans)[1], effort)
@@ -170,6 +174,32 @@ def _search_further(
     return max(bound, least)
 
 
+def _search_with_fire_sales(
+    problem: Problem,
+    model: FireSaleModel,
+    plans: dict[str, np.ndarray],
+    effort: float,
+    proof_effort: float,
+    seed: int,
+    threads: int,
+) -> float:
+    """As `_search_further`. If the enumeration does not finish, the bound holds prices at falls that no plan avoids."""
+    if problem.score(plans["greedy"]) <= problem.unavoidable:
+        return problem.unavoidable
+    highest = replace(problem, model=model.at_prices(model.settled(model.is_trigger, spread=True).falls))
+    plans["greedy at fixed prices"] = search.greedy(highest)
+    plans["rescue annealer"] = fire_sale_search.anneal(problem, model, _winner(problem, plans)[1], seed, effort)
+    plans["branch and bound"], is_complete = fire_sale_search.branch_and_bound(
+        problem, model, _winner(problem, plans)[1], effort
+    )
+    if is_complete:
+        return problem.score(plans["branch and bound"])
+    lowest = replace(problem, model=model.at_prices(fire_sale_search.unavoidable_falls(problem, model)))
+    relaxed = best_plan(lowest, plans, effort, seed, threads, proof_effort)
+    plans["best at fixed prices"] = relaxed.is_rescued
+    return relaxed.lower_bound
+
+
 def _winner(problem: Problem, plans: Mapping[str, np.ndarray]) -> tuple[str, np.ndarray]:
     """A tie goes to the cheaper plan, then to the earlier method."""
     scores = {name: problem.score(plan) for name, plan in plans.items() if problem.allows(plan)}
@@ -186,13 +216,13 @@ def _states(problem: Problem, rescued: np.ndarray) -> pd.DataFrame:
     after = model.fails(rescued)
     cases = {"seed": model.is_trigger, "failed": after, "rescued": rescued, "protected": before}
     money = {}
-    if accounts := network.loss_columns(problem.contagion.scenario, model.losses.of(after)):
+    if accounts := network.loss_columns(problem.contagion.scenario, after, model.loss(after, rescued)):
         loss = accounts["shock_loss"] + accounts["contagion_loss"]
         money = {
             "capital": accounts["capital"],
-            "loss_before": accounts["shock_loss"] + model.losses.of(before),
+            "loss_before": accounts["shock_loss"] + model.loss(before),
             "loss": loss,
-            "shortfall": np.where(rescued, loss - accounts["capital"], np.nan),
+            "shortfall": np.where(rescued, np.maximum(loss - accounts["capital"], 0), np.nan),
         }
     return network.table(
         state=np.select(list(cases.values()), list(cases), "unaffected"),

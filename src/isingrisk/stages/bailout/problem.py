@@ -81,7 +81,7 @@ class Problem:
     def trimmed(self, rescued: np.ndarray) -> np.ndarray:
         """The plan without the rescues that change nothing. The costliest are tried first."""
         score = self.score(rescued)
-        kept = rescued & self.plan_of(self.at_risk)
+        kept = rescued & self.plan_of(self.model.worth_rescuing)
         for i in sorted(np.flatnonzero(kept), key=lambda i: -self.cost[i]):
             kept[i] = False
             if self.score(kept) > score:

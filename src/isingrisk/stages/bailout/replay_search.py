@@ -20,7 +20,8 @@ def greedy(problem: Problem) -> np.ndarray:
     rescued = problem.plan_of([])
     while True:
         fails = model.fails(rescued)
-        candidates = np.flatnonzero(fails & ~model.is_trigger & (cost <= problem.spendable - cost[rescued].sum()))
+        affordable = ~rescued & (cost <= problem.spendable - cost[rescued].sum())
+        candidates = model.worth_rescuing[affordable[model.worth_rescuing]]
         gain = np.zeros(len(cost))
         for chosen in in_blocks(candidates):
             plans = rescued | (chosen[:, None] == np.arange(len(cost)))
@@ -35,7 +36,7 @@ def branch_and_bound(problem: Problem, start: np.ndarray, effort: float) -> tupl
 
     A node is a plan, and the position in `order` from which it may be extended. Rescuing all from there bounds it.
     """
-    order = problem.at_risk[~problem.model.is_trigger[problem.at_risk]]
+    order = problem.model.worth_rescuing
     best, least = start, problem.score(start)
     nodes = [(problem.plan_of([]), 0)]
     for _ in range(int(effort * _WORK / (len(start) + _OVERHEAD))):

@@ -14,7 +14,9 @@ _HATCHES = {"seed": "", "rescued": "", "failed": "////", "protected": "...."}
 def figure(files: ResultFiles) -> Figure:
     table = files.table("bailout.csv")
     summary = read_summary(files)
-    at_risk = table[table.failed_before].assign(order=table.state.map(list(style.STATES).index))
+    at_risk = table[table.failed_before | (table.state == "rescued")].assign(
+        order=table.state.map(list(style.STATES).index)
+    )
     at_risk["before"] = rows.share_of(at_risk.loss_before, at_risk.capital)
     at_risk["after"] = rows.share_of(at_risk.loss, at_risk.capital)
     at_risk["helped"] = at_risk.state.isin(["seed", "rescued"])
@@ -38,7 +40,7 @@ def figure(files: ResultFiles) -> Figure:
     rows.capital_axis(ax, top.before.max(), "loss under the plan, as a share of the bank's capital")
     rows.name_rows(ax, top.institution)
     remarks = [
-        f"rescued; short of {summary.assumptions.money(bank.shortfall)}" if bank.state == "rescued" else bank.state
+        f"rescued; short of {summary.assumptions.money(bank.shortfall)}" if bank.shortfall > 0 else bank.state
         for bank in top.itertuples()
     ]
     rows.remark_rows(ax, remarks)

@@ -38,6 +38,9 @@ def compute(analysis: Analysis) -> Outputs:
             failed_at_once=int(contagion.model.fundamental_defaults.sum()),
             by_shock=float(table.shock_loss.sum()),
             by_contagion=float(table.contagion_loss.sum()),
+            by_funding=float(table.funding_loss.sum()),
+            by_fire_sales=float(table.fire_sale_loss.sum()),
+            by_credit=float(table.credit_loss.sum()),
         )
         summary = replace(summary, losses=losses)
     if (reads := analysis.reads(["cascade"]).get("cascade")) is None:

@@ -17,7 +17,7 @@ def run_cascade(contagion: Contagion) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        `failed` and `wave` for each institution. For banks also `capital`, `shock_loss` and `contagion_loss`.
+        `failed` and `wave` for each institution. For banks also `capital`, and the losses by channel.
 
     References
     ----------
@@ -32,5 +32,5 @@ def run_cascade(contagion: Contagion) -> pd.DataFrame:
     ([True, True, False], [20.0, 0.0, 25.0])
     """
     network, waves = contagion.network, contagion.waves()
-    losses = network.loss_columns(contagion.scenario, contagion.model.losses.of(waves >= 0))
+    losses = network.loss_columns(contagion.scenario, waves >= 0, contagion.model.loss(waves >= 0))
     return network.table(failed=waves >= 0, wave=wave_column(waves), **losses)

@@ -7,9 +7,9 @@ from isingrisk.errors import some
 from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.catalogue import SOLVERS
 from isingrisk.stages import topics
-from isingrisk.stages.cascade.summary import AnnealedCascade, CascadeSummary, read_summary
+from isingrisk.stages.cascade.summary import AnnealedCascade, CascadeSummary, Losses, read_summary
 from isingrisk.stages.findings import Finding
-from isingrisk.wording import counted, fail, opening
+from isingrisk.wording import counted, fail, joined, money, opening, percent
 
 
 def start(found: CascadeSummary) -> str:
@@ -31,9 +31,28 @@ def _failures(found: CascadeSummary) -> str:
         )
     else:
         outcome = f"{found.failed:,} of {found.institutions:,} institutions fail, that one included"
-    amounts = {"to the shock": losses.by_shock, "on loans to failed banks": losses.by_contagion} if losses else {}
-    lost = " and ".join(f"{found.assumptions.money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0)
+    amounts = _by_cause(losses) if losses else {}
+    lost = joined([f"{found.assumptions.money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0])
     return f"{start(found)}, {outcome}." + (f" The banks lose {lost}." if lost else "")
+
+
+def _by_cause(losses: Losses) -> dict[str, float]:
+    return {
+        "to the shock": losses.by_shock,
+        "on loans to failed banks": losses.by_contagion if losses.by_credit is None else losses.by_credit,
+        "on withdrawn funding": losses.by_funding,
+        "in fire sales": losses.by_fire_sales,
+    }
+
+
+def _sales(found: CascadeSummary, table: pd.DataFrame) -> str:
+    if not table.sold.any():
+        return "No bank has to sell any marketable asset."
+    fallen = table[table.fall > 0].sort_values("fall", ascending=False, kind="stable")
+    falls = some((f"{row.asset} by {percent(row.fall)}" for row in fallen.itertuples()), 3)
+    held = found.assumptions.money(table.held.sum())
+    sold = f"Banks sell {money(table.sold.sum())} of their {held} of marketable assets."
+    return f"{sold} Beyond any shock, that lowers {falls}." if falls else sold
 
 
 def _annealed(found: CascadeSummary, annealed: AnnealedCascade) -> str:
@@ -45,6 +64,7 @@ def _annealed(found: CascadeSummary, annealed: AnnealedCascade) -> str:
     return (
         f"The cascade of {found.failed:,} is exact. Posed as a QUBO, {annealed.share_closure:.0%} of the samples from "
         f"{SOLVERS[annealed.solver].title} were {wanted}."
+        + found.assumptions.channels.fire_sales_left_out_by("This QUBO")
     )
 
 
@@ -90,8 +110,26 @@ def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     if when:
         eigenvalue = max(eigenvalue, table.eigenvalue.iloc[0])
         text += f", and {table.eigenvalue.iloc[0]:#.4g} among the banks that survive the shock itself"
+    lacks = found.assumptions.channels.fire_sales_left_out_by("DebtRank")
     crowded = " Above 1 any distress grows, so the scores crowd together and rank little." if eigenvalue > 1 else ""
-    return [Finding(topics.IMPORTANCE, f"{text}.{crowded}")]
+    return [Finding(topics.IMPORTANCE, f"{text}.{crowded}{lacks}")]
+
+
+def _indices(table: pd.DataFrame) -> list[Finding]:
+    if "contagion_index" not in table or not table.contagion_index.max() > 0:
+        return []
+    text = (
+        f"The failure of {_leaders(table, 'contagion_index')} destroys the largest share of the others' capital: "
+        f"{percent(table.contagion_index.max())}. The most vulnerable is {_leaders(table, 'vulnerability_index')}, "
+        f"which loses a mean of {percent(table.vulnerability_index.max())} of its capital when another fails."
+    )
+    return [Finding(topics.IMPORTANCE, text)]
+
+
+def no_indices(files: ResultFiles) -> str | None:
+    return (
+        None if _indices(files.table("ranking.csv")) else "No bank's failure adds to the loss of any other's capital."
+    )
 
 
 def no_losses(files: ResultFiles) -> str | None:
@@ -107,9 +145,11 @@ def findings(files: ResultFiles) -> list[Finding]:
     said = [Finding(topics.FAILURES, _failures(found), headline=True)]
     if not RULES[found.rule].follows_balance_sheets and found.overlap and found.overlap.is_poor:
         said.append(Finding(topics.CAUTION, found.overlap.caution(found.seed_institution), headline=True))
+    if "fire_sales.csv" in files and found.assumptions.channels.fire_sales:
+        said.append(Finding(topics.FAILURES, _sales(found, files.table("fire_sales.csv")), headline=True))
     if found.annealed:
         said.append(Finding(topics.METHODS, _annealed(found, found.annealed)))
     if "ranking.csv" in files:
         ranking = files.table("ranking.csv")
-        said += _importance(found, ranking) + _debtrank(found, ranking)
+        said += _importance(found, ranking) + _indices(ranking) + _debtrank(found, ranking)
     return said

@@ -1,16 +1,25 @@
 """The cascade stage, as the workflow and the report see it."""
 
+from isingrisk.network.base import BaseNetwork
 from isingrisk.stages import topics
 from isingrisk.stages.cascade.findings import findings
 from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Stage, StageWork
+from isingrisk.stages.settings import Settings
+
+
+def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
+    return StageWork(
+        problems=("cascade",), tables=("fire_sales.csv",) if network.assumptions.channels.fire_sales else ()
+    )
+
 
 CASCADE = Stage(
     name="cascade",
-    plan=lambda network, settings: StageWork(problems=("cascade",)),
+    plan=_plan,
     anneal="isingrisk.stages.cascade.qubo:anneal",
-    steps=(RANKING, "isingrisk.stages.cascade.compute:compute"),
+    steps=(RANKING, "isingrisk.stages.cascade.compute:compute", "isingrisk.stages.cascade.sales:compute"),
     tables=("cascade.csv",),
-    other_files=("ranking.csv",),
+    other_files=("ranking.csv", "fire_sales.csv"),
     findings=findings,
     drawings=(
         Drawing(
@@ -27,13 +36,25 @@ CASCADE = Stage(
             topics={"losses": topics.FAILURES},
             empty="isingrisk.stages.cascade.findings:no_losses",
         ),
+        Drawing(
+            name="indices",
+            kind="banks",
+            reads=("ranking.csv", "cascade.json"),
+            figures={"indices": "isingrisk.stages.cascade.indices_figure:figure"},
+            topics={"indices": topics.IMPORTANCE},
+            empty="isingrisk.stages.cascade.findings:no_indices",
+        ),
     ),
     columns=(
         Column("failed", "Fails", "without a rescue", leading=True),
         Column("wave", "Wave", "in which it fails, from 0", leading=True),
-        Column("capital", "Capital", "equity above its threshold, before the shock"),
+        Column("capital", "Capital", "equity above its minimum, before the shock"),
         Column("shock_loss", "Shock loss", "what the shock costs it"),
-        Column("contagion_loss", "Contagion loss", "what it loses on loans to failed banks"),
+        Column("contagion_loss", "Contagion loss", "what other banks' failures and sales cost it"),
+        Column("funding_loss", "Funding loss", "the part of that from lenders' failures", unless_zero=True),
+        Column("fire_sale_loss", "Fire-sale loss", "the part of that from falling prices", unless_zero=True),
+        Column("capital_ratio_before", "Capital ratio", "equity over risk-weighted assets, before the shock"),
+        Column("capital_ratio_after", "Ratio after", "the same after the shock and the cascade"),
     ),
     inherits=SOLVING_KEYS,
 )

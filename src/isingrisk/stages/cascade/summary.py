@@ -19,6 +19,9 @@ class Losses(Struct, frozen=True, kw_only=True):
     failed_at_once: int  # without the seed institution
     by_shock: float
     by_contagion: float
+    by_funding: float = 0.0  # these three are parts of `by_contagion`
+    by_fire_sales: float = 0.0
+    by_credit: float | None = None  # None in earlier results, where it is all
 
 
 class CascadeSummary(Struct, frozen=True, kw_only=True):

@@ -22,7 +22,8 @@ def figure(files: ResultFiles) -> Figure:
     drawn = rows.row_figure(
         len(top),
         f"{clearing_model(summary.clearing)}: {len(summary.failed_names):,} of {len(table):,} banks cannot pay in full",
-        f"{opening(summary.assumptions.after_shock)}.{rows.shown(len(top), len(table), 'that lose most')}",
+        f"{opening(summary.assumptions.after_shock)}.{rows.shown(len(top), len(table), 'that lose most')}"
+        + summary.assumptions.channels.left_out_by("Clearing"),
     )
     ax = drawn.subplots()
     rows.loss_bars(ax, top.by_shock.to_numpy(), top.before_costs.to_numpy(), "loss on loans to banks in default")

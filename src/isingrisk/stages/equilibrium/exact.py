@@ -22,7 +22,7 @@ def solve_equilibrium(network: BaseNetwork, *, alpha: float = 1.0, beta: float =
     """Find what each institution is worth after the shock, with nobody made to fail first.
 
     For holdings, the values are market values in the best and the worst equilibrium. For banks they are equity, under
-    the greatest clearing vector.
+    the greatest clearing vector. Clearing leaves out any [further channels](banks.md#further-channels).
 
     Parameters
     ----------

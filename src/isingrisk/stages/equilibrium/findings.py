@@ -77,8 +77,9 @@ def no_losses(files: ResultFiles) -> str | None:
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
     if found.clearing:
+        lacks = found.assumptions.channels.left_out_by("Clearing")
         return [
-            Finding(topics.EQUILIBRIUM, _clearing(found, found.clearing), headline=True),
+            Finding(topics.EQUILIBRIUM, _clearing(found, found.clearing) + lacks, headline=True),
             Finding(topics.EQUILIBRIUM, _WHICH_TO_USE),
         ]
     methods = [Finding(topics.METHODS, text) for text in _methods(found)]

@@ -12,8 +12,9 @@ NOISE = 4  # standard errors, which chance alone all but never exceeds
 
 def subtitle(summary: SusceptibilitySummary) -> str:
     warning = "" if summary.converged else " Its chains have NOT CONVERGED."
+    lacks = summary.assumptions.channels.fire_sales_left_out_by("Like DebtRank, it")
     start = opening(conditions(summary.rule, summary.assumptions))
-    return f"{start}. The response is taken at λ = {summary.strength:g}.{warning}"
+    return f"{start}. The response is taken at λ = {summary.strength:g}.{lacks}{warning}"
 
 
 def nobody_matters(files: ResultFiles) -> str | None:

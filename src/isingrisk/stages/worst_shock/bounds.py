@@ -4,6 +4,7 @@ import numpy as np
 
 from isingrisk.stages.worst_shock import kernels, milp
 from isingrisk.stages.worst_shock.boxes import search_boxes
+from isingrisk.stages.worst_shock.fire_sales import FireSaleSearch
 from isingrisk.stages.worst_shock.search import Search
 
 _FEW_ASSETS = 8  # for the spatial branch and bound, whose boxes multiply with each further asset
@@ -22,6 +23,12 @@ def may_fail(search: Search, size: float) -> np.ndarray:
 def most_failures(search: Search, size: float, effort: float) -> int:
     """It counts only those that are solvent without a shock. Any shock that a method finds is offered to `search`."""
     problem = search.problem
+    if isinstance(search, FireSaleSearch):
+        relaxed = search.pessimistic(size)
+        more = int(relaxed.problem.failed_anyway.sum() - problem.failed_anyway.sum())
+        most = more + (most_failures(relaxed, size, effort) if len(relaxed.problem.solvent) else 0)
+        search.take_shocks_of(relaxed, size)
+        return most
     if not problem.unshocked.additive:  # no shock does more than that in which every asset falls as far as it can
         return int(problem.replay(problem.limits_within(size)) - problem.failed_anyway.sum())
     members = may_fail(search, size)

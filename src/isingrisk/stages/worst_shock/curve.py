@@ -8,6 +8,7 @@ import pandas as pd
 
 from isingrisk.stages.worst_shock import kernels
 from isingrisk.stages.worst_shock.bounds import may_fail, most_failures
+from isingrisk.stages.worst_shock.fire_sales import FireSaleSearch
 from isingrisk.stages.worst_shock.problem import ReverseStressProblem
 from isingrisk.stages.worst_shock.search import Search
 from isingrisk.stages.worst_shock.summary import Milestone
@@ -63,13 +64,17 @@ def shock_curve(search: Search, size: float, most: int, effort: float) -> Curve:
     """`most` is the bound at the given `size`, among the solvent. Every count of failures in the table is replayed."""
     problem, effort = search.problem, _SHARE_OF_EFFORT * effort
     anyway, largest = int(problem.failed_anyway.sum()), float(problem.shares @ problem.limits)
+    is_additive = problem.unshocked.additive
     wanted, first = _wanted(problem), _first_failure(problem)
+    if not is_additive and first < largest:  # the closed form is then only a place to start
+        search.tightened(search.anneal(first / _CHEAPER_BY[-1], effort, 1))
     even = {name: _even_size(search, count, largest) for name, count in wanted.items()}
     for name, count in wanted.items():
-        for share in _CHEAPER_BY if count > 1 and even[name] else ():
+        for share in _CHEAPER_BY if (count > 1 or not is_additive) and even[name] else ():
             search.anneal(share * _smallest(search, count), effort, count)
 
     reached = [_smallest(search, count) for name, count in wanted.items() if even[name]]
+    first = first if is_additive else _smallest(search, 1)  # the closed form is for losses that add up
     top = max([*reached, min(size, largest)]) or largest
     sizes = np.geomspace(max(min(first, top / 2), top / 1000), top, _POINTS) if top else np.zeros(0)
     bounds = {0.0: 0, size: most}
@@ -82,13 +87,15 @@ def shock_curve(search: Search, size: float, most: int, effort: float) -> Curve:
     table["upper_bound"] = anyway + table["size"].map(bounds)[::-1].cummin()  # a bound holds for any smaller size
     table["even_failed"] = problem.replay(np.array([problem.even(point) for point in table["size"]]))
     milestones = []
-    for name, count in wanted.items() if problem.unshocked.additive else ():  # the search's counts are then exact
+    for name, count in wanted.items():
+        if not is_additive and not (even[name] and isinstance(search, FireSaleSearch)):
+            continue  # the search's counts are not exact, or it is unknown whether any shock would do
         too_small = table["size"][table.upper_bound < anyway + count].max()
         milestone = Milestone(
             name=name,
             failed=anyway + count,
-            size=(first if count == 1 else _smallest(search, count)) if even[name] else None,
-            lower_bound=min(max(first, too_small), largest),
+            size=(first if count == 1 and is_additive else _smallest(search, count)) if even[name] else None,
+            lower_bound=min(max(first if is_additive else 0, too_small), largest),
             even_size=even[name],
         )
         milestones.append(milestone)

@@ -41,7 +41,7 @@ def _milestone(milestone: Milestone, anyway: int) -> str:
     who = "one more" if milestone.name == "one" and anyway else milestone.name
     if milestone.size is None:
         return f"no shock makes {who} fail"
-    if milestone.name == "one":
+    if milestone.name == "one" and milestone.lower_bound >= milestone.size:
         return f"to make {who} fail takes just over {percent(milestone.size)} of the assets"
     if percent(milestone.lower_bound) == percent(milestone.size):
         return f"to make {who} fail takes {percent(milestone.size)}"

@@ -120,6 +120,11 @@ def aimed_at(arrays: Arrays, i: int, remaining: np.ndarray, room: np.ndarray, ex
 
 
 @kernel
+def most_losses(arrays: Arrays, size: float, room: np.ndarray) -> np.ndarray:
+    return np.array([most_loss(arrays, i, size, room) for i in range(len(arrays.buffer))], np.float64)
+
+
+@kernel
 def may_fail(arrays: Arrays, size: float, room: np.ndarray) -> np.ndarray:
     """Those that fail if each meets its own worst shock. No other can fail under any one shock."""
     remaining = arrays.buffer.copy()

@@ -1,6 +1,6 @@
 """A heuristic for the worst shock: a greedy choice of institutions to target, and simulated annealing over it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import highspy
@@ -29,16 +29,11 @@ _HOT_PER = 50  # the initial temperature rises by 1 per this many failures
 
 @dataclass(frozen=True)
 class Shock:
-    """`remaining` is what is left of each buffer (∞ if failed), and `needs` the direct loss that each failure takes."""
-
     falls: np.ndarray
     size: float
-    remaining: np.ndarray
-    needs: np.ndarray
-
-    @property
-    def failed(self) -> int:
-        return int(np.isinf(self.remaining).sum())
+    failed: int  # beyond those that fail without a shock
+    remaining: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of each buffer, and ∞ for the failed
+    needs: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the direct loss that each failure takes
 
 
 class Search:
@@ -55,7 +50,12 @@ class Search:
 
     def shock(self, falls: np.ndarray) -> Shock:
         falls = np.clip(falls, 0, self.problem.limits)
-        found = Shock(falls, float(self.problem.shares @ falls), *kernels.in_order(self._arrays, falls))
+        remaining, needs = kernels.in_order(self._arrays, falls)
+        return self._keep(
+            Shock(falls, float(self.problem.shares @ falls), int(np.isinf(remaining).sum()), remaining, needs)
+        )
+
+    def _keep(self, found: Shock) -> Shock:
         if found.failed not in self.cheapest or found.size < self.cheapest[found.failed].size:
             self.cheapest[found.failed] = found
         return found
@@ -75,9 +75,13 @@ class Search:
         """The same falls in proportion, at just the given size as far as their limits allow."""
         used = self.problem.shares @ falls
         falls = np.minimum(falls * (size / used if used else 1), self.problem.limits)
+        return self.shock(self._within(falls, size))
+
+    def _within(self, falls: np.ndarray, size: float) -> np.ndarray:
+        """For falls that exceed the size only by rounding."""
         while self.problem.shares @ falls > size:
             falls = falls - rounding(falls)
-        return self.shock(falls)
+        return falls
 
     def best_within(self, size: float) -> Shock:
         return self.cheapest[max(count for count, shock in self.cheapest.items() if shock.size <= size)]

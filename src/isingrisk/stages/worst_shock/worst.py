@@ -11,6 +11,7 @@ from isingrisk.errors import check_effort
 from isingrisk.network.base import BaseNetwork
 from isingrisk.stages.worst_shock.bounds import may_fail, most_failures
 from isingrisk.stages.worst_shock.curve import shock_curve
+from isingrisk.stages.worst_shock.fire_sales import FireSaleSearch
 from isingrisk.stages.worst_shock.problem import ReverseStressProblem, reverse_stress_problem
 from isingrisk.stages.worst_shock.search import Search
 from isingrisk.stages.worst_shock.settings import ShockSettings
@@ -107,7 +108,7 @@ def worst_shock_for(network: BaseNetwork, settings: ShockSettings) -> WorstShock
     size, effort = settings.size or 0.0, settings.effort
     check_effort(effort)
     problem = reverse_stress_problem(network, settings)
-    search = Search(problem, settings.seed)
+    search = (FireSaleSearch if network.assumptions.channels.fire_sales else Search)(problem, settings.seed)
     most = 0
     if size:
         search.anneal(size, effort, len(may_fail(search, size)))
@@ -147,7 +148,11 @@ def _printable(problem: ReverseStressProblem, falls: np.ndarray, size: float) ->
 def _outcomes(problem: ReverseStressProblem, falls: np.ndarray) -> pd.DataFrame:
     model = problem.model(falls)
     waves = model.waves()
-    causes = {"no shock": problem.failed_anyway, "shock": model.fundamental_defaults, "contagion": waves >= 0}
+    causes = {
+        "no shock": problem.failed_anyway & (waves >= 0),
+        "shock": model.fundamental_defaults,
+        "contagion": waves >= 0,
+    }
     return problem.network.table(
         failed=waves >= 0,
         wave=wave_column(waves),

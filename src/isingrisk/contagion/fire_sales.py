@@ -1,0 +1,84 @@
+"""The threshold model with fire sales, in which losses no longer add up.
+
+Failed banks sell all their marketable assets, and others what brings their leverage back to its limit. Prices fall,
+and every holder loses. A rescued bank neither fails nor sells.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from isingrisk.contagion.fire_sale_kernel import State, System, new_state, settle_one
+from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.errors import InputError
+from isingrisk.network.channels import Sellers
+from isingrisk.network.losses import SparseLosses
+
+
+@dataclass(frozen=True)
+class FireSaleModel(ThresholdModel):
+    """`losses` are those that do add up. There is one of `systems` for each scenario."""
+
+    systems: tuple[System, ...] = ()
+
+    def settled(self, fails: np.ndarray, rescued: np.ndarray | None = None, spread: bool = False) -> State:
+        """Sales and prices in equilibrium with these failures, or with `spread` at the end of their cascade."""
+        rescued = np.zeros(self.size, bool) if rescued is None else np.asarray(rescued, bool)
+        shape = np.broadcast_shapes(fails.shape, rescued.shape, self.buffer.shape)
+        rows = (np.broadcast_to(mask, shape).reshape(-1, self.size) for mask in (fails, rescued))
+        states = []
+        for number, (failed, spared) in enumerate(zip(*rows)):
+            system = self.systems[number % len(self.systems)]
+            states.append(new_state(system))
+            states[-1].fails[:] = failed
+            settle_one(system, states[-1], spared.copy(), spread)
+        blank = new_state(self.systems[0])
+        stacked = (np.array([state[at] for state in states], part.dtype) for at, part in enumerate(blank))
+        return State(*(parts.reshape(*shape[:-1], len(part)) for parts, part in zip(stacked, blank)))
+
+    def fire_sale_loss(self, falls: np.ndarray) -> np.ndarray:
+        holdings = np.array([system.holdings for system in self.systems])
+        return ((holdings if self.buffer.ndim > 1 else holdings[0]) * falls[..., None, :]).sum(axis=-1)
+
+    def loss(self, fails: np.ndarray, rescued: np.ndarray | None = None) -> np.ndarray:
+        state = self.settled(fails, rescued)
+        return state.direct_loss + self.fire_sale_loss(state.falls)
+
+    def fails(self, rescued: np.ndarray | None = None) -> np.ndarray:
+        return self.settled(self.is_trigger, rescued, spread=True).fails
+
+    def continued(self, fails: np.ndarray, rescued: np.ndarray) -> np.ndarray:
+        return self.settled(fails, rescued, spread=True).fails
+
+    def at_prices(self, falls: np.ndarray) -> ThresholdModel:
+        """The additive model in which prices are held at these falls."""
+        buffer = self.buffer - self.fire_sale_loss(falls)
+        return ThresholdModel(self.losses, buffer, self.trigger, self.shock_first, self.tolerance)
+
+    def single_default_links(self) -> sparse.csr_array:
+        """Without fire sales, which no link between two banks can express."""
+        return self.at_prices(np.zeros(len(self.systems[0].impact))).single_default_links()
+
+    @cached_property
+    def worth_rescuing(self) -> np.ndarray:  # type: ignore[override]
+        """Also those that survive but sell."""
+        state = self.settled(self.is_trigger, spread=True)
+        sells = (state.sold > 0) & self.systems[0].holdings.any(axis=1)
+        return np.flatnonzero((state.fails | sells) & ~self.is_trigger)
+
+
+def with_fire_sales(model: ThresholdModel, scenarios: list[tuple[ThresholdModel, Sellers]]) -> FireSaleModel:
+    """`scenarios` has each scenario of `model` by itself."""
+    systems = []
+    for one, sellers in scenarios:
+        if not (one.additive and isinstance(one.losses, SparseLosses)):
+            raise InputError("fire_sales need a rule whose other losses add up.")
+        direct = one.losses.by_source
+        systems.append(
+            System(direct.indptr.astype(np.int32), direct.indices.astype(np.int32), direct.data, one.buffer, *sellers)
+        )
+    return FireSaleModel(
+        model.losses, model.buffer, model.trigger, model.shock_first, model.tolerance, False, tuple(systems)
+    )

@@ -1,0 +1,1 @@
+"""How much the failures rest on the assumptions: each channel off in turn, and each parameter varied."""

@@ -1,0 +1,33 @@
+"""sensitivity.json."""
+
+from msgspec import Struct, field
+
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
+
+
+class Jump(Struct, frozen=True, kw_only=True):
+    """The failures are `before` at the value `below`, and `after` at the value `at`, which is just above it."""
+
+    below: float
+    at: float
+    before: int
+    after: int
+
+
+class Varied(Struct, frozen=True, kw_only=True):
+    given: float
+    jump: Jump | None  # the largest; None if the failures never change
+    jump_with_plan: Jump | None
+
+
+class SensitivitySummary(Struct, frozen=True, kw_only=True):
+    rule: str
+    seed_institution: str | None
+    rescued: tuple[str, ...]  # the bailout's plan, which is kept as it is
+    parameters: dict[str, Varied]
+    assumptions: Assumptions = field(name="premises")
+
+
+def read_summary(files: ResultFiles) -> SensitivitySummary:
+    return files.record("sensitivity.json", SensitivitySummary)

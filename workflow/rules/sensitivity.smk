@@ -1,0 +1,22 @@
+rule vary_assumptions:
+    input:
+        **GRAPH,
+        earlier=earlier_summaries("sensitivity"),
+    output:
+        curves="results/{network}/sensitivity.csv",
+        channels="results/{network}/channels.csv",
+        summary="results/{network}/sensitivity.json",
+    log:
+        "logs/{network}/vary_assumptions.log",
+    wildcard_constraints:
+        network=of_kind("banks"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=megabytes(200),
+        runtime=minutes(10, 5),
+    params:
+        **calls("step", "isingrisk.stages.sensitivity.compute:compute"),
+        settings=uses(),
+    script:
+        "../../scripts/step.py"
