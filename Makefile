@@ -46,6 +46,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/annealers.py $(GSET)
 	$(BIN)/python benchmarks/formulations.py $(CASES)
 	$(BIN)/python benchmarks/shocks.py $(EBA)
+	$(BIN)/python benchmarks/channels.py $(EBA)
 	$(BIN)/python benchmarks/scale.py
 
 reference: $(READY)

@@ -10,8 +10,7 @@ from isingrisk.result_files import ResultFiles
 from isingrisk.stages.cascade.summary import read_summary
 from isingrisk.wording import counted, opening
 
-_MOST_NAMED = 14
-_LABEL_WIDTH, _LABEL_HEIGHT = 0.24, 0.035  # of the axes. A name is left out where it would cover another
+_MOST_NAMED = 20  # those furthest along either axis
 
 
 def figure(files: ResultFiles) -> Figure:
@@ -20,28 +19,18 @@ def figure(files: ResultFiles) -> Figure:
     absent = len(everyone) - len(table)
     detail = f"{opening(conditions(summary.rule, summary.assumptions))}, with each bank failing first in turn."
     detail += f" Not shown: {counted(absent, 'bank')} with no capital left." if absent else ""
-    drawn = style.new_figure(9, 6.5, "Who causes losses, and who suffers them", detail)
+    drawn = style.new_figure(11, 6.5, "Who causes losses, and who suffers them", detail)
     ax = drawn.subplots()
-    ax.scatter(table.vulnerability_index, table.contagion_index, 26, style.BLUE, alpha=0.7, lw=0, clip_on=False)
     ends = 1.08 * table[["vulnerability_index", "contagion_index"]].max().to_numpy()
-    places = table[["vulnerability_index", "contagion_index"]].to_numpy() / ends
-    named: list[np.ndarray] = []
-    for at in np.argsort(-places.max(axis=1), kind="stable"):
-        leftward = places[at, 0] > 1 - _LABEL_WIDTH
-        centre = places[at] + [_LABEL_WIDTH / (-2 if leftward else 2), 0]
-        if len(named) < _MOST_NAMED and all(
-            (np.abs(centre - other) > (_LABEL_WIDTH, _LABEL_HEIGHT)).any() for other in named
-        ):
-            named.append(centre)
-            name, offset = style.short(table.institution.iloc[at], 30), (-5 if leftward else 5, 3)
-            ax.annotate(
-                name,
-                places[at] * ends,
-                offset,
-                textcoords="offset points",
-                ha="right" if leftward else "left",
-                fontsize=8,
-            )
+    places = table[["vulnerability_index", "contagion_index"]].to_numpy()
+    named = np.argsort(-(places / ends).max(axis=1), kind="stable")[:_MOST_NAMED]
+    named = named[np.argsort(-places[named, 1], kind="stable")]
+    ax.scatter(*np.delete(places, named, axis=0).T, 18, style.GREY, lw=0, clip_on=False)
+    ax.scatter(*places[named].T, 26, style.BLUE, lw=0, clip_on=False)
+    for number, at in enumerate(named, 1):
+        ax.annotate(str(number), places[at], (3, 3), textcoords="offset points", fontsize=8)
+    key = "\n".join(f"{number}  {style.short(table.institution.iloc[at], 40)}" for number, at in enumerate(named, 1))
+    ax.annotate(key, (1.02, 1), xycoords="axes fraction", va="top", fontsize=8, linespacing=1.7)
     ax.set(
         xlim=(0, ends[0]), xlabel="vulnerability index: the mean share of its capital that another's failure destroys"
     )

@@ -39,11 +39,11 @@ def _curve(ax: Axes, curve: pd.DataFrame, columns: list[str], parameter: str, su
     for column, jump in zip(columns, (varied.jump, varied.jump_with_plan)):
         label, colour, dashes = _LOOKS[column]
         ax.step(curve.value, curve[column], dashes, where="post", color=colour, label=label, clip_on=False)
-        if jump:
+        if jump and jump.after - jump.before > 1:
             leftward = jump.at > 0.15 * curve.value.max()
-            height = jump.after if column == "failed" else (jump.before + jump.after) / 2
+            height = (jump.before + jump.after) / 2 if leftward else jump.before
             look: dict = {"color": colour, "ha": "right" if leftward else "left", "textcoords": "offset points"}
-            ax.annotate(value_of(parameter, jump.at), (jump.at, height), (-3 if leftward else 3, 3), **look)
+            ax.annotate(value_of(parameter, jump.at), (jump.at, height), (-4, 3) if leftward else (4, -9), **look)
     ax.axvline(varied.given, color=style.GREY, lw=1.2, zorder=0, label="the value assumed")
     ax.set(xlabel=PARAMETERS[parameter], ylabel="failures")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -31,6 +31,8 @@ def _worst(found: WorstShockSummary) -> str:
     parts += [f"{found.failed_at_once:,} at once", f"{found.failed_by_contagion or 'none'} by contagion"]
     falls = some((f"{name} by {percent(1 - by)}" for name, by in found.shock.items()), 3)
     proof = "No such shock causes more" if found.proven_optimal else f"None can cause more than {found.upper_bound:,}"
+    if found.failed < found.upper_bound == found.institutions:
+        proof = "It is not proven to be the worst"
     return (
         f"the worst shock found {shock} makes {found.failed:,} of {whole} fail ({', '.join(parts)}). It lowers "
         f"{falls}. {proof}, and an even one causes {found.even_failed or 'none'}."
