@@ -47,6 +47,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/formulations.py $(CASES)
 	$(BIN)/python benchmarks/shocks.py $(EBA)
 	$(BIN)/python benchmarks/channels.py $(EBA)
+	$(BIN)/python benchmarks/injection.py $(EBA)
 	$(BIN)/python benchmarks/scale.py
 
 reference: $(READY)

@@ -15,7 +15,7 @@ ensemble: # the `ensemble` target, for generated networks
 # What a network does not set comes from here.
 defaults:
   stages: null # null is all that apply, or list some of equilibrium, cascade, bailout, sensitivity and
-  # susceptibility. Draws and the worst shock run wherever their own keys ask for them
+  # susceptibility. Draws, the injection and the worst shock run wherever their own keys ask for them
   rule: null # null is capital for banks, and graph for holdings; value follows the balance sheets of holdings
   theta: 0.01 # j's failure brings i down where i holds more than this share of j, directly or through others
   seed_institution: null # who fails first; null is the one whose failure adds most others, or none for shocked banks
@@ -61,6 +61,14 @@ defaults:
     lambda: 50 # this and the next two belong to the paper's formulation
     seed_penalty: 500
     budget_penalty: 200
+
+  injection: # capital for banks. It runs with one of the first two
+    budget: null # a sum of money, for which it finds the fewest failures
+    max_failures: null # or a count, for which it finds the least sum
+    objective: failures # or lost_value, with a budget
+    exclude: [] # banks that get nothing, by name, pattern or tier
+    cap: null # the most that a bank may get; or by name and pattern
+    effort: 1 # scales the annealer's sweeps and the bounds' nodes
 
   worst_shock: # the reverse stress test, for any network with assets
     size: null # the loss allowed, as a share of the value of all assets; null leaves the stage out

@@ -167,6 +167,7 @@ def test_little_effort_gives_a_valid_bound_and_claims_no_proof():
 def test_a_truncated_milp_still_bounds_from_below(monkeypatch):
     monkeypatch.setattr(milp, "_MOST_LINKS", 2)
     problem = problem_of(random_contagion(8, 12), 1)
+    monkeypatch.setattr(type(problem), "presolved", property(lambda problem: problem.reduced))
     assert 1 < milp.solve(problem, problem.plan_of([]), 1)[1] < optimum(problem)
 
 

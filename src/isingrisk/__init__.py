@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from isingrisk.stages.draws.replay import Draws as Draws
     from isingrisk.stages.draws.replay import run_draws as run_draws
     from isingrisk.stages.equilibrium.exact import solve_equilibrium as solve_equilibrium
+    from isingrisk.stages.injection.plan import Injection as Injection
+    from isingrisk.stages.injection.plan import plan_injection as plan_injection
     from isingrisk.stages.susceptibility.estimate import Susceptibility as Susceptibility
     from isingrisk.stages.susceptibility.estimate import estimate_susceptibility as estimate_susceptibility
     from isingrisk.stages.worst_shock.worst import WorstShock as WorstShock
@@ -30,6 +32,7 @@ _HOMES = {
     "BankNetwork": "network.banks",
     "Contagion": "contagion.contagion",
     "Draws": "stages.draws.replay",
+    "Injection": "stages.injection.plan",
     "InputError": "errors",
     "Network": "network.holdings",
     "Susceptibility": "stages.susceptibility.estimate",
@@ -39,6 +42,7 @@ _HOMES = {
     "find_worst_shock": "stages.worst_shock.worst",
     "generate_network": "network.generate",
     "plan_bailout": "stages.bailout.plan",
+    "plan_injection": "stages.injection.plan",
     "rank_institutions": "contagion.importance",
     "read_banks": "reading.banks",
     "read_network": "reading.holdings",

@@ -97,6 +97,16 @@ properties:
           lambda: *positive
           seed_penalty: *positive
           budget_penalty: *positive
+      injection:
+        type: object
+        additionalProperties: false
+        properties:
+          budget: {type: [number, "null"], minimum: 0}
+          max_failures: {type: [integer, "null"], minimum: 0}
+          objective: {enum: [failures, lost_value]}
+          exclude: {type: array, items: {type: string}}
+          cap: {type: [number, object, "null"], minimum: 0, additionalProperties: *amount}
+          effort: *positive
       worst_shock:
         type: object
         additionalProperties: false

@@ -4,7 +4,7 @@ Failed banks sell all their marketable assets, and others what brings their leve
 and every holder loses. A rescued bank neither fails nor sells.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,11 @@ class FireSaleModel(ThresholdModel):
         stacked = (np.array([state[at] for state in states], part.dtype) for at, part in enumerate(blank))
         return State(*(parts.reshape(*shape[:-1], len(part)) for parts, part in zip(stacked, blank)))
 
+    def falls_for(self, supply: np.ndarray) -> np.ndarray:
+        """Of the prices, if so much of each asset is sold."""
+        system = self.systems[0]
+        return np.minimum(1, system.impact * np.where(system.is_square_root, np.sqrt(supply), supply))
+
     def fire_sale_loss(self, falls: np.ndarray) -> np.ndarray:
         holdings = np.array([system.holdings for system in self.systems])
         return ((holdings if self.buffer.ndim > 1 else holdings[0]) * falls[..., None, :]).sum(axis=-1)
@@ -51,6 +56,13 @@ class FireSaleModel(ThresholdModel):
 
     def continued(self, fails: np.ndarray, rescued: np.ndarray) -> np.ndarray:
         return self.settled(fails, rescued, spread=True).fails
+
+    def with_capital(self, amounts: np.ndarray) -> "FireSaleModel":
+        """The new capital repays debt, so total assets stay as they are."""
+        (system,) = self.systems
+        excess = system.excess - (system.per_loss + 1) * amounts
+        buffer = self.buffer + amounts
+        return replace(self, buffer=buffer, systems=(system._replace(buffer=buffer, excess=excess),))
 
     def at_prices(self, falls: np.ndarray) -> ThresholdModel:
         """The additive model in which prices are held at these falls."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,6 +77,9 @@ class ThresholdModel:
         return self.waves(rescued) >= 0
 
     # The rest is for one scenario.
+
+    def with_capital(self, amounts: np.ndarray) -> ThresholdModel:
+        return replace(self, buffer=self.buffer + amounts)
 
     def continued(self, fails: np.ndarray, rescued: np.ndarray) -> np.ndarray:
         """Each row of `fails` run to the end of its cascade, with that row of `rescued` spared."""

@@ -1,4 +1,4 @@
-"""Settings that are given for assets by name or by pattern."""
+"""Settings that are given for assets or banks by name or by pattern."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,9 @@ def _specificity(pattern: str) -> tuple[int, int]:
     return len(pattern) - pattern.count("*") - pattern.count("?"), pattern.count("?")
 
 
-def by_pattern(setting: str, values: Mapping[str, float], names: Sequence[str], default: float) -> np.ndarray:
+def by_pattern(
+    setting: str, values: Mapping[str, float], names: Sequence[str], default: float, noun: str = "asset"
+) -> np.ndarray:
     """A value for each name. In a pattern, `*` stands for any text and `?` for one character.
 
     A name beats any pattern, and a pattern beats one with fewer fixed characters.
@@ -29,7 +31,9 @@ def by_pattern(setting: str, values: Mapping[str, float], names: Sequence[str], 
         matches = [at for at, name in enumerate(names) if pattern.fullmatch(name)]
         result[matches] = values[key]
         if not matches:
-            cause = "matches no asset" if {"*", "?"} & set(key) else "is not an asset"
-            problems.append(f"{setting}: '{key}' {cause}.{nearest(key, names) or f' The assets are {some(names)}.'}")
+            cause = (
+                f"matches no {noun}" if {"*", "?"} & set(key) else f"is not {'an' if noun[0] == 'a' else 'a'} {noun}"
+            )
+            problems.append(f"{setting}: '{key}' {cause}.{nearest(key, names) or f' The {noun}s are {some(names)}.'}")
     refuse(problems)
     return result

@@ -15,6 +15,7 @@ FAILURES = Topic(10, "Who fails")
 EQUILIBRIUM = Topic(15, FAILURES.heading)  # after the cascade, on which the plan rests
 PLAN = Topic(20, "What to do")
 MORE_MONEY = Topic(30, "What more money would buy")
+INJECTION = Topic(32, "How much capital to put where")
 ASSUMPTIONS = Topic(35, "How much rests on the assumptions")
 WORST_SHOCK = Topic(40, "The worst shock")
 IMPORTANCE = Topic(50, "Who matters most")

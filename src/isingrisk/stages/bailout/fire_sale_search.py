@@ -147,5 +147,5 @@ def unavoidable_falls(problem: Problem, model: FireSaleModel) -> np.ndarray:
         sold = np.where(loss > system.buffer, 1, np.divide(need, value, out=np.zeros(len(need)), where=value > 0))
         sales = np.sort((sold[:, None] * system.holdings)[~model.is_trigger], axis=0)
         supply = sales[: max(len(sales) - rescues, 0)].sum(axis=0) + system.holdings[model.is_trigger].sum(axis=0)
-        falls = np.minimum(1, system.impact * np.where(system.is_square_root, np.sqrt(supply), supply))
+        falls = model.falls_for(supply)
     return falls / SLACK

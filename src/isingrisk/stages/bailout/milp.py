@@ -72,7 +72,7 @@ class _BranchAndBound:
     solves_left: int
 
     def bound(self, fails: np.ndarray, rescued: np.ndarray) -> float:
-        reduced = self.problem.reduced
+        reduced = self.problem.presolved
         fixed = math.fsum([self.problem.unavoidable, *reduced.weight[fails == 1]])
         unspent = self.problem.spendable - reduced.cost[rescued == 1].sum()
         if unspent < 0 or fixed >= self.score:
@@ -100,7 +100,7 @@ class _BranchAndBound:
 
     def _start(self, program: Program) -> np.ndarray | None:
         """The incumbent as a warm start, with each rescue moved to its group's leader. None if infeasible here."""
-        reduced = self.problem.reduced
+        reduced = self.problem.presolved
         groups = reduced.group[self.best]
         rescued = np.isin(np.arange(len(reduced.cost)), groups)
         fails = self.problem.model.fails(self.problem.plan_of(reduced.leaders[rescued]))[reduced.leaders]
@@ -112,7 +112,7 @@ class _BranchAndBound:
         self, fails: np.ndarray, rescued: np.ndarray, weight: np.ndarray, cost: np.ndarray, fixed: float, unspent: float
     ) -> float:
         """The bound from one solve with these weights and costs. A plan that it finds is kept if it is the best."""
-        reduced, m = self.problem.reduced, len(weight)
+        reduced, m = self.problem.presolved, len(weight)
         counts = not (weight % 1).any() and weight.sum() < _LARGEST_COUNT  # then a bound can be rounded up
         unit = 1.0 if counts else weight.max() / _OBJECTIVE_SCALE
         largest = cost.max() or 1.0
@@ -155,7 +155,7 @@ def solve(problem: Problem, start: np.ndarray, effort: float) -> tuple[np.ndarra
     A large problem gets few branch-and-bound nodes, so the part near the trigger is searched on its own as well:
     that is where a plan that stops the cascade lies.
     """
-    reduced, score = problem.reduced, problem.score(start)
+    reduced, score = problem.presolved, problem.score(start)
     m = len(reduced.cost)
     sizes = [int(_MOST_LINKS * max(_LEAST_SHARE_OF_LINKS, effort))]
     if reduced.losses.nnz > 2 * _NEAR_LINKS:

@@ -160,11 +160,13 @@ def _search_further(
     """Add to `plans` what the slower methods find, and return a lower bound. All of them need additive losses."""
     if not len(problem.at_risk):
         return 0.0
-    bound = problem.unavoidable
+    bound = max(problem.unavoidable, problem.reach.bound)
+    if problem.score(plans["greedy"]) <= bound * _ROUNDING and bound > problem.unavoidable:
+        return bound
     if not problem.arrays.is_graph:
         _, start = _winner(problem, plans)
         if exact := branch_and_bound(problem, start, effort):
-            plans["branch and bound"], bound = exact
+            plans["branch and bound"], bound = exact[0], max(bound, exact[1])
             if problem.score(plans["branch and bound"]) <= bound * _ROUNDING:
                 return bound
     if problem.score(plans["greedy"]) > problem.unavoidable:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isingrisk.contagion.contagion import Contagion
+from isingrisk.contagion.reach import Reach, reach
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.base import BaseNetwork
@@ -102,6 +103,22 @@ class Problem:
     @cached_property
     def reduced(self) -> ReducedProblem:
         return reduce_problem(self.model, self.weight, self.cost, self.spendable)
+
+    @cached_property
+    def reach(self) -> Reach:
+        """Over `at_risk`: those that fail under every plan within the budget unless they are rescued."""
+        model, at_risk, cost = self.model, self.at_risk, self.cost
+        budget = self.spendable
+        if not np.ptp(cost):  # no part of a rescue can be bought
+            budget, cost = budget // cost[0], np.ones(len(cost))
+        buffer, cost = np.where(model.is_trigger, -1.0, model.buffer), np.where(model.is_trigger, np.inf, cost)
+        return reach(model.losses_at_risk, buffer[at_risk], self.weight[at_risk], budget, cost[at_risk])
+
+    @cached_property
+    def presolved(self) -> ReducedProblem:
+        """Smaller than `reduced`, and the same for the plans within the budget."""
+        is_reached = self.plan_of(self.at_risk[self.reach.cost > 0])
+        return reduce_problem(self.model, self.weight, self.cost, self.spendable, is_reached)
 
     @cached_property
     def arrays(self) -> CascadeArrays:

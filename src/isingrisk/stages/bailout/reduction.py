@@ -39,12 +39,19 @@ def _dominators(source: np.ndarray, target: np.ndarray, first_round: np.ndarray)
     return {i: above for i, above in nx.immediate_dominators(graph, -1).items() if i >= 0}
 
 
-def reduce_problem(model: ThresholdModel, weight: np.ndarray, cost: np.ndarray, budget: float) -> ReducedProblem:
-    """Merge each institution into one that dominates it, costs no more to rescue, and is sure to make it fail."""
+def reduce_problem(
+    model: ThresholdModel, weight: np.ndarray, cost: np.ndarray, budget: float, is_reached: np.ndarray | None = None
+) -> ReducedProblem:
+    """Merge each institution into one that dominates it, costs no more to rescue, and is sure to make it fail.
+
+    Those that `is_reached` marks are treated as first-round defaults.
+    """
     first = int(model.is_trigger.sum())
     members = model.at_risk[first:]
     losses = model.losses_at_risk
     buffer = model.buffer[members] - losses[:first].sum(axis=0)[first:]
+    if is_reached is not None:
+        buffer = np.where(is_reached[members], -1.0, buffer)
     cost = cost[members]
     m = len(buffer)
     between = losses[first:][:, first:].tocoo()

@@ -25,8 +25,8 @@ def figure(files: ResultFiles) -> Figure:
     places = table[["vulnerability_index", "contagion_index"]].to_numpy()
     named = np.argsort(-(places / ends).max(axis=1), kind="stable")[:_MOST_NAMED]
     named = named[np.argsort(-places[named, 1], kind="stable")]
-    ax.scatter(*np.delete(places, named, axis=0).T, 18, style.GREY, lw=0, clip_on=False)
-    ax.scatter(*places[named].T, 26, style.BLUE, lw=0, clip_on=False)
+    for points, size, colour in ((np.delete(places, named, axis=0), 18, style.GREY), (places[named], 26, style.BLUE)):
+        ax.scatter(points[:, 0], points[:, 1], size, colour, lw=0, clip_on=False)
     for number, at in enumerate(named, 1):
         ax.annotate(str(number), places[at], (3, 3), textcoords="offset points", fontsize=8)
     key = "\n".join(f"{number}  {style.short(table.institution.iloc[at], 40)}" for number, at in enumerate(named, 1))

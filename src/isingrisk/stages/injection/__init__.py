@@ -1,0 +1,1 @@
+"""Capital injection: how much money to put into which banks."""

@@ -1,0 +1,37 @@
+"""The usual ways to share a sum of capital among banks, within the same caps as our plan."""
+
+import numpy as np
+
+from isingrisk.network.banks import BankNetwork
+from isingrisk.stages.injection.problem import InjectionProblem
+
+_BISECTIONS = 60
+
+
+def _filled(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budget: float) -> np.ndarray:
+    """`level · slope − offset` within the caps, at the highest level that the budget allows."""
+    takes = (slope > 0) & (cap > 0)
+    if not takes.any() or not budget:
+        return np.zeros(len(slope))
+    slope, offset, amounts = slope[takes], np.broadcast_to(offset, cap.shape)[takes], np.zeros(len(cap))
+    low, high = (offset / slope).min(), ((offset + np.minimum(cap[takes], budget)) / slope).max()
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if np.clip(middle * slope - offset, 0, cap[takes]).sum() <= budget:
+            low = middle
+        else:
+            high = middle
+    amounts[takes] = np.clip(low * slope - offset, 0, cap[takes])
+    return amounts
+
+
+def allocations(problem: InjectionProblem, network: BankNetwork, budget: float) -> dict[str, np.ndarray]:
+    """Deficits and ratios are those after the shock and any seed's failure. A ratio is of rwa, or else of size."""
+    model, cap = problem.model, problem.cap
+    surplus = model.buffer - model.losses.of(model.is_trigger)
+    base = network.sizes() if network.rwa is None or np.isnan(network.rwa).any() else network.rwa
+    return {
+        "by_size": _filled(network.sizes(), 0.0, cap, budget),
+        "by_deficit": _filled(np.maximum(-surplus, 0), 0.0, cap, budget),
+        "common_ratio": _filled(base, surplus + network.minimum_capital, cap, budget),
+    }

@@ -1,0 +1,214 @@
+"""Capital injections, against enumeration in whole numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import stages
+from channel_oracles import random_system
+from oracles import states
+
+from isingrisk import InputError, contagion_graph, plan_bailout, plan_injection, read_banks, read_table
+from isingrisk.stages.bailout.problem import bailout_problem
+from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.injection import search
+
+N = 8
+NAMES = [f"b{i}" for i in range(N)]
+SETS = states(N) > 0
+
+
+class Case:
+    """Small whole numbers, which tie often. In every third case, banks differ in size by up to 1e11."""
+
+    def __init__(self, seed):
+        rng = np.random.default_rng(seed)
+        size = 10 ** rng.choice([0, 0, 6, 11], N) if seed % 3 == 0 else np.ones(N, int)
+        self.loans = (
+            size[:, None] * rng.integers(1, 6, (N, N)) * (rng.random((N, N)) < 0.45) * (1 - np.eye(N, dtype=int))
+        )
+        self.equity = size * rng.integers(-3, 7, N)
+        self.equity[1] = -size[1]
+        self.value = rng.choice([0, 1, 3, 10**11], N)
+        self.cap = np.where(rng.random(N) < 0.3 * (seed % 2), size * rng.integers(0, 4, N), np.inf)
+        self.is_seed = np.arange(N) == (0 if seed % 4 < 2 else -1)
+        sheets = pd.DataFrame({"bank": NAMES, "equity": self.equity, "failure_cost": self.value})
+        network = read_banks(sheets, pd.DataFrame(self.loans, NAMES, NAMES), matrix_rows="lenders")
+        self.contagion = replace(contagion_graph(network), seed=0 if self.is_seed[0] else None)
+        needs = np.maximum(SETS @ self.loans.T - self.equity, 0) * ~SETS
+        allowed = (needs <= self.cap).all(axis=1) & (SETS[:, 0] | ~self.is_seed[0])
+        self.sets, self.costs = SETS[allowed], needs[allowed].sum(axis=1)
+        self.budget = int(rng.choice(np.sort(self.costs)[:40]) - rng.integers(0, 2) * (self.costs.min() > 0))
+
+    def plan(self, *goal, **options):
+        plan = plan_injection(self.contagion, *goal, cap=dict(zip(NAMES, self.cap)), **options)
+        amounts, fails = plan.table.injection.to_numpy(), self.is_seed.copy()
+        for _ in range(N):
+            fails |= self.loans @ fails > self.equity + amounts
+        assert list(plan.table.failed) == list(fails) and (amounts <= self.cap).all()
+        assert plan.spent == pytest.approx(amounts.sum(), rel=1e-15)
+        return plan
+
+
+@pytest.fixture(params=["branch and bound", "MILP"])
+def method(request, monkeypatch):
+    if request.param == "MILP":
+        monkeypatch.setattr(search, "_BRANCH_UP_TO", 0)
+    return request.param
+
+
+@pytest.mark.parametrize("objective", ["failures", "lost_value"])
+def test_a_budget_gives_the_least_loss_and_then_the_least_cost(method, objective):
+    for seed in range(36):
+        case = Case(seed)
+        losses = case.sets @ (case.value if objective == "lost_value" else np.ones(N, int))
+        least = losses[case.costs <= case.budget].min()
+        plan = case.plan(case.budget, objective=objective, effort=0.1)
+        assert plan.lower_bound <= least <= plan.objective and plan.spent <= case.budget, seed
+        if method == "branch and bound" or (seed % 3 and objective == "failures"):
+            assert plan.proven_optimal and plan.spent == pytest.approx(case.costs[losses == least].min(), rel=1e-7), (
+                seed
+            )
+        for row in plan.curve.itertuples():
+            best = losses[case.costs <= row.budget].min()
+            assert row.lower_bound <= best <= row.objective <= min(row.by_size, row.by_deficit, row.common_ratio), seed
+            assert row.objective == best or method == "MILP"
+
+
+def test_a_goal_gives_the_least_sum_or_is_said_to_be_out_of_reach(method):
+    out_of_reach = 0
+    for seed in range(36):
+        case, goal = Case(seed), seed % 5
+        counts = case.sets.sum(axis=1)
+        least = case.costs[counts <= max(goal, counts.min())].min()
+        plan = case.plan(max_failures=goal, effort=0.1)
+        assert plan.meets_goal == (goal >= counts.min()) and plan.failed <= max(goal, counts.min()), seed
+        assert plan.lower_bound <= least * (1 + 1e-14) and least <= plan.spent, seed
+        assert plan.spent == pytest.approx(least, rel=3e-7) or not plan.proven_optimal, seed
+        assert plan.proven_optimal or (method == "MILP" and seed % 3 == 0), seed
+        out_of_reach += not plan.meets_goal
+    assert out_of_reach
+
+
+def test_the_annealer_alone_finds_the_optimum(monkeypatch):
+    monkeypatch.setattr(search, "_BRANCH_UP_TO", 0)
+    monkeypatch.setattr(search.milp, "solve", lambda *arguments: (None, 0.0))
+    for case in map(Case, (1, 2, 4, 5, 7, 8, 10, 11)):
+        assert case.plan(case.budget).failed == case.sets.sum(axis=1)[case.costs <= case.budget].min()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_under_fire_sales_the_amounts_hold_and_no_random_plan_beats_the_bound(seed):
+    system, rng = random_system(seed), np.random.default_rng(seed)
+    contagion = contagion_graph(system.network(), seed_institution="b0")
+    budget = 0.04 * system.equity.sum()
+    plan = plan_injection(contagion, budget, effort=0.1)
+
+    def failures(amounts):
+        return replace(system, equity=system.equity + amounts * (1 + 1e-12)).outcome(trigger=0)[0].sum()
+
+    assert plan.failed == failures(plan.table.injection.to_numpy()) and plan.spent <= budget
+    others = min(failures(budget * shares) for shares in rng.dirichlet(np.full(8, 0.2), 60))
+    assert plan.lower_bound <= plan.failed <= others
+
+
+def test_linear_markets_in_which_only_the_failed_sell_are_solved_exactly():
+    """a's sale of 50 costs b 2 and c 1.5, and b's of 40 would cost c another 1.2."""
+    sheets = pd.DataFrame({"bank": list("abc"), "equity": [-5, 1, 0.25]})
+    held = pd.DataFrame({"bank": list("abc"), "asset": "bonds", "amount": [50, 40, 30]})
+    sales = {"markets": pd.DataFrame({"asset": ["bonds"], "depth": [1000]}), "max_leverage": None}
+    contagion = contagion_graph(read_banks(sheets, assets=held, shock={"*": 1}, fire_sales=sales))
+    plan = plan_injection(contagion, max_failures=1)
+    assert list(plan.table.injection) == pytest.approx([0, 1, 1.25]) and plan.proven_optimal
+
+
+SHEETS = pd.DataFrame({"bank": list("abc"), "tier": ["home", "home", "abroad"], "equity": [8, 1 / 3, -3], "assets": 90})
+LOANS = pd.DataFrame({"lender": ["a", "b"], "borrower": ["b", "c"], "amount": [20, 2]})
+
+
+@pytest.mark.parametrize(
+    ("keys", "spent", "failed", "words"),
+    [
+        ({"budget": 2}, 1.6666667, 1, "1.6666667 to b"),
+        ({"budget": 1.66666667}, 1.66666667, 1, "1.66666667 to b"),
+        ({"budget": 0}, 0, 3, "a budget of 0"),
+        ({"budget": 1}, 0, 3, "is none"),
+        ({"budget": 50, "exclude": ["abroad", "b"]}, 12, 2, "12 to a"),
+        ({"max_failures": 0, "exclude": ["c"]}, 1.6666667, 1, "The fewest possible is 1"),
+        ({"max_failures": 0, "cap": 1}, 0, 3, "The fewest possible is 3"),
+        ({"max_failures": 3}, 0, 3, "takes no capital"),
+    ],
+)
+def test_the_stage_prints_and_stores_the_amounts_that_it_replayed(tmp_path, keys, spent, failed, words):
+    result = stages.saved(tmp_path, "injection", read_banks(SHEETS, LOANS), injection=keys)
+    table = read_table(tmp_path / "injection.csv")
+    assert (table.injection.sum(), table.failed.sum()) == (spent, failed) and words in result.findings()[0].text
+    assert all(result.figure(name).axes for name in result.figures())
+
+
+def test_the_rules_of_thumb_and_where_the_cascade_stops(tmp_path):
+    """Of 4, by size b gets 4/3, which is too little. By deficit c gets all. A common ratio lifts c above 0 first."""
+    result = stages.saved(tmp_path, "injection", read_banks(SHEETS, LOANS), injection={"budget": 4})
+    given = result.tables["injection_curve"].set_index("budget").loc[4]
+    assert list(given[["objective", "by_size", "by_deficit", "common_ratio"]]) == [0, 3, 0, 0]
+    assert "stops at 1.6666667" in result.findings()[-1].text
+
+
+def test_no_failure_needs_no_capital(tmp_path):
+    network = read_banks(SHEETS.assign(equity=9), LOANS, shock={"a": 0.99})
+    result = stages.saved(tmp_path, "injection", network, injection={"budget": 5})
+    assert len(result.findings()) == 1 and not result.figures() and not result.tables["injection"].injection.any()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "either `budget`"),
+        ({"budget": 1, "max_failures": 1}, "either `budget`"),
+        ({"budget": -1}, "0 or more"),
+        ({"budget": 1, "exclude": ["d"]}, "'d' is not a bank"),
+        ({"budget": 1, "cap": -1}, "a cap is a sum"),
+        ({"budget": 1, "objective": "lost_value"}, "needs a failure_cost"),
+    ],
+)
+def test_bad_settings_are_explained(options, message):
+    with pytest.raises(InputError, match=message):
+        plan_injection(contagion_graph(read_banks(SHEETS, LOANS)), **options)
+
+
+def test_those_that_every_rescue_plan_leaves_reached_are_so_under_each():
+    tighter = 0
+    for seed in range(60):
+        case, budget = Case(seed), 1 + seed % 3
+        cost = np.random.default_rng(seed).choice([1, 1.5, 4], N) if seed % 2 else np.ones(N)
+        contagion = replace(case.contagion, network=replace(case.contagion.network, bailout_cost=cost))
+        problem = bailout_problem(contagion, Goal(budget=budget))
+        plans = SETS[(SETS @ cost <= budget) & ~(SETS & case.is_seed).any(axis=1)]
+        fails = np.broadcast_to(case.is_seed, plans.shape)
+        for _ in range(N):
+            fails = fails | ((fails @ case.loans.T > case.equity) & ~plans)
+        assert (fails | plans)[:, problem.at_risk[problem.reach.cost > 0]].all()
+        assert problem.reach.bound <= fails.sum(axis=1).min()
+        tighter += (problem.reach.cost > 0).sum() > (problem.model.first_round() | case.is_seed).sum()
+    assert tighter
+
+
+def test_a_dense_cascade_is_proven_at_once():
+    sheets = pd.DataFrame({"bank": range(120), "equity": [-1] * 20 + [10] * 100})
+    network = read_banks(sheets.assign(interbank_assets=119, interbank_liabilities=119), reconstruct="max_entropy")
+    plan = plan_bailout(contagion_graph(network), 9, effort=1e-9)
+    assert (plan.failed, plan.proven_optimal) == (111, True)
+
+
+def test_the_ebas_banks(shared):
+    folder = shared / "data/eba2016"
+    options = {"reconstruct": "max_entropy", "loss_given_default": 0.6, "shock": {"sovereign_*": 0.8}}
+    contagion = contagion_graph(read_banks(folder / "banks.csv", assets=folder / "assets.csv", **options))
+    for budget, failed in {2500: 39, 10_000: 35, 15_000: 33, 20_000: 5, 30_000: 2, 45_000: 1}.items():
+        plan = plan_injection(contagion, budget)
+        given = plan.curve.set_index("budget").loc[budget]
+        assert (plan.failed, plan.proven_optimal, given.by_size, given.by_deficit) == (failed, True, 41, 41)
+    for goal, least in enumerate([54_562.53, 38_831.78, 24_479.31, 21_865.84]):
+        plan = plan_injection(contagion, max_failures=goal)
+        assert plan.spent == pytest.approx(least, abs=0.01) and plan.proven_optimal
