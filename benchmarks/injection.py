@@ -16,11 +16,12 @@ from scale import write_banks
 from isingrisk import Contagion, contagion_graph, plan_bailout, plan_injection, read_banks
 
 
-def sparse_banks(n: int) -> Contagion:
+def sparse_banks(n: int, larger: float = 1) -> Contagion:
+    """With loans that are `larger` by this factor, a small budget leaves a large cascade."""
     with tempfile.TemporaryDirectory() as folder:
         write_banks(n, Path(folder))
         network = read_banks(Path(folder, "institutions.csv"), Path(folder, "links.csv"), shock={"*": 0.963})
-    return contagion_graph(network)
+    return contagion_graph(replace(network, exposures=larger * network.exposures))
 
 
 def dense_banks(n: int) -> Contagion:
@@ -63,12 +64,12 @@ if __name__ == "__main__":
         measure("EBA 2016", eba, 20_000)
         measure("EBA 2016", eba, None, 2)
     for name, contagion in {
-        "1,000 sparse": sparse_banks(1000),
+        "1,000 sparse": sparse_banks(1000, 2.5),
         "5,000 sparse": sparse_banks(5000),
         "700 dense": dense_banks(700),
     }.items():
         deficit = -contagion.model.buffer[contagion.model.fundamental_defaults].sum()
-        for share in (0.05, 0.3, 0.8):
+        for share in (0.05, 0.3, 0.6):
             measure(name, contagion, round(share * deficit))
 
     heading("Rescues among densely linked banks", "banks", "rescues", "fail", "with the plan", "lower bound", "time")

@@ -13,6 +13,9 @@ from isingrisk import InputError, contagion_graph, plan_bailout, plan_injection,
 from isingrisk.stages.bailout.problem import bailout_problem
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.injection import search
+from isingrisk.stages.injection.plan import injection_problem
+from isingrisk.stages.injection.rounding import rounded_up
+from isingrisk.stages.injection.settings import InjectionSettings
 
 N = 8
 NAMES = [f"b{i}" for i in range(N)]
@@ -111,6 +114,25 @@ def test_under_fire_sales_the_amounts_hold_and_no_random_plan_beats_the_bound(se
     assert plan.failed == failures(plan.table.injection.to_numpy()) and plan.spent <= budget
     others = min(failures(budget * shares) for shares in rng.dirichlet(np.full(8, 0.2), 60))
     assert plan.lower_bound <= plan.failed <= others
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_capital_lessens_sales_and_the_relaxation_never_overstates_a_loss(seed):
+    system = random_system(seed)
+    contagion = contagion_graph(system.network(), seed_institution="b0")
+    amounts = 0.2 * system.equity
+    fails, _, loss = replace(system, equity=system.equity + amounts).outcome(trigger=0)
+    assert list(contagion.model.with_capital(amounts).loss(fails)) == pytest.approx(loss, rel=1e-9)
+
+    problem = injection_problem(contagion, InjectionSettings(budget=1))
+    sets = states(len(problem.members)) > 0
+    relaxed = problem.relaxation.first_loss + sets @ problem.relaxation.matrix()
+    true = contagion.model.with_capital(1e3 * system.total).loss(np.array([problem.among_all(each) for each in sets]))
+    assert (relaxed <= true[:, problem.members] * (1 + 1e-12)).all()
+
+
+def test_amounts_are_rounded_up():
+    assert list(rounded_up(np.array([1 / 3, 0.1, 1e12 + 1]), 8)) == [0.33333334, 0.1, 1.0000001e12]
 
 
 def test_linear_markets_in_which_only_the_failed_sell_are_solved_exactly():

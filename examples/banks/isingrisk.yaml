@@ -19,5 +19,6 @@ networks:
     # fire_sales: {markets: markets.csv, max_leverage: 33, impact: 1} # sales lower the prices of marketable assets
 
     budget: 2 # rescues; a sum of money where banks.csv has a column bailout_cost
+    # injection: {budget: 1500} # how much capital to put where; or {max_failures: 1}
     worst_shock: {size: 0.045, max_fall: 0.2} # the fall of 4.5 % in the listed assets under which most banks fail
     susceptibility: {lambda: 1} # a weak coupling, since the exposures are large after this shock

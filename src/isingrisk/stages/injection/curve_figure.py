@@ -47,7 +47,13 @@ def _curve(ax: Axes, curve: pd.DataFrame, summary: InjectionSummary) -> None:
     if stop := stop_of(curve):
         row, before = stop
         place = row.budget, (before + row.objective) / 2
-        ax.annotate(f"the cascade stops\nat {in_full(row.budget, summary)}", place, (6, 0), textcoords="offset points")
+        ax.annotate(
+            f"the cascade stops\nat {in_full(row.budget, summary)}",
+            place,
+            (9, 0),
+            textcoords="offset points",
+            backgroundcolor="white",
+        )
     is_count = summary.minimised != "lost_value"
     ax.set(
         xlim=(0, end), xlabel=f"capital{summary.assumptions.in_unit}", ylabel="failures" if is_count else "lost value"

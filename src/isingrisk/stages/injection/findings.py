@@ -96,7 +96,8 @@ def _curve(found: InjectionSummary, curve: pd.DataFrame) -> str:
     last = curve[curve.objective == curve.objective.min()].iloc[0]
     if not last.budget:
         return "No sum would help."
-    end = f"A sum of {in_full(last.budget, found)} leaves {_left(found, last.objective)}, and no sum does better."
+    end = f"A sum of {in_full(last.budget, found)} leaves {_left(found, last.objective)}"
+    end += ", and no sum does better." if last.objective else "."
     if stop := stop_of(curve):
         row, before = stop
         return (
