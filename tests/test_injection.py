@@ -131,6 +131,31 @@ def test_capital_lessens_sales_and_the_relaxation_never_overstates_a_loss(seed):
     assert (relaxed <= true[:, problem.members] * (1 + 1e-12)).all()
 
 
+@pytest.mark.parametrize("goal", [{"budget": 5}, {"budget": 20}, {"budget": 1000}, {"max_failures": 0}])
+def test_a_little_capital_that_stops_a_spiral_of_sales_is_found(goal):
+    """With 1 more, a is at its leverage limit and nobody sells. Making good the losses instead would take 570."""
+    sheets = pd.DataFrame({"bank": list("abc"), "equity": [10, 20, 1], "total_assets": [363, 600, 1000]})
+    held = pd.DataFrame({"bank": list("ab"), "asset": "bonds", "amount": [100, 500]})
+    sales = {"markets": pd.DataFrame({"asset": ["bonds"], "depth": [600]})}
+    contagion = contagion_graph(read_banks(sheets, assets=held, fire_sales=sales))
+    plan = plan_injection(contagion, **goal)
+    assert plan.failed == 0 and list(plan.table.injection) == pytest.approx([1, 0, 0])
+    assert plan.curve.budget[plan.curve.failed == 0].min() == pytest.approx(plan.spent)
+    assert list(contagion.waves()) == [1, 1, -1]
+
+
+def test_a_budget_that_just_suffices_is_spent_in_plain_decimals():
+    sheets = pd.DataFrame({"bank": list("abc"), "equity": [1000.1, 2000.2, 5]})
+    loans = pd.DataFrame({"lender": list("ab"), "borrower": "c", "amount": [1000.2, 2000.4]})
+    plan = plan_injection(contagion_graph(read_banks(sheets, loans), seed_institution="c"), 0.3)
+    assert (list(plan.table.injection), plan.spent, plan.failed) == ([0.1, 0.2, 0], 0.3, 1)
+
+
+def test_sharing_just_the_deficits_by_deficit_saves_all():
+    network = read_banks(pd.DataFrame({"bank": list("abc"), "equity": [-50_000, -1, 5]}), LOANS)
+    assert plan_injection(contagion_graph(network), 50_001).curve.set_index("budget").by_deficit[50_001] == 0
+
+
 def test_amounts_are_rounded_up():
     assert list(rounded_up(np.array([1 / 3, 0.1, 1e12 + 1]), 8)) == [0.33333334, 0.1, 1.0000001e12]
 

@@ -69,7 +69,7 @@ class ThresholdModel:
         waves = np.where(first, 0, -1)
         while True:
             defaults = self.buffer_exceeded(waves >= 0, rescued) & (waves < 0) & exposed
-            waves = np.where(defaults, waves.max(axis=-1, keepdims=True) + 1, waves)
+            waves = np.where(defaults, np.maximum(waves.max(axis=-1, keepdims=True) + 1, self.shock_first), waves)
             if not defaults.any():
                 return waves
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,13 @@ from scipy import sparse
 
 from isingrisk.errors import InputError, some
 from isingrisk.network.assets import Assets
-from isingrisk.network.banks import BankNetwork, Origin
+from isingrisk.network.banks import BankNetwork
 from isingrisk.network.limits import MOST_LINKS
 from isingrisk.network.reconstruction import Reconstruction, check_reconstruction
 from isingrisk.network.reconstruction import reconstruct as estimate_links
 from isingrisk.network.scenario import Scenario
 from isingrisk.reading import entries
-from isingrisk.reading.balance import FIGURES, check_rows, derive, exceeds, stated, stated_interbank, tell
+from isingrisk.reading.balance import FIGURES, derive, stated_interbank, tell
 from isingrisk.reading.capital import with_capital_column, with_equity_from_ratio
 from isingrisk.reading.channels import (
     MARKET_SIZES,
@@ -29,31 +29,21 @@ from isingrisk.reading.channels import (
     read_markets,
     settings_of,
 )
-from isingrisk.reading.conversion import Conversion, conversion
+from isingrisk.reading.conversion import conversion
 from isingrisk.reading.counterparties import check_outsiders, ids_of, with_distinct_names, with_names
 from isingrisk.reading.entries import Entries
+from isingrisk.reading.figures import MONEY, checked_figures, origins_of
 from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS, MARKETS
+from isingrisk.reading.interbank import Interbank, stated_totals, totals_with_loans
 from isingrisk.reading.listing import Listing, read_listing, require
-from isingrisk.reading.plausibility import Figure, check_direction, check_scales
-from isingrisk.reading.summary_rows import check_unlabelled
 from isingrisk.reading.tables.files import Files
 from isingrisk.reading.tables.form import is_ratio
 from isingrisk.reading.tables.options import Source
 from isingrisk.reading.tables.table import Table
 from isingrisk.wording import money
 
-_MONEY = (*FIGURES, "threshold", "failure_cost")  # bailout_cost stays in the unit of the budget
 _NEARLY_ALL = 0.95  # of the external assets. A list of assets seldom has the last few per cent
 _A_PART = re.compile(r"\b(of which|o/w|thereof|davon|dont)\b", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class _Interbank:
-    """Each bank's totals, outsiders included. `guessed` says that one side was not given."""
-
-    lent: np.ndarray
-    borrowed: np.ndarray
-    guessed: bool = False
 
 
 def read_banks(
@@ -144,22 +134,25 @@ def read_banks(
         markets = read_markets(files.table(fire_sales["markets"], MARKETS), others["assets"][1].held, table.sheet.label)
     files.refuse_problems()
 
-    sources = {column: (banks.table, column) for column in _MONEY if column in banks.frame}
+    sources = {column: (banks.table, column) for column in MONEY if column in banks.frame}
     money_unit = conversion(sources | _other_amounts(others, markets), unit)
     terms = loan_terms(others["loans"][1], banks.names, money_unit) if "loans" in others else None
     banks = replace(banks, frame=banks.frame.assign(**{c: money_unit.apply(c, banks.vector_or(c, 0)) for c in sources}))
     banks = with_equity_from_ratio(banks)
     for name, (_, found) in others.items():
         found.frame["value"] = money_unit.apply(name, found.frame.value.to_numpy(float))
-    figures = _checked_figures(banks, others, matrix_rows)
+    figures = checked_figures(banks, others, matrix_rows)
     if "loans" in others:
-        loans, interbank = others["loans"][1].matrix(banks.names, banks.names), _totals(others["loans"][1], banks)
+        loans, interbank = (
+            others["loans"][1].matrix(banks.names, banks.names),
+            totals_with_loans(others["loans"][1], banks),
+        )
     elif method:
-        interbank = _stated_totals(banks)
+        interbank = stated_totals(banks)
     else:
         loans = sparse.csr_array((len(banks.names),) * 2)
         lent, borrowed = (np.nan_to_num(stated_interbank(banks, side)) for side in ("assets", "liabilities"))
-        interbank = _Interbank(lent, borrowed)
+        interbank = Interbank(lent, borrowed)
     owned = None
     if "assets" in others:
         held = others["assets"][1]
@@ -196,7 +189,7 @@ def read_banks(
         rwa=banks.vector("rwa"),
         unit=money_unit.label,
         ids=named,
-        origins=_origins(figures, banks, money_unit),
+        origins=origins_of(figures, banks, money_unit),
         channels=with_fields(channels, loan_terms=terms is not None),
         loan_terms=terms,
         markets=markets_of(markets, owned.names, money_unit) if markets and owned else None,
@@ -234,97 +227,6 @@ def _other_amounts(
     if "loans" in others and "collateral" in others["loans"][0].columns:
         amounts["collateral"] = others["loans"][0], "collateral"
     return amounts | {size: (markets.table, size) for size in MARKET_SIZES if markets and size in markets.frame}
-
-
-def _sums(found: Entries, side: str, banks: Listing) -> np.ndarray:
-    return found.frame.groupby(side).value.sum().reindex(banks.names, fill_value=0).to_numpy(float)
-
-
-def _checked_figures(
-    banks: Listing, others: Mapping[str, tuple[Table, Entries]], matrix_rows: str | None
-) -> dict[str, Figure]:
-    """Every quantity that was read, once none of them speaks against the reading."""
-    table = banks.table
-    figures = {
-        column: Figure(
-            stated(banks, column), table, table.heading(column if column in table.columns else "capital_ratio")
-        )
-        for column in _MONEY
-        if column in banks.frame
-    }
-    for name, (other, found) in others.items():
-        figures[name] = Figure(
-            _sums(found, "holder", banks), other, other.heading("amount") if other.columns else "a matrix"
-        )
-    linked = {*others["loans"][1].holders, *others["loans"][1].held} if "loans" in others else None
-    check_unlabelled(
-        table.sheet,
-        banks.frame,
-        [column for column in FIGURES if column in table.columns and column in banks.frame],
-        linked,
-    )
-    check_scales(figures, banks)
-    check_rows(banks)
-    if "loans" in others:
-        loans, found = others["loans"]
-        is_given = bool(matrix_rows) and not loans.columns
-        check_direction(loans, banks, figures["loans"].values, _sums(found, "held", banks), is_given)
-    return figures
-
-
-def _origins(figures: Mapping[str, Figure], banks: Listing, money_unit: Conversion) -> tuple[Origin, ...]:
-    origins = []
-    for quantity, (values, table, header) in figures.items():
-        is_derived = quantity not in money_unit.stated
-        stated_unit = "" if is_derived else str(money_unit.stated[quantity])
-        header += f" × {banks.table.heading('rwa')}" if is_derived else ""
-        origins.append(Origin(quantity, table.sheet.label, header, stated_unit, float(np.nansum(values))))
-    return tuple(origins)
-
-
-def _totals(found: Entries, banks: Listing) -> _Interbank:
-    totals = []
-    for side, in_loans in (("assets", _sums(found, "holder", banks)), ("liabilities", _sums(found, "held", banks))):
-        total = stated_interbank(banks, side)
-        tell(banks, exceeds(in_loans, total), f"the loans of {{}} exceed interbank_{side}, and are used in its place.")
-        tell(
-            banks,
-            exceeds(total, in_loans),
-            f"interbank_{side} of {{}} exceed the listed loans. The rest is with outsiders, who never fail.",
-        )
-        totals.append(np.fmax(in_loans, total))
-    return _Interbank(totals[0], totals[1])
-
-
-def _stated_totals(banks: Listing) -> _Interbank:
-    """A side that is not given is shared out in proportion to total assets."""
-    sheet = banks.table.sheet
-    totals = {side: stated_interbank(banks, side) for side in ("assets", "liabilities")}
-    absent = [side for side, values in totals.items() if np.isnan(values).all()]
-    sizes = np.nan_to_num(stated(banks, "total_assets"))
-    if not sizes.any():
-        sizes = np.nan_to_num(stated(banks, "external_assets") + np.nan_to_num(totals["assets"]))
-    if len(absent) == 2 or (absent and not sizes.any()):
-        needed = "the columns interbank_assets and interbank_liabilities, or one of them with total_assets"
-        sheet.problem(
-            banks.table.header_row, f"`reconstruct` needs {needed}. The headers are {some(banks.table.header, 12)}."
-        )
-    for side in totals:
-        if side not in absent:
-            tell(banks, np.isnan(totals[side]), f"interbank_{side} is blank for {{}}, and is taken as 0.")
-        totals[side] = np.nan_to_num(totals[side])
-    if len(absent) == 1 and sizes.any():
-        (side,) = absent
-        totals[side] = sum(values.sum() for values in totals.values()) * sizes / sizes.sum()
-        sheet.notice(f"has no interbank_{side}, so they are taken in proportion to total assets.")
-        return _Interbank(totals["assets"], totals["liabilities"], guessed=True)
-    lent, borrowed = totals["assets"].sum(), totals["liabilities"].sum()
-    if exceeds(max(lent, borrowed), min(lent, borrowed)):
-        sheet.notice(
-            f"the banks lend {lent:,.10g} to banks and borrow {borrowed:,.10g} from them. "
-            "The excess is with the rest of the world, which never fails."
-        )
-    return _Interbank(totals["assets"], totals["liabilities"])
 
 
 def _assets(table: Table, banks: Listing) -> Entries:

@@ -9,6 +9,7 @@ _TERMS = {
     **{rule.title: (re.escape(rule.title), rule.meaning) for rule in RULES.values()},
     "seed": (r"\bseed\b", "An institution that is made to fail first, to see what follows. It cannot be rescued."),
     "wave": (r"\bwaves?\b", "A round of failures. Those of one wave are brought down by the waves before it."),
+    "buffer": (r"\bbuffers?\b", "What a bank can still lose, after any shock, before its equity is below its minimum."),
     "clearing": (
         r"\bclearing\b",
         "An orderly settlement, in which a bank that cannot pay in full shares what it has among its creditors.",

@@ -13,9 +13,9 @@ _OF_THE_RANKING = (
     Column("added_failures", "Failure adds", "others that fail if it does, and would otherwise survive"),
     Column("cascade_size", "Cascade size", "all the failures if it is made to fail"),
     Column("debtrank", "DebtRank", "the distress that its failure adds to that of any shock"),
-    Column("contagion_index", "Contagion index", "the share of the others' capital that its failure destroys"),
+    Column("contagion_index", "Contagion index", "the share of the others' buffers that its failure destroys"),
     Column(
-        "vulnerability_index", "Vulnerability index", "the mean share of its capital that another's failure destroys"
+        "vulnerability_index", "Vulnerability index", "the mean share of its buffer that another's failure destroys"
     ),
 )
 

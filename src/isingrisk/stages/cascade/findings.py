@@ -119,16 +119,18 @@ def _indices(table: pd.DataFrame) -> list[Finding]:
     if "contagion_index" not in table or not table.contagion_index.max() > 0:
         return []
     text = (
-        f"The failure of {_leaders(table, 'contagion_index')} destroys the largest share of the others' capital: "
+        f"The failure of {_leaders(table, 'contagion_index')} destroys the largest share of the others' buffers: "
         f"{percent(table.contagion_index.max())}. The most vulnerable is {_leaders(table, 'vulnerability_index')}, "
-        f"which loses a mean of {percent(table.vulnerability_index.max())} of its capital when another fails."
+        f"which loses a mean of {percent(table.vulnerability_index.max())} of its buffer when another fails."
     )
     return [Finding(topics.IMPORTANCE, text)]
 
 
 def no_indices(files: ResultFiles) -> str | None:
     return (
-        None if _indices(files.table("ranking.csv")) else "No bank's failure adds to the loss of any other's capital."
+        None
+        if _indices(files.table("ranking.csv"))
+        else "No bank's failure takes any more of another's capital buffer."
     )
 
 

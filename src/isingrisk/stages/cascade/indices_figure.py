@@ -18,7 +18,7 @@ def figure(files: ResultFiles) -> Figure:
     table = everyone.dropna(subset="contagion_index")
     absent = len(everyone) - len(table)
     detail = f"{opening(conditions(summary.rule, summary.assumptions))}, with each bank failing first in turn."
-    detail += f" Not shown: {counted(absent, 'bank')} with no capital left." if absent else ""
+    detail += f" Not shown: {counted(absent, 'bank')} with no buffer." if absent else ""
     drawn = style.new_figure(11, 6.5, "Who causes losses, and who suffers them", detail)
     ax = drawn.subplots()
     ends = 1.08 * table[["vulnerability_index", "contagion_index"]].max().to_numpy()
@@ -32,9 +32,9 @@ def figure(files: ResultFiles) -> Figure:
     key = "\n".join(f"{number}  {style.short(table.institution.iloc[at], 40)}" for number, at in enumerate(named, 1))
     ax.annotate(key, (1.02, 1), xycoords="axes fraction", va="top", fontsize=8, linespacing=1.7)
     ax.set(
-        xlim=(0, ends[0]), xlabel="vulnerability index: the mean share of its capital that another's failure destroys"
+        xlim=(0, ends[0]), xlabel="vulnerability index: the mean share of its buffer that another's failure destroys"
     )
-    ax.set(ylim=(0, ends[1]), ylabel="contagion index: the share of the others'\ncapital that its failure destroys")
+    ax.set(ylim=(0, ends[1]), ylabel="contagion index: the share of the others'\nbuffers that its failure destroys")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
     ax.grid()

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from isingrisk.plots import style
 from isingrisk.result_files import ResultFiles
-from isingrisk.stages.injection.findings import in_full, proof, start, stop_of
+from isingrisk.stages.injection.findings import in_full, proof, start, stop_of, sum_of
 from isingrisk.stages.injection.summary import RULES_OF_THUMB, InjectionSummary, read_summary
 from isingrisk.wording import money
 
@@ -48,7 +48,7 @@ def _curve(ax: Axes, curve: pd.DataFrame, summary: InjectionSummary) -> None:
         row, before = stop
         place = row.budget, (before + row.objective) / 2
         ax.annotate(
-            f"the cascade stops\nat {in_full(row.budget, summary)}",
+            f"the cascade stops\nat {sum_of(row, summary)}",
             place,
             (9, 0),
             textcoords="offset points",

@@ -11,6 +11,7 @@ from isingrisk.stages.findings import Finding
 from isingrisk.stages.injection.summary import RULES_OF_THUMB, InjectionSummary, read_summary
 from isingrisk.wording import counted, joined, money, opening
 
+_ROUNDING = 2e-7
 _STOPS = 0.5  # the cascade stops at a sum that removes at least this share of what a little less would leave
 
 
@@ -36,9 +37,11 @@ def _is_needless(found: InjectionSummary) -> bool:
 
 
 def proof(found: InjectionSummary) -> str:
+    if not found.proven_optimal and not found.lower_bound:
+        return "It is not proven to be the best, and the only bound is 0."
     if found.minimised == "capital":
         if found.proven_optimal:
-            return "No smaller sum would do."
+            return "Rounding aside, no smaller sum would do."
         return f"It takes at least about {found.assumptions.money(found.lower_bound)}, so this is not proven the least."
     less = "fewer" if found.minimised == "failures" else "less"
     text = f"No injection within the budget leaves {less} than {_left(found, found.lower_bound)}"
@@ -92,16 +95,21 @@ def stop_of(curve: pd.DataFrame) -> tuple[pd.Series, float] | None:
     return curve.iloc[at], float(curve.objective[at - 1])
 
 
+def sum_of(row: pd.Series, found: InjectionSummary) -> str:
+    """For the plan's own step of the curve it is the plan's total, in which each amount is rounded up by itself."""
+    return in_full(found.spent if abs(row.budget - found.spent) <= _ROUNDING * found.spent else row.budget, found)
+
+
 def _curve(found: InjectionSummary, curve: pd.DataFrame) -> str:
     last = curve[curve.objective == curve.objective.min()].iloc[0]
     if not last.budget:
         return "No sum would help."
-    end = f"A sum of {in_full(last.budget, found)} leaves {_left(found, last.objective)}"
+    end = f"A sum of {sum_of(last, found)} leaves {_left(found, last.objective)}"
     end += ", and no sum does better." if last.objective else "."
     if stop := stop_of(curve):
         row, before = stop
         return (
-            f"The cascade stops at {in_full(row.budget, found)}: the best plan found for less leaves "
+            f"The cascade stops at {sum_of(row, found)}: the best plan found for less leaves "
             f"{_left(found, before)}, and that sum {money(row.objective)}. {end if row.budget < last.budget else ''}"
         ).strip()
     return f"The curve has no one sum at which the cascade stops. {end}"

@@ -11,10 +11,12 @@ from isingrisk.errors import InputError
 from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.injection.curve import curve_table, explore, try_rules_of_thumb
 from isingrisk.stages.injection.goal import checked_caps
-from isingrisk.stages.injection.problem import InjectionProblem
+from isingrisk.stages.injection.problem import InjectionProblem, Plan
 from isingrisk.stages.injection.rounding import printable
 from isingrisk.stages.injection.search import Search
 from isingrisk.stages.injection.settings import InjectionSettings
+
+_MOST_CURVES = 10  # only under fire sales does it take more than two
 
 
 @dataclass(frozen=True)
@@ -132,19 +134,29 @@ def injection_for(contagion: Contagion, settings: InjectionSettings) -> Injectio
     assert isinstance(network, BankNetwork)
     search = Search(problem, settings.seed)
     explore(search, network, effort)
+    goal = max(settings.max_failures or 0, search.floor)
+    budget = np.inf if settings.budget is None else float(settings.budget)
     if settings.budget is None:
-        goal = max(settings.max_failures or 0, search.floor)
         lower_bound = search.least_cost(goal, effort, with_milp=True)
-        best = search.cheapest_with(goal)
-        plan, is_proven = printable(problem, best, np.inf), best.cost <= lower_bound
     else:
-        budget = float(settings.budget)
         try_rules_of_thumb(search, network, budget)
         search.least_objective(budget, effort, with_milp=True)
         found = search.best_within(budget).objective
         search.least_cost(found, effort, with_milp=search.bound_at(budget) >= found)
-        plan, lower_bound = printable(problem, search.best_within(budget), budget), search.bound_at(budget)
-        is_proven = plan.objective <= lower_bound
+
+    def chosen() -> Plan:
+        return search.cheapest_with(goal) if settings.budget is None else search.best_within(budget)
+
+    search.pare(chosen())
+    for _ in range(_MOST_CURVES):  # drawing up the curve tries the rules of thumb at more sums, which may do better
+        best = chosen()
+        plan = printable(problem, best, budget)
+        curve = curve_table(search, network, plan.cost if settings.budget is None else budget)
+        if best is chosen():
+            break
+    if settings.budget is not None:
+        lower_bound = search.bound_at(budget)
+    is_proven = (best.cost if settings.budget is None else best.objective) <= lower_bound
     before = search.plans[0].fails
     return Injection(
         table=network.table(injection=plan.amounts, failed=plan.fails, failed_before=before),
@@ -155,5 +167,5 @@ def injection_for(contagion: Contagion, settings: InjectionSettings) -> Injectio
         lower_bound=float(lower_bound),
         proven_optimal=bool(is_proven),
         meets_goal=settings.max_failures is None or bool(plan.fails.sum() <= settings.max_failures),
-        curve=curve_table(search, network, plan.cost if settings.budget is None else float(settings.budget)),
+        curve=curve,
     )

@@ -13,6 +13,10 @@ from isingrisk.contagion.threshold import ThresholdModel
 
 _PRICE_ROUNDS = 40  # in which injections and fire-sale prices approach each other
 _DENSE_UP_TO = 1500  # banks at risk, for a matrix of what each one's sales cost each other
+_CLEAR_OF_SALES = 1 + 1e-12  # so that rounding leaves no sale, which could start a spiral
+_MOST_PARED = 60  # recipients, since each takes some dozens of replays
+_BISECTIONS = 50
+_WORTH_PARING = 1e-8  # of an amount: less is lost in rounding it up
 _TRIMS = 3  # a plan may save more than it was meant to, and then needs less
 
 
@@ -59,23 +63,27 @@ class InjectionProblem:
 
     @property
     def utmost(self) -> np.ndarray:
-        """All that each bank can use, within its cap: its shortfall if all fail, and what stops it from selling."""
+        """All that each bank can use, within its cap: what it needs if all others fail."""
+        return np.minimum(self._safe_from(self.model.loss(np.ones(self.model.size, bool))), self.cap)
+
+    def _safe_from(self, loss: np.ndarray) -> np.ndarray:
+        """What lets each bank bear this loss without failing, and without selling."""
         model = self.model
-        loss = model.loss(np.ones(model.size, bool))
-        amounts = loss - model.buffer + model.tolerance
+        amounts = np.where(loss > model.buffer, loss - model.buffer + model.tolerance / 2, 0)
         if isinstance(model, FireSaleModel):
             (system,) = model.systems
-            amounts = np.maximum(amounts, (system.excess + system.per_loss * loss) / (system.per_loss + 1))
-        return np.clip(amounts, 0, self.cap)
+            excess = (system.excess + system.per_loss * loss) * system.holdings.any(axis=1)
+            amounts = np.maximum(amounts, _CLEAR_OF_SALES * excess / (system.per_loss + 1))
+        return amounts
 
     def replayed(self, amounts: np.ndarray) -> Plan:
         fails = self.model.with_capital(amounts).fails()
         return Plan(amounts, fails, math.fsum(amounts), math.fsum(self.weight[fails]))
 
-    def shortfalls(self, fails: np.ndarray, share_of_tolerance: float = 0.5) -> np.ndarray:
-        """What keeps each other bank alive if these fail. Part of the tolerance for ties is left for the replay."""
+    def shortfalls(self, fails: np.ndarray) -> np.ndarray:
+        """What keeps each other bank alive if these fail. Half of the tolerance for ties is left for the replay."""
         model = self.model
-        level = model.buffer - (1 - share_of_tolerance) * model.tolerance
+        level = model.buffer - model.tolerance / 2
 
         def needed(amounts: np.ndarray) -> np.ndarray:
             loss = model.with_capital(amounts).loss(fails)
@@ -99,6 +107,27 @@ class InjectionProblem:
             fails = plan.fails
             trimmed = self.replayed(self.shortfalls(fails))
             plan = min(plan, trimmed, key=lambda each: (each.objective, each.cost))
+        if not isinstance(self.model, FireSaleModel):
+            return plan
+        # It may be cheaper to keep every survivor from selling than to make good what their sales cost.
+        quiet = self.replayed(np.minimum(self._safe_from(self.model.loss(fails, ~fails)) * ~fails, self.cap))
+        return min(plan, quiet, key=lambda each: (each.objective, each.cost))
+
+    def pared(self, plan: Plan) -> Plan:
+        """Lower each amount as far as the objective allows, the largest first. It is for losses that do not add up."""
+        recipients = np.argsort(-plan.amounts, kind="stable")[: min(np.count_nonzero(plan.amounts), _MOST_PARED)]
+        for i in recipients:
+            low = 0.0
+            for step in range(_BISECTIONS):
+                amounts = plan.amounts.copy()
+                amounts[i] = (0.0, amounts[i] * (1 - _WORTH_PARING), (low + amounts[i]) / 2)[min(step, 2)]
+                trial = self.replayed(amounts)
+                if trial.objective <= plan.objective:
+                    plan = trial
+                else:
+                    low = amounts[i]
+                if low >= plan.amounts[i] * (1 - _WORTH_PARING):
+                    break
         return plan
 
     def among_all(self, of_members: np.ndarray) -> np.ndarray:

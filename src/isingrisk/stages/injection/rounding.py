@@ -1,6 +1,7 @@
 """Amounts that can be printed. An optimum sits on ties, so each is rounded up, and the result is replayed."""
 
-from decimal import ROUND_CEILING, Context, Decimal
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
 
 import numpy as np
 
@@ -8,20 +9,27 @@ from isingrisk.stages.injection.problem import InjectionProblem, Plan
 
 LEAST_DIGITS = 8  # significant ones, so that rounding adds less than a ten-millionth
 _MOST_DIGITS = 14
-_NOISE = 1 - 1e-15  # so that 2.0000000000000004 becomes 2
 
 
-def rounded_up(amounts: np.ndarray, digits: int) -> np.ndarray:
-    context = Context(digits, ROUND_CEILING)
+def _rounded(amounts: np.ndarray, digits: int, how: str) -> np.ndarray:
+    context = Context(digits, how)
     return np.array([float(context.plus(Decimal(repr(amount)))) for amount in amounts.tolist()])
 
 
+def rounded_up(amounts: np.ndarray, digits: int) -> np.ndarray:
+    return _rounded(amounts, digits, ROUND_CEILING)
+
+
 def printable(problem: InjectionProblem, plan: Plan, budget: float) -> Plan:
-    """With the fewest digits that stay within the budget and the caps. Exact shortfalls are tried first."""
-    exact = problem.shortfalls(plan.fails, share_of_tolerance=0) * _NOISE
+    """With the fewest digits that stay within the budget and the caps. The cost is the sum of the printed amounts."""
+    tolerance = np.asarray(problem.model.tolerance)
+    exact = np.where(plan.amounts > 0, plan.amounts + tolerance / 2, 0)
     for digits in range(LEAST_DIGITS, _MOST_DIGITS + 1):
-        for amounts in (exact, plan.amounts):
-            rounded = problem.replayed(np.minimum(rounded_up(amounts, digits), problem.cap))
-            if rounded.cost <= budget and rounded.objective <= plan.objective:
-                return rounded
+        nearest = _rounded(exact, digits, ROUND_HALF_EVEN)
+        is_tied = np.abs(nearest - exact) <= tolerance / 2  # as 0.10000000000002 is with 0.1
+        for amounts in (np.where(is_tied, nearest, rounded_up(exact, digits)), rounded_up(plan.amounts, digits)):
+            rounded = problem.replayed(np.minimum(amounts, problem.cap))
+            cost = float(sum(Decimal(repr(amount)) for amount in rounded.amounts.tolist()))
+            if cost <= budget and rounded.objective <= plan.objective:
+                return replace(rounded, cost=cost)
     return plan

@@ -1,11 +1,11 @@
 """The usual ways to share a sum of capital among banks, within the same caps as our plan."""
 
+import math
+
 import numpy as np
 
 from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.injection.problem import InjectionProblem
-
-_BISECTIONS = 60
 
 
 def _filled(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budget: float) -> np.ndarray:
@@ -15,9 +15,8 @@ def _filled(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budg
         return np.zeros(len(slope))
     slope, offset, amounts = slope[takes], np.broadcast_to(offset, cap.shape)[takes], np.zeros(len(cap))
     low, high = (offset / slope).min(), ((offset + np.minimum(cap[takes], budget)) / slope).max()
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        if np.clip(middle * slope - offset, 0, cap[takes]).sum() <= budget:
+    while low < (middle := (low + high) / 2) < high:
+        if math.fsum(np.clip(middle * slope - offset, 0, cap[takes])) <= budget:
             low = middle
         else:
             high = middle

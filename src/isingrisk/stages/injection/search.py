@@ -27,8 +27,8 @@ class Search:
         utmost = problem.replayed(problem.utmost)
         self.floor = utmost.objective  # no sum does better
         self.offer(problem.plan_for(utmost.fails))
-        if self.plans[-1].objective > self.floor:  # it takes capital that only prevents fire sales
-            self.offer(utmost)
+        if not problem.model.additive:
+            self.offer(problem.pared(utmost))
 
     def offer(self, plan: Plan) -> None:
         ranked = sorted([*self.plans, plan], key=lambda each: (each.cost, each.objective))
@@ -36,6 +36,11 @@ class Search:
         for each in ranked[1:]:
             if each.objective < self.plans[-1].objective:
                 self.plans.append(each)
+
+    def pare(self, plan: Plan) -> None:
+        """Under fire sales, a plan may give more than it needs to."""
+        if not self.problem.model.additive:
+            self.offer(self.problem.pared(plan))
 
     def best_within(self, budget: float) -> Plan:
         return next(plan for plan in reversed(self.plans) if plan.cost <= budget)
