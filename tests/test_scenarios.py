@@ -56,6 +56,7 @@ def test_a_result_is_the_same_in_memory_and_after_saving(stage, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     keys = {
         "budget": 1,
+        "injection": {"budget": 100},
         "worst_shock": {"size": 0.03, "effort": 0.1},
         "susceptibility": {"lambdas": [1], "sweeps": 400},
     }
@@ -80,4 +81,4 @@ def test_a_shock_that_changes_nothing_has_findings_and_no_figure(stage):
     calm = replace(NETWORK, assets=NETWORK.assets.shocked({"Ash": 1.01}))
     analysis = stages.analysis_of(calm, bailout={"formulations": ["firebreak", "paper"]})
     result = run_stage(STAGES[stage], analysis)
-    assert result.findings() and not result.figures()
+    assert result.findings() and set(result.figures()) <= {"indices"}

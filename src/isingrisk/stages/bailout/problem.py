@@ -3,18 +3,20 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from isingrisk.contagion.contagion import Contagion
-from isingrisk.contagion.reach import Reach, reach
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.base import BaseNetwork
 from isingrisk.stages.bailout.reduction import ReducedProblem, reduce_problem
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.tolerances import spendable
+
+if TYPE_CHECKING:
+    from isingrisk.contagion.reach import Reach
 
 
 class CascadeArrays(NamedTuple):
@@ -105,8 +107,10 @@ class Problem:
         return reduce_problem(self.model, self.weight, self.cost, self.spendable)
 
     @cached_property
-    def reach(self) -> Reach:
+    def reach(self) -> "Reach":
         """Over `at_risk`: those that fail under every plan within the budget unless they are rescued."""
+        from isingrisk.contagion.reach import reach  # only now, since it needs numba
+
         model, at_risk, cost = self.model, self.at_risk, self.cost
         budget = self.spendable
         if not np.ptp(cost):  # no part of a rescue can be bought
