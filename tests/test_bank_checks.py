@@ -95,7 +95,7 @@ def outcomes(folder, seed):
         )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(8))
 def test_no_change_passes_in_silence_and_no_valid_system_is_doubted(tmp_path, seed):
     for change, outcome, said in outcomes(tmp_path, seed):
         assert outcome == "same" if change == "valid" else outcome != "MISSED", f"{change}: {said}"

@@ -75,6 +75,7 @@ def test_a_no_break_space_in_a_name_or_a_comment_is_left_alone(folder):
     assert load_config(["c.yaml"]).networks["a"].contagion.seed_institution == "Oak\u00a0Bank"
 
 
+@pytest.mark.slow
 def test_a_run_loses_no_file_and_says_what_is_left_out_or_out_of_date(folder):
     config = (
         "run: [mine]\nnetworks:\n  other: {like: mine}\n  mine: {holdings: holdings.csv, bailout: {formulations: []}, "

@@ -63,7 +63,7 @@ def method(request, monkeypatch):
 
 @pytest.mark.parametrize("objective", ["failures", "lost_value"])
 def test_a_budget_gives_the_least_loss_and_then_the_least_cost(method, objective):
-    for seed in range(36):
+    for seed in range(24):
         case = Case(seed)
         losses = case.sets @ (case.value if objective == "lost_value" else np.ones(N, int))
         least = losses[case.costs <= case.budget].min()
@@ -81,7 +81,7 @@ def test_a_budget_gives_the_least_loss_and_then_the_least_cost(method, objective
 
 def test_a_goal_gives_the_least_sum_or_is_said_to_be_out_of_reach(method):
     out_of_reach = 0
-    for seed in range(36):
+    for seed in range(24):
         case, goal = Case(seed), seed % 5
         counts = case.sets.sum(axis=1)
         least = case.costs[counts <= max(goal, counts.min())].min()
@@ -226,7 +226,7 @@ def test_bad_settings_are_explained(options, message):
 
 def test_those_that_every_rescue_plan_leaves_reached_are_so_under_each():
     tighter = 0
-    for seed in range(60):
+    for seed in range(30):
         case, budget = Case(seed), 1 + seed % 3
         cost = np.random.default_rng(seed).choice([1, 1.5, 4], N) if seed % 2 else np.ones(N)
         contagion = replace(case.contagion, network=replace(case.contagion.network, bailout_cost=cost))

@@ -24,7 +24,7 @@ def expected(shared, name):
     return json.loads((shared / "cases" / name / "expected.json").read_text())
 
 
-@pytest.mark.parametrize("name", ["tiered20", "tiered100", "tiered1000"])
+@pytest.mark.parametrize("name", ["tiered20", "tiered100", pytest.param("tiered1000", marks=pytest.mark.slow)])
 def test_cascades_and_bailouts(shared, case, name):
     contagion, known = case(name), expected(shared, name)
     assert (contagion.links.nnz, run_cascade(contagion).failed.sum()) == (known["links"], known["cascade_size"])

@@ -96,11 +96,12 @@ def test_stored_results_open_and_give_their_findings_and_figures(folder):
             assert all(result.figure(name).axes for name in result.figures())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("release", "more"),
     [
         (RELEASES[0], ["--config", "run=[example, valued, mocked, generated]"]),
-        pytest.param(RELEASES[1], [], marks=pytest.mark.slow),
+        (RELEASES[1], []),
     ],
     ids=["v1", "e62eef6"],
 )
