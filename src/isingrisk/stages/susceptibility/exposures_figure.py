@@ -20,7 +20,11 @@ def figure(files: ResultFiles) -> Figure:
     detail = subtitle(summary)
     if size < len(table):
         detail += " Entries are means over groups of banks."
-    panels = [(matrices["dependency"], "Share of the lender's capital lost if the borrower fails", "borrower")]
+    # Under funding shocks a borrower loses too.
+    loser, failing = (
+        ("exposed bank", "counterparty") if summary.assumptions.channels.funding else ("lender", "borrower")
+    )
+    panels = [(matrices["dependency"], f"Share of the {loser}'s capital lost if the {failing} fails", failing)]
     responds = (matrices["chi"] > NOISE * matrices["chi_error"].max()) & ~np.eye(size, dtype=bool)
     if responds.any():
         panels.append((matrices["chi"], "Response χ of one bank to support for another", "supported bank"))
@@ -43,5 +47,5 @@ def figure(files: ResultFiles) -> Figure:
     if named:
         labels = [f"{style.short(name, 50)}  {number}" for number, name in enumerate(table.institution, 1)]
         first.set_yticks(range(size), labels, fontsize=7)
-    first.set_ylabel("lender, or responding bank" if responds.any() else "lender")
+    first.set_ylabel(f"{loser}, or responding bank" if responds.any() else loser)
     return drawn
