@@ -133,16 +133,19 @@ def solver_call(stage):
     return lookup
 
 
+def any_of(names):
+    """A pattern for these networks. With none, it matches nothing."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
 def of_kind(kind):
     """A pattern for the networks of one kind. With None it is for all."""
-    names = [name for name, work in WORK.items() if kind in (None, work.kind)]
-    return "|".join(map(re.escape, names)) or "(?!)"
+    return any_of(name for name, work in WORK.items() if kind in (None, work.kind))
 
 
 def with_table(stage, table):
     """A pattern for the networks that have one of a stage's optional tables."""
-    names = [name for name, work in WORK.items() if stage in work.stages and table in work.stages[stage].tables]
-    return "|".join(map(re.escape, names)) or "(?!)"
+    return any_of(name for name, work in WORK.items() if stage in work.stages and table in work.stages[stage].tables)
 
 
 def network_files():

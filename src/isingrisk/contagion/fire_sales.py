@@ -38,21 +38,26 @@ class FireSaleModel(ThresholdModel):
         stacked = (np.array([state[at] for state in states], part.dtype) for at, part in enumerate(blank))
         return State(*(parts.reshape(*shape[:-1], len(part)) for parts, part in zip(stacked, blank)))
 
+    def outcome(self, rescued: np.ndarray | None = None) -> State:
+        """Failures, sales and prices at the end of the cascade."""
+        return self.settled(self.is_trigger, rescued, spread=True)
+
     def falls_for(self, supply: np.ndarray) -> np.ndarray:
-        """Of the prices, if so much of each asset is sold."""
+        """The fall in each asset's price, if so much of it is sold."""
         system = self.systems[0]
         return np.minimum(1, system.impact * np.where(system.is_square_root, np.sqrt(supply), supply))
 
     def fire_sale_loss(self, falls: np.ndarray) -> np.ndarray:
-        holdings = np.array([system.holdings for system in self.systems])
-        return ((holdings if self.buffer.ndim > 1 else holdings[0]) * falls[..., None, :]).sum(axis=-1)
+        is_batch = self.buffer.ndim > 1
+        holdings = np.array([system.holdings for system in self.systems]) if is_batch else self.systems[0].holdings
+        return (holdings * falls[..., None, :]).sum(axis=-1)
 
     def loss(self, fails: np.ndarray, rescued: np.ndarray | None = None) -> np.ndarray:
         state = self.settled(fails, rescued)
         return state.direct_loss + self.fire_sale_loss(state.falls)
 
     def fails(self, rescued: np.ndarray | None = None) -> np.ndarray:
-        return self.settled(self.is_trigger, rescued, spread=True).fails
+        return self.outcome(rescued).fails
 
     def continued(self, fails: np.ndarray, rescued: np.ndarray) -> np.ndarray:
         return self.settled(fails, rescued, spread=True).fails
@@ -76,7 +81,7 @@ class FireSaleModel(ThresholdModel):
     @cached_property
     def worth_rescuing(self) -> np.ndarray:  # type: ignore[override]
         """Also those that survive but sell."""
-        state = self.settled(self.is_trigger, spread=True)
+        state = self.outcome()
         sells = (state.sold > 0) & self.systems[0].holdings.any(axis=1)
         return np.flatnonzero((state.fails | sells) & ~self.is_trigger)
 

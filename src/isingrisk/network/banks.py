@@ -190,7 +190,7 @@ class BankNetwork(BaseNetwork):
         amounts = np.abs(self.capital()) + np.abs(threshold)
         # Losses on loans that tie with the buffer add up to it, so only their number counts. A draw may have any.
         terms = len(self) if np.any(scenario.draw) else np.diff(self.exposures.indptr)
-        if self.channels.names:  # each loan then also costs its borrower, and so does each market
+        if self.channels.names:  # a loss then has terms for funding and fire sales too
             terms = terms + len(self)
         if self.assets and scenario.shock is not None:
             moved = scenario.shock != 1
@@ -239,9 +239,8 @@ class BankNetwork(BaseNetwork):
             per_loss, lost = settings.max_leverage - 1, self.direct_losses(scenario)
             allowed = settings.max_leverage * self.capital()
             tie = rounding(self.total_assets + np.abs(allowed) + per_loss * np.abs(lost), len(self))
-            excess = (
-                self.total_assets - allowed + per_loss * lost - tie
-            )  # so that a bank just at the limit sells nothing
+            # Less the rounding error, so that a bank just at the limit sells nothing.
+            excess = self.total_assets - allowed + per_loss * lost - tie
         impact = settings.impact * np.array(markets.scale)
         return Sellers(np.ascontiguousarray(holdings), excess, per_loss, impact, np.array(markets.is_square_root))
 

@@ -31,7 +31,7 @@ def _task(problem: Problem, model: FireSaleModel) -> _Task:
     """The most harmful come first, so that the bound soon excludes the plans without them."""
     (system,) = model.systems
     direct = sparse.csr_array((system.loss, system.target, system.start), (model.size,) * 2).sum(axis=1)
-    falls = model.settled(model.is_trigger, spread=True).falls
+    falls = model.outcome().falls
     order = model.worth_rescuing
     order = order[np.argsort(-(direct + system.holdings @ falls)[order], kind="stable")]
     return _Task(system, model.is_trigger, order, problem.weight, problem.cost, float(problem.spendable))

@@ -188,7 +188,7 @@ def _search_with_fire_sales(
     """As `_search_further`. If the enumeration does not finish, the bound holds prices at falls that no plan avoids."""
     if problem.score(plans["greedy"]) <= problem.unavoidable:
         return problem.unavoidable
-    highest = replace(problem, model=model.at_prices(model.settled(model.is_trigger, spread=True).falls))
+    highest = replace(problem, model=model.at_prices(model.outcome().falls))
     plans["greedy at fixed prices"] = search.greedy(highest)
     plans["rescue annealer"] = fire_sale_search.anneal(problem, model, _winner(problem, plans)[1], seed, effort)
     plans["branch and bound"], is_complete = fire_sale_search.branch_and_bound(

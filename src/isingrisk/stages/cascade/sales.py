@@ -14,7 +14,7 @@ def compute(analysis: Analysis) -> Outputs:
     if not isinstance(model, FireSaleModel):
         return {}
     assert isinstance(network, BankNetwork) and network.assets and network.markets
-    state, held = model.settled(model.is_trigger, spread=True), model.systems[0].holdings.sum(axis=0)
+    state, held = model.outcome(), model.systems[0].holdings.sum(axis=0)
     names = [network.assets.names[at] for at in network.markets.assets]
     table = pd.DataFrame({"asset": names, "fall": state.falls, "sold": state.supply, "held": held})
     return {"fire_sales.csv": network.marked(table.assign(loss=held * state.falls))}

@@ -25,7 +25,7 @@ def try_rules_of_thumb(search: Search, network: BankNetwork, budget: float) -> d
     for plan in plans.values():
         if plan.objective < search.best_within(budget).objective:
             search.offer(plan)
-            search.pare(plan)
+            search.offer_with_least_amounts(plan)
             search.offer(search.problem.plan_for(plan.fails))
     return {name: plan.objective for name, plan in plans.items()}
 

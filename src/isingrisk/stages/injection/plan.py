@@ -147,7 +147,7 @@ def injection_for(contagion: Contagion, settings: InjectionSettings) -> Injectio
     def chosen() -> Plan:
         return search.cheapest_with(goal) if settings.budget is None else search.best_within(budget)
 
-    search.pare(chosen())
+    search.offer_with_least_amounts(chosen())
     for _ in range(_MOST_CURVES):  # drawing up the curve tries the rules of thumb at more sums, which may do better
         best = chosen()
         plan = printable(problem, best, budget)

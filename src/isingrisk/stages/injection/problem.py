@@ -14,9 +14,9 @@ from isingrisk.contagion.threshold import ThresholdModel
 _PRICE_ROUNDS = 40  # in which injections and fire-sale prices approach each other
 _DENSE_UP_TO = 1500  # banks at risk, for a matrix of what each one's sales cost each other
 _CLEAR_OF_SALES = 1 + 1e-12  # so that rounding leaves no sale, which could start a spiral
-_MOST_PARED = 60  # recipients, since each takes some dozens of replays
+_MOST_LOWERED = 60  # recipients, since each takes some dozens of replays
 _BISECTIONS = 50
-_WORTH_PARING = 1e-8  # of an amount: less is lost in rounding it up
+_LEAST_SAVING = 1e-8  # of an amount: less is lost in rounding it up
 _TRIMS = 3  # a plan may save more than it was meant to, and then needs less
 
 
@@ -62,7 +62,7 @@ class InjectionProblem:
         return float(self.weight[self.model.is_trigger].sum())
 
     @property
-    def utmost(self) -> np.ndarray:
+    def full_support(self) -> np.ndarray:
         """All that each bank can use, within its cap: what it needs if all others fail."""
         return np.minimum(self._safe_from(self.model.loss(np.ones(self.model.size, bool))), self.cap)
 
@@ -110,23 +110,23 @@ class InjectionProblem:
         if not isinstance(self.model, FireSaleModel):
             return plan
         # It may be cheaper to keep every survivor from selling than to make good what their sales cost.
-        quiet = self.replayed(np.minimum(self._safe_from(self.model.loss(fails, ~fails)) * ~fails, self.cap))
-        return min(plan, quiet, key=lambda each: (each.objective, each.cost))
+        without_sales = self.replayed(np.minimum(self._safe_from(self.model.loss(fails, ~fails)) * ~fails, self.cap))
+        return min(plan, without_sales, key=lambda each: (each.objective, each.cost))
 
-    def pared(self, plan: Plan) -> Plan:
+    def with_least_amounts(self, plan: Plan) -> Plan:
         """Lower each amount as far as the objective allows, the largest first. It is for losses that do not add up."""
-        recipients = np.argsort(-plan.amounts, kind="stable")[: min(np.count_nonzero(plan.amounts), _MOST_PARED)]
+        recipients = np.argsort(-plan.amounts, kind="stable")[: min(np.count_nonzero(plan.amounts), _MOST_LOWERED)]
         for i in recipients:
             low = 0.0
             for step in range(_BISECTIONS):
                 amounts = plan.amounts.copy()
-                amounts[i] = (0.0, amounts[i] * (1 - _WORTH_PARING), (low + amounts[i]) / 2)[min(step, 2)]
+                amounts[i] = (0.0, amounts[i] * (1 - _LEAST_SAVING), (low + amounts[i]) / 2)[min(step, 2)]
                 trial = self.replayed(amounts)
                 if trial.objective <= plan.objective:
                     plan = trial
                 else:
                     low = amounts[i]
-                if low >= plan.amounts[i] * (1 - _WORTH_PARING):
+                if low >= plan.amounts[i] * (1 - _LEAST_SAVING):
                     break
         return plan
 

@@ -24,11 +24,10 @@ class Search:
         self._rng = np.random.default_rng(seed)
         self._bounds: list[tuple[float, float]] = []  # a budget, and the least objective within it
         self.plans = [problem.replayed(np.zeros(problem.model.size))]
-        utmost = problem.replayed(problem.utmost)
-        self.floor = utmost.objective  # no sum does better
-        self.offer(problem.plan_for(utmost.fails))
-        if not problem.model.additive:
-            self.offer(problem.pared(utmost))
+        full_support = problem.replayed(problem.full_support)
+        self.floor = full_support.objective  # no sum does better
+        self.offer(problem.plan_for(full_support.fails))
+        self.offer_with_least_amounts(full_support)
 
     def offer(self, plan: Plan) -> None:
         ranked = sorted([*self.plans, plan], key=lambda each: (each.cost, each.objective))
@@ -37,10 +36,10 @@ class Search:
             if each.objective < self.plans[-1].objective:
                 self.plans.append(each)
 
-    def pare(self, plan: Plan) -> None:
+    def offer_with_least_amounts(self, plan: Plan) -> None:
         """Under fire sales, a plan may give more than it needs to."""
         if not self.problem.model.additive:
-            self.offer(self.problem.pared(plan))
+            self.offer(self.problem.with_least_amounts(plan))
 
     def best_within(self, budget: float) -> Plan:
         return next(plan for plan in reversed(self.plans) if plan.cost <= budget)
@@ -58,25 +57,26 @@ class Search:
         """Look for the best plan within the budget, and for a bound."""
         problem = self.problem
 
-        def is_proven(bound: float) -> bool:
+        def record_bound(bound: float) -> bool:
+            """It returns whether the best plan is then proven."""
             self._bounds.append((budget, problem.unavoidable + bound))
             return self.bound_at(budget) >= self.best_within(budget).objective
 
-        if is_proven(0.0) or is_proven((reached := self._reach(budget)).bound):
+        if record_bound(0.0) or record_bound((reached := self._reach(budget)).bound):
             return
         self._anneal(Limits(np.inf, budget, False), effort)
-        if is_proven(0.0):
+        if record_bound(0.0):
             return
         best = self.best_within(budget)
         weight = float(problem.relaxation.weight @ best.fails[problem.members])
         limits = Limits(min(weight - self._step, np.nextafter(weight, -1)), budget, False)
         least = self._branch(limits, effort)
         if least is not None:
-            is_proven(min(least, weight))
+            record_bound(min(least, weight))
         elif with_milp:
             bound = self._by_milp(limits, reached, self.best_within(budget), effort)
             found = self.best_within(budget).objective - problem.unavoidable
-            is_proven(found if found <= bound + 2 * milp.ERROR * problem.relaxation.weight.sum() else bound)
+            record_bound(found if found <= bound + 2 * milp.ERROR * problem.relaxation.weight.sum() else bound)
 
     def least_cost(self, objective: float, effort: float, with_milp: bool) -> float:
         """Look for the cheapest plan that leaves at most this objective, and return a lower bound on its cost."""

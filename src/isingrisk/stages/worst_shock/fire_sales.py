@@ -44,7 +44,7 @@ class FireSaleSearch(Search):
         falls = np.clip(falls, 0, self.problem.limits)
         model = self.problem.model(falls)
         assert isinstance(model, FireSaleModel)
-        state = model.settled(model.is_trigger, spread=True)
+        state = model.outcome()
         count = int(state.fails.sum() - self.problem.failed_anyway.sum())
         found = Shock(falls, float(self.problem.shares @ falls), count)
         self._keep(found)
