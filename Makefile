@@ -48,6 +48,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/shocks.py $(EBA)
 	$(BIN)/python benchmarks/channels.py $(EBA)
 	$(BIN)/python benchmarks/injection.py $(EBA)
+	$(BIN)/python benchmarks/scenarios.py $(EBA)
 	$(BIN)/python benchmarks/scale.py
 
 reference: $(READY)

@@ -57,9 +57,9 @@ def write_banks(n: int, folder: Path) -> tuple[int, str]:
     return wanted, "exposures: links.csv, shock: {'*': 0.963}"
 
 
-def measure(folder: Path) -> tuple[float, float]:
+def measure(folder: Path, *targets: str) -> tuple[float, float]:
     """Seconds, and the peak of all processes' resident memory in GB."""
-    command = [str(Path(sys.executable).with_name("isingrisk")), "run", "--cores", "2"]
+    command = [str(Path(sys.executable).with_name("isingrisk")), "run", "--cores", "2", *targets]
     peak = 0
     start = time.perf_counter()
     with (folder / "run.log").open("w") as log:

@@ -15,7 +15,7 @@ ensemble: # the `ensemble` target, for generated networks
 # What a network does not set comes from here.
 defaults:
   stages: null # null is all that apply, or list some of equilibrium, cascade, bailout, sensitivity and
-  # susceptibility. Draws, the injection and the worst shock run wherever their own keys ask for them
+  # susceptibility. Scenarios, draws, the injection and the worst shock run wherever their own keys ask for them
   rule: null # null is capital for banks, and graph for holdings; value follows the balance sheets of holdings
   theta: 0.01 # j's failure brings i down where i holds more than this share of j, directly or through others
   seed_institution: null # who fails first; null is the one whose failure adds most others, or none for shocked banks
@@ -69,6 +69,16 @@ defaults:
     exclude: [] # banks that get nothing, by name, pattern or tier
     cap: null # the most that a bank may get; or by name and pattern
     effort: 1 # scales the annealer's sweeps and the bounds' nodes
+
+  scenarios: # the risk over many scenarios, and one plan for all. It runs with one of the first two, or with draws
+    table: null # a file with a row for each scenario, and a multiplier under each asset's name or pattern
+    count: null # or so many sampled around `shock`, by the next three
+    volatility: null # of prices, by name and pattern, as in {"bonds_*": 0.05, "*": 0.01}
+    correlation: null # one number for all pairs of assets, or a file with a matrix; null is 0
+    loss_given_default: null # a range, such as [0.3, 0.8]; null is the network's own
+    measure: mean # what the plans lower: or expected_shortfall, the mean of the worst 5 %
+    effort: 1 # scales the searches
+    batch_size: null # scenarios in each job; null suits the network. It changes no result
 
   worst_shock: # the reverse stress test, for any network with assets
     size: null # the loss allowed, as a share of the value of all assets; null leaves the stage out

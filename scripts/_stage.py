@@ -13,7 +13,9 @@ _FOLDER = Path(job.input.network).parent
 
 
 def load() -> Analysis:
-    names = [path.relative_to(_FOLDER).as_posix() for path in paths(job.input) if path.name != "network.json"]
+    """The inputs under `given` are the user's own files, which the step reads for itself."""
+    ours = [file for file in job.input if file != job.input.network and file not in job.input.get("given", ())]
+    names = [path.relative_to(_FOLDER).as_posix() for path in paths(ours)]
     files = ResultFiles.read(_FOLDER, names)
     return Analysis(load_network(job.input.network), param("settings", Settings), job.threads, files)
 

@@ -8,7 +8,8 @@ import pytest
 from oracles import states, trotter_marginal
 from scipy import stats
 
-from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, lanes, packing, sweeps
+from isingrisk import lanes
+from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, packing, sweeps
 from isingrisk.annealing.anneal import ising_terms
 from isingrisk.annealing.qubo import Budget, Qubo
 

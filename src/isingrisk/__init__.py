@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from isingrisk.stages.equilibrium.exact import solve_equilibrium as solve_equilibrium
     from isingrisk.stages.injection.plan import Injection as Injection
     from isingrisk.stages.injection.plan import plan_injection as plan_injection
+    from isingrisk.stages.scenarios.run import Scenarios as Scenarios
+    from isingrisk.stages.scenarios.run import run_scenarios as run_scenarios
     from isingrisk.stages.susceptibility.estimate import Susceptibility as Susceptibility
     from isingrisk.stages.susceptibility.estimate import estimate_susceptibility as estimate_susceptibility
     from isingrisk.stages.worst_shock.worst import WorstShock as WorstShock
@@ -35,6 +37,7 @@ _HOMES = {
     "Injection": "stages.injection.plan",
     "InputError": "errors",
     "Network": "network.holdings",
+    "Scenarios": "stages.scenarios.run",
     "Susceptibility": "stages.susceptibility.estimate",
     "WorstShock": "stages.worst_shock.worst",
     "contagion_graph": "contagion.contagion",
@@ -49,6 +52,7 @@ _HOMES = {
     "read_table": "storage",
     "run_draws": "stages.draws.replay",
     "run_cascade": "stages.cascade.exact",
+    "run_scenarios": "stages.scenarios.run",
     "solve_equilibrium": "stages.equilibrium.exact",
 }
 __all__ = list(_HOMES)

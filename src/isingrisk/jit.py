@@ -10,19 +10,22 @@ from typing import Any
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 from isingrisk.locks import exclusive
+from isingrisk.paths import PACKAGE
 
 
 @cache
-def _cache_folder(package: Path) -> Path:
-    """The first writable cache, in a subfolder named for the package's kernel sources.
+def _cache_folder(packages: frozenset[Path]) -> Path:
+    """The first writable cache, in a subfolder named for the kernel sources of these packages.
 
     numba watches only the file that defines a kernel, so it would miss a change to a helper.
     """
-    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
+    files = [PACKAGE / "lanes.py", *sorted(path for package in packages for path in package.glob("*.py"))]
+    sources = (path.read_bytes() for path in files)
     digest = hashlib.sha256(b"".join(s for s in sources if b"numba" in s or b".jit " in s)).hexdigest()[:16]
     for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache_path("isingrisk"), ".snakemake/numba"):
         if root:
@@ -51,7 +54,8 @@ def _load_without_the_compiler(dispatcher: Any) -> None:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, without the GIL. One process compiles; the others wait and load its work."""
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    helpers = [other.py_func for other in function.__globals__.values() if isinstance(other, Dispatcher)]
+    folder = _cache_folder(frozenset(Path(each.__code__.co_filename).parent for each in (function, *helpers)))
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)

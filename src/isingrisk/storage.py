@@ -21,7 +21,10 @@ from isingrisk.lazy import pd
 FORMAT_VERSION = 1
 File = str | os.PathLike[str]
 R = TypeVar("R", bound=msgspec.Struct)
-_NAME_COLUMNS = ("institution", "holder", "issuer", "lender", "borrower", "asset", "tier", "network")
+_NAME_COLUMNS = (
+    *("institution", "holder", "issuer", "lender", "borrower", "rescued_institution"),
+    *("asset", "tier", "network", "scenario"),
+)
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 

@@ -21,6 +21,7 @@ from isingrisk.runner.manifest import read_manifest
 from isingrisk.runner.provenance import Provenance
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.analysis import samples_file
+from isingrisk.stages.declaration import StageWork
 from isingrisk.stages.registry import STAGES
 from isingrisk.storage import read_record
 
@@ -50,7 +51,11 @@ SEED = CONFIG.seed
 NETWORKS = CONFIG.networks
 GENERATED = [name for name, settings in NETWORKS.items() if settings.source.generate]
 PAPER = [name for name in PAPER_NETWORKS if name in GENERATED]
-INPUTS = [path for settings in NETWORKS.values() for path in settings.source.paths()]
+FILES = {
+    name: NETWORKS[name].source.paths() + [path for stage in work.stages.values() for path in stage.inputs]
+    for name, work in WORK.items()
+}
+INPUTS = [path for paths in FILES.values() for path in paths]
 GRAPH = {"network": "results/{network}/network.json", "contagion": "results/{network}/contagion.json"}
 LONG_ANNEAL = 1e6  # reads × sweeps; a shorter one is over before further threads have started
 BASE_MEGABYTES = 1000  # Python with numba and HiGHS, and a compilation
@@ -231,7 +236,7 @@ def provenance(wildcards):
         name: {
             "stages": PLANNED[name],
             "notes": work.notes,
-            "files": NETWORKS[name].source.paths(),
+            "files": FILES[name],
             "seed_given": NETWORKS[name].contagion.seed_institution is not None,
             "ranked": work.ranked,
         }
@@ -256,14 +261,18 @@ def ensembles(wildcards):
     return [f"results/{name}/ensemble.csv" for name in names]
 
 
-def earlier_summaries(stage):
+def earlier_results(stage, suffix):
     """Of the stages whose results this one uses, where they run."""
 
     def lookup(wildcards):
         earlier = [other.name for other in STAGES[stage].after if other.name in PLANNED[wildcards.network]]
-        return [f"results/{wildcards.network}/{name}.json" for name in earlier]
+        return [f"results/{wildcards.network}/{name}.{suffix}" for name in earlier]
 
     return lookup
+
+
+def user_files(stage):
+    return lambda wildcards: list(WORK[wildcards.network].stages.get(stage, StageWork()).inputs)
 
 
 def batches(stage):

@@ -5,7 +5,7 @@ from isingrisk.stages.draws.settings import DrawSettings
 rule replay_draws:
     input:
         **GRAPH,
-        earlier=earlier_summaries("draws"),
+        earlier=earlier_results("draws", "json"),
     output:
         "results/{network}/draws/batch-{batch}.npz",
     log:
@@ -30,7 +30,7 @@ rule replay_draws:
 rule pool_draws:
     input:
         **GRAPH,
-        earlier=earlier_summaries("draws"),
+        earlier=earlier_results("draws", "json"),
         batches=batches("draws"),
     output:
         table="results/{network}/draws.csv",
@@ -45,6 +45,6 @@ rule pool_draws:
         runtime=minutes(30, 30),
     params:
         **calls("step", "isingrisk.stages.draws.compute:compute"),
-        settings=uses(),
+        settings=uses(bailout=[Search]),
     script:
         "../../scripts/step.py"

@@ -1,7 +1,7 @@
 rule vary_assumptions:
     input:
         **GRAPH,
-        earlier=earlier_summaries("sensitivity"),
+        earlier=earlier_results("sensitivity", "json"),
     output:
         curves="results/{network}/sensitivity.csv",
         channels="results/{network}/channels.csv",

@@ -107,6 +107,33 @@ properties:
           exclude: {type: array, items: {type: string}}
           cap: {type: [number, object, "null"], minimum: 0, additionalProperties: *amount}
           effort: *positive
+      scenarios:
+        type: object
+        additionalProperties: false
+        properties:
+          table: &optional_file
+            type: [string, object, "null"]
+            additionalProperties: false
+            required: [path]
+            properties:
+              path: {type: string}
+              sheet: {type: string}
+              encoding: {type: string}
+              decimal: {enum: [".", ","]}
+              columns: {type: object, additionalProperties: {type: string}}
+              where: {type: object, additionalProperties: &texts {type: [string, array], items: {type: string}}}
+              ignore: *texts
+              confirm: *texts
+              unit: {type: [string, object], additionalProperties: {type: string}}
+              diagonal: {enum: [ignore, refuse]}
+              repeats: {enum: [add, refuse]}
+          count: {type: [integer, "null"]} # the stage explains the range of these four
+          volatility: {type: [number, object, "null"], additionalProperties: {type: number}}
+          correlation: {type: [number, string, object, array, "null"]}
+          loss_given_default: {type: [number, array, "null"], minItems: 2, maxItems: 2, items: {type: number}}
+          measure: {enum: [mean, expected_shortfall]}
+          effort: *positive
+          batch_size: {type: [integer, "null"], minimum: 1}
       worst_shock:
         type: object
         additionalProperties: false
@@ -130,22 +157,7 @@ properties:
       properties:
         <<: *settings
         like: {type: string}
-        holdings: &file
-          type: [string, object]
-          additionalProperties: false
-          required: [path]
-          properties:
-            path: {type: string}
-            sheet: {type: string}
-            encoding: {type: string}
-            decimal: {enum: [".", ","]}
-            columns: {type: object, additionalProperties: {type: string}}
-            where: {type: object, additionalProperties: &texts {type: [string, array], items: {type: string}}}
-            ignore: *texts
-            confirm: *texts
-            unit: {type: [string, object], additionalProperties: {type: string}}
-            diagonal: {enum: [ignore, refuse]}
-            repeats: {enum: [add, refuse]}
+        holdings: &file {<<: *optional_file, type: [string, object]}
         exposures: *file
         reconstruct:
           type: object

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from isingrisk.annealing import domains, levels, packing, sweeps
 from isingrisk.annealing.blocks import Tick, run_blocks
-from isingrisk.annealing.lanes import LANES
 from isingrisk.annealing.qubo import Budget, Qubo
 from isingrisk.annealing.schedules import Schedule
+from isingrisk.lanes import LANES
 
 _NOISE_BITS = 13  # the table of thresholds then stays in the processor's first cache
 _COOLING = 1 + 1e-9  # a schedule that rises by less is constant, but for its rounding

@@ -8,9 +8,9 @@ import dimod
 import numpy as np
 
 from isingrisk.annealing.anneal import Anneal
-from isingrisk.annealing.lanes import LANES
 from isingrisk.annealing.qubo import Qubo
 from isingrisk.annealing.schedules import Range, Schedule, check_count
+from isingrisk.lanes import LANES
 
 _SLICES, _REPLICAS = 16, 4
 _TEMPERED_READS = LANES // _REPLICAS  # one block

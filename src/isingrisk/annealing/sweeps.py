@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isingrisk.annealing.lanes import LANES, cast, load, store, to_bits, zeros
 from isingrisk.annealing.packing import Model
 from isingrisk.jit import inline, kernel
+from isingrisk.lanes import LANES, cast, load, store, to_bits, zeros
 
 _SHARPNESS = 8  # nearly Metropolis's rule, which anneals best, and yet a tie is refused one time in twelve
 

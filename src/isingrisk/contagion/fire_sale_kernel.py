@@ -6,8 +6,8 @@ import numpy as np
 
 from isingrisk.jit import inline, kernel
 
-_CONVERGED = 1e-14  # relative growth of every price fall in one round
-_MOST_ROUNDS = 100_000  # only within about 1e-9 of a tipping point does the iteration take longer
+CONVERGED = 1e-14  # relative growth of every price fall in one round
+MOST_ROUNDS = 100_000  # only within about 1e-9 of a tipping point does the iteration take longer
 
 
 class System(NamedTuple):
@@ -59,7 +59,7 @@ def settle(system: System, state: State, rescued: np.ndarray, weight: np.ndarray
         if state.fails[i]:
             total += weight[i]
             _pass_on(system, state, i)
-    for rounds in range(1, _MOST_ROUNDS):
+    for rounds in range(1, MOST_ROUNDS):
         changed = False
         for k in range(assets):
             state.supply[k] = 0
@@ -79,11 +79,11 @@ def settle(system: System, state: State, rescued: np.ndarray, weight: np.ndarray
         for k in range(assets):
             pressure = np.sqrt(state.supply[k]) if system.is_square_root[k] else state.supply[k]
             fall = min(1.0, system.impact[k] * pressure)
-            changed |= fall - state.falls[k] > _CONVERGED * fall
+            changed |= fall - state.falls[k] > CONVERGED * fall
             state.falls[k] = max(fall, state.falls[k])
         if not changed or 0 <= limit <= total:
             return total, rounds
-    return total, _MOST_ROUNDS
+    return total, MOST_ROUNDS
 
 
 @kernel

@@ -54,17 +54,17 @@ class Rule(Struct, frozen=True, kw_only=True):
         return f"the {self.title}{parameters}{network.loss_conventions}"
 
     def model(self, network: BaseNetwork, scenario: Scenario, graph: sparse.csr_array | None = None) -> ThresholdModel:
-        model = self._without_fire_sales(network, scenario, graph)
+        model = self.without_fire_sales(network, scenario, graph)
         if not network.assumptions.channels.fire_sales:
             return model
         from isingrisk.contagion.fire_sales import with_fire_sales  # only now, since it needs numba
 
         models = (
-            [self._without_fire_sales(network, each, graph) for each in scenario.each()] if scenario.shape else [model]
+            [self.without_fire_sales(network, each, graph) for each in scenario.each()] if scenario.shape else [model]
         )
         return with_fire_sales(model, [(one, network.sellers(each)) for one, each in zip(models, scenario.each())])
 
-    def _without_fire_sales(
+    def without_fire_sales(
         self, network: BaseNetwork, scenario: Scenario, graph: sparse.csr_array | None
     ) -> ThresholdModel:
         amount, tolerance = self.buffers(network, scenario)

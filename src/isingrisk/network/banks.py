@@ -233,16 +233,19 @@ class BankNetwork(BaseNetwork):
         settings, markets = self.channels.fire_sales, self.markets
         assert settings and markets and self.assets
         prices = self.assets.prices * (1 if scenario.shock is None else scenario.shock)
-        holdings = self.assets.ownership[:, markets.assets].toarray() * prices[markets.assets]
-        excess, per_loss = np.zeros(len(self)), 0.0
-        if settings.max_leverage is not None and self.total_assets is not None:
-            per_loss, lost = settings.max_leverage - 1, self.direct_losses(scenario)
-            allowed = settings.max_leverage * self.capital()
-            tie = rounding(self.total_assets + np.abs(allowed) + per_loss * np.abs(lost), len(self))
-            # Less the rounding error, so that a bank just at the limit sells nothing.
-            excess = self.total_assets - allowed + per_loss * lost - tie
+        holdings = np.ascontiguousarray(self.assets.ownership[:, markets.assets].toarray() * prices[markets.assets])
+        per_loss = 0.0 if settings.max_leverage is None or self.total_assets is None else settings.max_leverage - 1
         impact = settings.impact * np.array(markets.scale)
-        return Sellers(np.ascontiguousarray(holdings), excess, per_loss, impact, np.array(markets.is_square_root))
+        return Sellers(holdings, self.excess_assets(scenario), per_loss, impact, np.array(markets.is_square_root))
+
+    def excess_assets(self, scenario: Scenario) -> np.ndarray:
+        """What each bank holds after the shock beyond what its equity may carry under fire sales."""
+        limit = self.channels.fire_sales.max_leverage if self.channels.fire_sales else None
+        if limit is None or self.total_assets is None:
+            return np.zeros(len(self))
+        allowed, lost = limit * self.capital(), (limit - 1) * self.direct_losses(scenario)
+        tie = rounding(self.total_assets + np.abs(allowed) + np.abs(lost), len(self))
+        return self.total_assets - allowed + lost - tie  # so that a bank just at the limit sells nothing
 
     def incidence(self, amounts: np.ndarray) -> np.ndarray:
         return amounts

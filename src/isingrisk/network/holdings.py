@@ -17,7 +17,7 @@ from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.network.base import BaseNetwork, Buffers
 from isingrisk.network.limits import MOST_LINKS
-from isingrisk.network.losses import Losses
+from isingrisk.network.losses import Losses, LossParts
 from isingrisk.network.matrices import StoredMatrix, as_array, as_list, from_entries
 from isingrisk.network.scenario import Scenario
 from isingrisk.storage import File, read_record, write_record
@@ -234,6 +234,13 @@ class _FailureCosts:
             if losses is not None:
                 return losses
             floor = _FLOOR_GROWTH * np.maximum(floor, _LEAST_FLOOR * self.failure_cost.max())
+
+    def parts(self) -> LossParts | None:
+        n = len(self.network)
+        if n * n > MOST_LINKS:
+            return None
+        losses = sparse.csr_array(self.network.dependency(np.arange(n)) * self.failure_cost)
+        return LossParts(losses, sparse.csr_array((n, n)), 1.0)
 
 
 class _StoredNetwork(Struct, frozen=True, kw_only=True):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +22,20 @@ class AdditiveLosses(Losses, Protocol):
         """`loss_ij` at [j, i] for j in `sources`. Other rows, and losses of at most `floor[i]`, may be left out."""
 
 
+class LossParts(NamedTuple):
+    """A failure costs `share · scaled + fixed`, with the losers in rows, and a share for each scenario or for all."""
+
+    scaled: sparse.csr_array
+    fixed: sparse.csr_array
+    share: np.ndarray | float
+
+
+@runtime_checkable
+class ListedLosses(Losses, Protocol):
+    def parts(self) -> LossParts | None:
+        """Every loss, if they are few enough to hold and all scenarios have the same links."""
+
+
 @dataclass(frozen=True)
 class SparseLosses:
     """Additive losses that are held in full, with `loss_ij` at [j, i]."""
@@ -33,6 +47,9 @@ class SparseLosses:
 
     def matrix(self, sources: np.ndarray, floor: np.ndarray) -> sparse.csr_array:
         return self.by_source
+
+    def parts(self) -> LossParts:
+        return LossParts(self._by_target, sparse.csr_array(self.by_source.shape), 1.0)
 
     @cached_property
     def _by_target(self) -> sparse.csr_array:
@@ -57,3 +74,6 @@ class LossesByScenario:
             rows = self.chosen == number
             losses[rows] = (self.share[rows] * (scaled @ fails[rows].T) + fixed @ fails[rows].T).T
         return losses
+
+    def parts(self) -> LossParts | None:
+        return LossParts(*self.loans[0], self.share) if len(self.loans) == 1 else None

@@ -165,4 +165,18 @@ MARKETS = Form(
     ratios={"daily_volatility": "dailyvolatility"},
     remarks=_REMARKS,
 )
+SCENARIOS = Form(
+    name="scenarios",
+    key="table",
+    shape="lookup",
+    titles="scenarios shocks",
+    columns={
+        "scenario": "scenario scenarios scenarioname case name id simulation path run",
+        "probability": "probability prob weight likelihood",
+        "loss_given_default": "lossgivendefault lgd",
+    },
+    names=("scenario",),
+    shares=("probability", "loss_given_default"),
+)
+CORRELATION = Form(name="correlation", key="correlation", shape="lookup", titles="", columns={}, names=())
 FORMS = (HOLDINGS, INSTITUTIONS, ASSETS, PRICES, EXPOSURES, BANKS, BANK_ASSETS, MARKETS)

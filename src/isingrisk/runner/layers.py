@@ -22,6 +22,7 @@ _TEXT_KEYS = (
     "exposures",
     "institutions",
     "ignore",
+    "table",
 )
 _TEXT_MAPPINGS = ("columns", "where")
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")

@@ -81,7 +81,9 @@ def _work(settings: NetworkSettings) -> Work:
         notes.append(_SIZE_BLIND)
     if settings.contagion.seed_institution is not None:
         network.position(settings.contagion.seed_institution)
-    planned = {name: STAGES[name].plan(network, settings) for name in settings.stages}
+    with _notices() as more:
+        planned = {name: STAGES[name].plan(network, settings) for name in settings.stages}
+    notes += more
     for name, work in planned.items():
         solvers = settings.section(name, Solving).solvers if work.problems else []
         for solver in solvers:

@@ -61,6 +61,7 @@ class StageWork(Struct, frozen=True, kw_only=True):
     skipped: tuple[tuple[str, str], ...] = ()  # pairs of a problem and a solver that cannot take it
     tables: tuple[str, ...] = ()  # that its target builds for this network alone
     batches: int = 0  # jobs among which its main work is shared
+    inputs: tuple[str, ...] = ()  # the user's files that it reads, beyond the network's
     notes: tuple[str, ...] = ()
 
 

@@ -5,11 +5,12 @@ from isingrisk.stages.cascade.stage import CASCADE
 from isingrisk.stages.draws.stage import DRAWS
 from isingrisk.stages.equilibrium.stage import EQUILIBRIUM
 from isingrisk.stages.injection.stage import INJECTION
+from isingrisk.stages.scenarios.stage import SCENARIOS
 from isingrisk.stages.sensitivity.stage import SENSITIVITY
 from isingrisk.stages.susceptibility.stage import SUSCEPTIBILITY
 from isingrisk.stages.worst_shock.stage import WORST_SHOCK
 
 STAGES = {
     stage.name: stage
-    for stage in (EQUILIBRIUM, CASCADE, BAILOUT, INJECTION, SENSITIVITY, DRAWS, WORST_SHOCK, SUSCEPTIBILITY)
+    for stage in (EQUILIBRIUM, CASCADE, BAILOUT, INJECTION, SCENARIOS, SENSITIVITY, DRAWS, WORST_SHOCK, SUSCEPTIBILITY)
 }

@@ -11,6 +11,8 @@ class Topic(NamedTuple):
 
 
 CAUTION = Topic(0, "")  # above all headings
+RISK = Topic(4, "The risk over all scenarios")
+RECOMMENDATION = Topic(6, "The recommended plan")
 FAILURES = Topic(10, "Who fails")
 EQUILIBRIUM = Topic(15, FAILURES.heading)  # after the cascade, on which the plan rests
 PLAN = Topic(20, "What to do")

@@ -109,7 +109,7 @@ def check_size(path: Path, size: int, most: int) -> None:
     if size > most:
         raise InputError(
             f"{path}: {size >> 20} MB of data is past the limit of {most >> 20} MB. "
-            "Save a large network as a CSV edge list, without its zeros."
+            "Save a large network as a CSV edge list without its zeros, and scenarios by pattern or with fewer digits."
         )
 
 

@@ -12,6 +12,7 @@ from isingrisk.reading.tables.cells import Merged, Number, Sheet, Unusable
 _DASHES = re.compile(r"[-‐‑‒–—―−][-‐‑‒–—―− ]*")
 _CURRENCY = re.compile(r"^([+-]?)\s*([$€£¥₹])\s*|\s*([$€£¥₹])$")
 _NOT_AVAILABLE = re.compile(r"#?n[./]?a\.?|n[./][sdm]\.?|nan|null|\.\.+|:", re.IGNORECASE)
+_PLAIN = re.compile(r"[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _SPACER = r"[ '’\u00a0\u202f\u2009]"
 _PATTERNS = {
     mark: re.compile(
@@ -74,8 +75,17 @@ def is_number(cell: str) -> bool:
     return isinstance(cell, Number) or parse(cell, ".") is not None or parse(cell, ",") is not None
 
 
+def _is_plain(column: Column) -> bool:
+    """Whether numpy can read it, which is twenty times as fast."""
+    return not column.percent and all(map(_PLAIN.fullmatch, column.cells))
+
+
 def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:
     """The columns' values. A cell that is not a finite number of 0 or more is a problem, and NaN."""
+    if sheet.delimiter == "," and sheet.options.get("decimal") != "," and all(map(_is_plain, columns)):
+        values = [np.array(column.cells, float) for column in columns]
+        if all(np.isfinite(numbers).all() for numbers in values):
+            return values
     texts: dict[str, int] = {}
     for column in columns:
         for row, cell in zip(column.rows, column.cells):

@@ -1,14 +1,18 @@
 """One plan for all draws, with the fewest expected failures, since nobody knows which of them is true."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from isingrisk.contagion.batch import batch_of
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.stages.bailout.problem import bailout_problem
 from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.scenarios.rescues import best_rescues
+from isingrisk.stages.scenarios.sample import Sample, searched
+from isingrisk.stages.scenarios.scenario_set import over_draws
 
-_MOST_CANDIDATES = 100  # each is replayed on every draw
+_MOST_OFFERED = 20  # of the draws' own best plans
 
 
 @dataclass(frozen=True)
@@ -20,24 +24,22 @@ class CommonPlan:
     objective: np.ndarray
 
 
-def best_common_plan(contagion: Contagion, goal: Goal, given: np.ndarray, own_best: np.ndarray) -> CommonPlan:
-    """The candidate with the least mean objective. `own_best` has each draw's best plan in a row.
-
-    The candidates are the `given` plan if the budget allows it, the first draw's plan, the commonest plans, and the
-    one that rescues those most often rescued. A tie goes to the earliest of these.
-    """
-    problem = bailout_problem(contagion, goal)
+def best_common_plan(
+    contagion: Contagion, goal: Goal, given: np.ndarray, own_best: np.ndarray, effort: float, seed: int
+) -> CommonPlan:
+    """It is no worse than the `given` plan, if the budget allows that. `own_best` has each draw's best in a row."""
+    problem, count = bailout_problem(contagion, goal), len(own_best)
+    draws = over_draws(contagion.network, count, contagion.trigger, seed)
+    numbers = searched(draws)
+    batch = batch_of(contagion, draws.parts(numbers))
+    sample = Sample(batch, np.arange(len(numbers)), draws.weights[numbers], problem.weight, "mean")
     plans, counts = np.unique(own_best, axis=0, return_counts=True)
-    popularity = own_best.sum(axis=0)
-    by_vote = problem.in_order(np.argsort(-popularity, kind="stable")[: np.count_nonzero(popularity)])
-    commonest = plans[np.argsort(-counts, kind="stable")[:_MOST_CANDIDATES]]
-    offered = [given & ~problem.model.is_trigger, own_best[0], by_vote, *commonest]
-    candidates = np.array([plan for plan in offered if problem.allows(plan)])
-    failed = np.zeros((len(own_best), len(candidates)), int)
-    objective = np.zeros(failed.shape)
-    for draw in range(len(own_best)):
-        fails = contagion.model_in(replace(contagion.scenario, draw=draw)).fails(candidates)
-        failed[draw] = fails.sum(axis=1)
-        objective[draw] = fails @ problem.weight
-    best = objective.mean(axis=0).argmin()
-    return CommonPlan(candidates[best], failed[:, best], objective[:, best])
+    offered = [given & ~problem.model.is_trigger, *plans[np.argsort(-counts, kind="stable")[:_MOST_OFFERED]]]
+    cost = np.where(problem.model.is_trigger, np.inf, problem.cost)
+    rescued = best_rescues(sample, cost, problem.budget, offered, effort).rescued
+    batches = (
+        [batch] if len(numbers) == count else (batch_of(contagion, [one]) for one in draws.parts(np.arange(count)))
+    )
+    rows = np.arange(count if len(numbers) == count else 1)
+    fails = np.concatenate([each.run(rows, rescued, wanted=["exceeded"])[0].exceeded for each in batches]) & ~rescued
+    return CommonPlan(rescued, fails.sum(axis=1), (fails * problem.weight).sum(axis=1))

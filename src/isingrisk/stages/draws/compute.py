@@ -20,7 +20,8 @@ def compute(analysis: Analysis) -> Outputs:
     batches = [Batch(**analysis.files.archive(name).arrays) for name in analysis.files if name.startswith("draws/")]
     batches = batches or [replay_batch(analysis, range(analysis.settings.section("draws", DrawSettings).count))]
     bailout, goal = _bailout(analysis)
-    draws = pooled(analysis.contagion, batches, goal, bailout.rescued if bailout else ())
+    search = analysis.settings.section("bailout", Search)
+    draws = pooled(analysis.contagion, batches, goal, bailout.rescued if bailout else (), search.effort, search.seed)
     summary = _summary(analysis.contagion, draws, bailout)
     return {"draws.csv": draws.table, "draw_outcomes.csv": draws.outcomes, "draws.json": summary}
 

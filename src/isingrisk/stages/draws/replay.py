@@ -13,10 +13,10 @@ from isingrisk.stages.bailout.plan import best_plan
 from isingrisk.stages.bailout.problem import bailout_problem
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.draws.common_plan import best_common_plan
+from isingrisk.stages.scenarios.statistics import wilson
 from isingrisk.storage import Archive, NoRecord
 
 _SHARE_OF_EFFORT = 0.1  # for a draw's own best plan, which is only for comparison, and comes with its bound
-_NORMAL_95 = 1.959964
 _OUTCOMES = ("draw", "links", "objective_before", "objective_with_plan", "objective_own_best", "lower_bound")
 
 
@@ -28,7 +28,7 @@ class Draws:
     ----------
     table
         The columns of [`draws.csv`](banks.md#estimated-links): each bank's probability of failure with its 95 %
-        interval, and `in_steadiest_plan`, which marks the plan with the fewest expected failures of those tried.
+        interval, and `in_steadiest_plan`, which marks the one plan that was found to do best over all these draws.
     outcomes
         A row for each draw: the failures without a rescue, with the plan given, and with the draw's own best plan.
 
@@ -103,23 +103,17 @@ def replay_draws(
     return Batch(**{name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
-def _wilson(share: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A 95 % interval. Unlike the standard error, it is not empty for a bank that never fails."""
-    weight = _NORMAL_95**2 / count
-    centre = (share + weight / 2) / (1 + weight)
-    half = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
-    return np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
-
-
-def pooled(contagion: Contagion, batches: list[Batch], goal: Goal, rescued: Collection[str]) -> Draws:
+def pooled(
+    contagion: Contagion, batches: list[Batch], goal: Goal, rescued: Collection[str], effort: float, seed: int
+) -> Draws:
     network = _banks_of(contagion)
     fails = np.concatenate([batch.fails for batch in batches])
     with_plan = np.concatenate([batch.fails_with_plan for batch in batches])
     own_best = np.concatenate([batch.rescued_own_best for batch in batches])
     count = len(fails)
-    common = best_common_plan(contagion, goal, _plan_of(contagion, rescued), own_best)
+    common = best_common_plan(contagion, goal, _plan_of(contagion, rescued), own_best, effort, seed)
     probability = fails.mean(axis=0)
-    low, high = _wilson(probability, count)
+    low, high = wilson(probability, count)
     table = network.table(
         failure_probability=probability,
         failure_probability_error=np.sqrt(probability * (1 - probability) / count),
@@ -191,4 +185,5 @@ def run_draws(
         ]
     )
     goal = Goal(budget=budget, objective=objective, budget_unit=budget_unit)
-    return pooled(contagion, [replay_draws(contagion, range(draws), goal, rescued, effort, seed)], goal, rescued)
+    batch = replay_draws(contagion, range(draws), goal, rescued, effort, seed)
+    return pooled(contagion, [batch], goal, rescued, effort, seed)

@@ -8,28 +8,32 @@ import numpy as np
 from isingrisk.stages.injection.problem import InjectionProblem, Plan
 
 LEAST_DIGITS = 8  # significant ones, so that rounding adds less than a ten-millionth
-_MOST_DIGITS = 14
+MOST_DIGITS = 14
 
 
-def _rounded(amounts: np.ndarray, digits: int, how: str) -> np.ndarray:
+def rounded(amounts: np.ndarray, digits: int, how: str) -> np.ndarray:
     context = Context(digits, how)
     return np.array([float(context.plus(Decimal(repr(amount)))) for amount in amounts.tolist()])
 
 
 def rounded_up(amounts: np.ndarray, digits: int) -> np.ndarray:
-    return _rounded(amounts, digits, ROUND_CEILING)
+    return rounded(amounts, digits, ROUND_CEILING)
+
+
+def printed_sum(amounts: np.ndarray) -> float:
+    return float(sum(Decimal(repr(amount)) for amount in amounts.tolist()))
 
 
 def printable(problem: InjectionProblem, plan: Plan, budget: float) -> Plan:
     """With the fewest digits that stay within the budget and the caps. The cost is the sum of the printed amounts."""
     tolerance = np.asarray(problem.model.tolerance)
     exact = np.where(plan.amounts > 0, plan.amounts + tolerance / 2, 0)
-    for digits in range(LEAST_DIGITS, _MOST_DIGITS + 1):
-        nearest = _rounded(exact, digits, ROUND_HALF_EVEN)
+    for digits in range(LEAST_DIGITS, MOST_DIGITS + 1):
+        nearest = rounded(exact, digits, ROUND_HALF_EVEN)
         is_tied = np.abs(nearest - exact) <= tolerance / 2  # as 0.10000000000002 is with 0.1
         for amounts in (np.where(is_tied, nearest, rounded_up(exact, digits)), rounded_up(plan.amounts, digits)):
-            rounded = problem.replayed(np.minimum(amounts, problem.cap))
-            cost = float(sum(Decimal(repr(amount)) for amount in rounded.amounts.tolist()))
-            if cost <= budget and rounded.objective <= plan.objective:
-                return replace(rounded, cost=cost)
+            printed = problem.replayed(np.minimum(amounts, problem.cap))
+            cost = printed_sum(printed.amounts)
+            if cost <= budget and printed.objective <= plan.objective:
+                return replace(printed, cost=cost)
     return plan

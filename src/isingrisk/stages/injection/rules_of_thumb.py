@@ -8,7 +8,7 @@ from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.injection.problem import InjectionProblem
 
 
-def _filled(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budget: float) -> np.ndarray:
+def filled(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budget: float) -> np.ndarray:
     """`level · slope − offset` within the caps, at the highest level that the budget allows."""
     takes = (slope > 0) & (cap > 0)
     if not takes.any() or not budget:
@@ -24,13 +24,20 @@ def _filled(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budg
     return amounts
 
 
-def allocations(problem: InjectionProblem, network: BankNetwork, budget: float) -> dict[str, np.ndarray]:
-    """Deficits and ratios are those after the shock and any seed's failure. A ratio is of rwa, or else of size."""
-    model, cap = problem.model, problem.cap
-    surplus = model.buffer - model.losses.of(model.is_trigger)
+def shares(
+    network: BankNetwork, surplus: np.ndarray, deficit: np.ndarray, cap: np.ndarray, budget: float
+) -> dict[str, np.ndarray]:
+    """A ratio is of rwa, or else of size."""
     base = network.sizes() if network.rwa is None or np.isnan(network.rwa).any() else network.rwa
     return {
-        "by_size": _filled(network.sizes(), 0.0, cap, budget),
-        "by_deficit": _filled(np.maximum(-surplus, 0), 0.0, cap, budget),
-        "common_ratio": _filled(base, surplus + network.minimum_capital, cap, budget),
+        "by_size": filled(network.sizes(), 0.0, cap, budget),
+        "by_deficit": filled(deficit, 0.0, cap, budget),
+        "common_ratio": filled(base, surplus + network.minimum_capital, cap, budget),
     }
+
+
+def allocations(problem: InjectionProblem, network: BankNetwork, budget: float) -> dict[str, np.ndarray]:
+    """Deficits and ratios are those after the shock and any seed's failure."""
+    model = problem.model
+    surplus = model.buffer - model.losses.of(model.is_trigger)
+    return shares(network, surplus, np.maximum(-surplus, 0), problem.cap, budget)

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from isingrisk.annealing import packing, sweeps
 from isingrisk.annealing.blocks import Tick, run_blocks
-from isingrisk.annealing.lanes import LANES
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.implications import ising_form
+from isingrisk.lanes import LANES
 
 _NOISE_BITS = 18  # finer than an anneal needs, since a rare state counts in a covariance
 _POWER_STEPS = 30  # the ladder needs J's radius only roughly

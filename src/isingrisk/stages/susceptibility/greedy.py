@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from isingrisk.annealing.lanes import LANES
 from isingrisk.contagion.contagion import Contagion
+from isingrisk.lanes import LANES
 from isingrisk.stages.susceptibility.chains import ladder, sample_moments, total_covariance
 from isingrisk.stages.susceptibility.estimate import default_sweeps
 from isingrisk.stages.susceptibility.settings import Response

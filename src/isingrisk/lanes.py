@@ -1,4 +1,4 @@
-"""A numba type for 64 numbers side by side, one for each read.
+"""A numba type for 64 numbers side by side, one for each read of an annealer, or for each scenario.
 
 It is an LLVM vector, so arithmetic on it is SIMD by construction on any processor, and a
 value stays in registers across a loop over neighbours. A scalar operand is broadcast.
@@ -123,6 +123,65 @@ def from_bits(_: Any, bits: Any) -> Any:
     return _MASK(types.int64), lambda c, b, s, args: _mask(b, b.bitcast(args[0], _BITS))
 
 
+@intrinsic
+def where(_: Any, bits: Any, value: Any, other: Any) -> Any:
+    """`value` in the lanes whose bit is set, and `other` in the rest. One of the two may be a scalar."""
+    result = value if isinstance(value, Lanes) else other
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choices = (_convert(context, builder, *pair, result) for pair in zip(arguments[1:], (value, other)))
+        return builder.select(builder.bitcast(arguments[0], _BITS), *choices)
+
+    return result(types.int64, value, other), emit
+
+
+@intrinsic
+def below(_: Any, left: Any, right: Any) -> Any:
+    """A bit for each lane of floats in which `left < right`. One of the two may be a scalar."""
+    common = left if isinstance(left, Lanes) else right
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = (_convert(context, builder, *pair, common) for pair in zip(arguments, (left, right)))
+        return builder.bitcast(builder.fcmp_ordered("<", *operands), ir.IntType(LANES))
+
+    return types.int64(left, right), emit
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
+    """A float in every lane."""
+    target = Lanes(types.float64)
+    return target(number), lambda c, builder, s, args: _convert(c, builder, args[0], number, target)
+
+
+def _call(builder: Any, name: str, vectors: list[Any]) -> Any:
+    """One of LLVM's functions of float64 lanes."""
+    kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), vectors)
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    return value(value), lambda c, builder, s, args: _call(builder, "sqrt", [args[0]])
+
+
+@intrinsic
+def multiply_add(_: Any, value: Any, factor: Any, total: Any) -> Any:
+    """`value · factor + total`, fused where the processor can. If the product is exact, all processors agree."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        factors = _convert(context, builder, arguments[1], factor, value)
+        return _call(builder, "fmuladd", [arguments[0], factors, arguments[2]])
+
+    return value(value, factor, total), emit
+
+
+@intrinsic
+def first_lane(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+    return types.int64(types.int64), lambda c, builder, s, args: builder.cttz(args[0], ir.IntType(1)(1))
+
+
 def _define(symbol: Any, on_integers: Any, on_floats: Any, result: Lanes | None = None) -> None:
     """Define `lanes <symbol> other`, with `other` converted to the type of `lanes`."""
 
@@ -146,6 +205,7 @@ _B = ir.IRBuilder
 _define(operator.add, _B.add, _B.fadd)
 _define(operator.sub, _B.sub, _B.fsub)
 _define(operator.mul, _B.mul, _B.fmul)
+_define(operator.truediv, None, _B.fdiv)
 _define(operator.and_, _B.and_, None)
 _define(
     operator.lt,

@@ -1,0 +1,7 @@
+from _job import console, log
+from _stage import load, save
+
+from isingrisk.stages.scenarios.problem import store
+
+log.removeHandler(console)  # the run has shown the reader's notices already
+save(store(load()))

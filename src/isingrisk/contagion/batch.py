@@ -1,0 +1,191 @@
+"""The cascades of many scenarios, held so that they can be run again and again under different plans."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from scipy import sparse
+
+from isingrisk.contagion import batch_kernel
+from isingrisk.contagion.batch_kernel import Links, Outcome, Scenarios
+from isingrisk.contagion.contagion import Contagion
+from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.errors import InputError
+from isingrisk.network.banks import BankNetwork
+from isingrisk.network.losses import ListedLosses, LossParts
+from isingrisk.network.scenario import Scenario
+
+_WORK_BY_NUMPY = 4  # for one institution in one scenario and one wave, in the kernel's units
+_WORK_OF_A_CALL = 6_000  # Python's part in it
+
+
+class Batch(ABC):
+    """`size` is the number of institutions."""
+
+    size: int
+    has_fire_sales: bool = False
+
+    def run(
+        self,
+        chosen: np.ndarray,
+        rescued: np.ndarray | None = None,
+        capital: np.ndarray | None = None,
+        weight: np.ndarray | None = None,
+        wanted: Collection[str] = (),
+    ) -> tuple[Outcome, int]:
+        """The `chosen` scenarios under a plan, with the `wanted` fields beyond the total, and the work that took.
+
+        A unit of work is about 5 ns. Searches count it in place of time, so that they end alike on any machine.
+        """
+        shapes = {name: (len(chosen) * (name in wanted), self.size) for name in Outcome._fields}
+        outcome = Outcome(
+            total=np.zeros(len(chosen)),
+            exceeded=np.zeros(shapes["exceeded"], bool),
+            margin=np.empty(shapes["margin"]),
+            loss=np.empty(shapes["loss"]),
+        )
+        rescued = np.zeros(self.size, bool) if rescued is None else rescued
+        capital = np.zeros(self.size) if capital is None else capital
+        weight = np.ones(self.size) if weight is None else weight
+        return outcome, _WORK_OF_A_CALL + self._fill(outcome, chosen, rescued, capital, weight)
+
+    @abstractmethod
+    def _fill(
+        self, outcome: Outcome, chosen: np.ndarray, rescued: np.ndarray, capital: np.ndarray, weight: np.ndarray
+    ) -> int: ...
+
+    @abstractmethod
+    def fundamental(self, chosen: np.ndarray) -> np.ndarray:
+        """At [scenario, institution], who fails without any other's failure. That includes any trigger."""
+
+    @abstractmethod
+    def mean_losses(self) -> sparse.csr_array:
+        """Roughly what j's failure costs i, at [i, j]. It only guides a search."""
+
+
+@dataclass(frozen=True)
+class CompiledBatch(Batch):
+    """For losses that add up and can be listed, and for fire sales on top of those."""
+
+    links: Links
+    scenarios: Scenarios
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return self.scenarios.buffer.shape[1]
+
+    @property
+    def has_fire_sales(self) -> bool:  # type: ignore[override]
+        return bool(len(self.scenarios.impact))
+
+    def _fill(
+        self, outcome: Outcome, chosen: np.ndarray, rescued: np.ndarray, capital: np.ndarray, weight: np.ndarray
+    ) -> int:
+        return batch_kernel.run(self.links, self.scenarios, chosen, rescued, capital, weight, outcome)
+
+    def fundamental(self, chosen: np.ndarray) -> np.ndarray:
+        return (self.scenarios.buffer < 0)[chosen]
+
+    def mean_losses(self) -> sparse.csr_array:
+        links = self.links
+        losses = self.scenarios.share.mean() * links.scaled + (links.fixed if len(links.fixed) else 0)
+        losers = np.repeat(np.arange(len(links.start) - 1) % self.size, np.diff(links.start))
+        draws = (len(links.start) - 1) // self.size
+        return sparse.csr_array((losses / draws, (losers, links.source)), (self.size, self.size))
+
+
+@dataclass(frozen=True)
+class ModelBatch(Batch):
+    """For any other rule, by numpy, and for rescues only. Each model has a leading axis."""
+
+    models: list[ThresholdModel]
+    graph: sparse.csr_array
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return self.models[0].size
+
+    def _fill(
+        self, outcome: Outcome, chosen: np.ndarray, rescued: np.ndarray, capital: np.ndarray, weight: np.ndarray
+    ) -> int:
+        assert not capital.any() and not len(outcome.margin)
+        first = work = 0
+        for model in self.models:
+            (places,) = np.nonzero((first <= chosen) & (chosen < first + len(model.buffer)))
+            if len(places):
+                waves, rows = model.waves(rescued), chosen[places] - first
+                fails, loss = waves >= 0, model.loss(waves >= 0)
+                outcome.total[places] = (fails[rows] * weight).sum(axis=1)
+                if len(outcome.exceeded):
+                    outcome.exceeded[places] = (fails | (model.buffer < loss))[rows]
+                if len(outcome.loss):
+                    outcome.loss[places] = loss[rows]
+                work += (waves.max() + 3) * (_WORK_BY_NUMPY * waves.size + _WORK_OF_A_CALL)
+            first += len(model.buffer)
+        return int(work)
+
+    def fundamental(self, chosen: np.ndarray) -> np.ndarray:
+        return np.concatenate([(model.buffer < 0) | model.is_trigger for model in self.models])[chosen]
+
+    def mean_losses(self) -> sparse.csr_array:
+        return sparse.csr_array(self.graph.T)
+
+
+def batch_of(contagion: Contagion, parts: Iterable[Scenario]) -> Batch:
+    """Each of the `parts` is a batch with one draw of the links. Their scenarios are numbered on, in order."""
+    network, rule = contagion.network, contagion.rule_named(contagion.rule)
+    models = ((part, rule.without_fire_sales(network, part, contagion.links)) for part in parts)
+    first = next(models)
+    losses = first[1].losses
+    if rule.additive and isinstance(losses, ListedLosses) and losses.parts():
+        return _compiled(contagion, chain([first], models))
+    if network.assumptions.channels.fire_sales:
+        raise InputError("fire_sales need a rule whose other losses add up.")
+    return ModelBatch([model for _, model in chain([first], models)], contagion.links)
+
+
+def _compiled(contagion: Contagion, models: Iterable[tuple[Scenario, ThresholdModel]]) -> CompiledBatch:
+    network = contagion.network
+    sells = isinstance(network, BankNetwork) and network.channels.fire_sales is not None
+    draws: list[LossParts] = []
+    rows = []
+    last_draw = None
+    for part, model in models:
+        count, losses = len(model.buffer), model.losses.parts()  # type: ignore[attr-defined]
+        if part.draw != last_draw:
+            draws.append(losses)
+            last_draw = part.draw
+        prices = excess = np.zeros((count, 0))
+        if sells:
+            assert isinstance(network, BankNetwork) and network.markets
+            marketable = network.markets.assets
+            prices = np.ones((count, len(marketable))) * (1 if part.shock is None else part.shock[..., marketable])
+            excess = np.broadcast_to(network.excess_assets(part), model.buffer.shape)
+        buffer = np.where(model.is_trigger, -np.inf, model.buffer)
+        rows.append((buffer, np.full(count, losses.share, float), np.full(count, len(draws) - 1), prices, excess))
+    columns = (np.ascontiguousarray(np.concatenate(column)) for column in zip(*rows))
+    if sells:
+        holdings, _, per_loss, impact, is_square_root = network.sellers(Scenario())
+        market = holdings, float(per_loss), impact, is_square_root
+    else:
+        market = np.zeros((len(network), 0)), 0.0, np.zeros(0), np.zeros(0, bool)
+    return CompiledBatch(_links(draws), Scenarios(*columns, *market))  # type: ignore[call-arg, arg-type]
+
+
+def _links(draws: list[LossParts]) -> Links:
+    """As the real and the imaginary part of one matrix, the two kinds of loss come to share their positions."""
+    both = [sparse.csr_array(losses.scaled + 1j * losses.fixed) for losses in draws]
+    incoming = sparse.csr_array(sparse.vstack(both))
+    outgoing = sparse.csr_array(sparse.vstack([sparse.csr_array(losses.T) for losses in both]))
+    incoming.sort_indices()
+    fixed = incoming.data.imag
+    return Links(
+        start=incoming.indptr.astype(np.uint32),  # numba checks a signed index for wrapping around
+        source=incoming.indices.astype(np.uint32),
+        scaled=incoming.data.real.copy(),
+        fixed=fixed.copy() if fixed.any() else np.zeros(0),
+        out_start=outgoing.indptr.astype(np.uint32),
+        target=outgoing.indices.astype(np.uint32),
+    )

@@ -1,0 +1,193 @@
+"""Read a table of scenarios: a row for each, with a multiplier under each asset's name or pattern."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from isingrisk.errors import MOST_HINTS, InputError, refuse, some
+from isingrisk.network.limits import MOST_SCENARIOS
+from isingrisk.network.patterns import key_of_each, matches, unmatched
+from isingrisk.reading.forms import SCENARIOS
+from isingrisk.reading.tables import columns
+from isingrisk.reading.tables.axes import HEADER_WITHIN
+from isingrisk.reading.tables.cells import Row, Sheet, folded, shown, width_of
+from isingrisk.reading.tables.finding import first_rows
+from isingrisk.reading.tables.form import is_percent
+from isingrisk.reading.tables.numbers import Column, is_number, read_numbers
+from isingrisk.reading.tables.options import Source, options_of
+from isingrisk.reading.tables.selection import selected_rows, without_ignored
+from isingrisk.reading.tables.table import aligned, drop_notes
+
+_SUM_TOLERANCE = 2e-3  # so that three times 0.333 will do
+_HALF = 0.5  # a price that never keeps more than this is more likely a fall
+_SURELY_FALLS = 0.3
+_SUSPECT_RISE = 2
+_FEW_ROWS = 3
+_MULTIPLIERS = "A cell multiplies the price: write 0.8 for a fall of 20%, and 1 for no change."
+
+
+class ScenarioTable(NamedTuple):
+    names: np.ndarray
+    multipliers: np.ndarray  # at [scenario, column]
+    column_of_asset: np.ndarray  # −1 for an asset whose price stays as it is
+    probability: np.ndarray  # empty if the rows are equally likely
+    loss_given_default: np.ndarray  # empty without the column, and NaN for a blank
+
+
+def read_scenarios(source: Source, assets: Sequence[str]) -> ScenarioTable:
+    sheet, header_row, header, rows = _grid(source, assets)
+    places = _places(sheet, header_row, header, rows, assets)
+    known = {column: places.pop(column) for column in SCENARIOS.columns if column in places}
+    if not places and "loss_given_default" not in known:
+        sheet.stop(header_row, "no column is headed by an asset, a pattern or loss_given_default.")
+    numbered = [row for row, _ in rows]
+
+    def column(name: str, at: int) -> Column:
+        cells, is_known = [cells[at] for _, cells in rows], name in known
+        label = name if is_known else f"the multiplier under '{shown(header[at])}'"
+        percent = is_known and is_percent(header[at])
+        return Column(label, numbered, cells, percent, optional=name == "loss_given_default", signed=not is_known)
+
+    figures = {name: at for name, at in (known | places).items() if name != "scenario"}
+    values = dict(zip(figures, read_numbers(sheet, [column(*entry) for entry in figures.items()])))
+    names = _names(sheet, rows, known.get("scenario"))
+    probability, shares = (values.pop(name, np.zeros(0)) for name in ("probability", "loss_given_default"))
+    refuse(sheet.messages())
+    multipliers = {key.removeprefix("asset "): numbers for key, numbers in values.items()}
+    _check_multipliers(sheet, numbered, multipliers)
+    _check_shares(sheet, header_row, numbered, probability, shares)
+    refuse(sheet.messages())
+    column_of_asset = key_of_each("scenarios", list(multipliers), assets)
+    if unused := [key for at, key in enumerate(multipliers) if at not in column_of_asset]:
+        sheet.notice(f"the column {some(unused)} moves nothing, since each of its assets has a more specific one.")
+    table = np.array(list(multipliers.values())).reshape(len(multipliers), len(rows)).T
+    return ScenarioTable(np.array(names), table, column_of_asset, probability, shares)
+
+
+def _grid(source: Source, assets: Sequence[str]) -> tuple[Sheet, int, list[str], list[Row]]:
+    """The header is the first row that names the most assets and columns."""
+    tops = first_rows(options_of(source, SCENARIOS))
+    listed = set(assets)
+
+    def score(sheet: Sheet, cells: list[str]) -> int:
+        given = set(map(folded, sheet.options.columns.values()))
+        return sum(
+            cell in listed or folded(cell) in given or _is_pattern(cell) or SCENARIOS.column_of(cell) is not None
+            for cell in cells
+            if cell
+        )
+
+    choices = [
+        (score(sheet, cells), width_of(cells) > 1, -at, sheet, row, cells)
+        for sheet, top in tops
+        for at, (row, cells) in enumerate(top[:HEADER_WITHIN])
+    ]
+    if not choices:
+        raise InputError(f"{tops[0][0].label}: is empty.")
+    best, _, before, sheet, header_row, header = max(choices, key=lambda choice: choice[:3])
+    if not best:
+        sheet.stop(header_row, f"no header is `scenario`, an asset or a pattern. The assets are {some(assets)}.")
+    if len(rivals := {other.label for count, _, _, other, *_ in choices if count == best}) > 1:
+        line = sheet.options.paste(sheet=sheet.title)
+        raise InputError(f"{' and '.join(sorted(rivals))} could each be the scenarios. Choose one:{line}")
+    header = list(header)
+    rows = selected_rows(sheet, header_row, header, islice(sheet.rows(), 1 - before, None), MOST_SCENARIOS)
+    rows = [(row, cells) for row, cells in rows if cells != header]
+    drop_notes(sheet, rows, width_of(header))
+    if not rows:
+        sheet.stop(header_row, "there are no rows under the header.")
+    rows = aligned(sheet, header, without_ignored(sheet, header, rows, [0]), ragged=True)
+    refuse(sheet.messages())
+    if hidden := sorted(sheet.hidden() & {row for row, _ in rows}):
+        sheet.notice(f"row {some(map(str, hidden))} is hidden, and was read all the same.")
+    return sheet, header_row, [shown(cell) for cell in header], rows
+
+
+def _is_pattern(cell: str) -> bool:
+    return "*" in cell and not set(cell) & set(",;|\t")
+
+
+def _places(sheet: Sheet, header_row: int, header: list[str], rows: list[Row], assets: Sequence[str]) -> dict[str, int]:
+    """The position of each of our columns, and under "asset KEY" that of each name and pattern."""
+    named = columns.places_named(sheet, header, positional=False)
+    if named is None:
+        sheet.stop(header_row, f"`columns` names a header that is not there. They are {some(header, 30)}.")
+    skipped = set(map(folded, (*sheet.options.ignore, *sheet.options.where)))
+    listed, places, unknown = set(assets), dict(named), []
+    for at, cell in enumerate(header):
+        if at in named.values() or folded(cell) in skipped or not cell or cell.startswith("Unnamed: "):
+            continue
+        is_asset = cell in listed or ((_is_pattern(cell) or "?" in cell) and matches(cell, assets))
+        key = f"asset {cell}" if is_asset else None if _is_pattern(cell) else SCENARIOS.column_of(cell)
+        if key is None:
+            unknown.append(at)
+        elif key in places:
+            sheet.problem(header_row, f"'{header[places[key]]}' and '{cell}' are the same column. Keep one.")
+        else:
+            places[key] = at
+    for number, at in enumerate(unknown):
+        cells = [cells[at] for _, cells in rows[:HEADER_WITHIN]]
+        if 2 * sum(cell in listed or _is_pattern(cell) for cell in cells) > len(cells):
+            cause = "has the assets down a column. Give a row for each scenario, and a column for each asset."
+            sheet.stop(header_row, f"the table {cause}")
+        if at == 0 and "scenario" not in places and not any(map(is_number, cells)):
+            places["scenario"] = at
+            continue
+        cause = unmatched(header[at], assets) if number < MOST_HINTS and assets else f"'{header[at]}' is no asset."
+        sheet.problem(header_row, f"the column {cause}", ignore=[header[at]])
+    unheaded = [at for at, cell in enumerate(header) if not cell or cell.startswith("Unnamed: ")]
+    for at in unheaded:
+        if at == 0:
+            places.setdefault("scenario", at)
+        elif any(cells[at] for _, cells in rows):
+            sheet.problem(header_row, f"column {at + 1} has no header.")
+    refuse(sheet.messages())
+    return places
+
+
+def _names(sheet: Sheet, rows: list[Row], at: int | None) -> list[str]:
+    """Without a column of names, the rows are numbered from 0."""
+    if at is None:
+        return [str(number) for number in range(len(rows))]
+    names = [shown(cells[at]) for _, cells in rows]
+    seen: dict[str, int] = {}
+    for name, (row, _) in zip(names, rows):
+        if not name:
+            sheet.problem(row, "the scenario has no name.")
+        elif seen.setdefault(name, row) != row:
+            sheet.problem(row, f"'{name}' is in row {seen[name]} too. Give each scenario one row.")
+    return names
+
+
+def _check_multipliers(sheet: Sheet, rows: list[int], multipliers: dict[str, np.ndarray]) -> None:
+    for key, values in multipliers.items():
+        if (values < 0).any():
+            at = int((values < 0).argmax())
+            sheet.problem(rows[at], f"{values[at]:g} under '{key}' is negative, so it is no multiplier. {_MULTIPLIERS}")
+    if sheet.problems or not multipliers or "multipliers" in sheet.options.confirm:
+        return
+    highest = {key: values.max() for key, values in multipliers.items()}
+    low = [key for key, most in highest.items() if most <= _HALF]
+    falls = [
+        key for key in low if len(low) == len(highest) or (highest[key] <= _SURELY_FALLS and len(rows) >= _FEW_ROWS)
+    ]
+    percentages = [key for key, values in multipliers.items() if np.median(values) >= _SUSPECT_RISE]
+    for keys, cause in (
+        (falls, "would lose half of its value or more in every row. Are these falls?"),
+        (percentages, "would double or more in half of the rows. Are these percentages?"),
+    ):
+        if keys:
+            sheet.problem(rows[0], f"{some(keys)} {cause} {_MULTIPLIERS}", confirm=["multipliers"])
+    if low and not falls:
+        sheet.notice(f"{some(low)} loses half of its value or more in every row. {_MULTIPLIERS}")
+
+
+def _check_shares(sheet: Sheet, header_row: int, rows: list[int], probability: np.ndarray, shares: np.ndarray) -> None:
+    in_percent = "Write a share, such as 0.45, or put % in the header."
+    if (shares > 1).any():
+        sheet.problem(rows[(shares > 1).argmax()], f"loss_given_default is above 1. {in_percent}")
+    if len(probability) and abs((total := probability.sum()) - 1) > _SUM_TOLERANCE:
+        advice = in_percent if round(total) == 100 else "Scale them, or add a row of ones for the case of no shock."
+        sheet.problem(header_row, f"the probabilities add up to {total:.6g}, and not to 1. {advice}")

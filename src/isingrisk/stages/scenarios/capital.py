@@ -1,0 +1,159 @@
+"""One injection for all scenarios, by annealing over moves of money between banks."""
+
+import math
+from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
+from typing import NamedTuple
+
+import numpy as np
+
+from isingrisk.contagion.batch import CompiledBatch
+from isingrisk.stages.injection.rounding import LEAST_DIGITS, MOST_DIGITS, printed_sum, rounded
+from isingrisk.stages.scenarios.capital_kernel import CUSHION, Problem, State, anneal, attempt, slack
+from isingrisk.stages.scenarios.sample import Sample, Score
+from isingrisk.stages.scenarios.statistics import TAIL, value_at_risk
+
+_MOVES = 300_000  # at effort 1, or as many as the work allows
+_MOVES_PER_BANK = 6_000  # a few banks need no more
+_WORK = 3e9  # about 20 seconds
+# Chains, and their first and last temperature, in units of the score over the root of the number of scenarios.
+_ROUNDS = ((5, 0.1, 0.01), (1, 0.05, 0.02), (1, 0.02, 0.002))
+_LEAST_MOVES_PER_BANK = 150  # in a chain. Where there are too few for that, fewer chains run
+_STEPS = 20  # temperatures in a chain
+_MEAN_IN_TAIL = 0.1  # the mean guides the search where the expected shortfall is flat
+_PRICING_ROUNDS, _PRICED_SCENARIOS, _BISECTIONS = 3, 256, 40
+_TRIMS = 3
+
+
+class Capital(NamedTuple):
+    amounts: np.ndarray
+    score: float
+
+
+def best_capital(
+    sample: Sample,
+    cap: np.ndarray,
+    budget: float,
+    offered: Iterable[np.ndarray],
+    is_complete: bool,
+    effort: float,
+    rng: np.random.Generator,
+) -> Capital:
+    """It is no worse on the sample than any plan `offered`. If that `is_complete`, money to spare is kept back."""
+    annealer = _Annealer(sample, cap, budget, is_complete)
+    score = annealer.score
+    plans = [np.zeros(len(cap)), *(plan for plan in offered if printed_sum(plan) <= budget and (plan <= cap).all())]
+    for plan in (plans[0], min(plans, key=score)):
+        for _ in range(_PRICING_ROUNDS):
+            plans.append(plan := _priced(sample, plan, cap, budget, is_complete))
+    best = annealer.best(min(plans, key=score), effort, rng)
+    if is_complete:
+        best = annealer.trimmed(best)
+    reached = score(best)
+    for digits in range(LEAST_DIGITS, MOST_DIGITS + 1):
+        for how in (ROUND_HALF_EVEN, ROUND_CEILING, ROUND_FLOOR):
+            amounts = np.minimum(rounded(best, digits, how), cap)
+            if printed_sum(amounts) <= budget and score(amounts) <= reached:
+                return Capital(amounts, score(amounts)[0])
+    best = min((plan for plan in (best, best * (1 - 1e-14), *plans) if printed_sum(plan) <= budget), key=score)
+    return Capital(best, score(best)[0])
+
+
+def _priced(sample: Sample, amounts: np.ndarray, cap: np.ndarray, budget: float, is_complete: bool) -> np.ndarray:
+    """Each bank takes the sum that averts the most harm at one price of money, if the others keep these `amounts`."""
+    outcome = sample.run(capital=amounts, wanted=["exceeded"])
+    harm, weights = sample.harm(sample.chances(outcome)), sample.probabilities(outcome.total)
+    (counted,) = np.nonzero(weights)
+    among = counted[:: math.ceil(len(counted) / _PRICED_SCENARIOS)]
+    needs = np.maximum(amounts - sample.run(among, capital=amounts, wanted=["margin"]).margin, 0)
+    needs *= 1 + CUSHION * (not is_complete)
+    order = np.argsort(needs, axis=0)
+    needs = np.take_along_axis(needs, order, axis=0)
+    averted = (weights[among][order] * (needs > 0)).cumsum(axis=0) * harm * (needs <= np.minimum(cap, budget))
+    needs = np.where(averted > 0, needs, 0)
+
+    def bought(price: float) -> np.ndarray:
+        gain = averted - price * needs
+        return np.where(gain.max(axis=0) > 0, needs[gain.argmax(axis=0), np.arange(len(cap))], 0)
+
+    if not needs.any():
+        return amounts
+    ratios = averted[needs > 0] / needs[needs > 0]
+    low, high = ratios.min() / len(needs) ** 2, ratios.max() * 2
+    for _ in range(_BISECTIONS):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if bought(middle).sum() <= budget else (middle, high)
+    return bought(high)
+
+
+class _Annealer:
+    def __init__(self, sample: Sample, cap: np.ndarray, budget: float, is_complete: bool) -> None:
+        batch = sample.batch
+        assert isinstance(batch, CompiledBatch)
+        self.sample = sample
+        matters = batch.has_fire_sales | sample.run(wanted=["exceeded"]).exceeded.any(axis=0)
+        slope = 1.0 if sample.measure == "mean" else _MEAN_IN_TAIL
+        self.problem = Problem(
+            links=batch.links,
+            scenarios=batch.scenarios,
+            rows=sample.rows,
+            probability=sample.weights / sample.weights.sum(),
+            slope=slope,
+            tail_slope=(1 - slope) / TAIL,
+            edge=0.0,
+            weight=sample.weight,
+            cap=cap,
+            budget=float(budget),
+            recipients=np.flatnonzero(matters & (cap > 0)),
+            is_complete=is_complete,
+        )
+
+    def _state(self, amounts: np.ndarray) -> State:
+        outcome = self.sample.run(capital=amounts, wanted=["margin"])
+        return State(amounts.copy(), np.ascontiguousarray(outcome.margin.T), outcome.total)
+
+    def score(self, amounts: np.ndarray) -> Score:
+        return self.sample.score(self.sample.run(capital=amounts).total)
+
+    def best(self, start: np.ndarray, effort: float, rng: np.random.Generator) -> np.ndarray:
+        """Several chains explore, and the best goes on at lower temperatures."""
+        recipients = len(self.problem.recipients)
+        moves = effort * min(_MOVES, _MOVES_PER_BANK * recipients) / len(_ROUNDS)
+        work = effort * _WORK / len(_ROUNDS)
+        score = self.score(start)
+        if not recipients or not score[0]:
+            return start
+        scale = score[0] / math.sqrt(len(self.sample.rows))
+        plans = [start]
+        for chains, hot, cold in _ROUNDS:
+            chains = int(np.clip(moves / recipients / _LEAST_MOVES_PER_BANK, 1, chains))
+            schedule = scale * hot, scale * cold, moves / chains, work / chains
+            plans.append(min((self._chain(plans[-1], *schedule, rng) for _ in range(chains)), key=self.score))
+        return min(reversed(plans), key=self.score)
+
+    def _chain(
+        self, start: np.ndarray, hot: float, cold: float, moves: float, work: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        sample, problem, state = self.sample, self.problem, self._state(start)
+        best, least = start, (np.inf, np.inf)
+        for temperature in np.geomspace(hot, cold, _STEPS):
+            if problem.tail_slope:  # with the edge held, the expected shortfall is a mean, which moves can update
+                step = sample.weight[problem.recipients].mean() * problem.is_complete
+                problem = problem._replace(edge=value_at_risk(state.totals, sample.weights) - step)
+            found, done = anneal(problem, state, temperature, math.ceil(moves / _STEPS), work / _STEPS, rng)
+            sample.work += done
+            if (score := self.score(found)) < least:
+                best, least = found, score
+            if not least[1]:
+                break
+        return best
+
+    def trimmed(self, amounts: np.ndarray) -> np.ndarray:
+        """Take back all that each bank can do without, from the largest amount down."""
+        problem, state = self.problem._replace(slope=1.0, tail_slope=0.0), self._state(amounts)
+        for i in np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]:
+            for _ in range(_TRIMS):
+                less = state.amounts.copy()
+                less[i] -= slack(state, i) or less[i]
+                attempt(problem, state, less, 0.0)
+        return min(state.amounts, amounts, key=self.score)

@@ -1,0 +1,46 @@
+"""Perfect foresight: what an injection could do if it were made for each scenario alone. No one plan does better."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isingrisk.contagion.batch import CompiledBatch
+from isingrisk.contagion.contagion import Contagion
+from isingrisk.network.scenario import Scenario
+from isingrisk.stages.injection.problem import InjectionProblem
+from isingrisk.stages.injection.search import Search
+from isingrisk.stages.scenarios.sample import Sample
+from isingrisk.tolerances import SLACK
+
+_AT_ONCE = 256  # scenarios
+_SHARE_OF_EFFORT = 0.15
+
+
+def relaxed(sample: Sample, cap: np.ndarray, budget: float) -> np.ndarray:
+    """In each scenario, a lower bound on the weight that fails.
+
+    Some banks fail even if each one gets the whole budget. The budget must then cover the deficits of the others.
+    """
+    assert isinstance(sample.batch, CompiledBatch)
+    bounds = []
+    for first in range(0, len(sample.rows), _AT_ONCE):
+        among = slice(first, first + _AT_ONCE)
+        outcome = sample.run(among, capital=np.minimum(cap, budget), wanted=["exceeded", "loss"])
+        deficit = outcome.loss - sample.batch.scenarios.buffer[sample.rows[among]]
+        is_short = (deficit > 0) & ~outcome.exceeded
+        deficit, weight = np.where(is_short, deficit, 1.0), sample.weight * is_short
+        order = np.argsort(-weight / deficit, axis=1, kind="stable")
+        deficit, weight = (np.take_along_axis(each, order, axis=1) for each in (deficit, weight))
+        unpaid = np.clip((deficit.cumsum(axis=1) - budget * SLACK) / deficit, 0, 1)
+        bounds.append(outcome.total + (weight * (unpaid if np.ptp(sample.weight) else np.ceil(unpaid))).sum(axis=1))
+    return np.concatenate(bounds)
+
+
+def own_best(
+    contagion: Contagion, scenario: Scenario, weight: np.ndarray, cap: np.ndarray, budget: float, effort: float
+) -> tuple[np.ndarray, float]:
+    """The best injection for one scenario of a batch, and its lower bound."""
+    model = contagion.model_in(replace(scenario, first_failure=contagion.trigger))
+    search = Search(InjectionProblem(model, weight, cap), seed=0)
+    search.least_objective(budget, _SHARE_OF_EFFORT * effort, with_milp=True)
+    return search.best_within(budget).amounts, search.bound_at(budget)

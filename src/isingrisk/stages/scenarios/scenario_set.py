@@ -1,0 +1,175 @@
+"""The scenarios of a run, by number. They are made when they are needed, and never all held.
+
+Those below `count` are the stated ones. Where plans are scored on fresh scenarios, as many more follow.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct
+
+from isingrisk.errors import InputError
+from isingrisk.network.base import BaseNetwork
+from isingrisk.network.limits import MOST_SCENARIOS
+from isingrisk.network.scenario import Scenario
+from isingrisk.reading.scenarios import ScenarioTable, read_scenarios
+from isingrisk.stages.scenarios.sampling import Sampling, sampling_of
+from isingrisk.stages.scenarios.settings import ScenarioSource
+from isingrisk.storage import Archive
+
+SHORT_BELOW = 100  # rows: a shorter table is the full list of cases, and a longer one a sample
+FOLDS = 5
+CELLS_AT_ONCE = 1 << 20  # scenarios times institutions or assets: 8 MB for each array
+_MOST_GROUPS = 200  # of scenarios, from whose differences errors are estimated
+# Probabilities become whole numbers with about this sum. Times a count of failures they still fit a float, so no sum
+# depends on its order.
+_WHOLE = 5e11
+
+
+class Design(Struct, frozen=True, kw_only=True):
+    origin: str  # table, sampled, or draws: the network's own shock on each draw of the links
+    rows: int  # of the table, or sampled
+    draws: int
+    trigger: int | None
+    seed: int
+
+    @property
+    def is_short(self) -> bool:
+        """Each row then meets every draw of the links. Otherwise, scenario s meets the draw `s mod draws`."""
+        return self.origin != "sampled" and self.rows < SHORT_BELOW
+
+    @property
+    def count(self) -> int:
+        return self.rows * self.draws if self.is_short else self.rows
+
+    @property
+    def unseen(self) -> str | None:
+        """How plans are scored, or None where the scenarios are all that can happen."""
+        if self.origin == "table" and not self.is_short:
+            return "cross-validation"
+        return "fresh" if self.origin == "sampled" or self.draws > 1 else None
+
+    @property
+    def total(self) -> int:
+        return self.count * (2 if self.unseen == "fresh" else 1)
+
+    @property
+    def groups(self) -> int:
+        return min(self.draws if self.draws > 1 else self.count, self.count, _MOST_GROUPS)
+
+    def draw(self, numbers: np.ndarray) -> np.ndarray:
+        """Fresh scenarios have fresh draws too."""
+        return numbers % self.count % self.draws + (self.draws > 1) * self.draws * (numbers // self.count)
+
+    def row(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers % self.count // self.draws if self.is_short else numbers
+
+    def unit(self, numbers: np.ndarray) -> np.ndarray:
+        """Scenarios on one draw of the links are not independent, so the draws are then what is sampled."""
+        return numbers % self.count % (self.draws if self.draws > 1 else self.count)
+
+    def fold(self, numbers: np.ndarray) -> np.ndarray:
+        """A fold keeps its draws to itself, if there are enough."""
+        units = self.unit(numbers) if self.draws >= FOLDS else numbers
+        size = min(self.draws, self.count) if self.draws >= FOLDS else self.count
+        return np.random.default_rng(self.seed).permutation(size)[units] % FOLDS
+
+    def by_draw(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers[np.argsort(self.draw(numbers), kind="stable")]
+
+    def batch(self, number: int, batches: int) -> np.ndarray:
+        return np.array_split(self.by_draw(np.arange(self.total)), batches)[number]
+
+
+@dataclass(frozen=True)
+class ScenarioSet:
+    network: BaseNetwork
+    design: Design
+    shocks: ScenarioTable | Sampling
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Whole numbers in proportion to the probabilities of the stated scenarios."""
+        design = self.design
+        if isinstance(self.shocks, Sampling) or not len(self.shocks.probability):
+            return np.ones(design.count)
+        probability = self.shocks.probability[design.row(np.arange(design.count))]
+        return np.maximum(np.round(probability * (_WHOLE / probability.sum())), probability > 0)
+
+    @property
+    def names(self) -> np.ndarray:
+        rows = self.design.row(np.arange(self.design.count))
+        return rows.astype(str) if isinstance(self.shocks, Sampling) else self.shocks.names[rows]
+
+    @property
+    def moves_prices(self) -> bool:
+        """Whether the scenarios have shocks of their own."""
+        if isinstance(self.shocks, Sampling):
+            return bool(self.shocks.volatility.any())
+        return self.design.origin == "table" and bool(self.shocks.multipliers.size)
+
+    def chunks(self, numbers: np.ndarray) -> list[np.ndarray]:
+        """Parts that are small enough to hold."""
+        width = max(len(self.network), len(self.network.assets.names) if self.network.assets else 0)
+        most = max(64, CELLS_AT_ONCE // width // 64 * 64)
+        return [numbers[first : first + most] for first in range(0, len(numbers), most)]
+
+    def parts(self, numbers: np.ndarray) -> Iterator[Scenario]:
+        """In order, in batches of one draw each."""
+        for of_one_draw in np.split(numbers, np.flatnonzero(np.diff(self.design.draw(numbers))) + 1):
+            yield from map(self._part, self.chunks(of_one_draw))
+
+    def _part(self, numbers: np.ndarray) -> Scenario:
+        design, own, rows = self.design, self.network.scenario, self.design.row(numbers)
+        shock: np.ndarray | None
+        if isinstance(self.shocks, Sampling):
+            shock, share = self.shocks.at(rows, design.seed)
+        else:
+            table, shock, share = self.shocks, own.shock, None
+            if table.multipliers.size:
+                shock = np.column_stack([table.multipliers[rows], np.ones(len(rows))])[:, table.column_of_asset]
+            if len(table.loss_given_default):
+                share = np.nan_to_num(table.loss_given_default[rows], nan=float(own.loss_given_default))
+        return Scenario(
+            shock=None if own.shock is None else shock,
+            loss_given_default=own.loss_given_default if share is None else share,
+            first_failure=np.full(len(rows), -1 if design.trigger is None else design.trigger),
+            draw=int(design.draw(numbers[0])),
+        )
+
+    def archive(self) -> Archive:
+        return Archive(self.design, self.shocks._asdict())
+
+    @classmethod
+    def restored(cls, network: BaseNetwork, stored: Archive) -> "ScenarioSet":
+        kind = Sampling if stored.record.origin == "sampled" else ScenarioTable
+        return cls(network, stored.record, kind(**stored.arrays))
+
+
+def over_draws(network: BaseNetwork, draws: int, trigger: int | None, seed: int) -> ScenarioSet:
+    """The network's own scenario, on each draw of the links."""
+    table = ScenarioTable(np.array(["shock"]), np.zeros((1, 0)), np.zeros(0, int), np.zeros(0), np.zeros(0))
+    return ScenarioSet(network, Design(origin="draws", rows=1, draws=draws, trigger=trigger, seed=seed), table)
+
+
+def scenario_set(network: BaseNetwork, source: ScenarioSource) -> ScenarioSet:
+    """Read and check the scenarios. Nobody is made to fail in them yet."""
+    shocks: ScenarioTable | Sampling
+    if source.table is not None and source.count is not None:
+        raise InputError("scenarios: give either a `table` or a `count` to sample. Set the other to null.")
+    if source.table is not None:
+        shocks = read_scenarios(source.table, network.assets.names if network.assets else ())
+        origin, rows = "table", len(shocks.names)
+    elif source.count is not None:
+        shocks = sampling_of(network, source)
+        origin, rows = "sampled", int(source.count)
+    else:
+        return over_draws(network, source.draws, None, source.seed)
+    if len(shocks.loss_given_default) and not network.assumptions.banks:
+        raise InputError("scenarios: loss_given_default is for banks' loans, and this is a network of holdings.")
+    design = Design(origin=origin, rows=rows, draws=source.draws, trigger=None, seed=source.seed)
+    if design.count > MOST_SCENARIOS:
+        raise InputError(f"scenarios: there are {design.count:,} of them, and the limit is {MOST_SCENARIOS:,}.")
+    return ScenarioSet(network, design, shocks)

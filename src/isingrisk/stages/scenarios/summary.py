@@ -1,0 +1,88 @@
+"""scenarios.json."""
+
+from msgspec import Struct, field
+
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.result_files import ResultFiles
+
+# The plans that ours are held against. In the tables each is named after ours, as in rescues_by_size.
+RIVALS = {
+    "rescues": {
+        "single_scenario": "the plan for the single scenario",
+        "by_size": "rescuing the largest",
+        "by_probability": "rescuing the likeliest to fail",
+    },
+    "injection": {
+        "single_scenario": "the plan for the single scenario",
+        "by_size": "sharing it by size",
+        "by_deficit": "sharing it by mean deficit",
+        "common_ratio": "sharing it up to a common capital ratio",
+    },
+}
+
+
+class Estimate(Struct, frozen=True):
+    value: float
+    error: float  # the standard error, which is 0 where the scenarios are all that can happen
+
+
+class Risk(Struct, frozen=True, kw_only=True):
+    """Of the failures, or of the losses, without any plan. The last two are for the worst 5 %."""
+
+    mean: Estimate
+    median: float
+    most: float
+    value_at_risk: float
+    expected_shortfall: Estimate
+
+
+class Gain(Struct, frozen=True, kw_only=True):
+    """Another plan's score on the unseen scenarios, and how much lower ours is on the same ones."""
+
+    score: Estimate
+    gain: Estimate
+    is_clear: bool  # its 95 % interval leaves out 0
+
+
+class Search(Struct, frozen=True, kw_only=True):
+    """What the search for one plan knows. Its score and bound are on the scenarios that it `searched`."""
+
+    minimised: str  # failures or lost_value
+    budget: float
+    budget_unit: str  # cost, count or money
+    searched: int
+    score: float
+    lower_bound: float
+    proven_optimal: bool
+
+
+class PlanSummary(Search, frozen=True, kw_only=True):
+    institutions: tuple[str, ...]  # that it helps; by their amounts if it is an injection
+    spent: float
+    unseen: Estimate  # its score on the unseen scenarios, or on the stated ones if those are all that can happen
+    gains: dict[str, Gain]  # over "none" and each of its rivals
+
+
+class ScenariosSummary(Struct, frozen=True, kw_only=True):
+    origin: str  # table, sampled or draws
+    rows: int
+    draws: int
+    scenarios: int
+    unseen: str | None  # fresh or cross-validation; None where the scenarios are all that can happen
+    is_short: bool
+    institutions: int
+    measure: str
+    failures: Risk
+    losses: Risk
+    fundamental: Estimate
+    chance_of_no_failure: Estimate  # beyond any seed
+    plans: dict[str, PlanSummary]  # rescues and injection, as far as each has a budget
+    moves_prices: bool  # the scenarios have shocks of their own, in place of the network's or around it
+    loss_given_default: tuple[float, float] | None  # its range, where the scenarios set it
+    rule: str
+    seed_institution: str | None
+    assumptions: Assumptions = field(name="premises")
+
+
+def read_summary(files: ResultFiles) -> ScenariosSummary:
+    return files.record("scenarios.json", ScenariosSummary)

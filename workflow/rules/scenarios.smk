@@ -1,0 +1,103 @@
+from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.injection.settings import InjectionSettings
+from isingrisk.stages.scenarios.settings import ScenarioSearch, ScenarioSource
+
+SCENARIO_SET = "results/{network}/scenarios/set.npz"
+SCENARIO_PLANS = "results/{network}/scenarios/plans.npz"
+
+
+rule store_scenarios:
+    input:
+        **GRAPH,
+        given=user_files("scenarios"),
+    output:
+        SCENARIO_SET,
+    log:
+        "logs/{network}/store_scenarios.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        local_job=1,
+        mem_mb=megabytes(100),
+        runtime=minutes(10, 2),
+    params:
+        settings=uses(scenarios=[ScenarioSource], contagion=[ContagionSettings]),
+        code=code_of("store_scenarios"),
+    script:
+        "../../scripts/store_scenarios.py"
+
+
+rule plan_for_scenarios:
+    input:
+        **GRAPH,
+        scenarios=SCENARIO_SET,
+        earlier=earlier_results("scenarios", "csv"),
+    output:
+        SCENARIO_PLANS,
+    log:
+        "logs/{network}/plan_for_scenarios.log",
+    benchmark:
+        "logs/{network}/plan_for_scenarios.tsv"
+    priority: 2
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=megabytes(200),
+        runtime=minutes(20, 5),
+    params:
+        **calls("step", "isingrisk.stages.scenarios.plans:compute"),
+        settings=uses(scenarios=[ScenarioSearch], bailout=[Goal], injection=[InjectionSettings]),
+    script:
+        "../../scripts/step.py"
+
+
+rule replay_scenarios:
+    input:
+        **GRAPH,
+        scenarios=SCENARIO_SET,
+        plans=SCENARIO_PLANS,
+    output:
+        "results/{network}/scenarios/batch-{batch}.npz",
+    log:
+        "logs/{network}/scenarios-{batch}.log",
+    benchmark:
+        "logs/{network}/scenarios-{batch}.tsv"
+    wildcard_constraints:
+        batch=r"\d+",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=megabytes(100),
+        runtime=minutes(20, 5),
+    params:
+        batches=lambda wildcards: len(batches("scenarios")(wildcards)),
+        settings=uses(),
+        code=code_of("replay_scenarios"),
+    script:
+        "../../scripts/replay_scenarios.py"
+
+
+rule pool_scenarios:
+    input:
+        **GRAPH,
+        scenarios=SCENARIO_SET,
+        plans=SCENARIO_PLANS,
+        batches=batches("scenarios"),
+    output:
+        [f"results/{{network}}/{file}" for file in STAGES["scenarios"].files],
+    log:
+        "logs/{network}/pool_scenarios.log",
+    benchmark:
+        "logs/{network}/pool_scenarios.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=megabytes(100),
+        runtime=minutes(20, 5),
+    params:
+        **calls("step", "isingrisk.stages.scenarios.compute:compute"),
+        settings=uses(scenarios=[ScenarioSearch]),
+    script:
+        "../../scripts/step.py"
