@@ -228,13 +228,12 @@ def test_draws(tmp_path, seed, unlucky):
     assert found["plan"]["without"]["mean"] == pytest.approx(counts.mean())
 
 
-def test_the_plan_for_all_draws_is_no_worse_than_the_one_passed_in_and_keeps_to_the_budget():
+def test_the_plan_for_all_draws_is_the_best_and_keeps_to_the_budget():
     contagion, each = drawn(15)
     pairs = PLANS[(PLANS.sum(axis=1) == 2) & ~PLANS[:, 2]]
     means = np.mean([banks.fails(pairs, 2).sum(axis=1) for banks in each[:3]], axis=0)
     given = list(np.array(NAMES)[pairs[means.argmin()]])
-    assert run_draws(contagion, 3, budget=2).outcomes.failed_steadiest.mean() > means.min()  # it is no draw's own best
-    assert run_draws(contagion, 3, rescued=given, budget=2).outcomes.failed_steadiest.mean() == means.min()
+    assert run_draws(contagion, 3, budget=2).outcomes.failed_steadiest.mean() == means.min()  # it is no draw's own best
     assert run_draws(contagion, 3, rescued=given, budget=1).table.in_steadiest_plan.sum() == 1
 
 

@@ -4,11 +4,12 @@ import html
 import re
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from test_workflow import run
 
-from isingrisk import read_table
+from isingrisk import read_banks, read_table, run_scenarios
 from isingrisk.cli import main
 
 QUICKLY = ["--cores", "2", "--config", "figures={dpi: 40}", "defaults={susceptibility: {lambdas: [1], sweeps: 400}}"]
@@ -61,6 +62,7 @@ def test_draws_run_in_batches_and_every_table_says_that_the_links_are_estimated(
     results = tmp_path / "results/banks"
     outcomes = read_table(results / "draw_outcomes.csv")
     assert len(list(results.glob("draws/*.npz"))) == 2 and list(outcomes.draw) == list(range(25))
+    assert list(read_table(results / "scenario_outcomes.csv").failed_with_rescues) == list(outcomes.failed_steadiest)
     assert outcomes.failed[0] == read_table(results / "cascade.csv").failed.sum()
     assert all("links_estimated_by" in read_table(path) for path in results.glob("*.csv"))
     assert not read_table(results / "budget_curve.csv").method.str.contains("QUBO").any()
@@ -96,3 +98,22 @@ def test_fire_sales_among_banks_without_loans_run_through_every_stage(tmp_path):
     (tmp_path / "markets.csv").write_text("asset,depth\ngovernment_bonds,1e12\n")
     run(tmp_path, "cascade", *QUICKLY)
     assert read_table(tmp_path / "results/banks/fire_sales.csv").fall[0] < 1e-6
+
+
+@pytest.mark.slow
+def test_scenarios_run_in_batches_give_the_librarys_numbers_and_follow_their_table(tmp_path):
+    main(["init", "--banks", str(tmp_path)])
+    table = pd.DataFrame({"property_*": np.random.default_rng(0).uniform(0.8, 1, 120).round(4)})
+    table.to_csv(tmp_path / "cases.csv", index_label="scenario")
+    keys = "institutions: banks.csv, exposures: loans.csv, assets: assets.csv, stages: [], budget: 2"
+    stage = "injection: {budget: 900}, scenarios: {table: cases.csv, batch_size: 50, effort: 0.1}"
+    (tmp_path / "isingrisk.yaml").write_text(f"seed: 3\nnetworks: {{banks: {{{keys}, {stage}}}}}")
+    run(tmp_path, *QUICKLY)
+    results = tmp_path / "results/banks"
+    banks = read_banks(tmp_path / "banks.csv", tmp_path / "loans.csv", assets=tmp_path / "assets.csv")
+    direct = run_scenarios(banks, table, budget=2, injection={"budget": 900, "effort": 1}, effort=0.1, seed=3)
+    pd.testing.assert_frame_equal(read_table(results / "scenarios.csv"), direct.table)
+    assert len(list(results.glob("scenarios/batch-*.npz"))) == 3 and "scenario_response" in pictures(tmp_path)
+    (tmp_path / "cases.csv").write_text("scenario,property_*\ncalm,1\n")
+    run(tmp_path, "scenarios", *QUICKLY)
+    assert list(read_table(results / "scenario_outcomes.csv").failed) == [0]

@@ -18,7 +18,7 @@ from isingrisk.network.losses import ListedLosses, LossParts
 from isingrisk.network.scenario import Scenario
 
 _WORK_BY_NUMPY = 4  # for one institution in one scenario and one wave, in the kernel's units
-_WORK_OF_A_CALL = 6_000  # Python's part in it
+_WORK_OF_A_CALL = 8_000  # Python's part in it
 
 
 class Batch(ABC):

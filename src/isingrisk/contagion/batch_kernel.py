@@ -14,7 +14,8 @@ from isingrisk.lanes import LANES, below, first_lane, load, multiply_add, spread
 
 _SORTED_AT_ONCE = 1 << 16  # buffers, so that they are still in the cache when their blocks are filled
 _JUST_BELOW_ZERO = -5e-324
-_STEPS_TO_FILL = 6  # filling a bank's lanes and reading them out takes as long as so many links
+# Filling a bank's lanes and reading them out takes as long as so many links, and so does a visit to it.
+_STEPS_TO_FILL, _STEPS_TO_VISIT = 30, 8
 
 
 class Links(NamedTuple):
@@ -59,7 +60,7 @@ class _Block(NamedTuple):
     """The state of 64 scenarios. Floats are at [bank or asset, lane], and an integer has a bit for each lane."""
 
     exceeded: np.ndarray
-    is_stale: np.ndarray  # a counterparty has failed since the bank's loss was last summed
+    stale: np.ndarray  # a counterparty has failed since the bank's loss was last summed
     buffer: np.ndarray
     failed: np.ndarray  # 1 or 0
     loss: np.ndarray  # on defaults
@@ -98,13 +99,13 @@ def _fail(links: Links, block: _Block, first: int, i: int, lanes: int, is_rescue
     if not is_rescued:
         store(block.failed, i, where(block.exceeded[i], spread(1.0), 0.0))
         for k in range(links.out_start[first + i], links.out_start[first + i + 1]):
-            block.is_stale[links.target[k]] = True
+            block.stale[links.target[k]] |= lanes
 
 
 @inline
 def _start(links: Links, block: _Block, first: int, live: int, rescued: np.ndarray, capital: np.ndarray) -> None:
     """Add the capital, and fail the fundamental defaults."""
-    block.is_stale[:] = False
+    block.stale[:] = 0
     for i in range(len(rescued)):
         buffer = load(block.buffer, i) + capital[i]
         store(block.buffer, i, buffer)
@@ -124,10 +125,10 @@ def _spread_defaults(links: Links, block: _Block, first: int, live: int, rescued
     while changed:
         changed = False
         for i in range(len(rescued)):
-            if not block.is_stale[i] or block.exceeded[i] == live:
+            if not block.stale[i] & ~block.exceeded[i]:
                 continue
-            block.is_stale[i] = False
-            work += 1 + links.start[first + i + 1] - links.start[first + i]
+            block.stale[i] = 0
+            work += _STEPS_TO_VISIT + links.start[first + i + 1] - links.start[first + i]
             margin = load(block.buffer, i) - _loss_on_defaults(links, block, first + i)
             if len(block.margin):
                 store(block.margin, i, where(block.exceeded[i], load(block.margin, i), margin))
@@ -179,8 +180,8 @@ def _spread_with_sales(
         for i in range(banks):
             sold = spread(1.0)
             if block.exceeded[i] != live:
-                if block.is_stale[i]:
-                    block.is_stale[i] = False
+                if block.stale[i] & ~block.exceeded[i]:
+                    block.stale[i] = 0
                     work += links.start[first + i + 1] - links.start[first + i]
                     store(block.loss, i, _loss_on_defaults(links, block, first + i))
                 loss, worth = _fire_sale_loss(scenarios, block, i)
@@ -280,7 +281,7 @@ def run(
     banks, assets = scenarios.holdings.shape
     block = _Block(
         exceeded=np.zeros(banks, np.int64),
-        is_stale=np.zeros(banks, np.bool_),
+        stale=np.zeros(banks, np.int64),
         buffer=_aligned(banks),
         failed=_aligned(banks),
         loss=_aligned(banks if assets or len(outcome.loss) else 0),

@@ -127,12 +127,12 @@ def _places(sheet: Sheet, header_row: int, header: list[str], rows: list[Row], a
             sheet.problem(header_row, f"'{header[places[key]]}' and '{cell}' are the same column. Keep one.")
         else:
             places[key] = at
-    for number, at in enumerate(unknown):
-        cells = [cells[at] for _, cells in rows[:HEADER_WITHIN]]
+    for cells in zip(*(cells for _, cells in rows[:HEADER_WITHIN])) if unknown else ():
         if 2 * sum(cell in listed or _is_pattern(cell) for cell in cells) > len(cells):
             cause = "has the assets down a column. Give a row for each scenario, and a column for each asset."
             sheet.stop(header_row, f"the table {cause}")
-        if at == 0 and "scenario" not in places and not any(map(is_number, cells)):
+    for number, at in enumerate(unknown):
+        if at == 0 and "scenario" not in places and not any(is_number(cells[0]) for _, cells in rows):
             places["scenario"] = at
             continue
         cause = unmatched(header[at], assets) if number < MOST_HINTS and assets else f"'{header[at]}' is no asset."

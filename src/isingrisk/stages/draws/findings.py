@@ -59,8 +59,8 @@ def findings(files: ResultFiles) -> list[Finding]:
         said.append(Finding(topics.PLAN, _plan(found, found.plan), headline=True))
     if found.plan and found.plan.common.mean < found.plan.with_plan.mean:
         text = (
-            f"Since the true links are not known, a safer choice is to rescue {some(found.plan.common_rescued)}. "
-            f"Of the plans tried on all the draws, that leaves the lowest mean: {_mean(found.plan.common)}."
+            f"The best plan found for all these draws is to rescue {some(found.plan.common_rescued)}. "
+            f"It leaves a mean of {_mean(found.plan.common)} on them."
         )
-        said.append(Finding(topics.PLAN, text, headline=True))
+        said.append(Finding(topics.PLAN, text))
     return said

@@ -15,7 +15,7 @@ from isingrisk.stages.scenarios.statistics import TAIL, value_at_risk
 
 _MOVES = 300_000  # at effort 1, or as many as the work allows
 _MOVES_PER_BANK = 6_000  # a few banks need no more
-_WORK = 3e9  # about 20 seconds
+_WORK = 4e9  # about 20 seconds
 # Chains, and their first and last temperature, in units of the score over the root of the number of scenarios.
 _ROUNDS = ((5, 0.1, 0.01), (1, 0.05, 0.02), (1, 0.02, 0.002))
 _LEAST_MOVES_PER_BANK = 150  # in a chain. Where there are too few for that, fewer chains run
@@ -47,8 +47,9 @@ def best_capital(
         for _ in range(_PRICING_ROUNDS):
             plans.append(plan := _priced(sample, plan, cap, budget, is_complete))
     best = annealer.best(min(plans, key=score), effort, rng)
-    if is_complete:
-        best = annealer.trimmed(best)
+    best = annealer.trimmed(best)
+    if best.any() and not is_complete:  # other scenarios may need what these do not
+        best = np.minimum(best * max(1, budget * (1 - CUSHION / 10) / best.sum()), cap)
     reached = score(best)
     for digits in range(LEAST_DIGITS, MOST_DIGITS + 1):
         for how in (ROUND_HALF_EVEN, ROUND_CEILING, ROUND_FLOOR):
@@ -65,7 +66,7 @@ def _priced(sample: Sample, amounts: np.ndarray, cap: np.ndarray, budget: float,
     harm, weights = sample.harm(sample.chances(outcome)), sample.probabilities(outcome.total)
     (counted,) = np.nonzero(weights)
     among = counted[:: math.ceil(len(counted) / _PRICED_SCENARIOS)]
-    needs = np.maximum(amounts - sample.run(among, capital=amounts, wanted=["margin"]).margin, 0)
+    needs = sample.deficits(among, sample.run(among, capital=amounts, wanted=["loss"]))
     needs *= 1 + CUSHION * (not is_complete)
     order = np.argsort(needs, axis=0)
     needs = np.take_along_axis(needs, order, axis=0)
@@ -149,11 +150,11 @@ class _Annealer:
         return best
 
     def trimmed(self, amounts: np.ndarray) -> np.ndarray:
-        """Take back all that each bank can do without, from the largest amount down."""
+        """Take back each amount that changes nothing, from the largest down. For a full list, any such part too."""
         problem, state = self.problem._replace(slope=1.0, tail_slope=0.0), self._state(amounts)
         for i in np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]:
-            for _ in range(_TRIMS):
+            for trim in range(_TRIMS if problem.is_complete else 1):
                 less = state.amounts.copy()
-                less[i] -= slack(state, i) or less[i]
+                less[i] -= slack(state, i) if trim else less[i]
                 attempt(problem, state, less, 0.0)
         return min(state.amounts, amounts, key=self.score)

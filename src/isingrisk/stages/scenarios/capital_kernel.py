@@ -106,13 +106,24 @@ def _near_miss(margin: np.ndarray, rng: np.random.Generator) -> float:
 
 
 @kernel
+def _scale_the_others(amounts: np.ndarray, one: int, change: float) -> float:
+    """Change their sum in proportion, as far as that is possible. It returns the change."""
+    own, amounts[one] = amounts[one], 0.0
+    held = amounts.sum()
+    change = max(change, -held) if held else 0.0
+    for i in np.flatnonzero(amounts):
+        amounts[i] = max(0.0, amounts[i] + change * (amounts[i] / held))
+    amounts[one] = own
+    return change
+
+
+@kernel
 def _proposal(problem: Problem, state: State, rng: np.random.Generator) -> np.ndarray:
     amounts = state.amounts.copy()
     (holders,) = np.nonzero(amounts)
     taker = problem.recipients[int(rng.random() * len(problem.recipients))]
     giver = holders[int(rng.random() * len(holders))] if len(holders) else taker
-    held, kind = amounts.sum(), rng.random()
-    spare = max(problem.budget - held, 0.0)
+    spare, kind = max(problem.budget - amounts.sum(), 0.0), rng.random()
     if problem.is_complete and kind > 1 - _AIMED:
         amounts[giver] -= slack(state, giver)
         return amounts
@@ -121,22 +132,20 @@ def _proposal(problem: Problem, state: State, rng: np.random.Generator) -> np.nd
         wanted += 0.0 if problem.is_complete else CUSHION * (amounts[taker] + wanted)
     else:
         wanted = max(amounts[giver], spare) * min(1.0, 1.5 * _SMALLEST_MOVE ** rng.random())
-    if _AIMED <= kind < _AIMED + _WITH_ALL / 2 and len(holders) > 1:
-        given, others = min(wanted, amounts[giver]), held - amounts[giver]
-        for i in holders:
-            amounts[i] = amounts[i] - given if i == giver else min(amounts[i] * (1 + given / others), problem.cap[i])
-        return amounts
-    wanted = min(wanted, problem.cap[taker] - amounts[taker], spare + held - amounts[taker])
+    if _AIMED <= kind < _AIMED + _WITH_ALL / 2:
+        given = min(wanted, amounts[giver])
+        _scale_the_others(amounts, giver, given)
+        amounts[giver] -= given
+        return np.minimum(amounts, problem.cap)
+    wanted = min(wanted, problem.cap[taker] - amounts[taker])
     lacking = wanted - spare
     if lacking > 0 and giver != taker and rng.random() > _WITH_ALL / 2:
         given = min(lacking, amounts[giver])
         amounts[giver] -= given
-        held, lacking = held - given, lacking - given
+        lacking -= given
     if lacking > 0:
-        kept = max(0.0, 1 - lacking / (held - amounts[taker]))
-        for i in holders:
-            amounts[i] *= 1.0 if i == taker else kept
-    amounts[taker] = min(amounts[taker] + wanted, problem.cap[taker])
+        wanted -= lacking + _scale_the_others(amounts, taker, -lacking)
+    amounts[taker] = max(0.0, min(amounts[taker] + wanted, problem.cap[taker]))
     return amounts
 
 

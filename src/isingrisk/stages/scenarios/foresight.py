@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from isingrisk.contagion.batch import CompiledBatch
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.network.scenario import Scenario
 from isingrisk.stages.injection.problem import InjectionProblem
@@ -21,12 +20,11 @@ def relaxed(sample: Sample, cap: np.ndarray, budget: float) -> np.ndarray:
 
     Some banks fail even if each one gets the whole budget. The budget must then cover the deficits of the others.
     """
-    assert isinstance(sample.batch, CompiledBatch)
     bounds = []
     for first in range(0, len(sample.rows), _AT_ONCE):
         among = slice(first, first + _AT_ONCE)
         outcome = sample.run(among, capital=np.minimum(cap, budget), wanted=["exceeded", "loss"])
-        deficit = outcome.loss - sample.batch.scenarios.buffer[sample.rows[among]]
+        deficit = sample.deficits(among, outcome)
         is_short = (deficit > 0) & ~outcome.exceeded
         deficit, weight = np.where(is_short, deficit, 1.0), sample.weight * is_short
         order = np.argsort(-weight / deficit, axis=1, kind="stable")

@@ -145,7 +145,8 @@ class _Search:
         promising = self._promising(self.start)
         if not len(promising):
             return self.best.score[0]
-        if np.sort(self.cost[promising])[:_MOST_DEPTH].sum() <= self.budget and len(promising) > _MOST_DEPTH:
+        depth = np.searchsorted(np.sort(self.cost[promising]).cumsum(), self.budget, side="right")
+        if depth > _MOST_DEPTH or (depth > 1 and len(promising) * self._work_of_a_run > limit - self.sample.work):
             return self._bound(self.start.rescued, promising)
         order = promising[np.argsort(-self._gains[promising], kind="stable")]
         return min(self._explore(self.start, order, limit), self.best.score[0])

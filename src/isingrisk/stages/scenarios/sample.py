@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from isingrisk.contagion.batch import Batch
+from isingrisk.contagion.batch import Batch, CompiledBatch
 from isingrisk.contagion.batch_kernel import Outcome
 from isingrisk.stages.scenarios.scenario_set import ScenarioSet
-from isingrisk.stages.scenarios.statistics import probabilities
+from isingrisk.stages.scenarios.statistics import TAIL, probabilities, value_at_risk, weighted_parts
 
 _MOST_SCENARIOS = 20_000  # more would barely improve a plan, and would put its proof out of reach
 _MOST_CELLS = 1 << 23  # scenarios times institutions: 64 MB
@@ -56,11 +56,12 @@ class Sample:
         return outcome
 
     def score(self, totals: np.ndarray) -> Score:
-        mean = float(np.einsum("s,s", self.weights, totals) / self._total_weight)
+        mean = float((self.weights * totals).sum()) / self._total_weight
         if self.measure == "mean":
             return mean, mean
         self.work += 5 * len(totals)
-        return float(np.einsum("s,s", self.probabilities(totals), totals)), mean
+        edge = value_at_risk(totals, self.weights)
+        return edge + float((self.weights * np.maximum(totals - edge, 0)).sum()) / (TAIL * self._total_weight), mean
 
     def probabilities(self, totals: np.ndarray) -> np.ndarray:
         return probabilities(totals, self.weights, self.measure)
@@ -68,10 +69,16 @@ class Sample:
     def chances(self, outcome: Outcome) -> np.ndarray:
         """How often each institution's buffer is exceeded, in the scenarios that count."""
         self.work += outcome.exceeded.size // 4
-        return np.einsum("s,si->i", self.probabilities(outcome.total), outcome.exceeded)
+        parts = weighted_parts(outcome.total, self.weights, self.measure)
+        return np.sum([factor * np.einsum("s,si->i", part, outcome.exceeded) for factor, part in parts], axis=0)
 
     def by_contagion(self, chances: np.ndarray) -> np.ndarray:
         return np.maximum(chances - self._fundamental, 0)
+
+    def deficits(self, among: np.ndarray | slice, outcome: Outcome) -> np.ndarray:
+        """At [scenario, bank], the capital that each would need to bear the `loss` of an outcome."""
+        assert isinstance(self.batch, CompiledBatch)
+        return np.maximum(outcome.loss - self.batch.scenarios.buffer[self.rows[among]], 0)
 
     def harm(self, chances: np.ndarray) -> np.ndarray:
         """Roughly the weight that fails with each one: its own, and its share in those who lose by it."""

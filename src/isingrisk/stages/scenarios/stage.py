@@ -39,7 +39,7 @@ def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
     if source.count is None and (unused := [key for key in _SAMPLING if getattr(source, key) is not None]):
         notes.append(f"Under `scenarios`, {' and '.join(unused)} can apply only with a `count` to sample.")
     is_asked_for = source.table is not None or source.count is not None
-    has_a_plan = not settings.stages or "bailout" in settings.stages or injection.budget
+    has_a_plan = not settings.stages or "bailout" in settings.stages or injection.budget  # a call lists no stages
     if not is_asked_for and not (source.draws > 1 and has_a_plan):
         return StageWork(runs=False, notes=tuple(notes))
     check_search(network, settings.contagion, settings.section("scenarios", ScenarioSearch))

@@ -20,12 +20,17 @@ def value_at_risk(values: np.ndarray, weights: np.ndarray, tail: float = TAIL) -
 
 
 def probabilities(values: np.ndarray, weights: np.ndarray, measure: str) -> np.ndarray:
-    """What each scenario counts for in a measure. In the worst 5 %, scenarios that tie at the edge share alike."""
+    """What each scenario counts for in a measure."""
+    return np.sum([factor * part for factor, part in weighted_parts(values, weights, measure)], axis=0)
+
+
+def weighted_parts(values: np.ndarray, weights: np.ndarray, measure: str) -> list[tuple[float, np.ndarray]]:
+    """The same as factors times whole weights, whose sums are exact. Ties at the edge of the tail share alike."""
     if measure == "mean":
-        return weights / weights.sum()
+        return [(1 / weights.sum(), weights)]
     edge, tail = value_at_risk(values, weights), TAIL * weights.sum()
     above, at = weights * (values > edge), weights * (values == edge)
-    return (above + at * ((tail - above.sum()) / at.sum())) / tail
+    return [(1 / tail, above), ((1 - above.sum() / tail) / at.sum(), at)]
 
 
 def terms(values: np.ndarray, weights: np.ndarray, measure: str) -> np.ndarray:
