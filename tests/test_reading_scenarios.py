@@ -54,6 +54,7 @@ def test_one_table_in_several_forms(tmp_path, text):
         ("scenario,homes,lgd\na,0.9,0.4\nb,0.8,45\n", 3, "above 1"),
         ("scenario,asset,multiplier\na,homes,0.9\na,bonds_*,0.8\n", 1, "assets down a column"),
         ("scenario,mild,harsh\nhomes,0.9,0.8\nbonds_*,0.9,0.7\n", 1, "assets down a column"),
+        ("scenario,homes\na,0.9\nb,0.8\nTotal,1.7\n", 4, "summary of the rows"),
         ("scenario,probability\na,1\n", 1, "no column is headed by an asset"),
     ],
 )
@@ -64,13 +65,15 @@ def test_a_mistake_is_named_with_its_row(tmp_path, text, row, cause):
 
 
 def test_deep_falls_can_be_confirmed_and_other_columns_ignored(tmp_path):
-    path = written(tmp_path, "scenario,homes,author\na,0.2,me\n")
-    table = read_scenarios({"path": path, "confirm": ["multipliers"], "ignore": ["author"]}, ASSETS)
+    path = written(tmp_path, "scenario,homes,year,author\na,0.2,2030,me\n")
+    table = read_scenarios({"path": path, "confirm": ["multipliers"], "ignore": ["year"]}, ASSETS)
     assert table.multipliers.tolist() == [[0.2]]
 
 
 def test_a_matrix_of_correlations_may_have_its_rows_in_any_order(tmp_path):
-    names, matrix = read_correlation(str(written(tmp_path, ",x,y,z\nz,-0.2,0,1\nx,1,0.5,-0.2\ny,0.5,1,0\n")), [])
+    names, matrix = read_correlation(
+        str(written(tmp_path, "Our estimates\n,x,y,z\nz,-0.2,0,1\nx,1,0.5,-0.2\ny,0.5,1,0\n")), []
+    )
     assert names == ["x", "y", "z"] and matrix.tolist() == [[1, 0.5, -0.2], [0.5, 1, 0], [-0.2, 0, 1]]
 
 

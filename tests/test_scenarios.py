@@ -210,6 +210,39 @@ LONE = read_banks(
 )
 
 
+def test_a_bank_that_sells_and_survives_is_worth_rescuing():
+    network = read_banks(
+        pd.DataFrame({"bank": ["seller", "a", "b"], "equity": [100, 2, 2], "total_assets": [1000, 20, 20]}),
+        assets=pd.DataFrame({"bonds": [400, 20, 20], "homes": [600, 0, 0]}, ["seller", "a", "b"]),
+        fire_sales={"markets": pd.DataFrame({"asset": ["bonds"], "depth": [3500]}), "max_leverage": 11},
+    )
+    found = run_scenarios(network, pd.DataFrame({"homes": [0.93, 1]}), budget=1)
+    assert list(found.table.failure_probability) == [0, 0.5, 0.5] and list(found.table.rescued) == [True, False, False]
+    assert list(found.outcomes.failed_with_rescues) == [0, 0]
+
+
+def test_scenarios_that_tie_at_the_edge_of_the_tail_share_it_alike():
+    table = pd.DataFrame({"a": [0.8, 0.8, 1, 1], "b": [1, 1, 0.8, 1], "lgd": [1, 0, 0, 0]})
+    found = run_scenarios(LONE, table.assign(probability=[0.01, 0.3, 0.1, 0.59]))
+    assert list(found.table.tail_failures) == pytest.approx([0.2 + 0.8 * 0.75, 0.2 + 0.8 * 0.25])
+
+
+def test_perfect_foresight_without_contagion_pays_the_smallest_deficits():
+    deficits = np.random.default_rng(0).integers(-5, 9, (30, 4))
+    network = read_banks(
+        pd.DataFrame({"bank": list("abcd"), "equity": 10, "total_assets": 100}),
+        pd.DataFrame({"lender": ["a"], "borrower": ["b"], "amount": [0]}),
+    )
+    found = run_scenarios(network, pd.DataFrame(0.9 - deficits / 100, columns=list("abcd")), injection=7.5, **QUICK)
+    least = (np.sort(np.maximum(deficits, 0)).cumsum(axis=1) > 7.5).sum(axis=1).mean()
+    assert found.summary["plans"]["injection"]["lower_bound"] == pytest.approx(least)
+
+
+def test_a_deficit_counts_the_loss_on_the_seed():
+    found = run_scenarios(LONE, pd.DataFrame({"b": [1, 0.99]}), injection=10.5, seed_institution="a")
+    assert found.plans.set_index("plan").stated[["none", "by_deficit"]].tolist() == [2, 1.5]
+
+
 def test_sampled_risk_has_its_closed_form():
     found = run_scenarios(LONE, count=20_000, volatility={"a": 0.1}, loss_given_default=(0.2, 0.6))
     alone = stats.norm.cdf((np.log(0.9 / 0.98) + 0.1**2 / 2) / 0.1)
@@ -258,9 +291,12 @@ def test_scenarios_meet_the_draws_and_plans_are_scored_on_fresh_ones():
     found = run_scenarios(network, table, draws=6, budget=1, seed_institution="Cherry")
     masks = all_plans(np.ones(8), 1)
 
-    def counts(draw, share):
+    def fails(draw, share):
         one = replace(network.redrawn(draw), loss_given_default=share)
-        return contagion_graph(one, seed_institution="Cherry").model.fails(masks).sum(axis=1)
+        return contagion_graph(one, seed_institution="Cherry").model.fails(masks)
+
+    def counts(draw, share):
+        return fails(draw, share).sum(axis=1)
 
     stated, fresh = (
         np.array([[counts(first + d, share) for d in range(6)] for share in table.lgd]) for first in (0, 6)
@@ -273,6 +309,8 @@ def test_scenarios_meet_the_draws_and_plans_are_scored_on_fresh_ones():
     assert plan["unseen"] == pytest.approx({"value": fresh[:, chosen].mean(), "error": stats.sem(fresh[:, chosen])})
     assert plan["gains"]["none"]["gain"] == pytest.approx({"value": gains.mean(), "error": stats.sem(gains)})
     assert plan["gains"]["none"]["is_clear"] == (stats.ttest_1samp(gains, 0).pvalue < 0.05)
+    by_draw = np.array([table.probability @ [fails(d, share)[0] for share in table.lgd] for d in range(6)])
+    assert list(found.table.failure_probability_error) == pytest.approx(stats.sem(by_draw))
     sampled = run_scenarios(network, count=14, loss_given_default=0.6, draws=6, seed_institution="Cherry")
     assert list(sampled.outcomes.failed) == [counts(s % 6, 0.6)[0] for s in range(14)]
 

@@ -1,15 +1,17 @@
 """Read and check a matrix of correlations between assets, or between groups of them."""
 
 from collections.abc import Mapping, Sequence
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
 
 from isingrisk.errors import InputError, refuse, some
 from isingrisk.reading.forms import CORRELATION
+from isingrisk.reading.tables.axes import HEADER_WITHIN
 from isingrisk.reading.tables.cells import shown, width_of
 from isingrisk.reading.tables.grids import sheets
-from isingrisk.reading.tables.numbers import Column, read_numbers
+from isingrisk.reading.tables.numbers import Column, is_number, read_numbers
 from isingrisk.reading.tables.options import Source, options_of
 
 _TOLERANCE = 1e-8  # far above rounding error, and below what any stated digit could cause
@@ -55,28 +57,33 @@ def _from_pairs(given: Mapping[str, Any]) -> tuple[list[str], np.ndarray]:
 
 def _from_table(source: Source) -> tuple[str, list[str], np.ndarray]:
     """The names stand across the top, and in any order down the first column."""
-    choices = sheets(options_of(source, CORRELATION))
-    for sheet in choices:
-        (_, header), *rows = list(sheet.rows()) or [(0, [])]
-        names = [shown(cell) for cell in header[1 : width_of(header)]]
-        if not names or sorted(names) != sorted(shown(cells[0]) for _, cells in rows) or len(set(names)) < len(names):
-            continue
-        rows.sort(key=lambda row: names.index(shown(row[1][0])))
-        for row, cells in rows:
-            if width_of(cells) != len(names) + 1:
-                sheet.stop(row, f"has {width_of(cells) - 1} correlations, and needs {len(names)}.")
-        numbered = [row for row, _ in rows]
-        figures = [
-            Column(f"the correlation with '{name}'", numbered, [cells[at] for _, cells in rows], signed=True)
-            for at, name in enumerate(names, 1)
-        ]
-        matrix = np.array(read_numbers(sheet, figures)).T
-        refuse(sheet.messages())
-        return sheet.label, names, matrix
-    raise InputError(
-        f"{choices[0].label}: is no matrix of correlations. It needs each asset or pattern once across the first "
-        "row, after an empty corner, and once down the first column."
+    grids = [
+        (sheet, [row for row in sheet.rows() if sum(map(bool, row[1])) > 1])
+        for sheet in sheets(options_of(source, CORRELATION))
+    ]
+    sheet, rows = max(
+        grids, key=lambda grid: sum(is_number(cell) for _, cells in grid[1][:HEADER_WITHIN] for cell in cells)
     )
+    widest = max((width_of(cells) for _, cells in rows), default=0)
+    rows = list(dropwhile(lambda row: width_of(row[1]) < widest, rows))  # titles
+    if len(rows) < 2:
+        raise InputError(f"{sheet.label}: is no matrix of correlations, with names across the top and down the side.")
+    (header_row, header), *rows = rows
+    names, side = [shown(cell) for cell in header[1:widest]], [shown(cells[0]) for _, cells in rows]
+    if odd := [name for name in dict.fromkeys(names + side) if (names.count(name), side.count(name)) != (1, 1)]:
+        cause = (
+            "Each asset or pattern must stand once across the top, after the corner, and once down the first column."
+        )
+        sheet.stop(header_row, f"the labels differ at {some(map(repr, odd))}. {cause}")
+    rows = [(row, cells + [""] * widest) for row, cells in (rows[side.index(name)] for name in names)]
+    numbered = [row for row, _ in rows]
+    figures = [
+        Column(f"the correlation with '{name}'", numbered, [cells[at] for _, cells in rows], signed=True)
+        for at, name in enumerate(names, 1)
+    ]
+    matrix = np.array(read_numbers(sheet, figures)).T
+    refuse(sheet.messages())
+    return sheet.label, names, matrix
 
 
 def _check(label: str, names: list[str], matrix: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """Read a table of scenarios: a row for each, with a multiplier under each asset's name or pattern."""
 
+import re
 from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -25,6 +26,7 @@ _HALF = 0.5  # a price that never keeps more than this is more likely a fall
 _SURELY_FALLS = 0.3
 _SUSPECT_RISE = 2
 _FEW_ROWS = 3
+_SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 _MULTIPLIERS = "A cell multiplies the price: write 0.8 for a fall of 20%, and 1 for no change."
 
 
@@ -132,8 +134,9 @@ def _places(sheet: Sheet, header_row: int, header: list[str], rows: list[Row], a
             cause = "has the assets down a column. Give a row for each scenario, and a column for each asset."
             sheet.stop(header_row, f"the table {cause}")
     for number, at in enumerate(unknown):
-        if at == 0 and "scenario" not in places and not any(is_number(cells[0]) for _, cells in rows):
-            places["scenario"] = at
+        if not any(is_number(cells[at]) for _, cells in rows):
+            if at or places.setdefault("scenario", at):
+                sheet.notice(f"the column '{header[at]}' has no numbers, and is not used.")
             continue
         cause = unmatched(header[at], assets) if number < MOST_HINTS and assets else f"'{header[at]}' is no asset."
         sheet.problem(header_row, f"the column {cause}", ignore=[header[at]])
@@ -158,6 +161,12 @@ def _names(sheet: Sheet, rows: list[Row], at: int | None) -> list[str]:
             sheet.problem(row, "the scenario has no name.")
         elif seen.setdefault(name, row) != row:
             sheet.problem(row, f"'{name}' is in row {seen[name]} too. Give each scenario one row.")
+    if _SUMMARY.fullmatch(names[-1]) and len(names) > 2 and names[-1] not in sheet.options.confirm:
+        sheet.problem(
+            rows[-1][0],
+            f"'{names[-1]}' looks like a summary of the rows. If it is a scenario, list it under `confirm`.",
+            ignore=[names[-1]],
+        )
     return names
 
 
