@@ -25,3 +25,4 @@ rule all:
         [stage_files(name) for name in STAGES],
         rules.figures.input,
         "results/report.html",
+        "results/report.xlsx",

@@ -39,4 +39,5 @@ dependencies:
       - snakemake-interface-logger-plugins>=2.1,<3
       - tqdm>=4.67
       - xlrd>=2.0.1
+      - xlsxwriter>=3.2
       - --editable .

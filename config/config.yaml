@@ -23,7 +23,7 @@ defaults:
   clearing: {alpha: 1, beta: 1} # what a bank in default realises of its external assets, and of its receipts
 
   # These three may also stand under equilibrium, cascade or bailout, for that stage alone.
-  solver: sa # sa, sqa, sqapt, ctpimc, neal, qpu, qpu-mock or hybrid
+  solver: sa # sa, sqa, sqapt, ctpimc, neal, qpu, qpu-mock or hybrid; null anneals no QUBO, and changes no exact answer
   compare: [] # further solvers, run only for the comparison
   samplers:
     sa: {reads: 128, sweeps: 1000}

@@ -21,7 +21,7 @@ LAYERS = [
     {"paper"},
     {"report"},
     {"runner"},
-    {"terminal"},
+    {"stress", "terminal"},
     {"cli"},
 ]
 IMPORTS = {

@@ -172,7 +172,7 @@ def test_the_sensitivity_finds_the_jump_and_each_channels_part(tmp_path):
     curve = result.tables["sensitivity"]
     assert list(curve.failed) == list(np.where(curve.value > 0.44, 3, 1)) and set(curve.failed_with_plan) == {1}
     assert curve.value[curve.failed == 3].min() == pytest.approx(0.44, abs=1e-4)
-    assert "from 1 to 3, at 44%" in result.findings()[1].text and result.figure("sensitivity").axes
+    assert "from 1 to 3, at 44%" in result.findings()[-1].text and result.figure("sensitivity").axes
 
 
 def test_the_tables_of_fire_sales_and_what_clearing_and_the_qubo_leave_out(tmp_path):
@@ -186,7 +186,7 @@ def test_the_tables_of_fire_sales_and_what_clearing_and_the_qubo_leave_out(tmp_p
     )
     assert any("leaves out fire sales" in each.text for each in result.findings() if each.topic == topics.METHODS)
     assert all(result.figure(name).axes for name in ("losses", "indices"))
-    assert "leaves out" in stages.saved(tmp_path, "equilibrium", network).findings()[0].text
+    assert "leaves out" in stages.saved(tmp_path, "equilibrium", network).findings()[1].text
     plain = replace(network, channels=type(network.channels)())
     assert solve_equilibrium(network).equals(solve_equilibrium(plain))
 

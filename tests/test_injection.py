@@ -180,17 +180,19 @@ LOANS = pd.DataFrame({"lender": ["a", "b"], "borrower": ["b", "c"], "amount": [2
         ({"budget": 2}, 1.6666667, 1, "1.6666667 to b"),
         ({"budget": 1.66666667}, 1.66666667, 1, "1.66666667 to b"),
         ({"budget": 0}, 0, 3, "a budget of 0"),
-        ({"budget": 1}, 0, 3, "is none"),
+        ({"budget": 1}, 0, 3, "None was found"),
         ({"budget": 50, "exclude": ["abroad", "b"]}, 12, 2, "12 to a"),
-        ({"max_failures": 0, "exclude": ["c"]}, 1.6666667, 1, "The fewest possible is 1"),
-        ({"max_failures": 0, "cap": 1}, 0, 3, "The fewest possible is 3"),
-        ({"max_failures": 3}, 0, 3, "takes no capital"),
+        ({"max_failures": 0, "exclude": ["c"]}, 1.6666667, 1, "fewest possible is 1"),
+        ({"max_failures": 0, "cap": 1}, 0, 3, "fewest possible is 3"),
+        ({"max_failures": 3}, 0, 3, "None is needed"),
     ],
 )
 def test_the_stage_prints_and_stores_the_amounts_that_it_replayed(tmp_path, keys, spent, failed, words):
     result = stages.saved(tmp_path, "injection", read_banks(SHEETS, LOANS), injection=keys)
     table = read_table(tmp_path / "injection.csv")
-    assert (table.injection.sum(), table.failed.sum()) == (spent, failed) and words in result.findings()[0].text
+    assert (table.injection.sum(), table.failed.sum()) == (spent, failed) and words in " ".join(
+        each.text for each in result.findings()
+    )
     assert all(result.figure(name).axes for name in result.figures())
 
 
@@ -199,7 +201,7 @@ def test_the_rules_of_thumb_and_where_the_cascade_stops(tmp_path):
     result = stages.saved(tmp_path, "injection", read_banks(SHEETS, LOANS), injection={"budget": 4})
     given = result.tables["injection_curve"].set_index("budget").loc[4]
     assert list(given[["objective", "by_size", "by_deficit", "common_ratio"]]) == [0, 3, 0, 0]
-    assert "stops at 1.6666667" in result.findings()[-1].text
+    assert "1.667 stops" in result.findings()[-1].text
 
 
 def test_no_failure_needs_no_capital(tmp_path):

@@ -168,7 +168,7 @@ def test_the_unit_that_is_asked_for_is_stored_and_named(read, tmp_path):
     assert (list(network.equity), list(network.bailout_cost)) == ([10_000, 2000, 4000], [1, 2, 3])
     assert network.exposures[0, 1] == 5000 and list(np.nan_to_num(network.rwa)) == [80_000, 0, 30_000]
     findings = stages.saved(tmp_path, "cascade", network, seed_institution="c").findings()
-    assert "8,000 EUR m" in findings[0].text
+    assert "EUR 8 bn" in findings[1].text
 
 
 @pytest.mark.parametrize(

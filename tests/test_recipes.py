@@ -58,7 +58,7 @@ from isingrisk.stages.topics import Topic
 COUNT = Topic(45, "A head count")
 
 def findings(files):
-    return [Finding(COUNT, f"The census counts {files.record('census.json', Summary).failed}.", headline=True)]
+    return [Finding(COUNT, "Census", f"The census counts {files.record('census.json', Summary).failed}.", headline=True)]
 """,
     "src/isingrisk/stages/census/bars_figure.py": """
 from isingrisk.plots import style

@@ -50,7 +50,6 @@ def network_of(banks, costs=False):
 
 BANKS = made_up()
 NETWORK = network_of(BANKS)
-SHOCK = [100, 0.5, 0.5]  # the share of a loan that is lost, and the two multipliers
 
 
 def numbers(text):
@@ -60,8 +59,8 @@ def numbers(text):
 def said(folder, stage, topic):
     """The numbers of each finding on a topic, and the names in it."""
     findings = findings_of(stages.loaded(folder, stage))
-    texts = [each.text for each in findings if each.topic == topic and not each.figure]
-    return [(numbers(text), re.findall("|".join(NAMES), re.sub(r"shock \(Ash.*?\)", "", text))) for text in texts]
+    texts = [f"{each.label} {each.text}" for each in findings if each.topic == topic and not each.figure]
+    return [(numbers(text), re.findall("|".join(NAMES), text)) for text in texts]
 
 
 def shown(*values):
@@ -78,10 +77,10 @@ def test_the_cascade_and_the_ranking(tmp_path):
     assert list(read_table(tmp_path / "cascade.csv").wave.fillna(-1)) == [0, 0, 1, 2, 3, 1, 3, -1]
     assert summary(tmp_path, "cascade")["failed_by_tier"] == {"x": 3, "y": 4}
     lost = (BANKS.loans @ BANKS.fails(NOBODY)).sum()
-    assert said(tmp_path, "cascade", topics.FAILURES) == [([*SHOCK, 7, 8, 2, 5, 3, 310 + 720, lost], [])]
+    assert said(tmp_path, "cascade", topics.FAILURES) == [([7, 8, 2, 5, 3], []), ([310 + 720, lost], [])]
     rescue, failure, debtrank = said(tmp_path, "cascade", topics.IMPORTANCE)
     avoided = 7 - BANKS.fails(np.eye(8, dtype=bool)).sum(axis=1)
-    assert rescue == ([*SHOCK, avoided.max()], [NAMES[avoided.argmax()]]) and failure == (SHOCK, [])
+    assert rescue == ([avoided.max()], [NAMES[avoided.argmax()]]) and failure == ([], [])
     scores, before = debtrank_by_iteration(BANKS, BANKS.equity)
     _, after = debtrank_by_iteration(BANKS, BANKS.margin)
     assert debtrank == (shown(scores.max(), before, after), [NAMES[scores.argmax()]]) and before != after
@@ -118,12 +117,10 @@ def test_a_seed_without_a_shock(tmp_path):
     contagion = contagion_graph(replace(NETWORK, assets=NETWORK.assets.shocked({})))
     stages.cascade(tmp_path, contagion)
     fails = calm.fails(NOBODY, 2)
-    assert said(tmp_path, "cascade", topics.FAILURES) == [
-        ([100, 3, 8, 1, 2, 2, (calm.loans @ fails).sum()], ["Cherry"])
-    ]
+    assert said(tmp_path, "cascade", topics.FAILURES) == [([3, 8, 2, 2], []), ([(calm.loans @ fails).sum()], [])]
     assert said(tmp_path, "cascade", topics.IMPORTANCE)[:2] == [
-        ([100, 2], ["Cherry", "Damson"]),
-        ([100, 2], ["Cherry"]),
+        ([2], ["Damson"]),
+        ([2], ["Cherry"]),
     ]
 
 
@@ -136,8 +133,9 @@ def test_clearing(tmp_path, alpha, beta):
     left = np.where(fails, payments, means) - owed
     later, costs = [fails.sum() - 2] if fails.sum() > 2 else [], [(means - payments)[fails].sum()] if alpha < 1 else []
     recovery = [alpha, beta] if alpha < 1 else []
-    expected = [*recovery, 0.5, 0.5, fails.sum(), 8, 2, *later, (owed - payments).sum(), *costs, 1542, left.sum()]
-    assert said(tmp_path, "equilibrium", topics.EQUILIBRIUM)[0] == (shown(*expected), list(np.array(NAMES)[fails]))
+    expected = [*recovery, 2, *later, (owed - payments).sum(), *costs, 1542, left.sum()]
+    count, details = said(tmp_path, "equilibrium", topics.EQUILIBRIUM)
+    assert count == ([fails.sum(), 8], []) and details == (shown(*expected), list(np.array(NAMES)[fails]))
     assert (alpha < 1) == bool(later)
 
 
@@ -145,7 +143,7 @@ def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
     contagion = contagion_graph(NETWORK)
     stages.cascade(tmp_path, contagion)
     stages.bailout(tmp_path, contagion, Goal(budget=1))
-    assert said(tmp_path, "bailout", topics.PLAN) == [([*SHOCK, 1, 7, 1, 720 - 203, 1], ["Beech"])]
+    assert said(tmp_path, "bailout", topics.PLAN) == [([1, 1, 720 - 203], ["Beech"])]
     assert said(tmp_path, "bailout", topics.MORE_MONEY) == [([2, 0], [])]
     found = summary(tmp_path, "bailout")
     assert [found[key] for key in ("protected", "magnetization_before", "magnetization")] == [5, 0.75, -0.75]
@@ -173,8 +171,8 @@ def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
 
 def test_a_plan_for_money_and_lost_value(tmp_path):
     stages.bailout(tmp_path, contagion_graph(network_of(BANKS, costs=True)), Goal(budget=4, objective="lost_value"))
-    lost = [BANKS.optimum(budget, BANKS.failure_cost) for budget in (0, 4)]
-    assert said(tmp_path, "bailout", topics.PLAN) == [([*SHOCK, 4, 3, *lost, 7, 3, 240 - 207, lost[1]], ["Cherry"])]
+    lost = BANKS.optimum(4, BANKS.failure_cost)
+    assert said(tmp_path, "bailout", topics.PLAN) == [([1, lost, 3, 3, 4, 240 - 207], ["Cherry"])]
     ((steps, _),) = said(tmp_path, "bailout", topics.MORE_MONEY)
     assert steps and steps[1::2] == [BANKS.optimum(budget, BANKS.failure_cost) for budget in steps[::2]]
     table = read_table(tmp_path / "bailout.csv")
@@ -210,7 +208,7 @@ def test_draws(tmp_path, seed, unlucky):
     counts = np.sort(fails.sum(axis=1))
     density = np.mean([np.count_nonzero(banks.loans) for banks in each]) / 56
     spread = [24, round(100 * density, 1), counts[1], counts[22], counts[23]]
-    assert said(tmp_path, "draws", topics.FAILURES) == [([100, *with_its_error(counts), *spread], ["Cherry"])]
+    assert said(tmp_path, "draws", topics.FAILURES) == [([*with_its_error(counts), *spread], [])]
     assert (found["failed"]["least"], found["failed"]["median"]) == (counts[0], np.median(counts))
 
     singles = np.array([banks.fails(np.eye(8, dtype=bool), 2).sum(axis=1) for banks in each])  # [draw, rescued]
@@ -249,9 +247,9 @@ def test_the_worst_shock(tmp_path):
     assert list(assets.loss) == pytest.approx(assets.fall * BANKS.external)
     assert found["size_used"] == pytest.approx(assets.loss.sum() / 5860) and found["size_used"] <= 0.037
     hit = assets[assets.fall > 0].sort_values("loss", ascending=False)
-    (worst, lowered), (milestones, _) = said(tmp_path, "worst_shock", topics.WORST_SHOCK)
-    counts = [fails.sum(), 8, 1, at_once, fails.sum() - 1 - at_once]
-    assert worst == shown(100, 50, 3.7, 0.037 * 5860, *counts, *(100 * hit.fall), 1) and lowered == list(hit.asset)
+    (worst, _), (shock, lowered), (milestones, _), (limit, _) = said(tmp_path, "worst_shock", topics.WORST_SHOCK)
+    assert worst == shown(fails.sum(), 8, 3.7, 0.037 * 5860) and limit == [50]
+    assert shock == shown(*(100 * hit.fall), 1, at_once, fails.sum() - 1 - at_once, 1) and lowered == list(hit.asset)
     assert (fails.sum(), found["upper_bound"]) == (6, 6)
     first, half = found["milestones"]
     assert (first["failed"], first["size"], first["even_size"]) == pytest.approx((2, 81 / 5860, 81 / 620))

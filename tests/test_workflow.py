@@ -17,7 +17,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
@@ -35,8 +34,8 @@ ODD = {
     "Alder Bank": "NO",
     "Fir Savings": "007",
 }
-BAILOUT = {"anneal_bailout", "plan_bailout", "vary_budget", "plot_bailout"}
-WHOLE_RUN = {"compare_solvers", "plot_solvers", "write_report", "all"}
+BAILOUT = {"anneal_bailout", "plan_bailout", "vary_budget", "plot_bailout", "plot_budget_methods"}
+WHOLE_RUN = {"compare_solvers", "plot_solvers", "write_report", "write_workbook", "all"}
 
 
 def run(folder, *arguments, fails=False, **options):
@@ -93,7 +92,7 @@ def test_results_are_under_the_users_names(finished):
     assert {"mu", "mu_error", "rho"} <= set(tables["susceptibility"])
     assert list(tables["cascade"].wave.fillna(-1)) == [0, 1, 1, 1, 1, 2, 2, 2, 2, 2, -1, -1]
     assert list(tables["bailout"].query("state == 'rescued'").institution) == ["=A1", "<b>x</b>"]
-    assert [len(list(finished.glob(f"figures/example/*.{kind}"))) for kind in ("png", "pdf")] == [8, 8]
+    assert [len(list(finished.glob(f"figures/example/*.{kind}"))) for kind in ("png", "pdf")] == [9, 9]
 
 
 def test_the_curve_lies_between_its_bound_and_its_rivals(finished):
@@ -117,9 +116,7 @@ def test_a_second_run_does_nothing(finished):
     assert "Nothing to be done" in run(finished, "--full-output")
     said = run(finished)
     assert (
-        "jobs done" not in said
-        and "rescue =A1, <b>x</b>" in said
-        and said.count("The report is results/report.html") == 1
+        "jobs done" not in said and ": =A1, <b>x</b>" in said and said.count("The report is results/report.html") == 1
     )
 
 
@@ -146,7 +143,10 @@ def test_a_changed_input_reruns_its_network(copy):
     ("module", "expected"),
     [
         ("stages/bailout/milp.py", BAILOUT - {"anneal_bailout"} | WHOLE_RUN),
-        ("stages/susceptibility/compute.py", {"estimate_susceptibility", "plot_susceptibility", "write_report", "all"}),
+        (
+            "stages/susceptibility/compute.py",
+            {"estimate_susceptibility", "plot_susceptibility", "write_report", "write_workbook", "all"},
+        ),
         ("stages/cascade/waves_figure.py", {"plot_cascade", "write_report", "all"}),
     ],
 )
@@ -203,7 +203,7 @@ def test_check_says_what_it_understood(finished, monkeypatch, capsys):
 def test_the_terminal_gives_the_answer_in_a_screenful(finished):
     said = (finished.parent / "said.txt").read_text()
     assert sum(len(textwrap.wrap(line, 80)) or 1 for line in said.splitlines()) <= 40
-    assert "which ignores the shock" in said and "Failures go from 10 to 4" in said and "localrule" not in said
+    assert "which ignores the shock" in said and "leaves 4 (proven best)" in said and "localrule" not in said
 
 
 def test_a_failed_job_shows_its_cause_and_its_log(copy):
@@ -224,7 +224,7 @@ def test_a_copy_without_snakemakes_records_reruns_just_what_has_changed(copy):
 
 
 def test_no_stale_result_is_printed_and_each_is_named(copy):
-    more, plan = "a budget of 3 rescues leaves", "Failures go from"
+    more, plan = "3 rescues would leave", "(proven best)"
     assert more in run(copy, "equilibrium")
     changed = override(copy, networks={"example": {"bailout": {"effort": 0.5}}})
     said = run(copy, "equilibrium", *changed)
@@ -285,11 +285,6 @@ def test_the_report_in_a_browser(finished, browser):
     page.find_element(By.CSS_SELECTOR, "input").send_keys("RESCUED")
     assert page.find_element(By.CSS_SELECTOR, ".count").text == "1 to 2 of 2"
 
-    assert not page.find_elements(By.CSS_SELECTOR, ".waves .rescued")
-    page.find_element(By.XPATH, "//button[.='After the plan']").click()
-    ActionChains(page).move_to_element(page.find_elements(By.CSS_SELECTOR, ".waves .rescued")[1]).perform()
-    assert page.find_element(By.CSS_SELECTOR, ".tip").text.splitlines()[::2] == ["<b>x</b>", "Under the plan: rescued."]
-
-    numbers = [caption.text for caption in page.find_elements(By.CSS_SELECTOR, "figcaption b")]
+    numbers = [caption.get_attribute("textContent") for caption in page.find_elements(By.CSS_SELECTOR, "figcaption b")]
     assert numbers == [f"Figure {number + 1}." for number in range(len(numbers))]
     assert [entry for entry in page.get_log("browser") if entry["level"] == "SEVERE"] == []

@@ -7,9 +7,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from test_workflow import run
 
-from isingrisk import read_banks, read_table, run_scenarios
+from isingrisk import read_banks, read_table, run_scenarios, stress_test
 from isingrisk.cli import main
 
 QUICKLY = ["--cores", "2", "--config", "figures={dpi: 40}", "defaults={susceptibility: {lambdas: [1], sweeps: 400}}"]
@@ -31,12 +32,14 @@ def test_the_example_from_files_to_a_decision(tmp_path, monkeypatch, capsys):
     assert "12 banks, 26 loans" in said and "losses exceed its capital" in said and "θ-graph" not in said
     run(tmp_path, *QUICKLY)
     results = tmp_path / "results/banks"
-    plan = read_table(results / "bailout.csv")
-    assert (plan.failed_before.sum(), plan.failed.sum(), plan.proven_optimal.all()) == (10, 2, True)
-    assert {"value", "payment", "failed"} <= set(read_table(results / "equilibrium.csv"))
-    assert {"cascade_size", "debtrank", "mu", "avoided_by_rescue"} <= set(read_table(results / "importance.csv"))
-    assert {"clearing", "losses", "rescues", "who_matters", "budget_curve", "worst_shock"} <= pictures(tmp_path)
-    assert {"asset", "fall"} <= set(read_table(results / "worst_shock.csv")) and "worst shock found" in report(tmp_path)
+    channels = read_table(results / "channels.csv")
+    assert channels.failed[0] == 11 > channels.failed[1:].max()  # every channel matters
+    assert {"clearing", "losses", "rescues", "budget_curve", "injection", "scenarios"} <= pictures(tmp_path)
+    assert not (results / "samples").exists() and (tmp_path / "results/report.xlsx").exists()
+    direct = stress_test(**yaml.safe_load((tmp_path / "isingrisk.yaml").read_text())["networks"]["banks"]).tables
+    assert set(direct) == {path.stem for path in results.glob("*.csv")}
+    for name, table in direct.items():
+        pd.testing.assert_frame_equal(table, read_table(results / f"{name}.csv"))
 
 
 @pytest.mark.slow
@@ -45,7 +48,7 @@ def test_no_contagion_from_equity_and_loans_alone(tmp_path):
     (tmp_path / "loans.csv").write_text("lender,borrower,amount\na,b,5\nb,c,5\n")
     (tmp_path / "isingrisk.yaml").write_text("networks: {banks: {institutions: banks.csv, exposures: loans.csv}}")
     run(tmp_path, *QUICKLY)
-    assert "there is no contagion" in report(tmp_path) and "no rescue is needed" in report(tmp_path)
+    assert "there is no contagion" in report(tmp_path) and "No rescue is needed" in report(tmp_path)
     assert "rescued" not in set(read_table(tmp_path / "results/banks/bailout.csv").state)
     assert not pictures(tmp_path) & {"rescues", "budget_curve", "fig4_sankey", "clearing"}
 
@@ -66,7 +69,7 @@ def test_draws_run_in_batches_and_every_table_says_that_the_links_are_estimated(
     assert outcomes.failed[0] == read_table(results / "cascade.csv").failed.sum()
     assert all("links_estimated_by" in read_table(path) for path in results.glob("*.csv"))
     assert not read_table(results / "budget_curve.csv").method.str.contains("QUBO").any()
-    assert "on estimated links" in report(tmp_path) and "draws" in pictures(tmp_path)
+    assert "estimated links" in report(tmp_path) and "draws" in pictures(tmp_path)
 
 
 @pytest.mark.slow

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from isingrisk.stages.worst_shock.worst import WorstShock as WorstShock
     from isingrisk.stages.worst_shock.worst import find_worst_shock as find_worst_shock
     from isingrisk.storage import read_table as read_table
+    from isingrisk.stress.call import stress_test as stress_test
+    from isingrisk.stress.result import StressTest as StressTest
 
 _HOMES = {
     "Bailout": "stages.bailout.plan",
@@ -38,6 +40,7 @@ _HOMES = {
     "InputError": "errors",
     "Network": "network.holdings",
     "Scenarios": "stages.scenarios.run",
+    "StressTest": "stress.result",
     "Susceptibility": "stages.susceptibility.estimate",
     "WorstShock": "stages.worst_shock.worst",
     "contagion_graph": "contagion.contagion",
@@ -54,6 +57,7 @@ _HOMES = {
     "run_cascade": "stages.cascade.exact",
     "run_scenarios": "stages.scenarios.run",
     "solve_equilibrium": "stages.equilibrium.exact",
+    "stress_test": "stress.call",
 }
 __all__ = list(_HOMES)
 

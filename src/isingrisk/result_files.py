@@ -48,6 +48,9 @@ class ResultFiles:
     def __iter__(self) -> Iterator[str]:
         return iter(self._contents)
 
+    def content(self, name: str) -> bytes:
+        return self._contents[name]
+
     def table(self, name: str) -> pd.DataFrame:
         return read_table(io.BytesIO(self._contents[name]))
 

@@ -1,6 +1,12 @@
 """Numbers and counts as a sentence has them."""
 
 import math
+import re
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
+
+_SCALES = {"": 0, "k": 3, "m": 6, "bn": 9, "tn": 12}
+_IN_WORDS = {"thousand": "k", "million": "m", "billion": "bn", "trillion": "tn"}
+_UNIT = re.compile(rf"(?:([A-Z]{{3}}|\$) ?)?({'|'.join([*_IN_WORDS, *_SCALES])})")
 
 
 def money(amount: float) -> str:
@@ -14,6 +20,32 @@ def with_error(mean: float, error: float) -> str:
         return f"{money(mean)} ± 0"
     decimals = max(0, 1 - math.floor(math.log10(float(f"{error:.2g}"))))
     return f"{mean:,.{decimals}f} ± {error:,.{decimals}f}"
+
+
+def amount_in(unit: str | None, amount: float, error: float = 0, up: bool = False) -> str:
+    """'EUR 18.7 bn' for 18,712 in 'EUR m'. With `up` it is never less than the amount."""
+    known = _UNIT.fullmatch(unit) if unit else None
+    currency, scale = (known[1] or "", known[2]) if known else ("", unit or "")
+    if known and amount:
+        power = _SCALES[_IN_WORDS.get(scale, scale)]
+        size = math.log10(abs(float(f"{amount:.3g}"))) + power
+        scale = max((name for name, least in _SCALES.items() if size >= least), key=_SCALES.__getitem__, default="")
+        amount, error = (value * 10.0 ** (power - _SCALES[scale]) for value in (amount, error))
+    if error:
+        figure = estimated(amount, error)
+    else:
+        digits = 3 if known else max(4, len(f"{abs(amount):.0f}"))
+        figure = money(float(Context(digits, ROUND_CEILING if up else ROUND_HALF_EVEN).plus(Decimal(f"{amount:.12g}"))))
+    return " ".join(filter(None, [currency, figure, scale if amount or not known else ""]))
+
+
+def estimated(value: float, error: float) -> str:
+    """With its error, which is rounded up to one digit, unless it is exact."""
+    if not error:
+        return money(value)
+    digit = Context(1, ROUND_CEILING).plus(Decimal(f"{error:.6g}"))
+    decimals = max(0, -digit.adjusted())
+    return f"{value:,.{decimals}f} ± {float(digit) if decimals else math.ceil(error):,.{decimals}f}"
 
 
 def counted(count: int, noun: str) -> str:

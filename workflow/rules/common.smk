@@ -10,12 +10,11 @@ from msgspec.structs import replace
 from snakemake.settings.types import DeploymentMethod
 
 from isingrisk.errors import InputError
-from isingrisk.paper.reported import NETWORKS as PAPER_NETWORKS
 from isingrisk.runner.config import load_config
 from isingrisk.runner.digest import fingerprint
 from isingrisk.runner.discovery import config_in_use
 from isingrisk.runner.drawings import COMPARISON, ENSEMBLE, LANDSCAPE
-from isingrisk.runner.plan import Plan, environment_for_rules, freeze, make_plan
+from isingrisk.runner.plan import Plan, environment_for_rules, freeze, make_plan, network_run
 from isingrisk.runner.interpreter import quote_interpreter
 from isingrisk.runner.manifest import read_manifest
 from isingrisk.runner.provenance import Provenance
@@ -50,12 +49,9 @@ ENVIRONMENT = environment_for_rules() if WITH_CONDA else str(Path(workflow.based
 SEED = CONFIG.seed
 NETWORKS = CONFIG.networks
 GENERATED = [name for name, settings in NETWORKS.items() if settings.source.generate]
-PAPER = [name for name in PAPER_NETWORKS if name in GENERATED]
-FILES = {
-    name: NETWORKS[name].source.paths() + [path for stage in work.stages.values() for path in stage.inputs]
-    for name, work in WORK.items()
-}
-INPUTS = [path for paths in FILES.values() for path in paths]
+RUNS = {name: network_run(name, NETWORKS[name], work.stages, work.notes) for name, work in WORK.items()}
+PAPER = [name for name, each in RUNS.items() if each.is_of_the_paper]
+INPUTS = [path for each in RUNS.values() for path in each.files]
 GRAPH = {"network": "results/{network}/network.json", "contagion": "results/{network}/contagion.json"}
 LONG_ANNEAL = 1e6  # reads × sweeps; a shorter one is over before further threads have started
 BASE_MEGABYTES = 1000  # Python with numba and HiGHS, and a compilation
@@ -75,7 +71,7 @@ for resource, cap in {"qpu": 1, "local_job": workflow.resource_settings.local_co
 if workflow.is_main_process:
     PROVENANCE = Provenance(workflow, NETWORKS, INPUTS)
     PROVENANCE.attach()
-    logger.info(f"Stages: {PLANNED}", extra={"isingrisk_stages": PLANNED, "isingrisk_provenance": PROVENANCE})
+    logger.info(f"Stages: {PLANNED}", extra={"isingrisk_runs": RUNS, "isingrisk_provenance": PROVENANCE})
     for name, work in WORK.items():
         for note in work.notes:
             logger.info(f"{name}: {note}", extra={"isingrisk_network": name})
@@ -231,18 +227,17 @@ def all_figures():
     return files
 
 
+def reported_files():
+    """All tables and summaries, and what the figures read."""
+    files = summaries() + network_files() + [file for stage in STAGES for file in stage_files(stage)]
+    for name, work in WORK.items():
+        drawings = [drawing for stage in work.stages for drawing in STAGES[stage].drawings_for(work.kind)]
+        files += [f"results/{name}/{file}" for drawing in drawings for file in drawing.reads]
+    return [file for file in dict.fromkeys(files) if "/samples/" not in file]
+
+
 def provenance(wildcards):
-    networks = {
-        name: {
-            "stages": PLANNED[name],
-            "notes": work.notes,
-            "files": FILES[name],
-            "seed_given": NETWORKS[name].contagion.seed_institution is not None,
-            "ranked": work.ranked,
-        }
-        for name, work in WORK.items()
-    }
-    return {"seed": SEED, "config": CONFIG.text, "networks": networks, "hashes": PROVENANCE.user_files}
+    return {"seed": SEED, "config": CONFIG.text, "networks": to_builtins(RUNS), "hashes": PROVENANCE.user_files}
 
 
 def run_tables():

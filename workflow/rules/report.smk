@@ -42,9 +42,7 @@ rule reproduce:
 
 rule write_report:
     input:
-        summaries=summaries(),
-        networks=network_files(),
-        results=[file for stage in STAGES for file in stage_files(stage) if file.endswith(".csv")],
+        results=reported_files(),
         figures=all_figures(),
         tables=run_tables(),
         files=INPUTS,
@@ -64,3 +62,25 @@ rule write_report:
         code=code_of("report"),
     script:
         "../../scripts/report.py"
+
+
+rule write_workbook:
+    input:
+        results=reported_files(),
+        tables=run_tables(),
+    output:
+        "results/report.xlsx",
+    log:
+        "logs/write_workbook.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        local_job=1,
+        mem_mb=megabytes(100),
+        runtime=minutes(10, 2),
+    params:
+        networks=to_builtins(RUNS),
+        code=code_of("workbook"),
+    script:
+        "../../scripts/workbook.py"

@@ -2,9 +2,12 @@ rule vary_assumptions:
     input:
         **GRAPH,
         earlier=earlier_results("sensitivity", "json"),
+        plans=earlier_results("sensitivity", "csv"),
+        scenarios=lambda wildcards: [SCENARIO_SET] if "scenarios" in PLANNED[wildcards.network] else [],
     output:
         curves="results/{network}/sensitivity.csv",
         channels="results/{network}/channels.csv",
+        swings="results/{network}/assumptions.csv",
         summary="results/{network}/sensitivity.json",
     log:
         "logs/{network}/vary_assumptions.log",

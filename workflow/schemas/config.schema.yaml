@@ -6,6 +6,7 @@ $defs: # their choices are filled in from the library's lists
   stage: &stage {}
   rule: &rule {}
   solver: &solver {}
+  any_solver: &any_solver {}
 properties:
   seed: {type: integer, minimum: 0, maximum: 2147483647}
   run: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
@@ -34,7 +35,7 @@ properties:
         additionalProperties: false
         properties: {alpha: &fraction {type: number, minimum: 0, maximum: 1}, beta: *fraction}
       <<: &solving
-        solver: *solver
+        solver: *any_solver
         compare: {type: array, items: *solver}
         samplers:
           type: object

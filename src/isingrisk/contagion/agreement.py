@@ -21,13 +21,12 @@ class Overlap(Struct, frozen=True, kw_only=True):
     def is_poor(self) -> bool:
         return self.only_graph + self.only_value > max(1, _MUCH * max(self.graph, self.value))
 
-    def caution(self, seed_institution: str | None) -> str:
+    def caution(self) -> str:
         """For results under the θ-graph."""
-        value = "only that one fails" if self.value == 1 else f"{self.value:,} fail"
+        value = "only the seed fails" if self.value == 1 else f"{self.value:,} fail"
         return (
-            f"The two rules disagree. With {seed_institution} failing first, {self.graph:,} fail on the θ-graph, "
-            f"but by the balance sheets, after the shock if one is set, {value}. The θ-graph ignores size, capital "
-            "and the shock, so believe the balance sheets, and set `rule: value` before you act on a plan."
+            f"{self.graph:,} fail on the θ-graph, but by the balance sheets {value}. "
+            "Believe the balance sheets, and set `rule: value` before you act on a plan."
         )
 
 

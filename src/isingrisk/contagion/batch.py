@@ -56,9 +56,13 @@ class Batch(ABC):
         self, outcome: Outcome, chosen: np.ndarray, rescued: np.ndarray, capital: np.ndarray, weight: np.ndarray
     ) -> int: ...
 
-    @abstractmethod
     def fundamental(self, chosen: np.ndarray) -> np.ndarray:
         """At [scenario, institution], who fails without any other's failure. That includes any trigger."""
+        return (self.buffers() < 0)[chosen]
+
+    @abstractmethod
+    def buffers(self) -> np.ndarray:
+        """At [scenario, institution]. A trigger's is −∞."""
 
     @abstractmethod
     def mean_losses(self) -> sparse.csr_array:
@@ -85,8 +89,8 @@ class CompiledBatch(Batch):
     ) -> int:
         return batch_kernel.run(self.links, self.scenarios, chosen, rescued, capital, weight, outcome)
 
-    def fundamental(self, chosen: np.ndarray) -> np.ndarray:
-        return (self.scenarios.buffer < 0)[chosen]
+    def buffers(self) -> np.ndarray:
+        return self.scenarios.buffer
 
     def mean_losses(self) -> sparse.csr_array:
         links = self.links
@@ -126,8 +130,8 @@ class ModelBatch(Batch):
             first += len(model.buffer)
         return int(work)
 
-    def fundamental(self, chosen: np.ndarray) -> np.ndarray:
-        return np.concatenate([(model.buffer < 0) | model.is_trigger for model in self.models])[chosen]
+    def buffers(self) -> np.ndarray:
+        return np.concatenate([np.where(model.is_trigger, -np.inf, model.buffer) for model in self.models])
 
     def mean_losses(self) -> sparse.csr_array:
         return sparse.csr_array(self.graph.T)

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from isingrisk.errors import some
 from isingrisk.network.channels import Channels
-from isingrisk.wording import joined, money, percent
+from isingrisk.wording import amount_in, joined, percent
 
 _METHODS = {
     "max_entropy": "estimated by maximum entropy",
@@ -26,8 +26,8 @@ class Assumptions(Struct, frozen=True, kw_only=True):
         credit = [] if share is None else [f"{percent(share)} of a loan lost on default"]
         return joined(credit + self.channels.in_words(with_parameters))
 
-    def money(self, amount: float) -> str:
-        return f"{money(amount)} {self.unit}" if self.unit else money(amount)
+    def money(self, amount: float, error: float = 0, up: bool = False) -> str:
+        return amount_in(self.unit, amount, error, up)
 
     @property
     def in_unit(self) -> str:
@@ -49,6 +49,12 @@ class Assumptions(Struct, frozen=True, kw_only=True):
         if not self.shock:
             return "without a shock"
         return f"after the shock ({some((f'{name} × {by:g}' for name, by in self.shock.items()), 3)})"
+
+    @property
+    def price_moves(self) -> str:
+        """'bonds down 20%, gold up 5%', or nothing."""
+        moves = {name: by for name, by in (self.shock or {}).items() if by != 1}
+        return some((f"{name} {'down' if by < 1 else 'up'} {percent(abs(1 - by))}" for name, by in moves.items()), 4)
 
     @property
     def caveat(self) -> str:

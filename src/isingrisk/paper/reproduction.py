@@ -23,6 +23,25 @@ PREFACE = (
 _CALIBRATED = "Calibrated."
 
 
+# Each figure that has a number to compare, and how the row with that number begins.
+_FIGURES = (
+    ("1", "paper20/fig1_valuation", "n = 20: loss, exact"),
+    ("2", "paper1000/fig2_cascade", "n = 1000: cascade, exact"),
+    ("3", "paper100/fig3_bailout", "n = 100: m after the best plan"),
+    ("4", "paper100/fig4_sankey", "Sankey after"),
+    ("6", "paper30/fig6_matrices", "n = 30: the tier"),
+)
+OTHER_FIGURES = {"5": "figures/fig5_landscape.png", "7": "figures/paper30/fig7_response.png"}
+
+
+class Reproduced(NamedTuple):
+    figure: str
+    file: str
+    quantity: str
+    paper: str
+    ours: str
+
+
 class Row(NamedTuple):
     quantity: str
     paper: str
@@ -98,7 +117,8 @@ def _valuation(found: EquilibriumSummary) -> list[Row]:
 
 
 def _cascade(found: CascadeSummary) -> list[Row]:
-    assert found.annealed
+    if not found.annealed:
+        return []
     annealed, tiers = found.annealed, " / ".join(map(str, found.failed_by_tier.values()))
     energies = f"{annealed.energy_at_zero_weight_without_constant:.2f}"
     energies += f" ({abs(annealed.energy_at_zero_weight):.2f} with M)"
@@ -183,6 +203,16 @@ def _sankey(found: BailoutSummary) -> list[Row]:
             "The paper's add up to 96, more than its 92 failed.",
         ),
     ]
+
+
+def reproduced(table: pd.DataFrame) -> list[Reproduced]:
+    """The main number of each figure whose stage has run."""
+    found = []
+    for number, file, quantity in _FIGURES:
+        rows = table[table.quantity.str.startswith(quantity)]
+        for row in rows.head(1).itertuples():
+            found.append(Reproduced(number, f"figures/{file}.png", row.quantity, row.paper, row.ours))
+    return found
 
 
 def as_markdown(table: pd.DataFrame) -> str:

@@ -1,6 +1,7 @@
 """Draw figures in our style, and write them."""
 
 import html
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 
 from isingrisk.plots import style
 from isingrisk.result_files import ResultFiles
-from isingrisk.storage import replacing, write_text
+from isingrisk.storage import write_bytes, write_text
 
 _UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 
@@ -24,13 +25,25 @@ def _our_style() -> Iterator[None]:
         yield
 
 
-def drawn(function: str, sources: list[ResultFiles], caveat: str) -> Figure:
-    """Call a "module:function" with the `sources`. Any `caveat` goes under the title."""
+def drawn(function: str, empty: str | None, sources: list[ResultFiles], caveat: str) -> Figure:
+    """Call a "module:function" with the `sources`, unless `empty` says why not. Any `caveat` goes under the title."""
+    reason = resolve_name(empty)(*sources) if empty else None
     with _our_style():
+        if reason:
+            return style.new_figure(8, 0.8, reason, caveat)
         figure = resolve_name(function)(*sources)
         if caveat:
             figure.suptitle(f"{figure.get_suptitle()}\n{caveat}", x=0.01, ha="left")
     return figure
+
+
+def rendered(figure: Figure, suffix: str, dpi: int) -> bytes:
+    """Later renderings keep the layout of the first."""
+    file = io.BytesIO()
+    with _our_style():
+        figure.savefig(file, format=suffix, dpi=dpi, metadata=_UNDATED[suffix])
+        figure.set_layout_engine("none")
+    return file.getvalue()
 
 
 def write_drawing(
@@ -43,14 +56,11 @@ def write_drawing(
     caveat: str,
 ) -> None:
     """The arguments are those of a `Drawing`. Where there is nothing to draw, each file says why."""
-    reason = resolve_name(empty)(*sources) if empty else None
-    with _our_style():
-        for name, function in figures.items():
-            figure = style.new_figure(8, 0.8, reason, caveat) if reason else drawn(function, sources, caveat)
-            for suffix, metadata in _UNDATED.items():
-                with replacing(target / f"{name}.{suffix}") as scratch:
-                    figure.savefig(scratch, format=suffix, dpi=dpi, metadata=metadata)
-                figure.set_layout_engine("none")  # the PDF keeps the PNG's layout
+    for name, function in figures.items():
+        figure = drawn(function, empty, sources, caveat)
+        for suffix in _UNDATED:
+            write_bytes(target / f"{name}.{suffix}", rendered(figure, suffix, dpi))
     for name, function in pages.items():
+        reason = resolve_name(empty)(*sources) if empty else None
         page = f"<p>{html.escape(reason)}</p>\n" if reason else resolve_name(function)(*sources)
         write_text(target / f"{name}.html", page)

@@ -1,5 +1,6 @@
 """Colours and marks that all figures share. The colours are Okabe and Ito's, and no state differs by colour alone."""
 
+import io
 import textwrap
 from typing import Any, NamedTuple
 
@@ -13,6 +14,14 @@ YELLOW, GREY, INK = "#F0E442", "#BBBBBB", "#222222"
 MARKERS = "osD^vPX*"
 NAMED_UP_TO = 40
 _MOST_TIERS = 8
+# Where lines coincide, each stays visible: the plan is a broad band, its bound a dashed line on that, and its rivals
+# have hollow markers that fit inside each other.
+OUR_PLAN: dict[str, Any] = {"color": SKY, "lw": 6, "solid_capstyle": "round", "clip_on": False}
+BOUND: dict[str, Any] = {"color": INK, "lw": 1.1, "ls": (0, (4, 3)), "zorder": 4, "clip_on": False}
+RIVALS: list[dict[str, Any]] = [
+    {"color": colour, "marker": marker, "ms": size, "mfc": "none", "clip_on": False}
+    for colour, marker, size in ((RED, "s", 11), (GREEN, "o", 8), (PINK, "D", 4.5), ("#777777", ".", 3))
+]
 
 
 class Look(NamedTuple):
@@ -32,8 +41,17 @@ STATES = {
 }
 
 
+class _ShownInNotebooks(Figure):
+    """Jupyter shows a plain figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        file = io.BytesIO()
+        self.savefig(file, format="png")
+        return file.getvalue()
+
+
 def new_figure(width: float, height: float, title: str, detail: str = "") -> Figure:
-    figure = Figure(figsize=(width, height))
+    figure = _ShownInNotebooks(figsize=(width, height))
     lines = [line for text in (title, detail) for line in textwrap.wrap(text, int(12 * width))]
     figure.suptitle("\n".join(lines), x=0.01, ha="left")
     return figure

@@ -1,7 +1,9 @@
 """The settings that define a network, and the network that they give."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from msgspec import Struct, to_builtins
 
@@ -85,11 +87,19 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return [str(Path(path).expanduser()) for path in paths]
 
 
-def build_network(source: NetworkSource) -> BaseNetwork:
+def with_tables(settings: Any, tables: Mapping[str, Any]) -> Any:
+    """The settings, with each of the `tables` in place of its name."""
+    if isinstance(settings, dict):
+        return {key: with_tables(value, tables) for key, value in settings.items()}
+    return tables.get(settings, settings) if isinstance(settings, str) else settings
+
+
+def build_network(source: NetworkSource, tables: Mapping[str, Any] | None = None) -> BaseNetwork:
+    arguments = with_tables(to_builtins(source), tables or {})
     if source.kind == BankNetwork.kind:
-        return read_banks(**to_builtins(source))
+        return read_banks(**arguments)
     if source.generate is None:
-        return read_network(**to_builtins(source))
+        return read_network(**arguments)
     network = generate_network(**to_builtins(source.generate))
     assert network.assets
     return replace(network, assets=network.assets.shocked(source.shock or {}))

@@ -2,9 +2,8 @@
 
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.rules import RULES, balance_sheet_rule
-from isingrisk.errors import some
 from isingrisk.stages.result import Result
-from isingrisk.wording import opening, percent
+from isingrisk.wording import opening
 
 
 def _rule(contagion: Contagion) -> str:
@@ -12,9 +11,7 @@ def _rule(contagion: Contagion) -> str:
 
 
 def _shock(contagion: Contagion) -> str:
-    shock = contagion.network.assumptions.shock or {}
-    moves = [f"{name} {'falls' if by <= 1 else 'rises'} by {percent(abs(1 - by))}" for name, by in shock.items()]
-    return some(moves, 4) or "None"
+    return contagion.network.assumptions.price_moves or "None"
 
 
 def assumptions(contagion: Contagion, files: list[str], seed_given: bool) -> dict[str, str]:

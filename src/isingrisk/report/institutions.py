@@ -53,15 +53,3 @@ def gather(network: BaseNetwork, ranking: pd.DataFrame, results: list[Result]) -
             if values.fillna(0).any() if column.unless_zero else values.notna().any():
                 columns[column.label], meanings[column.label] = _plain(values), column.meaning
     return Institutions(columns, meanings, list(tables))
-
-
-def cascade_view(results: list[Result]) -> dict[str, list[Any]] | None:
-    """Each institution's wave without a rescue, and its state under any plan. None where at most one fails."""
-    files = {result.stage.name: result.files for result in results}
-    view: dict[str, list[Any]] = {}
-    if "bailout" in files:
-        table = files["bailout"].table("bailout.csv")
-        view = {"waves": _plain(table.wave_before), "states": list(table.state)}
-    elif "cascade" in files:
-        view = {"waves": _plain(files["cascade"].table("cascade.csv").wave)}
-    return view if sum(wave is not None for wave in view.get("waves", ())) > 1 else None

@@ -18,7 +18,7 @@ from isingrisk.stages.registry import STAGES
 from isingrisk.stages.settings import Settings
 from isingrisk.storage import File
 
-_FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$)\w([\w .-]{0,78}\w)?")
+_FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$|report\.xlsx$)\w([\w .-]{0,78}\w)?")
 _LINK_KEYS = ("holdings", "exposures", "reconstruct")
 _OF_BANKS = ("loss_given_default", "unit", "min_capital_ratio", "funding", "fire_sales")
 _SUSPECT_RISE = 2  # a price that doubles in a stress test is more likely a percentage
@@ -69,6 +69,11 @@ def load_config(files: Iterable[File] = (), overrides: Iterable[str] = ()) -> Co
     if layers and not any(layer for _, layer in layers):
         raise InputError(f"{layers[0][0]}: is empty. Describe a network in it, as `isingrisk init` does, or delete it.")
     layers += [("--config", read_layer("--config", override.replace("=", ": ", 1))) for override in overrides]
+    return config_of(layers)
+
+
+def config_of(layers: list[tuple[str, Layer]]) -> Config:
+    """The defaults under these layers, each with a label for its messages."""
     config = _merged(layers)
     networks = config["networks"]
     problems = []
@@ -180,6 +185,7 @@ def _record(settings: Layer, seed: int, own: Layer) -> NetworkSettings:
     wanted = STAGES if settings["stages"] is None else settings["stages"]
     shared = {"seed": seed, "parameters": {key: settings[key] for key in parameter_names() if key in settings}}
     sections = {name: settings[name] for name in STAGES}
+    sections["bailout"] = sections["bailout"] | {"with_papers_methods": sections["bailout"]["solver"] is not None}
     sections["contagion"] = {key: settings[key] for key in ("rule", "theta", "seed_institution")}
     return NetworkSettings(
         source=convert(settings, NetworkSource),

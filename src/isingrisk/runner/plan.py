@@ -6,8 +6,10 @@ from pathlib import Path
 import yaml
 from msgspec import Struct, json
 
+from isingrisk.paper.reported import NETWORKS as PAPER_NETWORKS
 from isingrisk.paths import ROOT
-from isingrisk.runner.config import Config
+from isingrisk.report.chapter import NetworkRun
+from isingrisk.runner.config import Config, NetworkSettings
 from isingrisk.runner.preflight import preflight
 from isingrisk.solvers.account import configured_solver
 from isingrisk.solvers.catalogue import SOLVERS, Solving
@@ -55,6 +57,16 @@ def make_plan(config: Config) -> Plan:
     }
     chips = {solver: configured_solver(solver) for solver in sorted(solvers) if SOLVERS[solver].paid}
     return Plan(config=config, networks=networks, chips=chips)
+
+
+def network_run(name: str, settings: NetworkSettings, stages: dict[str, StageWork], notes: list[str]) -> NetworkRun:
+    return NetworkRun(
+        stages=list(stages),
+        notes=notes,
+        files=settings.source.paths() + [path for work in stages.values() for path in work.inputs],
+        seed_given=settings.contagion.seed_institution is not None,
+        is_of_the_paper=name in PAPER_NETWORKS and settings.source.generate is not None,
+    )
 
 
 def freeze(plan: Plan) -> Path:

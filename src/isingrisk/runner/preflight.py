@@ -1,9 +1,10 @@
 """Check a config against its inputs before any job, so that a mistake costs no earlier result."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from isingrisk.contagion.contagion import checked_rule
 from isingrisk.errors import InputError, refuse
@@ -42,7 +43,7 @@ def preflight(config: Config) -> dict[str, Work]:
     works, problems = {}, []
     for name, settings in config.networks.items():
         try:
-            works[name] = _work(settings)
+            works[name] = work_for(settings, partial(build_network, settings.source))
         except InputError as error:
             problems.append(f"network {name}:\n{error}")
     refuse(problems)
@@ -68,9 +69,9 @@ def _notices() -> Iterator[list[str]]:
         logger.propagate = propagates
 
 
-def _work(settings: NetworkSettings) -> Work:
+def work_for(settings: NetworkSettings, read: Callable[[], BaseNetwork]) -> Work:
     with _notices() as notes:
-        network = build_network(settings.source)
+        network = read()
     notes += settings.notes
     if network.assumptions.caveat:
         notes.append(network.assumptions.caveat)
@@ -82,7 +83,7 @@ def _work(settings: NetworkSettings) -> Work:
     if settings.contagion.seed_institution is not None:
         network.position(settings.contagion.seed_institution)
     with _notices() as more:
-        planned = {name: STAGES[name].plan(network, settings) for name in settings.stages}
+        planned = {name: STAGES[name].work(network, settings) for name in settings.stages}
     notes += more
     for name, work in planned.items():
         solvers = settings.section(name, Solving).solvers if work.problems else []

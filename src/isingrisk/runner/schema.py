@@ -30,7 +30,12 @@ _Validator = validators.extend(
 @cache
 def _schema() -> dict[str, Any]:
     schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_bytes())
-    for name, choices in (("stage", STAGES), ("rule", [*RULES, None]), ("solver", SOLVERS)):
+    for name, choices in (
+        ("stage", STAGES),
+        ("rule", [*RULES, None]),
+        ("solver", SOLVERS),
+        ("any_solver", [*SOLVERS, None]),
+    ):
         schema["$defs"][name]["enum"] = list(choices)
     return schema
 

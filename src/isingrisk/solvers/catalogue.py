@@ -49,14 +49,14 @@ class SamplerSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
 class Solving(Struct, frozen=True, kw_only=True):
     """The settings that every annealed stage has."""
 
-    solver: str
+    solver: str | None  # with None, no QUBO is annealed
     compare: tuple[str, ...]
     samplers: dict[str, SamplerSettings]
     seed: int
 
     @property
     def solvers(self) -> list[str]:
-        return list(dict.fromkeys([self.solver, *self.compare]))
+        return list(dict.fromkeys([self.solver, *self.compare])) if self.solver else []
 
     def settings_of(self, solver: str) -> SamplerSettings:
         return self.samplers[SOLVERS[solver].settings]

@@ -5,11 +5,15 @@ Code that needs a solver or matplotlib is named as "module:function", so that on
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from isingrisk.network.base import BaseNetwork
 from isingrisk.result_files import ResultFiles
+from isingrisk.solvers.catalogue import Solving
 from isingrisk.stages.findings import Finding
 from isingrisk.stages.settings import Settings
 from isingrisk.stages.topics import Topic
@@ -27,6 +31,7 @@ class Drawing:
     figures: dict[str, str]  # by name, each written as PNG and PDF
     pages: dict[str, str] = field(default_factory=dict)  # written as HTML
     topics: dict[str, Topic] = field(default_factory=dict)  # where the report shows each; by default among the methods
+    folded: tuple[str, ...] = ()  # figures with a row for each institution, which the report opens only on request
     kind: str | None = None  # if it is for one kind of network only
     empty: str | None = None  # a function that says why there is nothing to draw, or returns None
 
@@ -51,6 +56,13 @@ class Column:
     kind: str | None = None
     leading: bool = False  # it stands before the ranking's columns
     unless_zero: bool = False  # it is left out where it is 0 throughout
+
+
+class Action(NamedTuple):
+    """A plan: a mask of rescues, or an amount of capital for each institution."""
+
+    rescued: np.ndarray | None = None
+    capital: np.ndarray | None = None
 
 
 class StageWork(Struct, frozen=True, kw_only=True):
@@ -78,8 +90,9 @@ class Stage:
     drawings: tuple[Drawing, ...] = ()
     columns: tuple[Column, ...] = ()
     comparison: Callable[[ResultFiles], dict[str, str]] = lambda files: {}  # its rows where networks stand side by side
+    actions: Callable[[ResultFiles], dict[str, Action]] = lambda files: {}  # its plans that do anything, by their names
     anneal: str | None = None  # a function from an `Analysis`, a problem and a `SolverCall` to `Reads`
-    after: tuple["Stage", ...] = ()  # stages whose results it uses, where they run
+    after: tuple["Stage", ...] = ()  # stages whose results it uses, where they run. Its plans go before theirs
     inherits: tuple[str, ...] = ()  # keys of the network that its section falls back on
     keyed: bool = False  # a key of its own switches it on, whatever `stages` lists
 
@@ -87,6 +100,11 @@ class Stage:
     def files(self) -> list[str]:
         drawn = [name for drawing in self.drawings for name in drawing.reads]
         return list(dict.fromkeys([f"{self.name}.json", *self.tables, *self.other_files, *drawn]))
+
+    def work(self, network: BaseNetwork, settings: Settings) -> StageWork:
+        """Its `plan`, without the QUBOs if there is no solver."""
+        work = self.plan(network, settings)
+        return replace(work, problems=()) if work.problems and not settings.section(self.name, Solving).solver else work
 
     def drawings_for(self, kind: str) -> list[Drawing]:
         return [drawing for drawing in self.drawings if drawing.kind in (None, kind)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -16,7 +16,7 @@ from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.catalogue import Solving
 from isingrisk.stages.analysis import Analysis, samples_file
 from isingrisk.stages.declaration import RANKING, Drawing, Stage
-from isingrisk.stages.findings import Finding
+from isingrisk.stages.findings import Finding, Question
 from isingrisk.storage import File
 
 if TYPE_CHECKING:
@@ -55,20 +55,23 @@ class Result:
     def findings(self) -> list[Finding]:
         return self.stage.findings(self.files)
 
+    def drawings(self) -> list[Drawing]:
+        drawings = self.stage.drawings_for(self.assumptions.kind)
+        return [drawing for drawing in drawings if all(name in self.files for name in drawing.reads)]
+
     def figures(self) -> dict[str, Drawing]:
         """The names of those that have something to show."""
-        drawings = self.stage.drawings_for(self.assumptions.kind)
-        complete = [drawing for drawing in drawings if all(name in self.files for name in drawing.reads)]
-        shown = [drawing for drawing in complete if not (drawing.empty and resolve_name(drawing.empty)(self.files))]
+        shown = [each for each in self.drawings() if not (each.empty and resolve_name(each.empty)(self.files))]
         return {name: drawing for drawing in shown for name in drawing.figures}
 
     def figure(self, name: str) -> Figure:
+        """One that has nothing to show says why."""
         from isingrisk.plots.draw import drawn
 
-        figures = self.figures()
-        if name not in figures:
-            raise InputError(f"The {self.stage.name} has no figure '{name}'. It has {', '.join(figures) or 'none'}.")
-        return drawn(figures[name].figures[name], [self.files], self.assumptions.caveat)
+        drawings = {figure: drawing for drawing in self.drawings() for figure in drawing.figures}
+        if name not in drawings:
+            raise InputError(f"The {self.stage.name} has no figure '{name}'. It has {', '.join(drawings) or 'none'}.")
+        return drawn(drawings[name].figures[name], drawings[name].empty, [self.files], self.assumptions.caveat)
 
 
 def run_stage(stage: Stage, analysis: Analysis, store: str = "leap") -> Result | None:
@@ -78,7 +81,7 @@ def run_stage(stage: Stage, analysis: Analysis, store: str = "leap") -> Result |
     Only a D-Wave solver writes any file, in `store`.
     """
     settings, files = analysis.settings, analysis.files
-    work = stage.plan(analysis.network, settings)
+    work = stage.work(analysis.network, settings)
     if not work.runs:
         return None
     if f"{stage.name}.json" not in files:
@@ -87,7 +90,7 @@ def run_stage(stage: Stage, analysis: Analysis, store: str = "leap") -> Result |
                 run_stage(earlier, analysis, store)
         for problem in work.problems:
             solving = settings.section(stage.name, Solving)
-            if stage.anneal and (problem, solving.solver) not in work.skipped:
+            if stage.anneal and solving.solver and (problem, solving.solver) not in work.skipped:
                 reads = resolve_name(stage.anneal)(analysis, problem, solving.call(solving.solver, store))
                 files.add({samples_file(problem, solving.solver): reads.archive()})
         for step in stage.steps:
@@ -100,3 +103,13 @@ def findings_of(results: Iterable[Result]) -> list[Finding]:
     """By topic, and each once."""
     findings = dict.fromkeys(finding for result in results for finding in result.findings())
     return sorted(findings, key=lambda finding: finding.topic)
+
+
+def answers(results: Sequence[Result], question: Question) -> list[Finding]:
+    """For the first screen. On what to do, a stage's answer takes the place of those of the stages before it."""
+    given = {result.stage.name: [each for each in result.findings() if each.answers == question] for result in results}
+    if question != Question.RISK:
+        for result in results:
+            if given[result.stage.name]:
+                given |= {earlier.name: [] for earlier in result.stage.after}
+    return sorted((finding for findings in given.values() for finding in findings), key=lambda finding: finding.topic)

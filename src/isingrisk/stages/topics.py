@@ -10,12 +10,13 @@ class Topic(NamedTuple):
     heading: str
 
 
+OVERVIEW = Topic(-1, "")  # on the first screen only
 CAUTION = Topic(0, "")  # above all headings
 RISK = Topic(4, "The risk over all scenarios")
-RECOMMENDATION = Topic(6, "The recommended plan")
+RECOMMENDATION = Topic(6, "The plan for all scenarios")
 FAILURES = Topic(10, "Who fails")
 EQUILIBRIUM = Topic(15, FAILURES.heading)  # after the cascade, on which the plan rests
-PLAN = Topic(20, "What to do")
+PLAN = Topic(20, "Whom to rescue")
 MORE_MONEY = Topic(30, "What more money would buy")
 INJECTION = Topic(32, "How much capital to put where")
 ASSUMPTIONS = Topic(35, "How much rests on the assumptions")

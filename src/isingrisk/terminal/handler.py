@@ -10,6 +10,7 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm import tqdm
 
+from isingrisk.report.chapter import NetworkRun
 from isingrisk.runner.provenance import Provenance
 
 _PLAIN_LINES = 4  # of progress, where the output is not a terminal
@@ -23,7 +24,7 @@ class Watch:
     stream: TextIO = field(default_factory=lambda: sys.stderr)
     started: bool = False
     interrupted: bool = False
-    stages: dict[str, list[str]] = field(default_factory=dict)  # those of each network
+    runs: dict[str, NetworkRun] = field(default_factory=dict)  # by network
     provenance: Provenance | None = None
     failures: dict[int, tuple[str, list[Path]]] = field(default_factory=dict)  # each job's name and logs
     held: list[str] = field(default_factory=list)  # said before any workflow started, as `--lint` does
@@ -54,8 +55,8 @@ class LogHandler(LogHandlerBase):
     def emit(self, record: logging.LogRecord) -> None:
         details: dict[str, Any] = vars(record)
         event = details.get("event")
-        if "isingrisk_stages" in details:
-            WATCH.stages, WATCH.provenance = details["isingrisk_stages"], details["isingrisk_provenance"]
+        if "isingrisk_runs" in details:
+            WATCH.runs, WATCH.provenance = details["isingrisk_runs"], details["isingrisk_provenance"]
         if "isingrisk_network" in details:
             name = details["isingrisk_network"]
             WATCH.say(record.getMessage().removeprefix(f"{name}: "), f"{name}: " if name else "")

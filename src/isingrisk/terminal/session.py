@@ -10,17 +10,20 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from msgspec.structs import replace
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
+from isingrisk.paper.conclusion import conclusion
+from isingrisk.report.chapter import Chapter
+from isingrisk.report.text import as_text
 from isingrisk.runner.ownership import files_of
-from isingrisk.stages.registry import STAGES
-from isingrisk.stages.result import Result, findings_of
 from isingrisk.terminal import handler
 from isingrisk.terminal.handler import WATCH
 
 LOGGER = "isingrisk"
 INTERRUPTED = 130  # the shell's code for Ctrl-C
 _CONSOLE = Path(".snakemake/log/console.log")  # what jobs print, which would tear the bar
+_REPRODUCTION = Path("results/reproduction.csv")
 _CAUSE_LINES = 8
 _WIDEST = 120
 
@@ -95,16 +98,18 @@ def _conclude(folder: Path) -> None:
     assert WATCH.provenance
     audit = WATCH.provenance.audit()
     width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
-    for network, stages in WATCH.stages.items():
-        current = [stage for stage in stages if audit.is_current(f"results/{network}/{stage}.json")]
-        stale = {Path(path).name for path in files_of(network) if not audit.is_current(path)}
-        results = [Result.load(STAGES[stage], Path("results", network), without=stale) for stage in current]
-        findings = [finding for finding in findings_of(results) if finding.headline]
-        if findings:
-            print(f"\n{network}")
-        for finding in findings:
-            print(textwrap.fill(finding.text, width, initial_indent="- ", subsequent_indent="  "))
+    is_reproduced = audit.is_current(str(_REPRODUCTION)) and any(run.is_of_the_paper for run in WATCH.runs.values())
+    drawn = {path for name in ("", *WATCH.runs) for path in map(Path.as_posix, Path("figures", name).glob("fig*.png"))}
+    figures = set(filter(audit.is_current, drawn))
+    for network, run in WATCH.runs.items():
+        current = [stage for stage in run.stages if audit.is_current(f"results/{network}/{stage}.json")]
+        if current and not (run.is_of_the_paper and is_reproduced and figures):
+            stale = {Path(path).name for path in files_of(network) if not audit.is_current(path)}
+            print(f"\n{as_text(Chapter.load(network, replace(run, stages=current), without=stale), width)}")
+    if is_reproduced and figures:
+        print(f"\n{conclusion(_REPRODUCTION, figures)}")
     if audit.is_current("results/report.html"):
-        print(f"\nThe report is {folder / 'results/report.html'}")
+        workbook = ", and its tables are in report.xlsx beside it" * audit.is_current("results/report.xlsx")
+        print(f"\nThe report is {folder / 'results/report.html'}{workbook}")
     else:
         print(f"\nThe results are in {folder / 'results'}. A run without targets also writes the report.")

@@ -13,7 +13,6 @@ from isingrisk.stages.bailout.formulations import anneal, best_sample, formulate
 from isingrisk.stages.bailout.plan import best_plan
 from isingrisk.stages.bailout.problem import Problem, bailout_problem
 from isingrisk.stages.bailout.settings import Formulations, Goal, PaperTerms, Search
-from isingrisk.stages.susceptibility.greedy import greedy_order
 from isingrisk.stages.susceptibility.settings import Response
 
 _POINTS = 7
@@ -53,15 +52,15 @@ def _rankings(problem: Problem) -> dict[str, np.ndarray]:
 
 def compute(analysis: Analysis) -> Outputs:
     settings, plan = analysis.settings, analysis.files.table("bailout.csv")
-    search = settings.section("bailout", Search)
+    search, methods = settings.section("bailout", Search), settings.section("bailout", Formulations)
     curve = budget_curve(
         bailout_problem(analysis.contagion, settings.section("bailout", Goal), search.rule),
         best=(plan.state == "rescued").to_numpy(),
         bound=plan.lower_bound[0],
         effort=search.effort,
-        formulations=settings.section("bailout", Formulations).formulations,
+        formulations=methods.formulations if methods.with_papers_methods else (),
         terms=settings.section("bailout", PaperTerms),
-        response=settings.section("susceptibility", Response),
+        response=settings.section("susceptibility", Response) if methods.with_papers_methods else None,
         seed=search.seed,
         threads=analysis.threads,
     )
@@ -75,7 +74,7 @@ def budget_curve(
     effort: float,
     formulations: tuple[str, ...],
     terms: PaperTerms,
-    response: Response,
+    response: Response | None,
     seed: int,
     threads: int,
 ) -> pd.DataFrame:
@@ -85,9 +84,12 @@ def budget_curve(
     """
     budgets, rng = _budgets(problem), np.random.default_rng(seed)
     orders = _rankings(problem)
-    orders["susceptibility greedy"] = greedy_order(
-        problem.contagion, problem.cost, budgets[-1], response, seed, threads
-    )
+    if response:
+        from isingrisk.stages.susceptibility.greedy import greedy_order  # only now, since it loads the Monte Carlo
+
+        orders["susceptibility greedy"] = greedy_order(
+            problem.contagion, problem.cost, budgets[-1], response, seed, threads
+        )
     shuffles = [rng.permutation(problem.at_risk) for _ in range(_RANDOM_PLANS)]
     provable = problem.model.graph is not None and problem.reduced.losses.nnz <= _PROVABLE_LOSSES
     proof_effort = effort if provable else _SHARE_OF_EFFORT * effort

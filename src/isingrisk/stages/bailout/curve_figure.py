@@ -1,4 +1,4 @@
-"""The objective against the budget, for our best plan and for other ways of choosing."""
+"""The objective against the budget: our best plan beside the rules of thumb, and beside the paper's methods."""
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -8,41 +8,47 @@ from isingrisk.result_files import ResultFiles
 from isingrisk.stages.bailout.findings import start
 from isingrisk.stages.bailout.summary import read_summary
 
-_OTHER_METHODS = {
-    "paper QUBO": ("the paper's joint QUBO, annealed", style.RED, "s", "-"),
-    "firebreak QUBO": ("firebreak QUBO, annealed briefly", style.SKY, "D", "-"),
-    "susceptibility greedy": ("the paper's susceptibility greedy", style.ORANGE, "^", "-"),
-    "size": ("largest first", style.GREEN, "v", "--"),
-    "degree": ("highest degree", style.PINK, "P", "--"),
-    "PageRank": ("highest PageRank", style.INK, "x", ":"),
-    "random": ("random (mean)", "#999999", ".", ":"),
+_RULES_OF_THUMB = {
+    "size": "rescue the largest",
+    "degree": "the most linked",
+    "PageRank": "the most central (PageRank)",
+    "random": "any at random (mean)",
+}
+_PAPERS_METHODS = {
+    "paper QUBO": "the paper's joint QUBO, annealed",
+    "susceptibility greedy": "the paper's susceptibility greedy",
+    "firebreak QUBO": "our firebreak QUBO, annealed briefly",
 }
 
 
 def figure(files: ResultFiles) -> Figure:
+    return _curves(files, _RULES_OF_THUMB, "against budget")
+
+
+def methods_figure(files: ResultFiles) -> Figure:
+    return _curves(files, _PAPERS_METHODS, "against budget, by the paper's methods")
+
+
+def _curves(files: ResultFiles, rivals: dict[str, str], title: str) -> Figure:
     summary = read_summary(files)
     curve = files.table("budget_curve.csv").pivot(index="budget", columns="method", values="objective")
     measure = "failures" if summary.minimised == "failures" else "lost value"
-    drawn = style.new_figure(
-        8,
-        5.2,
-        f"{measure.capitalize()} against budget",
-        f"{start(summary)}.",
-    )
+    drawn = style.new_figure(8, 5.2, f"{measure.capitalize()} {title}", f"{start(summary)}.")
     ax = drawn.subplots()
-    ax.plot(curve["best plan"], "o-", color=style.BLUE, lw=2.4, ms=6, label="our best plan", zorder=3)
-    ax.plot(curve["lower bound"], "_--", color=style.BLUE, lw=0.9, label="lower bound on any plan")
-    ax.fill_between(curve.index, curve["lower bound"], curve["best plan"], color=style.BLUE, alpha=0.1, lw=0)
-    for method, (label, colour, marker, line) in _OTHER_METHODS.items():
+    ax.plot(curve["best plan"], label="our best plan", **style.OUR_PLAN)
+    ax.plot(curve["lower bound"], label="lower bound on any plan", **style.BOUND)
+    for (method, label), look in zip(rivals.items(), style.RIVALS):
         if method in curve:
-            ax.plot(curve[method], color=colour, marker=marker, linestyle=line, lw=1.1, label=label)
+            ax.plot(curve[method], label=label, lw=0.9, **look)
     if summary.budget in curve.index:
-        ax.axvline(summary.budget, color=style.GREY, lw=0.8, zorder=0, label="the budget given")
+        ax.axvline(summary.budget, color=style.GREY, lw=0.8, zorder=0)
+        ax.annotate("the budget", (summary.budget, 1), (3, -9), ("data", "axes fraction"), "offset points", color="0.4")
     counted = summary.budget_unit == "count"
+    unit = summary.assumptions.in_unit if measure != "failures" else ""
     ax.set(
-        xlabel="budget (rescues)" if counted else "budget (money)",
-        ylabel=f"{measure}, with the seed" if summary.seed_institution else measure,
-        ylim=(0, None),
+        xlabel="budget (rescues)" if counted else "budget (in the unit of bailout_cost)",
+        ylabel=f"{measure}{unit}" + (", with the seed" if summary.seed_institution else ""),
+        ylim=(0, 1.12 * max(curve.max().max(), 1e-300)),
     )
     ax.xaxis.set_major_locator(MaxNLocator(integer=counted))
     ax.yaxis.set_major_locator(MaxNLocator(integer=measure == "failures"))

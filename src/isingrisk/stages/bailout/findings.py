@@ -7,7 +7,8 @@ from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.catalogue import SOLVERS
 from isingrisk.stages import topics
 from isingrisk.stages.bailout.summary import BailoutSummary, read_summary
-from isingrisk.stages.findings import Finding
+from isingrisk.stages.declaration import Action
+from isingrisk.stages.findings import Finding, Question
 from isingrisk.wording import counted, money, opening
 
 _QUBOS = {"firebreak": "The firebreak QUBO", "paper": "The paper's joint QUBO"}
@@ -49,64 +50,81 @@ def _is_needless(found: BailoutSummary) -> bool:
     return found.failed_before == (0 if found.seed_institution is None else 1)
 
 
-def _plan(found: BailoutSummary) -> str:
+def _other_rule(found: BailoutSummary, files: ResultFiles) -> str:
+    """A clause, if the plans were replayed under another rule than the network's."""
+    if "contagion.json" not in files or found.rule == files.record("contagion.json", StoredContagion).rule:
+        return ""
+    return f" under the {RULES[found.rule].title}"
+
+
+def _plan(found: BailoutSummary, under: str) -> list[Finding]:
     if _is_needless(found):
-        other = "" if found.seed_institution is None else "other "
-        return (
-            f"{start(found)}, no {other}{found.assumptions.member} fails, so no rescue is needed, and none would help."
+        text = (
+            f"No rescue is needed{under}: no {'other ' * bool(found.seed_institution)}{found.assumptions.member} fails."
         )
-    aim = "the number of failures" if found.minimised == "failures" else "the value lost"
-    budget = _budget(found, found.budget)
-    if not found.rescued:
-        return f"{start(found)}, no plan was found that lowers {aim} with a budget of {budget}. {proof(found)}".strip()
-    spent = "" if found.budget_unit == "count" else f", at a cost of {money(found.cost)}"
-    effect = f"Failures go from {found.failed_before:,} to {found.failed:,}."
-    if found.minimised == "lost_value":
-        before = "" if found.objective_before is None else f"from {money(found.objective_before)} "
-        after = found.assumptions.money(found.objective)
-        effect = f"The value lost goes {before}to {after}. {effect[:-1]}, though they are not the aim."
-    if found.shortfall:
-        effect += f" The rescued are short of {found.assumptions.money(found.shortfall)} of capital in all."
-    return (
-        f"{start(found)}, the best plan found to lower {aim} with a budget of {budget} is to rescue "
-        f"{some(found.rescued, 6)}{spent}. {effect} {proof(found)}"
-    ).strip()
+        return [Finding(topics.PLAN, "Rescues", text, headline=True, answers=Question.ACTION)]
+    least = _amount(found, found.lower_bound)
+    sure = (
+        "proven best"
+        if found.proven_optimal
+        else f"no plan leaves {'fewer' if found.minimised == 'failures' else 'less'} than {least}"
+    )
+    left = f"{found.failed:,}" if found.minimised == "failures" else _amount(found, found.objective)
+    label, budget = f"Rescue {len(found.rescued):,}", _budget(found, found.budget)
+    if found.rescued:
+        fail = "" if found.minimised == "failures" else f" and {counted(found.failed, 'failure')}"
+        before = f", of {found.failed_before:,}{under}" if under else ""
+        text = f"leaves {left}{fail}{before} ({sure}): {some(found.rescued, 6)}."
+        if found.budget_unit == "cost":
+            text += f" It costs {money(found.cost)} of a budget of {budget}."
+        if found.shortfall:
+            text += f" The rescued lack {found.assumptions.money(found.shortfall, up=True)} of capital."
+    else:
+        label, text = "Rescues", f"None was found to help{under} with a budget of {budget} ({sure})."
+    confidence = f"{opening(sure)} within the budget, in this one scenario."
+    return [
+        Finding(topics.PLAN, label, text, headline=True, answers=Question.ACTION),
+        Finding(topics.OVERVIEW, "Rescues", confidence, answers=Question.CONFIDENCE),
+    ]
 
 
 def _more_money(found: BailoutSummary, files: ResultFiles) -> list[Finding]:
     if _is_needless(found) or "budget_curve.csv" not in files:
         return []
     curve = files.table("budget_curve.csv").pivot(index="budget", columns="method", values="objective")
-    steps = []
+    steps: list[str] = []
     least = found.objective
     for budget, row in curve[curve.index > found.budget].iterrows():
         if row["best plan"] < least:
             least = row["best plan"]
-            doubt = f" (and no plan below {money(row['lower bound'])})" if row["lower bound"] < least else ""
-            steps.append(f"a budget of {_budget(found, budget)} leaves {_amount(found, least)}{doubt}")
+            doubt = f" (bound {money(row['lower bound'])})" if row["lower bound"] < least else ""
+            first = f"{_budget(found, budget)} would leave {_amount(found, least)}"
+            steps.append((f"{money(budget)} would leave {money(least)}" if steps else first) + doubt)
     if steps:
-        text = f"Under the same conditions, {'; '.join(steps)}."
+        text = f"{'; '.join(steps)}."
     elif found.failed == (0 if found.seed_institution is None else 1):
-        text = (
-            "Under the same conditions, more money would buy nothing: the plan already stops all that can be stopped."
-        )
+        text = "It would buy nothing: the plan already stops all that can be stopped."
     else:
-        text = f"Under the same conditions, no better plan was found with up to {_budget(found, curve.index.max())}."
-    return [Finding(topics.MORE_MONEY, text, headline=bool(steps))]
+        text = f"No better plan was found with up to {_budget(found, curve.index.max())}."
+    return [Finding(topics.MORE_MONEY, "More budget", text, headline=bool(steps))]
 
 
 def _methods(found: BailoutSummary) -> list[Finding]:
     if _is_needless(found):
         return []
     origin = f"The plan came from the method “{found.method}”, and was checked by replaying the cascade with it."
-    said = [Finding(topics.PLAN, origin, figure=stem) for stem in ("fig3_bailout", "rescues")]
+    said = [Finding(topics.PLAN, "Method", origin, figure=stem) for stem in ("fig3_bailout", "rescues")]
     lacks = found.assumptions.channels.fire_sales_left_out_by("This QUBO")
     for key, name in _QUBOS.items():
         if key in found.qubos and found.solver:
             qubo = found.qubos[key]
             outcome = f"gave a plan that leaves {_amount(found, qubo.objective)}" if qubo else "gave no usable plan"
             best = f"The best plan leaves {_amount(found, found.objective)}."
-            said.append(Finding(topics.METHODS, f"{name}, by {SOLVERS[found.solver].title}, {outcome}. {best}{lacks}"))
+            said.append(
+                Finding(
+                    topics.METHODS, "Bailout", f"{name}, by {SOLVERS[found.solver].title}, {outcome}. {best}{lacks}"
+                )
+            )
     return said
 
 
@@ -114,13 +132,18 @@ def nobody_to_rescue(files: ResultFiles) -> str | None:
     return "No rescue is needed." if _is_needless(read_summary(files)) else None
 
 
+def no_methods(files: ResultFiles) -> str | None:
+    is_run = files.table("budget_curve.csv").method.str.contains("QUBO|susceptibility").any()
+    return nobody_to_rescue(files) if is_run else "The paper's methods were not run."
+
+
 def comparison(files: ResultFiles) -> dict[str, str]:
     found = read_summary(files)
     remarks = ["proven best" if found.proven_optimal else f"bound {money(found.lower_bound)}"]
     if found.minimised == "lost_value":
         remarks[0] += " for lost value"
-    if found.rule != files.record("contagion.json", StoredContagion).rule:
-        remarks.append(f"under the {RULES[found.rule].title}")
+    if under := _other_rule(found, files):
+        remarks.append(under.strip())
     spent = "" if found.budget_unit == "count" else f", for {money(found.cost)}"
     return {
         "Rescues": f"{len(found.rescued):,}{spent}",
@@ -128,9 +151,14 @@ def comparison(files: ResultFiles) -> dict[str, str]:
     }
 
 
+def actions(files: ResultFiles) -> dict[str, Action]:
+    rescued = (files.table("bailout.csv").state == "rescued").to_numpy()
+    return {"rescues": Action(rescued=rescued)} if rescued.any() else {}
+
+
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
-    said = [Finding(topics.PLAN, _plan(found), headline=True), *_more_money(found, files), *_methods(found)]
+    said = [*_plan(found, _other_rule(found, files)), *_more_money(found, files), *_methods(found)]
     if not RULES[found.rule].follows_balance_sheets and found.rule_distance and found.rule_distance.before.is_poor:
-        said.append(Finding(topics.CAUTION, found.rule_distance.before.caution(found.seed_institution), headline=True))
+        said.append(Finding(topics.CAUTION, "Caution", found.rule_distance.before.caution(), headline=True))
     return said

@@ -124,17 +124,22 @@ def best_plan(
     threads: int,
     proof_effort: float | None = None,
 ) -> Bailout:
-    """Run our searches beside the plans `offered`. The MILP gets `proof_effort`, if that is given."""
+    """Run our searches, and then take up the plans `offered`. The MILP gets `proof_effort`, if that is given.
+
+    An offered plan that is no better than ours changes nothing, so that a run without QUBOs ends with the same plan.
+    """
     check_effort(effort)
+    efforts = effort, proof_effort or effort
     if problem.model.additive:
-        plans = {"greedy": search.greedy(problem), **offered}
-        bound = _search_further(problem, plans, effort, proof_effort or effort, seed, threads)
+        plans = {"greedy": search.greedy(problem)}
+        bound = _search_further(problem, plans, offered, *efforts, seed, threads)
     elif isinstance(problem.model, FireSaleModel):
-        plans = {"greedy": replay_search.greedy(problem), **offered}
-        bound = _search_with_fire_sales(problem, problem.model, plans, effort, proof_effort or effort, seed, threads)
+        plans = {"greedy": replay_search.greedy(problem)}
+        bound = _search_with_fire_sales(problem, problem.model, plans, *efforts, seed, threads)
     else:
-        plans = {"greedy": replay_search.greedy(problem), **offered}
-        plans["branch and bound"], bound = replay_search.branch_and_bound(problem, _winner(problem, plans)[1], effort)
+        plans = {"greedy": replay_search.greedy(problem)}
+        plans["branch and bound"], bound = replay_search.branch_and_bound(problem, plans["greedy"], effort)
+    plans |= offered
     method, rescued = _winner(problem, plans)
     table = _states(problem, rescued)
     score = problem.score(rescued)
@@ -155,7 +160,13 @@ def best_plan(
 
 
 def _search_further(
-    problem: Problem, plans: dict[str, np.ndarray], effort: float, proof_effort: float, seed: int, threads: int
+    problem: Problem,
+    plans: dict[str, np.ndarray],
+    offered: Mapping[str, np.ndarray],
+    effort: float,
+    proof_effort: float,
+    seed: int,
+    threads: int,
 ) -> float:
     """Add to `plans` what the slower methods find, and return a lower bound. All of them need additive losses."""
     if not len(problem.at_risk):
@@ -171,7 +182,7 @@ def _search_further(
                 return bound
     if problem.score(plans["greedy"]) > problem.unavoidable:
         plans["rescue annealer"] = search.anneal(problem, seed, effort, threads)
-    _, start = _winner(problem, plans)
+    _, start = _winner(problem, plans | dict(offered))
     plans["milp"], least = milp.solve(problem, start, proof_effort)
     return max(bound, least)
 

@@ -19,6 +19,7 @@ class Search(Struct, frozen=True, kw_only=True):
 
 class Formulations(Struct, frozen=True, kw_only=True):
     formulations: tuple[str, ...]
+    with_papers_methods: bool = True  # False where `solver` is null
 
 
 class PaperTerms(Struct, frozen=True, kw_only=True):

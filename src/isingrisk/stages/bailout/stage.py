@@ -5,7 +5,7 @@ from dataclasses import replace
 from isingrisk.contagion.contagion import checked_rule
 from isingrisk.network.base import BaseNetwork
 from isingrisk.stages import topics
-from isingrisk.stages.bailout.findings import comparison, findings
+from isingrisk.stages.bailout.findings import actions, comparison, findings
 from isingrisk.stages.bailout.problem import check_goal
 from isingrisk.stages.bailout.settings import Formulations, Goal, Search
 from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Stage, StageWork
@@ -22,14 +22,21 @@ _PLAN = Drawing(
     reads=("bailout.csv", "bailout.json", "budget_curve.csv", "contagion.json"),
     figures={"fig3_bailout": "isingrisk.stages.bailout.plan_figure:figure", **_SHARED},
     pages={"fig4_sankey": "isingrisk.stages.bailout.sankey_figure:page"},
-    topics={"fig3_bailout": topics.PLAN, "rescues": topics.PLAN, "budget_curve": topics.MORE_MONEY},
+    topics={"rescues": topics.PLAN, "budget_curve": topics.MORE_MONEY},
 )
 _RESCUES = replace(
     _PLAN,
     name="rescues",
     kind="banks",
     figures={"rescues": "isingrisk.stages.bailout.rescues_figure:figure", **_SHARED},
+    folded=("rescues",),
     empty="isingrisk.stages.bailout.findings:nobody_to_rescue",
+)
+_METHODS = Drawing(
+    name="budget_methods",
+    reads=("bailout.json", "budget_curve.csv"),
+    figures={"budget_methods": "isingrisk.stages.bailout.curve_figure:methods_figure"},
+    empty="isingrisk.stages.bailout.findings:no_methods",
 )
 
 
@@ -55,11 +62,12 @@ BAILOUT = Stage(
     tables=("bailout.csv",),
     other_files=("bailout_methods.csv",),
     findings=findings,
-    drawings=(_PLAN, _RESCUES),
+    drawings=(_PLAN, _RESCUES, _METHODS),
     columns=(
         Column("state", "Under the plan", "seed, rescued, protected, failed or unaffected", leading=True),
         Column("shortfall", "Shortfall", "the capital that its rescue takes", leading=True),
     ),
     comparison=comparison,
+    actions=actions,
     inherits=(*SOLVING_KEYS, "rule", "budget"),
 )

@@ -8,8 +8,8 @@ from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.catalogue import SOLVERS
 from isingrisk.stages import topics
 from isingrisk.stages.cascade.summary import AnnealedCascade, CascadeSummary, Losses, read_summary
-from isingrisk.stages.findings import Finding
-from isingrisk.wording import counted, fail, joined, money, opening, percent
+from isingrisk.stages.findings import Finding, Question
+from isingrisk.wording import counted, joined, opening, percent
 
 
 def start(found: CascadeSummary) -> str:
@@ -18,29 +18,28 @@ def start(found: CascadeSummary) -> str:
 
 def _failures(found: CascadeSummary) -> str:
     seeds = 0 if found.seed_institution is None else 1
-    losses, members = found.losses, found.assumptions.member + "s"
-    later = found.failed - seeds - (losses.failed_at_once if losses else 0)
-    if found.failed == seeds:
-        outcome = f"there is no contagion, and no {'other ' if seeds else ''}{members[:-1]} fails"
-    elif not later:
-        outcome = f"{fail(found.failed)} at the start, of {found.institutions:,} {members}, and there is no contagion"
-    elif losses:
-        outcome = (
-            f"{found.failed:,} of {found.institutions:,} banks fail: {found.failed - later:,} at the start, "
-            f"and {later:,} by contagion in {counted(found.waves, 'wave')}"
-        )
-    else:
-        outcome = f"{found.failed:,} of {found.institutions:,} institutions fail, that one included"
-    amounts = _by_cause(losses) if losses else {}
+    at_once = found.losses.failed_at_once if found.losses else 0
+    later, of_all = found.failed - seeds - at_once, f"{found.failed:,} of {found.institutions:,}"
+    if not found.failed:
+        return f"None of {found.institutions:,}: there is no contagion."
+    if later and not found.losses:
+        return f"{of_all}" + (", the seed included." if seeds else ".")
+    first = f"{at_once:,} {'from the shock' if found.assumptions.price_moves else 'from the start'}"
+    spread = f"{later:,} by contagion in {counted(found.waves, 'wave')}" if later else "and there is no contagion"
+    return f"{of_all}: {', '.join(['the seed'] * seeds + [first] * bool(at_once) + [spread])}."
+
+
+def _losses(found: CascadeSummary) -> list[Finding]:
+    amounts = _by_cause(found.losses) if found.losses else {}
     lost = joined([f"{found.assumptions.money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0])
-    return f"{start(found)}, {outcome}." + (f" The banks lose {lost}." if lost else "")
+    return [Finding(topics.FAILURES, "Losses", f"{lost}.", headline=True)] if lost else []
 
 
 def _by_cause(losses: Losses) -> dict[str, float]:
     return {
         "to the shock": losses.by_shock,
-        "on loans to failed banks": losses.by_contagion if losses.by_credit is None else losses.by_credit,
-        "on withdrawn funding": losses.by_funding,
+        "on loans": losses.by_contagion if losses.by_credit is None else losses.by_credit,
+        "on funding": losses.by_funding,
         "in fire sales": losses.by_fire_sales,
     }
 
@@ -50,8 +49,8 @@ def _sales(found: CascadeSummary, table: pd.DataFrame) -> str:
         return "No bank has to sell any marketable asset."
     fallen = table[table.fall > 0].sort_values("fall", ascending=False, kind="stable")
     falls = some((f"{row.asset} by {percent(row.fall)}" for row in fallen.itertuples()), 3)
-    held = found.assumptions.money(table.held.sum())
-    sold = f"Banks sell {money(table.sold.sum())} of their {held} of marketable assets."
+    money = found.assumptions.money
+    sold = f"{money(table.sold.sum())} are sold, of {money(table.held.sum())} of marketable assets."
     return f"{sold} Beyond any shock, that lowers {falls}." if falls else sold
 
 
@@ -79,23 +78,21 @@ def _most_added(table: pd.DataFrame) -> str:
     most = int(table.added_failures.max())
     beyond = " that would otherwise survive" if table.cascade_size.min() > 1 else ""
     if not most:
-        return f"no single failure brings down another{beyond}"
-    leaders = _leaders(table, "added_failures")
-    return f"the failure of {leaders} would bring down the most: {counted(most, 'other')}{beyond}"
+        return f"No single failure brings down another{beyond}"
+    return f"{counted(most, 'other')}{beyond} would fail with {_leaders(table, 'added_failures')}"
 
 
 def _importance(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     said = []
     avoided = int(table.avoided_by_rescue.max()) if "avoided_by_rescue" in table else 0
-    if avoided > 1:
-        best = _leaders(table, "avoided_by_rescue")
-        said.append(f"{start(found)}, the most that one rescue avoids is {avoided:,} failures, by rescuing {best}.")
-    elif avoided:
-        said.append(f"{start(found)}, no single rescue saves anyone but the one that is rescued.")
-    unseeded = opening(conditions(found.rule, found.assumptions, found.theta))
+    if avoided:
+        text = f"{avoided:,} failures are avoided by rescuing {_leaders(table, 'avoided_by_rescue')} alone."
+        text = text if avoided > 1 else "No single rescue saves anyone but the one that is rescued."
+        said.append(Finding(topics.IMPORTANCE, "Best one rescue", text))
     if "added_failures" in table:  # older results lack the column
-        said.append(f"{unseeded}, {_most_added(table)}.")
-    return [Finding(topics.IMPORTANCE, text, headline=not at) for at, text in enumerate(said)]
+        unseeded = "" if found.seed_institution is None else ", with no other seed"
+        said.append(Finding(topics.IMPORTANCE, "Worst one failure", f"{_most_added(table)}{unseeded}."))
+    return said
 
 
 def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
@@ -104,7 +101,7 @@ def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
         return []
     highest, eigenvalue = table[f"debtrank{when}"].max(), table[f"eigenvalue{when}"].iloc[0]
     text = (
-        f"Without a shock{found.assumptions.on_links}, the highest DebtRank is {highest:.4g}, for the failure of "
+        f"{highest:.4g} is the highest{' without the shock' if when else ''}, for the failure of "
         f"{_leaders(table, f'debtrank{when}')}. The network's largest eigenvalue is {eigenvalue:#.4g}"
     )
     if when:
@@ -112,18 +109,18 @@ def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
         text += f", and {table.eigenvalue.iloc[0]:#.4g} among the banks that survive the shock itself"
     lacks = found.assumptions.channels.fire_sales_left_out_by("DebtRank")
     crowded = " Above 1 any distress grows, so the scores crowd together and rank little." if eigenvalue > 1 else ""
-    return [Finding(topics.IMPORTANCE, f"{text}.{crowded}{lacks}")]
+    return [Finding(topics.IMPORTANCE, "DebtRank", f"{text}.{crowded}{lacks}")]
 
 
 def _indices(table: pd.DataFrame) -> list[Finding]:
     if "contagion_index" not in table or not table.contagion_index.max() > 0:
         return []
     text = (
-        f"The failure of {_leaders(table, 'contagion_index')} destroys the largest share of the others' buffers: "
-        f"{percent(table.contagion_index.max())}. The most vulnerable is {_leaders(table, 'vulnerability_index')}, "
+        f"{percent(table.contagion_index.max())} of the others' buffers is the most that one failure destroys: that of "
+        f"{_leaders(table, 'contagion_index')}. The most vulnerable is {_leaders(table, 'vulnerability_index')}, "
         f"which loses a mean of {percent(table.vulnerability_index.max())} of its buffer when another fails."
     )
-    return [Finding(topics.IMPORTANCE, text)]
+    return [Finding(topics.IMPORTANCE, "Indices", text)]
 
 
 def no_indices(files: ResultFiles) -> str | None:
@@ -144,13 +141,16 @@ def no_losses(files: ResultFiles) -> str | None:
 
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
-    said = [Finding(topics.FAILURES, _failures(found), headline=True)]
+    said = [
+        Finding(topics.FAILURES, "Failures", _failures(found), headline=True, answers=Question.RISK),
+        *_losses(found),
+    ]
     if not RULES[found.rule].follows_balance_sheets and found.overlap and found.overlap.is_poor:
-        said.append(Finding(topics.CAUTION, found.overlap.caution(found.seed_institution), headline=True))
+        said.append(Finding(topics.CAUTION, "Caution", found.overlap.caution(), headline=True))
     if "fire_sales.csv" in files and found.assumptions.channels.fire_sales:
-        said.append(Finding(topics.FAILURES, _sales(found, files.table("fire_sales.csv")), headline=True))
+        said.append(Finding(topics.FAILURES, "Fire sales", _sales(found, files.table("fire_sales.csv"))))
     if found.annealed:
-        said.append(Finding(topics.METHODS, _annealed(found, found.annealed)))
+        said.append(Finding(topics.METHODS, "Cascade", _annealed(found, found.annealed)))
     if "ranking.csv" in files:
         ranking = files.table("ranking.csv")
         said += _importance(found, ranking) + _indices(ranking) + _debtrank(found, ranking)

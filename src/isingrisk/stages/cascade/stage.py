@@ -33,6 +33,7 @@ CASCADE = Stage(
             kind="banks",
             reads=("cascade.csv", "cascade.json"),
             figures={"losses": "isingrisk.stages.cascade.losses_figure:figure"},
+            folded=("losses",),
             topics={"losses": topics.FAILURES},
             empty="isingrisk.stages.cascade.findings:no_losses",
         ),

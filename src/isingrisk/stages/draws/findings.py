@@ -26,22 +26,18 @@ def _cascade(found: DrawsSummary) -> str:
     draws = f"{found.draws:,} sparse draws, in which {found.density:.1%} of the pairs are linked"
     failed = found.failed
     if failed.most == (0 if found.seed_institution is None else 1):
-        return f"{start(found)}, there is no contagion in any of {draws}."
+        return f"There is no contagion in any of {draws}."
     return (
-        f"{start(found)}, a mean of {_mean(failed)} banks fail over {draws}. In nine draws of ten it is between "
+        f"{_mean(failed)} fail on average over {draws}. In nine draws of ten it is between "
         f"{failed.percentile_5:,.0f} and {failed.percentile_95:,.0f}, and at worst {failed.most:,.0f}."
     )
 
 
 def _plan(found: DrawsSummary, plan: PlanOverDraws) -> str:
     measure = "failures" if plan.minimised == "failures" else "of lost value"
-    which = (
-        "The plan above is made for the first draw. Over all draws it"
-        if plan.rescued
-        else "The first draw calls for no rescue. Over all draws, doing nothing"
-    )
+    which = "the first draw's plan" if plan.rescued else "no rescue, which suits the first draw"
     return (
-        f"{which} leaves a mean of {_mean(plan.with_plan)} {measure}, against {_mean(plan.own_best)} "
+        f"{_mean(plan.with_plan)} {measure} remain on average with {which}, against {_mean(plan.own_best)} "
         f"for each draw's own best plan within the same budget ({plan.proven:,} of them proven optimal). "
         f"It is as good as that plan in {plan.as_good:,} of the {found.draws:,} draws."
     )
@@ -54,13 +50,13 @@ def no_failures(files: ResultFiles) -> str | None:
 
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
-    said = [Finding(topics.FAILURES, _cascade(found), headline=True)]
+    said = [Finding(topics.FAILURES, "Other links", _cascade(found), headline=True)]
     if found.plan and (found.plan.rescued or found.plan.as_good < found.draws):
-        said.append(Finding(topics.PLAN, _plan(found, found.plan), headline=True))
+        said.append(Finding(topics.PLAN, "Other links", _plan(found, found.plan)))
     if found.plan and found.plan.common.mean < found.plan.with_plan.mean:
         text = (
-            f"The best plan found for all these draws is to rescue {some(found.plan.common_rescued)}. "
-            f"It leaves a mean of {_mean(found.plan.common)} on them."
+            f"{_mean(found.plan.common)} remain with the best plan found for all these draws: "
+            f"{some(found.plan.common_rescued)}."
         )
-        said.append(Finding(topics.PLAN, text))
+        said.append(Finding(topics.PLAN, "One plan for them", text))
     return said

@@ -27,6 +27,7 @@ DRAWS = Stage(
             kind="banks",
             reads=("draws.csv", "draw_outcomes.csv", "draws.json"),
             figures={"draws": "isingrisk.stages.draws.probabilities_figure:figure"},
+            folded=("draws",),
             topics={"draws": topics.PLAN},
             empty="isingrisk.stages.draws.findings:no_failures",
         ),

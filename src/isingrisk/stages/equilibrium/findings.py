@@ -9,8 +9,8 @@ from isingrisk.stages.findings import Finding
 from isingrisk.wording import money
 
 _WHICH_TO_USE = (
-    "Clearing is the orderly case, with no bank made to fail first, in which creditors recover what a failed bank "
-    "owns. The cascade writes off a fixed share at once, as in a sudden failure. Use its count to plan rescues."
+    "In clearing, creditors recover what a failed bank owns. The cascade writes off a fixed share at once, as in a "
+    "sudden failure. Use the cascade's count to plan."
 )
 
 
@@ -20,38 +20,41 @@ def clearing_model(cleared: Cleared) -> str:
     return f"Rogers–Veraart clearing (α = {cleared.alpha:g}, β = {cleared.beta:g})"
 
 
-def _clearing(found: EquilibriumSummary, cleared: Cleared) -> str:
-    failed = len(found.failed_names)
-    later = failed - cleared.failed_at_once
-    opening = f"Under {clearing_model(cleared)}, {found.assumptions.after_shock}{found.assumptions.on_links},"
-    net = ", net of the failed banks' deficits," if failed else ""
-    after = found.assumptions.money(found.initial_value - found.loss)
-    equity = f"Total equity{net} goes from {money(found.initial_value)} to {after}."
-    if not failed:
-        return f"{opening} every bank pays all that it owes." + (f" {equity}" if found.loss else "")
-    costs = f" Default costs destroy {found.assumptions.money(cleared.default_costs)}." if cleared.default_costs else ""
-    return (
-        f"{opening} {failed:,} of {found.institutions:,} banks cannot pay in full ({some(found.failed_names, 5)}): "
-        f"{cleared.failed_at_once:,} at once, and {later or 'none'} because others do not pay them. "
-        f"Debts of {found.assumptions.money(cleared.unpaid)} go unpaid.{costs} {equity}"
-    )
+def _clearing(found: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
+    failed, assumed = len(found.failed_names), found.assumptions
+    alone = ", from credit losses alone" if assumed.channels.names else ""
+    count = f"{failed or 'None'} of {found.institutions:,} cannot pay in an orderly settlement with no seed{alone}."
+    details = []
+    if failed:
+        later = failed - cleared.failed_at_once
+        details.append(
+            f"{cleared.failed_at_once:,} cannot pay at once, and {later or 'none'} because others do not pay them: "
+            f"{some(found.failed_names, 5)}. Debts of {assumed.money(cleared.unpaid)} go unpaid."
+        )
+    if cleared.default_costs:
+        details.append(f"Default costs destroy {assumed.money(cleared.default_costs)}.")
+    if found.loss:
+        before, after = assumed.money(found.initial_value), assumed.money(found.initial_value - found.loss)
+        details.append(f"Total equity{', net of deficits,' if failed else ''} goes from {before} to {after}.")
+    details.append(_WHICH_TO_USE + assumed.channels.left_out_by("Clearing"))
+    return [
+        Finding(topics.EQUILIBRIUM, "Clearing", count, headline=True),
+        Finding(topics.EQUILIBRIUM, clearing_model(cleared), " ".join(details)),
+    ]
 
 
 def _valuation(found: EquilibriumSummary) -> str:
     failed = len(found.failed_names)
-    names = f" ({some(found.failed_names, 5)})" if failed else ""
-    text = (
-        f"By the balance sheets, {found.assumptions.after_shock} and with nobody made to fail first, "
-        f"{failed or 'none'} of {found.institutions:,} institutions {'fails' if failed < 2 else 'fail'}{names}"
-    )
-    lost = f", and {money(found.loss)} of an initial {money(found.initial_value)} is lost" if found.loss > 0 else ""
-    return f"{text}{lost}."
+    names = f": {some(found.failed_names, 5)}" if failed else ""
+    lost = f" Of a value of {money(found.initial_value)}, {money(found.loss)} is lost." if found.loss > 0 else ""
+    verb = "fails" if failed < 2 else "fail"
+    return f"{failed or 'None'} of {found.institutions:,} {verb} by the balance sheets with no seed{names}.{lost}"
 
 
 def _methods(found: EquilibriumSummary) -> list[str]:
     failed = len(found.failed_names)
     said = [
-        f"By the balance sheets, {found.assumptions.after_shock}, the best equilibrium has {failed:,} failed. "
+        f"The best equilibrium has {failed:,} failed. "
         f"The worst, in which failures cause each other as in a panic, has {found.worst_failed:,}."
     ]
     if step := found.step:
@@ -77,10 +80,6 @@ def no_losses(files: ResultFiles) -> str | None:
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
     if found.clearing:
-        lacks = found.assumptions.channels.left_out_by("Clearing")
-        return [
-            Finding(topics.EQUILIBRIUM, _clearing(found, found.clearing) + lacks, headline=True),
-            Finding(topics.EQUILIBRIUM, _WHICH_TO_USE),
-        ]
-    methods = [Finding(topics.METHODS, text) for text in _methods(found)]
-    return [Finding(topics.EQUILIBRIUM, _valuation(found), headline=True), *methods]
+        return _clearing(found, found.clearing)
+    methods = [Finding(topics.METHODS, "Equilibrium", text) for text in _methods(found)]
+    return [Finding(topics.EQUILIBRIUM, "Valuation", _valuation(found), headline=True), *methods]

@@ -25,7 +25,7 @@ def _plan_valuation(institutions: int, settings: Settings) -> StageWork:
     clearing = settings.section("equilibrium", BankSettings).clearing
     notes = [] if clearing.alpha == clearing.beta == 1 else [NO_CLEARING]
     most = settings.section("equilibrium", QuboLimit).qubo_up_to
-    if institutions > most:
+    if institutions > most and settings.section("equilibrium", Solving).solver:
         notes.append(f"The equilibrium is exact only: its QUBO is built for up to {most} institutions (qubo_up_to).")
         return StageWork(notes=tuple(notes))
     solvers = settings.section("equilibrium", Solving).solvers
@@ -60,6 +60,7 @@ EQUILIBRIUM = Stage(
             kind="banks",
             reads=("equilibrium.csv", "equilibrium.json"),
             figures={"clearing": "isingrisk.stages.equilibrium.clearing_figure:figure"},
+            folded=("clearing",),
             topics={"clearing": topics.EQUILIBRIUM},
             empty="isingrisk.stages.equilibrium.findings:no_losses",
         ),

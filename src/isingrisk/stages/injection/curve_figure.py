@@ -12,13 +12,15 @@ from isingrisk.stages.injection.summary import RULES_OF_THUMB, InjectionSummary,
 from isingrisk.wording import money
 
 _MOST_NAMED, _LEAST_ROWS = 20, 8
+_MARKS = 18  # of each rule of thumb, at most, so that they do not overlap
 _PAST_THE_END = 1.08  # of the sum that achieves all that money can
 
 
 def figure(files: ResultFiles) -> Figure:
     summary, table = read_summary(files), files.table("injection.csv")
     given = table[table.injection > 0].sort_values("injection", ascending=False, kind="stable")
-    title = f"With {in_full(summary.spent, summary)}, failures go from {summary.failed_before:,} to {summary.failed:,}"
+    spent = summary.assumptions.money(summary.spent, up=True)
+    title = f"With {spent}, failures go from {summary.failed_before:,} to {summary.failed:,}"
     drawn = style.new_figure(13 if len(given) else 8, 5.6, title, f"{start(summary)}. {proof(summary)}")
     axes = drawn.subplots(1, 1 + bool(len(given)), squeeze=False, width_ratios=[3, 2][: 1 + bool(len(given))])[0]
     _curve(axes[0], files.table("injection_curve.csv"), summary)
@@ -35,13 +37,14 @@ def _curve(ax: Axes, curve: pd.DataFrame, summary: InjectionSummary) -> None:
     end = _PAST_THE_END * curve.budget[curve.objective == curve.objective.min()].iloc[0]
     budgets = [*curve.budget, max(end, curve.budget.max())]
     found = [*curve.objective, curve.objective.iloc[-1]]
-    ax.step(budgets, found, where="post", color=style.BLUE, lw=2, label="best injection found", zorder=3)
+    ax.step(budgets, found, where="post", label="our best injection", **style.OUR_PLAN | {"clip_on": True})
     if (curve.lower_bound < curve.objective).any():  # a bound holds for the budgets below its own
-        ax.step(curve.budget, curve.lower_bound, "--", where="pre", color=style.BLUE, lw=0.9, label="lower bound")
+        ax.step(curve.budget, curve.lower_bound, where="pre", label="lower bound", **style.BOUND | {"clip_on": True})
     else:
         ax.set_title("Every plan on the curve is proven best for its sum", fontsize=9)
-    for (column, name), colour, marker in zip(RULES_OF_THUMB.items(), (style.RED, style.ORANGE, style.GREEN), "s^D"):
-        ax.plot(curve.budget, curve[column], marker, color=colour, ms=3.5, mfc="none", label=f"shared {name}")
+    spaced = curve[(curve.budget <= end) & ~(curve.budget // (end / _MARKS)).duplicated()]
+    for (column, name), look in zip(RULES_OF_THUMB.items(), style.RIVALS):
+        ax.plot(spaced.budget, spaced[column], ls="", label=f"shared {name}", **look)
     if summary.budget is not None and summary.budget <= end:
         ax.axvline(summary.budget, color=style.GREY, lw=1.2, zorder=0, label="the budget")
     if stop := stop_of(curve):

@@ -7,10 +7,12 @@ from isingrisk.contagion.rules import conditions
 from isingrisk.errors import some
 from isingrisk.result_files import ResultFiles
 from isingrisk.stages import topics
-from isingrisk.stages.findings import Finding
+from isingrisk.stages.declaration import Action
+from isingrisk.stages.findings import Finding, Question
 from isingrisk.stages.injection.summary import RULES_OF_THUMB, InjectionSummary, read_summary
 from isingrisk.wording import counted, joined, money, opening
 
+_NO_MARGIN = "It leaves its banks nothing to spare for a worse one."
 _ROUNDING = 2e-7
 _STOPS = 0.5  # the cascade stops at a sum that removes at least this share of what a little less would leave
 
@@ -52,38 +54,41 @@ def proof(found: InjectionSummary) -> str:
 
 def _plan(found: InjectionSummary, table: pd.DataFrame) -> str:
     if _is_needless(found) and found.meets_goal:
-        return f"{start(found)}, no {'other ' if found.seed_institution else ''}bank fails, so no capital is needed."
-    if not found.meets_goal:
-        lead = (
-            f"no injection brings the failures down to {found.max_failures:,}. The fewest possible is {found.failed:,}"
-        )
-        lead += ", which" if found.spent else ", as without any"
-    elif found.budget is None:
-        lead = f"to leave at most {counted(found.max_failures or 0, 'failure')}"
-        lead += "" if found.spent else f" takes no capital, since {found.failed:,} fail without any"
-    elif not found.budget:
-        return f"{start(found)}, a budget of 0 buys no capital, and the failures stay at {found.failed:,}."
-    else:
-        lead = f"the best injection found with a budget of {in_full(found.budget, found)}"
-        if not found.spent:
-            return f"{start(found)}, {lead} is none, and the failures stay at {found.failed:,}. {proof(found)}".strip()
-    if not found.spent:
-        return f"{start(found)}, {lead}."
+        return f"None is needed: no {'other ' if found.seed_institution else ''}bank fails."
+    most = counted(found.max_failures or 0, "failure")
+    missed = (
+        "" if found.meets_goal else f" The goal of {most} is out of reach: the fewest possible is {found.failed:,}."
+    )
+    if found.spent:
+        left = f"{found.failed:,}" if found.minimised != "lost_value" else _left(found, found.objective)
+        spent = found.assumptions.money(found.spent, up=True)
+        return f"{spent} in {counted(int((table.injection > 0).sum()), 'bank')} leaves {left} ({_sure(found)}).{missed}"
+    if found.budget is None:
+        return f"None helps.{missed}" if missed else f"None is needed for at most {most}."
+    return f"None was found to help with a budget of {found.assumptions.money(found.budget)} ({_sure(found)})."
+
+
+def _sure(found: InjectionSummary) -> str:
+    limits = " within the caps and exclusions" if found.is_restricted else ""
+    if found.minimised == "capital":
+        least = f"it takes at least {found.assumptions.money(found.lower_bound)}"
+        return ("proven least" if found.proven_optimal else least) + limits
+    least = (
+        f"no plan leaves {'fewer' if found.minimised == 'failures' else 'less'} than {_left(found, found.lower_bound)}"
+    )
+    return ("proven best" if found.proven_optimal else least if found.lower_bound else "not proven best") + limits
+
+
+def _amounts(found: InjectionSummary, table: pd.DataFrame) -> str:
     given = table[table.injection > 0].sort_values("injection", ascending=False, kind="stable")
     amounts = some((f"{in_full(row.injection, found)} to {row.institution}" for row in given.itertuples()), 4)
-    value = (
-        f", and the value lost to {found.assumptions.money(found.objective)}" if found.minimised == "lost_value" else ""
-    )
-    return (
-        f"{start(found)}, {lead} takes {in_full(found.spent, found)} in {counted(len(given), 'bank')}: {amounts}. "
-        f"Failures go from {found.failed_before:,} to {found.failed:,}{value}. {proof(found)}"
-    ).strip()
+    return f"{amounts}. That is {in_full(found.spent, found)} in all, and leaves {counted(found.failed, 'failure')}."
 
 
 def _rules_of_thumb(found: InjectionSummary) -> str:
     total = found.spent if found.budget is None else found.budget
     outcomes = [f"{_left(found, found.rules_of_thumb[key])} {name}" for key, name in RULES_OF_THUMB.items()]
-    return f"Shared by a rule of thumb, {found.assumptions.money(total)} would leave {joined(outcomes)}."
+    return f"{found.assumptions.money(total)} would leave {joined(outcomes)}."
 
 
 def stop_of(curve: pd.DataFrame) -> tuple[pd.Series, float] | None:
@@ -104,15 +109,18 @@ def _curve(found: InjectionSummary, curve: pd.DataFrame) -> str:
     last = curve[curve.objective == curve.objective.min()].iloc[0]
     if not last.budget:
         return "No sum would help."
-    end = f"A sum of {sum_of(last, found)} leaves {_left(found, last.objective)}"
-    end += ", and no sum does better." if last.objective else "."
-    if stop := stop_of(curve):
-        row, before = stop
-        return (
-            f"The cascade stops at {sum_of(row, found)}: the best plan found for less leaves "
-            f"{_left(found, before)}, and that sum {money(row.objective)}. {end if row.budget < last.budget else ''}"
-        ).strip()
-    return f"The curve has no one sum at which the cascade stops. {end}"
+
+    def sum_at(row: pd.Series) -> str:
+        return found.assumptions.money(row.budget, up=True)
+
+    end = f"{sum_at(last)} leaves {_left(found, last.objective)}" + (
+        ", and no sum does better." if last.objective else "."
+    )
+    if not (stop := stop_of(curve)):
+        return end
+    row, before = stop
+    drop = f"from {_left(found, before)} to {money(row.objective)}"
+    return f"{sum_at(row)} stops the cascade, {drop}." + (f" {end}" if row.budget < last.budget else "")
 
 
 def nothing_to_show(files: ResultFiles) -> str | None:
@@ -127,11 +135,27 @@ def comparison(files: ResultFiles) -> dict[str, str]:
     return {"Capital injected": in_full(found.spent, found), "Fail with the injection": f"{found.failed:,} ({remark})"}
 
 
+def actions(files: ResultFiles) -> dict[str, Action]:
+    amounts = files.table("injection.csv").injection.to_numpy(float)
+    return {"injection": Action(capital=amounts)} if amounts.any() else {}
+
+
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
-    said = [Finding(topics.INJECTION, _plan(found, files.table("injection.csv")), headline=True)]
+    found, table = read_summary(files), files.table("injection.csv")
+    said = [Finding(topics.INJECTION, "Capital", _plan(found, table), headline=True, answers=Question.ACTION)]
     if found.spent:
-        said.append(Finding(topics.INJECTION, _rules_of_thumb(found)))
+        said += [
+            Finding(topics.INJECTION, "Who gets it", _amounts(found, table)),
+            Finding(topics.INJECTION, "Rules of thumb", _rules_of_thumb(found)),
+            Finding(
+                topics.OVERVIEW,
+                "Capital",
+                f"{opening(_sure(found))}, in this one scenario. {_NO_MARGIN}",
+                answers=Question.CONFIDENCE,
+            ),
+        ]
     if not _is_needless(found):
-        said.append(Finding(topics.INJECTION, _curve(found, files.table("injection_curve.csv")), headline=True))
+        said.append(
+            Finding(topics.INJECTION, "Other sums", _curve(found, files.table("injection_curve.csv")), headline=True)
+        )
     return said

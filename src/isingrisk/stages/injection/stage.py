@@ -3,7 +3,7 @@
 from isingrisk.network.base import BaseNetwork
 from isingrisk.stages import topics
 from isingrisk.stages.declaration import RANKING, Column, Drawing, Stage, StageWork
-from isingrisk.stages.injection.findings import comparison, findings
+from isingrisk.stages.injection.findings import actions, comparison, findings
 from isingrisk.stages.injection.goal import checked_caps
 from isingrisk.stages.injection.settings import InjectionSettings
 from isingrisk.stages.settings import Settings
@@ -40,5 +40,6 @@ INJECTION = Stage(
         Column("failed", "Fails with it", "under the plan of injections", leading=True),
     ),
     comparison=comparison,
+    actions=actions,
     keyed=True,
 )

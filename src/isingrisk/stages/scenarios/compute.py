@@ -33,7 +33,7 @@ def compute(analysis: Analysis) -> Outputs:
         "scenario_plans.csv": found.comparison(),
         "scenario_distribution.csv": found.distribution(),
         "scenario_response.csv": found.response(),
-        "scenarios.json": found.summary(),
+        "scenarios.json": found.summary(analysis.contagion),
     }
 
 
@@ -212,15 +212,22 @@ class _Results:
         network, plan, search = self.contagion.network, self.plan(kind), self.plans.record.searches[kind]
         helped = np.argsort(-plan.astype(float), kind="stable")[: np.count_nonzero(plan)]
         spent = {"money": printed_sum(plan * 1.0), "count": len(helped), "cost": network.bailout_cost[helped].sum()}
+        lacking, is_for_banks = (
+            self.values(kind, "shortfall", unseen=True),
+            kind == "rescues" and network.assumptions.banks,
+        )
         return PlanSummary(
             **asdict(search),
             institutions=tuple(network.names[i] for i in helped),
             spent=float(spent[search.budget_unit]),
             unseen=self.gain(kind, kind).score,
+            shortfall=(self.mean(lacking), self.mean(self.terms(lacking, "expected_shortfall")))
+            if is_for_banks
+            else None,
             gains={name: self.gain(kind, other) for name, other in self.rivals(kind).items()},
         )
 
-    def summary(self) -> ScenariosSummary:
+    def summary(self, single: Contagion) -> ScenariosSummary:
         scenarios, design, contagion = self.scenarios, self.scenarios.design, self.contagion
         shares = np.nan_to_num(scenarios.shocks.loss_given_default, nan=float(contagion.scenario.loss_given_default))
         return ScenariosSummary(
@@ -240,6 +247,8 @@ class _Results:
             moves_prices=scenarios.moves_prices,
             loss_given_default=(float(shares.min()), float(shares.max())) if len(shares) else None,
             rule=contagion.rule,
+            networks_rule=single.rule,
+            drops_the_seed=single.trigger != contagion.trigger,
             seed_institution=contagion.seed_institution,
             assumptions=contagion.network.assumptions,
         )

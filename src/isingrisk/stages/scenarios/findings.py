@@ -3,19 +3,20 @@
 import pandas as pd
 from msgspec.structs import replace
 
-from isingrisk.contagion.rules import rule_in_words
+from isingrisk.contagion.rules import RULES, rule_in_words
 from isingrisk.errors import some
 from isingrisk.result_files import ResultFiles
 from isingrisk.stages import topics
-from isingrisk.stages.findings import Finding
-from isingrisk.stages.scenarios.summary import RIVALS, Estimate, Gain, PlanSummary, ScenariosSummary, read_summary
-from isingrisk.wording import counted, joined, money, percent, with_error
+from isingrisk.stages.declaration import Action
+from isingrisk.stages.findings import Finding, Question
+from isingrisk.stages.scenarios.summary import RIVALS, Estimate, PlanSummary, ScenariosSummary, read_summary
+from isingrisk.wording import counted, estimated, joined, money, opening, percent
 
 _MOST_ROWS = 5  # of a short table in words. Its figure has the rest
 
 
 def stated(estimate: Estimate) -> str:
-    return with_error(estimate.value, estimate.error) if estimate.error else money(estimate.value)
+    return estimated(estimate.value, estimate.error)
 
 
 def which(found: ScenariosSummary) -> str:
@@ -54,85 +55,126 @@ def by_row(outcomes: pd.DataFrame) -> pd.DataFrame:
     return rows.mean(numeric_only=True).assign(probability=rows.probability.sum())
 
 
-def _risk(found: ScenariosSummary) -> list[str]:
-    failures, losses, unit = found.failures, found.losses, found.assumptions.unit or ""
+def scope(found: ScenariosSummary) -> str:
+    """How these scenarios differ from the network's own."""
+    parts, shares = [f"Over {which(found)}"], found.loss_given_default
+    if found.moves_prices and found.assumptions.price_moves:
+        parts.append("around that shock" if found.origin == "sampled" else "in place of that shock")
+    if shares:
+        parts.append(f"with {' to '.join(dict.fromkeys(map(percent, shares)))} lost on default")
+    if found.drops_the_seed:
+        parts.append("with no seed")
+    if not RULES[found.networks_rule].follows_balance_sheets:
+        parts.append(f"under the {RULES[found.rule].title}")
+    return ", ".join(parts)
+
+
+def _risk(found: ScenariosSummary) -> list[Finding]:
+    failures, losses, other = found.failures, found.losses, "other " * bool(found.seed_institution)
+    counts = (
+        f"{stated(failures.mean)} of {found.institutions:,} on average, and "
+        f"{stated(failures.expected_shortfall)} in the worst 5% of cases."
+    )
     if _is_calm(found):
-        return [f"{start(found)}, no {'other ' * bool(found.seed_institution)}{found.assumptions.member} fails."]
-    first = "at once" if found.seed_institution is None else "at once or as the seed"
-    return [
-        f"{start(found)}, a mean of {stated(failures.mean)} of the {found.institutions:,} fail, "
-        f"{money(found.fundamental.value)} of them {first}. "
-        f"In the worst 5% it is {stated(failures.expected_shortfall)}.",
-        f"Losses average {f'{stated(losses.mean)} {unit}'.strip()}, and "
-        f"{f'{stated(losses.expected_shortfall)} {unit}'.strip()} in the worst 5% (the expected shortfall). "
-        f"The probability of no {'other ' * bool(found.seed_institution)}failure is "
-        f"{percent(found.chance_of_no_failure.value)}.",
+        counts = f"No {other}{found.assumptions.member} fails in any."
+    mean, tail = (found.assumptions.money(each.value, each.error) for each in (losses.mean, losses.expected_shortfall))
+    causes = (
+        f"{money(found.fundamental.value)} of the mean need no contagion. "
+        f"The probability of no {other}failure is {percent(found.chance_of_no_failure.value)}."
+    )
+    said = [
+        Finding(topics.RISK, "Failures", counts, headline=True, answers=Question.RISK),
+        Finding(topics.RISK, "Losses", f"{mean} on average, and {tail} in the worst 5%.", True, Question.RISK),
     ]
+    return said if _is_calm(found) else [*said, Finding(topics.RISK, "Causes", causes)]
 
 
-def _rows(found: ScenariosSummary, outcomes: pd.DataFrame) -> list[str]:
+def _rows(found: ScenariosSummary, outcomes: pd.DataFrame) -> list[Finding]:
     said = []
     for name, row in by_row(outcomes).head(_MOST_ROWS).iterrows():
         plans = [f"{money(row[f'failed_with_{kind}'])} with the {kind}" for kind in found.plans]
-        counts = joined([f"{money(row.failed)} without action", *plans])
-        said.append(f"{name} (probability {percent(row.probability)}): {'mean ' * (found.draws > 1)}failures {counts}.")
+        counts = joined([f"{money(row.failed)} fail without action", *plans])
+        text = f"{counts}{', on average' * (found.draws > 1)}. Its probability is {percent(row.probability)}."
+        said.append(Finding(topics.RECOMMENDATION, f"Case {name}", text))
     return said
 
 
-def _score(found: ScenariosSummary, plan: PlanSummary) -> str:
-    unit = found.assumptions.in_unit
-    quantity = "failures" if plan.minimised == "failures" else f"lost value{unit}"
-    return f"mean {quantity}" + (" in the worst 5%" if found.measure != "mean" else "")
+def _score(found: ScenariosSummary, plan: PlanSummary, estimate: Estimate) -> str:
+    if plan.minimised == "failures":
+        return stated(estimate)
+    return found.assumptions.money(estimate.value, estimate.error)
 
 
-def _action(found: ScenariosSummary, kind: str, plan: PlanSummary) -> str:
-    if kind == "rescues":
-        return f"rescue {some(plan.institutions, 6)}" + f", at a cost of {money(plan.spent)}" * (
-            plan.budget_unit == "cost"
-        )
-    banks = counted(len(plan.institutions), "bank")
-    return f"put {found.assumptions.money(plan.spent)} into {banks}, most of all {some(plan.institutions[:3])}"
+def _measure(found: ScenariosSummary, plan: PlanSummary) -> str:
+    quantity = "failures" if plan.minimised == "failures" else "of lost value"
+    return f"{quantity} {'on average' if found.measure == 'mean' else 'in the worst 5%'}"
 
 
-def _against(gain: Gain, rival: str) -> str:
+def _against(found: ScenariosSummary, plan: PlanSummary, name: str, rival: str) -> str:
+    gain = plan.gains[name]
     if not gain.gain.value and not gain.gain.error:
-        return f"It does as well as {rival}."
-    size = stated(Estimate(abs(gain.gain.value), gain.gain.error))
-    doubt = "" if gain.is_clear else ", which is within the margin of error"
-    return f"It {'gains' if gain.gain.value >= 0 else 'loses'} {size} against {rival}{doubt}."
+        return f"nothing over {rival}"
+    doubt = "" if gain.is_clear else " (within the margin of error)"
+    return f"{_score(found, plan, gain.gain)} over {rival}{doubt}"
 
 
 def _proof(found: ScenariosSummary, plan: PlanSummary) -> str:
     where = f" on the {plan.searched:,} scenarios searched" if found.unseen else ""
     if plan.proven_optimal:
-        return f"No plan within the budget does better{where}."
-    bound = f"and no plan can score below {money(plan.lower_bound)}"
-    if plan.budget_unit == "money":
-        bound = f"and even perfect foresight would leave at least {money(plan.lower_bound)}"
-    return f"It is not proven best: it scores {money(plan.score)}{where}, {bound}."
+        return f"It is proven best{where}."
+    score, least = (_score(found, plan, Estimate(value, 0)) for value in (plan.score, plan.lower_bound))
+    bound = "even perfect foresight would leave at least" if plan.budget_unit == "money" else "no plan leaves less than"
+    return f"It is not proven best: it leaves {score}{where}, and {bound} {least}."
+
+
+def _verdict(found: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str]) -> str:
+    """How it stands against each rival, without the figures."""
+    verdicts: dict[str, list[str]] = {}
+    for name, gain in plan.gains.items():
+        if gain.is_clear:
+            verdict = "better than" if gain.gain.value > 0 else "worse than"
+        else:
+            verdict = "within the margin of error of" if gain.gain.error else "no better than"
+        verdicts.setdefault(verdict, []).append(name)
+    rules = [name for name in rivals if name not in ("none", "single_scenario")]
+    parts = []
+    for verdict, names in verdicts.items():
+        named = [rivals[name] for name in names if name not in rules or not set(rules) <= set(names)]
+        parts.append(f"{verdict} {joined(named + ['every rule of thumb'] * (set(rules) <= set(names)))}")
+    proof = "It is not proven best."
+    if plan.proven_optimal:
+        proof = "It is proven best" + (" on the scenarios searched." if found.unseen else ".")
+    return f"{opening(scored_on(found))}, it is {'; '.join(parts)}. {proof}"
 
 
 def _plan(found: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding]:
+    noun = "Rescues" if kind == "rescues" else "Capital"
     if not plan.institutions:
-        text = f"No {'rescue' if kind == 'rescues' else kind} within the budget was found to help over all scenarios."
-        return [Finding(topics.RECOMMENDATION, text, headline=True)]
-    none, rivals = plan.gains["none"], RIVALS[kind]
-    best_rule = min(
-        (name for name in rivals if name != "single_scenario"), key=lambda name: plan.gains[name].score.value
-    )
-    effect = (
-        f"For all scenarios, {_action(found, kind, plan)}. That takes the {_score(found, plan)} from "
-        f"{stated(none.score)} to {stated(plan.unseen)}, {scored_on(found)}."
-    )
+        text = "None within the budget was found to help."
+        return [Finding(topics.RECOMMENDATION, noun, text, headline=True, answers=Question.ACTION)]
+    none, rivals = plan.gains["none"], {"none": "no action", **RIVALS[kind]}
+    effect = f"leaves {_score(found, plan, plan.unseen)} {_measure(found, plan)}"
+    if found.unseen == "fresh":  # so that no action, too, has another score than on the stated scenarios
+        effect += f" {scored_on(found)}, from {_score(found, plan, none.score)}"
+    if kind == "rescues":
+        label, text = f"Rescue {len(plan.institutions):,}", f"{effect}: {some(plan.institutions, 6)}."
+        if plan.budget_unit == "cost":
+            text += f" It costs {money(plan.spent)}."
+        if plan.shortfall and plan.shortfall[0].value:
+            mean, tail = (found.assumptions.money(each.value, each.error) for each in plan.shortfall)
+            text += f" The rescued lack {mean} of capital on average, and {tail} in the worst 5%."
+    else:
+        spent, banks = found.assumptions.money(plan.spent, up=True), counted(len(plan.institutions), "bank")
+        label, text = noun, f"{spent} in {banks} {effect}. Most goes to {joined(list(plan.institutions[:3]))}."
     if not none.is_clear:
-        effect += " That gain is within the margin of error."
-    against = [
-        _against(none, "no action"),
-        *(_against(plan.gains[key], rivals[key]) for key in ("single_scenario", best_rule)),
-    ]
+        text += " That gain is within the margin of error."
+    rule = min(RIVALS[kind].keys() - {"single_scenario"}, key=lambda name: (plan.gains[name].score.value, name))
+    gains = joined([_against(found, plan, name, rivals[name]) for name in ("none", "single_scenario", rule)])
+    sure = f"{opening(scored_on(found))}, it gains {gains}. {_proof(found, plan)}"
     return [
-        Finding(topics.RECOMMENDATION, effect, headline=True),
-        Finding(topics.RECOMMENDATION, " ".join([*against, _proof(found, plan)])),
+        Finding(topics.RECOMMENDATION, label, text, headline=True, answers=Question.ACTION),
+        Finding(topics.RECOMMENDATION, f"{noun}, tested", sure),
+        Finding(topics.OVERVIEW, noun, _verdict(found, plan, rivals), answers=Question.CONFIDENCE),
     ]
 
 
@@ -155,28 +197,39 @@ def comparison(files: ResultFiles) -> dict[str, str]:
     found = read_summary(files)
     row = {"Mean failures over scenarios": stated(found.failures.mean)}
     for kind, plan in found.plans.items():
-        row[f"With the {kind} for all"] = f"{stated(plan.unseen)} ({_score(found, plan)})"
+        row[f"With the {kind} for all"] = f"{_score(found, plan, plan.unseen)} {_measure(found, plan)}"
     return row
+
+
+def actions(files: ResultFiles) -> dict[str, Action]:
+    table = files.table("scenarios.csv")
+    plans = {
+        "rescues": Action(rescued=table.rescued.to_numpy()),
+        "injection": Action(capital=table.injection.to_numpy(float)),
+    }
+    return {
+        f"{kind} for all scenarios": plans[kind]
+        for kind, plan in read_summary(files).plans.items()
+        if plan.institutions
+    }
+
+
+def _importance(table: pd.DataFrame) -> list[Finding]:
+    if not table.avoided_by_rescue.fillna(0).any():
+        return []
+    top, tried = table.loc[table.avoided_by_rescue.idxmax()], table.avoided_by_rescue.count()
+    avoided = stated(Estimate(top.avoided_by_rescue, top.avoided_by_rescue_error))
+    among = "" if tried >= len(table) - 1 else f", the best of the {tried} tried"
+    text = f"{avoided} failures are avoided on average by rescuing {top.institution} alone{among}."
+    return [Finding(topics.IMPORTANCE, "Best one rescue", text)]
 
 
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
-    first, *rest = _risk(found)
-    said = [Finding(topics.RISK, first, headline=True), *(Finding(topics.RISK, text) for text in rest)]
-    if _is_calm(found):
-        return said
-    for kind, plan in found.plans.items():
-        said += _plan(found, kind, plan)
-    if found.is_short and found.origin == "table":
-        said += [Finding(topics.RECOMMENDATION, text) for text in _rows(found, files.table("scenario_outcomes.csv"))]
-    if (table := files.table("scenarios.csv")).avoided_by_rescue.fillna(0).any():
-        top = table.loc[table.avoided_by_rescue.idxmax()]
-        avoided = stated(Estimate(top.avoided_by_rescue, top.avoided_by_rescue_error))
-        among = (
-            ""
-            if table.avoided_by_rescue.count() >= len(table) - 1
-            else f" of the {table.avoided_by_rescue.count()} tried"
-        )
-        text = f"Rescuing {top.institution} alone avoids the most failures{among}: {avoided} in the mean scenario."
-        said.append(Finding(topics.IMPORTANCE, text))
-    return said
+    said = _risk(found)
+    if not _is_calm(found):
+        said += [finding for kind, plan in found.plans.items() for finding in _plan(found, kind, plan)]
+        if found.is_short and found.origin == "table":
+            said += _rows(found, files.table("scenario_outcomes.csv"))
+        said += _importance(files.table("scenarios.csv"))
+    return [replace(finding, scope=scope(found)) for finding in said]

@@ -171,8 +171,7 @@ class _Planner:
 
 def _surplus_and_deficit(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Each bank's means, after the shock and any seed's failure."""
-    assert isinstance(sample.batch, CompiledBatch)
-    buffer, probability = sample.batch.scenarios.buffer[sample.rows], sample.weights / sample.weights.sum()
+    buffer, probability = sample.batch.buffers()[sample.rows], sample.weights / sample.weights.sum()
     is_trigger = np.isinf(buffer[0])
     if is_trigger.any():
         buffer -= sample.run(rescued=~is_trigger, wanted=["loss"]).loss

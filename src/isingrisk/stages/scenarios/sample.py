@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from isingrisk.contagion.batch import Batch, CompiledBatch
+from isingrisk.contagion.batch import Batch
 from isingrisk.contagion.batch_kernel import Outcome
 from isingrisk.stages.scenarios.scenario_set import ScenarioSet
 from isingrisk.stages.scenarios.statistics import TAIL, probabilities, value_at_risk, weighted_parts
@@ -77,8 +77,7 @@ class Sample:
 
     def deficits(self, among: np.ndarray | slice, outcome: Outcome) -> np.ndarray:
         """At [scenario, bank], the capital that each would need to bear the `loss` of an outcome."""
-        assert isinstance(self.batch, CompiledBatch)
-        return np.maximum(outcome.loss - self.batch.scenarios.buffer[self.rows[among]], 0)
+        return np.maximum(outcome.loss - self.batch.buffers()[self.rows[among]], 0)
 
     def harm(self, chances: np.ndarray) -> np.ndarray:
         """Roughly the weight that fails with each one: its own, and its share in those who lose by it."""

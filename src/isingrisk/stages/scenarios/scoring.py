@@ -18,7 +18,7 @@ from isingrisk.stages.scenarios.scenario_set import FOLDS, ScenarioSet
 from isingrisk.storage import Archive, NoRecord
 
 OURS = ("none", "rescues", "injection")  # the plans whose losses, and whose failures by institution, are kept
-QUANTITIES = ("failures", "lost_value", "loss")
+QUANTITIES = ("failures", "lost_value", "loss", "shortfall")
 
 
 class Rows(NamedTuple):
@@ -86,6 +86,9 @@ class _Scorer:
             if names[at] in OURS:
                 values[:, at, 2] = shock_loss[chosen] + outcome.loss.sum(axis=1)
                 kept.append(fails)
+            if names[at] == "rescues":
+                lacking = np.maximum(outcome.loss[:, rescued] - batch.buffers()[chosen][:, rescued], 0)
+                values[:, at, 3] = np.ascontiguousarray(lacking).sum(axis=1)
         return values, kept
 
 

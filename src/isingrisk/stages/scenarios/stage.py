@@ -13,7 +13,7 @@ from isingrisk.stages.bailout.stage import BAILOUT
 from isingrisk.stages.declaration import RANKING, Column, Drawing, Stage, StageWork
 from isingrisk.stages.injection.settings import InjectionSettings
 from isingrisk.stages.injection.stage import INJECTION
-from isingrisk.stages.scenarios.findings import comparison, findings
+from isingrisk.stages.scenarios.findings import actions, comparison, findings
 from isingrisk.stages.scenarios.problem import check_search
 from isingrisk.stages.scenarios.scenario_set import Design, scenario_set
 from isingrisk.stages.scenarios.settings import Batching, ScenarioSearch, ScenarioSource
@@ -83,6 +83,7 @@ SCENARIOS = Stage(
                 "scenarios": "isingrisk.stages.scenarios.distribution_figure:figure",
                 "failure_probabilities": "isingrisk.stages.scenarios.probabilities_figure:figure",
             },
+            folded=("failure_probabilities",),
             topics={"scenarios": topics.RECOMMENDATION, "failure_probabilities": topics.RISK},
             empty="isingrisk.stages.scenarios.findings:no_failures",
         ),
@@ -105,6 +106,7 @@ SCENARIOS = Stage(
         Column("tail_loss", "Loss in the worst 5%", "its part of the expected shortfall"),
     ),
     comparison=comparison,
+    actions=actions,
     inherits=("reconstruct",),
     keyed=True,
 )

@@ -60,6 +60,7 @@ class PlanSummary(Search, frozen=True, kw_only=True):
     institutions: tuple[str, ...]  # that it helps; by their amounts if it is an injection
     spent: float
     unseen: Estimate  # its score on the unseen scenarios, or on the stated ones if those are all that can happen
+    shortfall: tuple[Estimate, Estimate] | None  # the capital that rescued banks lack: its mean, and in its worst 5 %
     gains: dict[str, Gain]  # over "none" and each of its rivals
 
 
@@ -80,6 +81,8 @@ class ScenariosSummary(Struct, frozen=True, kw_only=True):
     moves_prices: bool  # the scenarios have shocks of their own, in place of the network's or around it
     loss_given_default: tuple[float, float] | None  # its range, where the scenarios set it
     rule: str
+    networks_rule: str  # which the other stages follow
+    drops_the_seed: bool  # the other stages have chosen one, and the scenarios have none
     seed_institution: str | None
     assumptions: Assumptions = field(name="premises")
 

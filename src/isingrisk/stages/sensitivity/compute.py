@@ -14,8 +14,11 @@ from isingrisk.network.channels import Channels, LoanTerms
 from isingrisk.result_files import Outputs
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.bailout.summary import read_summary
+from isingrisk.stages.scenarios.findings import scope
+from isingrisk.stages.scenarios.summary import read_summary as scenarios_summary
 from isingrisk.stages.sensitivity.settings import IMPACT_RANGE, POINTS, RESOLUTION
 from isingrisk.stages.sensitivity.summary import Jump, SensitivitySummary, Varied
+from isingrisk.stages.sensitivity.swings import swings
 
 _COUNTS = ["failed", "failed_with_plan"]
 
@@ -39,11 +42,13 @@ def compute(analysis: Analysis) -> Outputs:
         seed_institution=contagion.seed_institution,
         rescued=rescued,
         parameters=parameters,
+        scope=scope(scenarios_summary(analysis.files)) if "scenarios.json" in analysis.files else "",
         assumptions=network.assumptions,
     )
     return {
         "channels.csv": network.marked(pd.DataFrame(channels, columns=["without", *_COUNTS])),
         "sensitivity.csv": network.marked(pd.DataFrame(rows, columns=["parameter", "value", *_COUNTS])),
+        "assumptions.csv": network.marked(swings(analysis)),
         "sensitivity.json": summary,
     }
 

@@ -1,11 +1,13 @@
 """The sensitivity in words."""
 
+import pandas as pd
+
 from isingrisk.result_files import ResultFiles
 from isingrisk.stages import topics
-from isingrisk.stages.findings import Finding
-from isingrisk.stages.sensitivity.settings import PARAMETERS
+from isingrisk.stages.findings import Finding, Question
+from isingrisk.stages.sensitivity.settings import ASSUMPTIONS, PARAMETERS, STEP
 from isingrisk.stages.sensitivity.summary import Jump, SensitivitySummary, read_summary
-from isingrisk.wording import fail, joined, percent
+from isingrisk.wording import estimated, fail, joined, opening, percent
 
 
 def channel_names(found: SensitivitySummary) -> dict[str, str]:
@@ -25,11 +27,12 @@ def _channels(found: SensitivitySummary, files: ResultFiles) -> list[Finding]:
         return joined([f"{table[column][key]:,} without {name}" for key, name in names.items()])
 
     names = {key: name for key, name in channel_names(found).items() if key in table.index}
-    text = f"With every channel that is set, {fail(table.failed['nothing'])}. With one off, it is {counts('failed')}."
+    text = f"{fail(table.failed['nothing'])} with every channel, {counts('failed')}."
     if found.rescued:
-        after = joined([f"{table.failed_with_plan[key]:,}" for key in ("nothing", *names)])
-        text += f" With the plan, these counts are {after}."
-    return [Finding(topics.ASSUMPTIONS, text, headline=True)]
+        after = [f"{table.failed_with_plan[key]:,}" for key in ("nothing", *names)]
+        counted = f"it is {after[0]} each time" if len(set(after)) == 1 else f"these counts are {joined(after)}"
+        text += f" With the rescues for this scenario, {counted}."
+    return [Finding(topics.ASSUMPTIONS, "Channels", text)]
 
 
 def _jump(parameter: str, jump: Jump) -> str:
@@ -39,21 +42,53 @@ def _jump(parameter: str, jump: Jump) -> str:
 def _parameter(found: SensitivitySummary, files: ResultFiles, parameter: str) -> Finding:
     varied, curve = found.parameters[parameter], files.table("sensitivity.csv")
     first, last = (curve[curve.parameter == parameter].iloc[at] for at in (0, -1))
-    opening = (
-        f"As the {PARAMETERS[parameter]} goes from 0 to {value_of(parameter, last.value)}, "
-        f"where {value_of(parameter, varied.given)} is assumed, the failures"
-    )
+    span = f"from 0 to {value_of(parameter, last.value)}"
     if varied.jump is None:
-        text = f"{opening} stay at {first.failed:,}."
+        text = f"{fail(first.failed)} at any value {span}."
     else:
-        text = f"{opening} go from {first.failed:,} to {last.failed:,}."
+        text = f"{first.failed:,} to {last.failed:,} fail as it goes {span}."
         text += f" The largest jump is {_jump(parameter, varied.jump)}."
     if found.rescued and varied.jump_with_plan:
-        text += f" With the plan, the largest jump is {_jump(parameter, varied.jump_with_plan)}."
+        text += f" With the rescues for this scenario, it is {_jump(parameter, varied.jump_with_plan)}."
     elif found.rescued:
-        text += f" With the plan they stay at {first.failed_with_plan:,}."
-    is_steep = any(jump and jump.after - jump.before > 1 for jump in (varied.jump, varied.jump_with_plan))
-    return Finding(topics.ASSUMPTIONS, text, headline=is_steep)
+        text += f" With the rescues for this scenario, {fail(first.failed_with_plan)} at any value."
+    return Finding(topics.ASSUMPTIONS, opening(PARAMETERS[parameter]), text)
+
+
+def _swing(rows: pd.DataFrame, is_a_mean: bool) -> str:
+    """What a larger value of one assumption does under each plan, or else what a smaller one does."""
+    name, planned = ASSUMPTIONS[rows.assumption.iloc[0]], rows[rows.plan != "none"]
+    rows = planned if planned.change.any() else rows[rows.plan == "none"]
+    is_larger = rows.change[rows.factor > 1].any()
+    effects = [
+        f"{estimated(abs(row.change), row.change_error) if row.change else 'no'} {'more' if is_larger else 'fewer'}"
+        f"{'' if at else ' fail on average' if is_a_mean else ' fail'} "
+        f"{'without action' if row.plan == 'none' else f'with the {row.plan}'}"
+        for at, row in enumerate(rows[(rows.factor > 1) == is_larger].itertuples())
+    ]
+    holds = "" if planned.change.any() or planned.empty else " The plans hold either way."
+    return (
+        f"{opening(name)}. If it is {percent(STEP)} {'larger' if is_larger else 'smaller'}, {joined(effects)}.{holds}"
+    )
+
+
+def _dependence(found: SensitivitySummary, table: pd.DataFrame) -> list[Finding]:
+    """By how far each assumption moves the failures under the plans, and then by how far without any."""
+    moved = table.change.abs()
+    sizes = (
+        pd.DataFrame({"plans": moved * (table.plan != "none"), "all": moved})
+        .groupby(table.assumption, sort=False)
+        .sum()
+    )
+    order = sizes[sizes["all"] > 0].sort_values(["plans", "all"], ascending=False, kind="stable").index
+    texts = [_swing(table[table.assumption == name], bool(found.scope)) for name in order]
+    if len(sizes) and not texts:
+        tried = " or ".join(ASSUMPTIONS[name] for name in sizes.index)
+        texts = [f"Nothing that was tried. No count changes with {percent(STEP)} more or less of {tried}."]
+    first = [
+        Finding(topics.ASSUMPTIONS, "Depends on", text, True, Question.DEPENDENCE, found.scope) for text in texts[:1]
+    ]
+    return first + [Finding(topics.ASSUMPTIONS, "Then on", text, scope=found.scope) for text in texts[1:]]
 
 
 def nothing_varies(files: ResultFiles) -> str | None:
@@ -65,4 +100,5 @@ def nothing_varies(files: ResultFiles) -> str | None:
 
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
-    return _channels(found, files) + [_parameter(found, files, parameter) for parameter in found.parameters]
+    said = _dependence(found, files.table("assumptions.csv")) if "assumptions.csv" in files else []
+    return said + _channels(found, files) + [_parameter(found, files, parameter) for parameter in found.parameters]

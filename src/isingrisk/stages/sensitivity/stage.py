@@ -3,14 +3,16 @@
 from isingrisk.stages import topics
 from isingrisk.stages.bailout.stage import BAILOUT
 from isingrisk.stages.declaration import RANKING, Drawing, Stage, StageWork
+from isingrisk.stages.injection.stage import INJECTION
+from isingrisk.stages.scenarios.stage import SCENARIOS
 from isingrisk.stages.sensitivity.findings import findings
 
 SENSITIVITY = Stage(
     name="sensitivity",
     plan=lambda network, settings: StageWork(runs=network.kind == "banks"),
-    after=(BAILOUT,),
+    after=(BAILOUT, INJECTION, SCENARIOS),
     steps=(RANKING, "isingrisk.stages.sensitivity.compute:compute"),
-    tables=("sensitivity.csv", "channels.csv"),
+    tables=("sensitivity.csv", "channels.csv", "assumptions.csv"),
     findings=findings,
     drawings=(
         Drawing(

@@ -27,6 +27,7 @@ class SensitivitySummary(Struct, frozen=True, kw_only=True):
     rescued: tuple[str, ...]  # the bailout's plan, which is kept as it is
     parameters: dict[str, Varied]
     assumptions: Assumptions = field(name="premises")
+    scope: str = ""  # the scenarios of assumptions.csv in words, if they are not the network's own one
 
 
 def read_summary(files: ResultFiles) -> SensitivitySummary:

@@ -31,9 +31,9 @@ def no_exposures(files: ResultFiles) -> str | None:
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
     text = (
-        f"The response μ, taken at λ = {found.strength:g}, is no guide to whom to rescue. It is in the "
+        f"The paper's measure, taken at λ = {found.strength:g}, is no guide to whom to rescue. It is in the "
         "table, with its error."
     )
     if not found.converged:
         text += " Its chains have NOT converged, so do not rely on it."
-    return [Finding(topics.IMPORTANCE, text)]
+    return [Finding(topics.IMPORTANCE, "Response μ", text)]

@@ -26,6 +26,7 @@ SUSCEPTIBILITY = Stage(
             kind="banks",
             reads=("importance.csv", "susceptibility.json"),
             figures={"who_matters": "isingrisk.stages.susceptibility.who_matters_figure:figure"},
+            folded=("who_matters",),
             topics={"who_matters": topics.IMPORTANCE},
             empty="isingrisk.stages.susceptibility.findings:nobody_matters",
         ),

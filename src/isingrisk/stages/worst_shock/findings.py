@@ -6,7 +6,7 @@ from isingrisk.result_files import ResultFiles
 from isingrisk.stages import topics
 from isingrisk.stages.findings import Finding
 from isingrisk.stages.worst_shock.summary import Milestone, WorstShockSummary, read_summary
-from isingrisk.wording import counted, opening, percent
+from isingrisk.wording import joined, opening, percent
 
 
 def conditions(found: WorstShockSummary) -> str:
@@ -18,25 +18,25 @@ def conditions(found: WorstShockSummary) -> str:
 
 
 def _worst(found: WorstShockSummary) -> str:
-    loss = found.assumptions.money(found.size * found.assets_value)
-    shock = f"of up to {percent(found.size)} of the assets (a loss of {loss})"
+    shock = f"{percent(found.size)} of the assets ({found.assumptions.money(found.size * found.assets_value)})"
     anyway = found.failed_without_shock
-    whole = f"{found.institutions:,} {found.assumptions.member}s"
+    sure = "proven worst" if found.proven_optimal else f"at most {found.upper_bound:,} can"
     if found.failed == anyway:
-        beyond = f"more than the {anyway:,} of {whole} that fail without any" if anyway else f"any of the {whole}"
-        sure = "" if found.proven_optimal else f" None can cause more than {counted(found.upper_bound, 'failure')}."
-        verb = "brings down" if found.proven_optimal else "was found that brings down"
-        return f"no shock {shock} {verb} {beyond}.{sure}"
-    parts = [f"{anyway:,} without any shock"] if anyway else []
-    parts += [f"{found.failed_at_once:,} at once", f"{found.failed_by_contagion or 'none'} by contagion"]
-    falls = some((f"{name} by {percent(1 - by)}" for name, by in found.shock.items()), 3)
-    proof = "No such shock causes more" if found.proven_optimal else f"None can cause more than {found.upper_bound:,}"
+        beyond = f"beyond the {anyway:,} without any shock" if anyway else f"of {found.institutions:,}"
+        return f"None {beyond} fails on a loss of {shock}, however it falls" + (
+            "." if found.proven_optimal else f", as far as was found ({sure})."
+        )
     if found.failed < found.upper_bound == found.institutions:
-        proof = "It is not proven to be the worst"
-    return (
-        f"the worst shock found {shock} makes {found.failed:,} of {whole} fail ({', '.join(parts)}). It lowers "
-        f"{falls}. {proof}, and an even one causes {found.even_failed or 'none'}."
-    )
+        sure = "not proven worst"
+    count = f"{found.failed:,} of {found.institutions:,}"
+    return f"{count} fail on a loss of {shock}, if it falls where it hurts most ({sure})."
+
+
+def _shock(found: WorstShockSummary) -> str:
+    parts = [f"{found.failed_without_shock:,} fail without any shock"] if found.failed_without_shock else []
+    parts += [f"{found.failed_at_once:,} fail at once", f"{found.failed_by_contagion or 'none'} by contagion"]
+    falls = some((f"{name} down {percent(1 - by)}" for name, by in found.shock.items()), 3)
+    return f"{falls}. Then {joined(parts)}. Spread evenly, the same loss brings down {found.even_failed or 'none'}."
 
 
 def _milestone(milestone: Milestone, anyway: int) -> str:
@@ -65,8 +65,14 @@ def comparison(files: ResultFiles) -> dict[str, str]:
 
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
-    said = [f"{opening(conditions(found))}, {_worst(found)}"]
+    limit = "the limits of max_fall" if isinstance(found.max_fall, dict) else f"{percent(found.max_fall)} each"
+    start = "It starts from unshocked prices, with no seed." + (
+        "" if found.max_fall == 1 else f" Assets fall by at most {limit}."
+    )
+    said = [Finding(topics.WORST_SHOCK, "Worst shock", _worst(found), headline=True)]
+    if found.failed > found.failed_without_shock:
+        said.append(Finding(topics.WORST_SHOCK, "That shock", _shock(found)))
     if found.milestones:
         steps = "; ".join(_milestone(milestone, found.failed_without_shock) for milestone in found.milestones)
-        said.append(f"Under the same conditions, and with the most damaging choice of assets, {steps}.")
-    return [Finding(topics.WORST_SHOCK, text, headline=not at) for at, text in enumerate(said)]
+        said.append(Finding(topics.WORST_SHOCK, "Smallest shocks", f"{opening(steps)}."))
+    return [*said, Finding(topics.WORST_SHOCK, "This search", start)]

@@ -2,8 +2,7 @@
 // Users' names reach the page only through textContent, so they stay text.
 (() => {
   const ROWS_PER_PAGE = 25;
-  const LAST_WAVE = 9; // later ones share its box
-  const STATES = { seed: "seed", rescued: "rescued", failed: "fails", protected: "protected", unaffected: "survives" };
+  const ROWS_IN_PRINT = 200;
 
   function element(tag, className, text) {
     const made = document.createElement(tag);
@@ -39,6 +38,7 @@
     const collator = new Intl.Collator("en", { numeric: true });
     let order = everyone;
     let first = 0;
+    let length = ROWS_PER_PAGE;
 
     function matching() {
       const wanted = plain(search.value.trim());
@@ -48,7 +48,7 @@
     function draw(from) {
       const rows = matching();
       first = from;
-      const page = rows.slice(first, first + ROWS_PER_PAGE);
+      const page = rows.slice(first, first + length);
       root.querySelector("tbody").replaceChildren(...page.map((row) => {
         const line = element("tr", "");
         line.append(...columns.map((column) => element("td", typeof column[row] === "number" ? "number" : "", shown(column[row]))));
@@ -87,73 +87,17 @@
     back.addEventListener("click", () => draw(first - ROWS_PER_PAGE));
     on.addEventListener("click", () => draw(first + ROWS_PER_PAGE));
     root.querySelector(".download").addEventListener("click", download);
+    for (const [event, rows] of [["beforeprint", ROWS_IN_PRINT], ["afterprint", ROWS_PER_PAGE]]) {
+      addEventListener(event, () => {
+        length = rows;
+        draw(0);
+      });
+    }
     draw(0);
   }
 
-  function cascade(root, data) {
-    const { waves, states, seed } = data.view;
-    const names = data.columns.Institution;
-    const before = waves.map((wave, row) => (row === seed ? "seed" : wave === null ? "unaffected" : "failed"));
-    const rank = (row) => Object.keys(STATES).indexOf((states ?? before)[row]);
-    const tip = root.querySelector(".tip");
-    const marks = names.map((_, row) => Object.assign(element("div", "mark"), { row }));
-    root.querySelector(".waves").style.setProperty("--mark", `${Math.max(5, Math.min(22, Math.round(380 / Math.sqrt(names.length))))}px`);
-
-    const boxes = new Map();
-    waves.forEach((wave, row) => {
-      const box = wave === null ? Infinity : Math.min(wave, LAST_WAVE);
-      if (!boxes.has(box)) boxes.set(box, []);
-      boxes.get(box).push(row);
-    });
-    for (const [wave, rows] of [...boxes].sort((a, b) => a[0] - b[0])) {
-      const title = wave === Infinity ? "Never" : wave === 0 ? "At the start" : `Wave ${wave}${wave === LAST_WAVE ? "+" : ""}`;
-      const box = element("div", "wave", `${title}: ${shown(rows.length)}`);
-      const inside = element("div", "marks");
-      inside.append(...rows.sort((a, b) => rank(a) - rank(b)).map((row) => marks[row]));
-      box.style.flexGrow = rows.length;
-      box.append(inside);
-      root.querySelector(".waves").append(box);
-    }
-
-    function paint(now) {
-      marks.forEach((mark, row) => (mark.className = `mark ${now[row]}`));
-      const present = Object.keys(STATES).filter((state) => now.includes(state));
-      root.querySelector(".key").replaceChildren(...present.map((state) => {
-        const entry = element("span", "", `${STATES[state]}: ${shown(now.filter((each) => each === state).length)}`);
-        entry.prepend(element("span", `mark ${state}`));
-        return entry;
-      }));
-    }
-
-    function point(event) {
-      const row = event.target.row;
-      tip.hidden = row === undefined;
-      if (tip.hidden) return;
-      const fate = row === seed ? "is the seed" : waves[row] === null ? "survives" : `fails in wave ${waves[row]}`;
-      tip.textContent = `${names[row]}\nWithout a rescue it ${fate}.` + (states ? `\nUnder the plan: ${STATES[states[row]]}.` : "");
-      const frame = root.getBoundingClientRect();
-      tip.style.left = "0";
-      tip.style.left = `${Math.max(0, Math.min(event.clientX - frame.left + 12, frame.width - tip.offsetWidth))}px`;
-      tip.style.top = `${event.clientY - frame.top + 16}px`;
-    }
-
-    const buttons = [...root.querySelectorAll(".switch button")];
-    for (const button of buttons) {
-      button.addEventListener("click", () => {
-        buttons.forEach((other) => other.setAttribute("aria-pressed", other === button));
-        paint(button.dataset.after ? states : before);
-      });
-    }
-    root.addEventListener("pointermove", point);
-    root.addEventListener("pointerdown", point);
-    root.addEventListener("mouseleave", () => (tip.hidden = true));
-    paint(before);
-  }
-
+  addEventListener("beforeprint", () => document.querySelectorAll("details.folded").forEach((each) => (each.open = true)));
   for (const source of document.querySelectorAll("script.data")) {
-    const section = source.closest("section");
-    const data = JSON.parse(source.textContent);
-    table(section.querySelector(".institutions"), data);
-    if (data.view) cascade(section.querySelector(".cascade"), data);
+    table(source.closest("section").querySelector(".institutions"), JSON.parse(source.textContent));
   }
 })();

@@ -1,0 +1,1 @@
+"""The whole analysis of one network in one call, in this process."""
