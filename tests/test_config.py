@@ -104,7 +104,7 @@ def test_the_papers_config_has_appendix_b():
     [
         ("shock: {government_bonds: 0.97}", "added to that of 'banks', which moves property_*"),
         ("shock: {'property_*': 18}", "multiplies the price of property_* by 18"),
-        ("worst_shock: {size: null}", "has no `size`"),
+        ("worst_shock: {max_fall: 0.2}", "has no `size`"),
         ("budget: 0.5", "buys no rescue"),
         ("shock: null", None),
         ("shock: {'property_*': 1, government_bonds: 0.97}", None),

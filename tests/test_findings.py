@@ -81,10 +81,6 @@ def test_with_scenarios_their_plan_is_the_one_that_is_recommended_and_tested():
     overview = result._chapter.overview
     (action,) = overview[Question.ACTION]
     assert result.summaries["bailout"]["rescued"] == ["b"] and action.topic == topics.RECOMMENDATION
-    assert result.summaries["scenarios"]["plans"]["rescues"]["shortfall"] == [
-        {"value": 0.5, "error": 0},
-        {"value": 2, "error": 0},
-    ]
     assert numbers(action.text) == [0, 0.5, 2, 5] and [bool(each.scope) for each in overview[Question.RISK]] == [
         True,
         True,

@@ -95,9 +95,17 @@ def test_a_matrix_of_correlations_may_have_its_rows_in_any_order(tmp_path):
         ({"count": 1}, "from 2 to"),
         ({"table": pd.DataFrame({"homes": [0.9]})}, "either"),
         ({"measure": "worst"}, "mean or expected_shortfall"),
+        ({"volatility": "5%"}, "volatility"),
         ({"draws": 5}, "sparse"),
     ],
 )
 def test_settings_that_cannot_be_sampled(keys, cause):
     with pytest.raises(InputError, match=cause):
         run_scenarios(BANKS, **{"count": 10, "volatility": 0.1} | keys)
+
+
+def test_arguments_in_other_forms_and_ones_that_do_not_apply(caplog):
+    found = run_scenarios(BANKS, count=1e2, volatility=pd.Series({"homes": 0.1}), correlation={})
+    assert len(found.outcomes) == 100 and not caplog.text
+    run_scenarios(BANKS, pd.DataFrame({"homes": [0.9]}), volatility=0.1)
+    assert "volatility can apply only" in caplog.text

@@ -58,7 +58,7 @@ from isingrisk.stages.topics import Topic
 COUNT = Topic(45, "A head count")
 
 def findings(files):
-    return [Finding(COUNT, "Census", f"The census counts {files.record('census.json', Summary).failed}.", headline=True)]
+    return [Finding(COUNT, "Census", f"It counts {files.record('census.json', Summary).failed}.", headline=True)]
 """,
     "src/isingrisk/stages/census/bars_figure.py": """
 from isingrisk.plots import style
@@ -151,7 +151,7 @@ def test_a_new_rule_and_a_new_stage_reach_the_report(tmp_path):
         return done.stdout
 
     assert "census" in isingrisk("run", "--help") and "haircut = 0.5" in isingrisk("check")
-    assert "The census counts 2." in isingrisk("run", "--cores", "2")
+    assert "It counts 2." in isingrisk("run", "--cores", "2")
     assert list(read_table(work / "results/toy/census.csv").score) == [7, 7, 0]
     assert json.loads((work / "results/toy/cascade.json").read_text())["rule"] == "haircut"
     page = (work / "results/report.html").read_text(encoding="utf-8")

@@ -171,18 +171,20 @@ def test_an_injection_for_a_short_table_equals_enumeration(seed):
     """A plan is a choice of who survives in each scenario, at the cost of each survivor's largest deficit."""
     rng = np.random.default_rng(seed)
     names, loans = list("abcde"), rng.integers(0, 9, (5, 5)) * (1 - np.eye(5))
-    equity, falls, p = rng.integers(3, 9, 5), rng.integers(0, 14, (3, 5)), np.array([0.5, 0.3, 0.2])
+    equity, falls, p = rng.integers(3, 9, 5), rng.integers(0, 14, (3, 5)), np.array([0.8, 0.18, 0.02])
     sheets = pd.DataFrame({"bank": names, "equity": equity, "total_assets": 100 + loans.sum(axis=1)})
     table = pd.DataFrame(1 - falls / 100, columns=names).assign(probability=p)
     budget = int(rng.integers(4, 16))
-    found = run_scenarios(read_banks(sheets, pd.DataFrame(loans, names, names)), table, injection=budget)
+    measure = ("mean", "expected_shortfall")[seed % 2]
+    network = read_banks(sheets, pd.DataFrame(loans, names, names))
+    found = run_scenarios(network, table, injection=budget, measure=measure, effort=0.1)
     masks = all_plans(np.zeros(5), 0)
     a, b, c = (np.maximum(masks @ loans.T + fall - equity, 0) * ~masks for fall in falls)
     cost = np.maximum(np.maximum(a[:, None, None], b[:, None]), c).sum(axis=-1)
     counts = masks.sum(axis=1)
-    least = (p[0] * counts[:, None, None] + p[1] * counts[:, None] + p[2] * counts)[cost <= budget].min()
+    least = measured(counts[np.array(np.nonzero(cost <= budget))], p, measure).min()
     plan = found.summary["plans"]["injection"]
-    assert plan["lower_bound"] <= least + 1e-9 and plan["score"] == pytest.approx(least)
+    assert plan["proven_optimal"] and plan["score"] == pytest.approx(least)
     assert (found.table.injection % 1 == 0).all()
 
 
@@ -228,7 +230,7 @@ def test_scenarios_that_tie_at_the_edge_of_the_tail_share_it_alike():
 
 
 def test_perfect_foresight_without_contagion_pays_the_smallest_deficits():
-    deficits = np.random.default_rng(0).integers(-5, 9, (30, 4))
+    deficits = np.random.default_rng(0).integers(-5, 9, (100, 4))
     network = read_banks(
         pd.DataFrame({"bank": list("abcd"), "equity": 10, "total_assets": 100}),
         pd.DataFrame({"lender": ["a"], "borrower": ["b"], "amount": [0]}),
@@ -326,6 +328,18 @@ def test_a_plan_that_only_fits_its_sample_gains_nothing_under_cross_validation()
     plan = found.summary["plans"]["rescues"]
     assert plan["score"] == pytest.approx(0.9) and plan["proven_optimal"]
     assert plan["unseen"]["value"] > 0.98 and not plan["gains"]["none"]["is_clear"]
+
+
+def test_a_search_among_some_rows_keeps_the_likely_ones_and_their_weights():
+    table = pd.DataFrame({"a": np.linspace(0.8, 1, 500), "probability": [0.5, 0.2, *[0.3 / 498] * 498]})
+    numbers, weights = sets.scenario_set(LONE, ScenarioSource(table=table)).some(32, draws=1)
+    assert len(numbers) == 32 and list(numbers[:2]) == [0, 1]
+    assert list(weights / weights.sum()) == pytest.approx([0.5, 0.2, *[0.01] * 30])
+
+
+def test_a_sampled_count_is_never_given_as_exact():
+    found = run_scenarios(LONE, count=500, volatility=0.2).summary["failures"]["expected_shortfall"]
+    assert found == {"value": 2, "error": pytest.approx(1 / 25)}
 
 
 def test_fresh_scenarios_are_not_the_stated_ones():

@@ -40,8 +40,8 @@ def chain():
 def test_it_writes_nothing_and_needs_neither_snakemake_nor_the_papers_methods(tmp_path):
     code = f"""
 import sys, isingrisk
-files = {{key: "{ROOT}/examples/banks/" + name + ".csv" for key, name in dict(institutions="banks", exposures="loans").items()}}
-result = isingrisk.stress_test(**files, budget=1)
+folder = "{ROOT}/examples/banks/"
+result = isingrisk.stress_test(institutions=folder + "banks.csv", exposures=folder + "loans.csv", budget=1)
 assert "cascade" in result.tables and "susceptibility" not in result.tables
 print(*sys.modules)
 """
@@ -141,8 +141,8 @@ def test_the_first_screen_and_the_network_in_a_browser(chain, tmp_path, browser)
         return [each.get_attribute("textContent") for each in page.find_elements(By.CSS_SELECTOR, selector)]
 
     def drawn():
-        script = "return document.querySelector('.view.chosen .plot').data.filter(t => t.meta).map(t => [t.meta, t.x.length])"
-        return dict(page.execute_script(script))
+        traces = page.execute_script("return document.querySelector('.view.chosen .plot').data")
+        return {trace["meta"]: len(trace["x"]) for trace in traces if "meta" in trace}
 
     assert (
         len(texts("header .card")) == 4

@@ -147,7 +147,7 @@ def test_a_changed_input_reruns_its_network(copy):
             "stages/susceptibility/compute.py",
             {"estimate_susceptibility", "plot_susceptibility", "write_report", "write_workbook", "all"},
         ),
-        ("stages/cascade/waves_figure.py", {"plot_cascade", "write_report", "all"}),
+        ("stages/cascade/waves_figure.py", {"plot_cascade", "write_report", "write_workbook", "all"}),
     ],
 )
 def test_changed_library_code_reruns_its_stage(copy, tmp_path, module, expected):
@@ -282,7 +282,7 @@ def test_the_report_in_a_browser(finished, browser):
     page.find_element(By.CSS_SELECTOR, ".download").click()
     downloaded = WebDriverWait(page, 10).until(lambda _: next(page.downloads.glob("*.csv"), None))
     assert list(pd.read_csv(downloaded, keep_default_na=False).Institution)[-2:] == ["<b>x</b>", "'=A1"]
-    page.find_element(By.CSS_SELECTOR, "input").send_keys("RESCUED")
+    page.find_element(By.CSS_SELECTOR, ".institutions input").send_keys("RESCUED")
     assert page.find_element(By.CSS_SELECTOR, ".count").text == "1 to 2 of 2"
 
     numbers = [caption.get_attribute("textContent") for caption in page.find_elements(By.CSS_SELECTOR, "figcaption b")]

@@ -26,7 +26,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
 def plain(given: Any) -> Any:
     """Arguments as YAML would give them, with numpy's numbers as Python's. A DataFrame stays as it is."""
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) or (hasattr(given, "items") and getattr(given, "ndim", 0) == 1):  # or a Series
         return {str(key): plain(value) for key, value in given.items()}
     if isinstance(given, np.ndarray | np.generic):
         return given.tolist()

@@ -30,9 +30,9 @@ def best_common_plan(
     """It is no worse than the `given` plan, if the budget allows that. `own_best` has each draw's best in a row."""
     problem, count = bailout_problem(contagion, goal), len(own_best)
     draws = over_draws(contagion.network, count, contagion.trigger, seed)
-    numbers = searched(draws)
+    numbers, weights = searched(draws)
     batch = batch_of(contagion, draws.parts(numbers))
-    sample = Sample(batch, np.arange(len(numbers)), draws.weights[numbers], problem.weight, "mean")
+    sample = Sample(batch, np.arange(len(numbers)), weights, problem.weight, "mean")
     plans, counts = np.unique(own_best, axis=0, return_counts=True)
     offered = [given & ~problem.model.is_trigger, *plans[np.argsort(-counts, kind="stable")[:_MOST_OFFERED]]]
     cost = np.where(problem.model.is_trigger, np.inf, problem.cost)

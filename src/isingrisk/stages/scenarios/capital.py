@@ -23,6 +23,7 @@ _STEPS = 20  # temperatures in a chain
 _MEAN_IN_TAIL = 0.1  # the mean guides the search where the expected shortfall is flat
 _PRICING_ROUNDS, _PRICED_SCENARIOS, _BISECTIONS = 3, 256, 40
 _TRIMS = 3
+_NEARLY_ALL = 1 - 1e-11  # of the slack, since rounding may leave all of it just too much
 
 
 class Capital(NamedTuple):
@@ -155,6 +156,6 @@ class _Annealer:
         for i in np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]:
             for trim in range(_TRIMS if problem.is_complete else 1):
                 less = state.amounts.copy()
-                less[i] -= slack(state, i) if trim else less[i]
+                less[i] -= slack(state, i) * _NEARLY_ALL if trim else less[i]
                 attempt(problem, state, less, 0.0)
         return min(state.amounts, amounts, key=self.score)

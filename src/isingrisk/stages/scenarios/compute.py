@@ -200,12 +200,17 @@ class _Results:
 
     def risk(self, quantity: str) -> Risk:
         values, weights = self.values("none", quantity), self.scenarios.weights
+        mean, shortfall = self.mean(values), self.mean(self.terms(values, "expected_shortfall"))
+        if quantity == "failures" and self.units is not None:  # counts may all be equal in a sample, by chance
+            least = 1 / statistics.effective_count(np.bincount(self.units, weights))
+            mean = Estimate(mean.value, max(mean.error, least))
+            shortfall = Estimate(shortfall.value, max(shortfall.error, min(least / statistics.TAIL, 1)))
         return Risk(
-            mean=self.mean(values),
+            mean=mean,
             median=statistics.value_at_risk(values, weights, 0.5),
             most=float(values[weights > 0].max()),
             value_at_risk=statistics.value_at_risk(values, weights),
-            expected_shortfall=self.mean(self.terms(values, "expected_shortfall")),
+            expected_shortfall=shortfall,
         )
 
     def plan_summary(self, kind: str) -> PlanSummary:

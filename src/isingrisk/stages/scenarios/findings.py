@@ -12,6 +12,7 @@ from isingrisk.stages.findings import Finding, Question
 from isingrisk.stages.scenarios.summary import RIVALS, Estimate, PlanSummary, ScenariosSummary, read_summary
 from isingrisk.wording import counted, estimated, joined, money, opening, percent
 
+_ENOUGH_FOR_THE_TAIL = 400  # scenarios, of which 20 are the worst 5 %
 _MOST_ROWS = 5  # of a short table in words. Its figure has the rest
 
 
@@ -77,6 +78,8 @@ def _risk(found: ScenariosSummary) -> list[Finding]:
     )
     if _is_calm(found):
         counts = f"No {other}{found.assumptions.member} fails in any."
+    elif found.unseen and (found.draws if found.is_short else found.scenarios) < _ENOUGH_FOR_THE_TAIL:
+        counts += " So few scenarios give only a rough figure for the worst."
     mean, tail = (found.assumptions.money(each.value, each.error) for each in (losses.mean, losses.expected_shortfall))
     causes = (
         f"{money(found.fundamental.value)} of the mean need no contagion. "
@@ -123,7 +126,8 @@ def _proof(found: ScenariosSummary, plan: PlanSummary) -> str:
     if plan.proven_optimal:
         return f"It is proven best{where}."
     score, least = (_score(found, plan, Estimate(value, 0)) for value in (plan.score, plan.lower_bound))
-    bound = "even perfect foresight would leave at least" if plan.budget_unit == "money" else "no plan leaves less than"
+    by_foresight = plan.budget_unit == "money" and found.unseen
+    bound = "even perfect foresight would leave at least" if by_foresight else "no plan leaves less than"
     return f"It is not proven best: it leaves {score}{where}, and {bound} {least}."
 
 

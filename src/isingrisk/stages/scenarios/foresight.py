@@ -1,11 +1,7 @@
 """Perfect foresight: what an injection could do if it were made for each scenario alone. No one plan does better."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from isingrisk.contagion.contagion import Contagion
-from isingrisk.network.scenario import Scenario
 from isingrisk.stages.injection.problem import InjectionProblem
 from isingrisk.stages.injection.search import Search
 from isingrisk.stages.scenarios.sample import Sample
@@ -34,11 +30,8 @@ def relaxed(sample: Sample, cap: np.ndarray, budget: float) -> np.ndarray:
     return np.concatenate(bounds)
 
 
-def own_best(
-    contagion: Contagion, scenario: Scenario, weight: np.ndarray, cap: np.ndarray, budget: float, effort: float
-) -> tuple[np.ndarray, float]:
-    """The best injection for one scenario of a batch, and its lower bound."""
-    model = contagion.model_in(replace(scenario, first_failure=contagion.trigger))
-    search = Search(InjectionProblem(model, weight, cap), seed=0)
+def own_best(problem: InjectionProblem, budget: float, effort: float) -> tuple[np.ndarray, float]:
+    """The best injection for one scenario, and its lower bound."""
+    search = Search(problem, seed=0)
     search.least_objective(budget, _SHARE_OF_EFFORT * effort, with_milp=True)
     return search.best_within(budget).amounts, search.bound_at(budget)

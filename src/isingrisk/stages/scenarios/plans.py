@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,10 +18,11 @@ from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.bailout.problem import Problem, bailout_problem
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.injection.goal import checked_caps
+from isingrisk.stages.injection.problem import InjectionProblem
 from isingrisk.stages.injection.rounding import printed_sum
 from isingrisk.stages.injection.rules_of_thumb import shares
 from isingrisk.stages.injection.settings import InjectionSettings
-from isingrisk.stages.scenarios import foresight
+from isingrisk.stages.scenarios import foresight, milp
 from isingrisk.stages.scenarios.capital import best_capital
 from isingrisk.stages.scenarios.problem import restored
 from isingrisk.stages.scenarios.rescues import best_rescues, in_order
@@ -65,6 +66,7 @@ class _Planner:
     contagion: Contagion
     settings: ScenarioSearch
     numbers: np.ndarray  # of the scenarios in the batch
+    weights: np.ndarray
     batch: Batch
 
     def sample(self, fold: int | None, weight: np.ndarray, measure: str | None = None) -> Sample:
@@ -73,8 +75,7 @@ class _Planner:
             rows = rows[self.scenarios.design.fold(self.numbers) != fold]
         if not len(rows):
             raise InputError("scenarios: too few rows have a probability above 0. Leave out those that have none.")
-        weights = self.scenarios.weights[self.numbers[rows]]
-        return Sample(self.batch, rows, weights, weight, measure or self.settings.measure)
+        return Sample(self.batch, rows, self.weights[rows], weight, measure or self.settings.measure)
 
     def effort(self, fold: int | None) -> float:
         return self.settings.effort * (1 if fold is None else _EFFORT_OF_A_FOLD)
@@ -135,18 +136,22 @@ class _Planner:
         rivals = {"single_scenario": single, **shares(network, *_surplus_and_deficit(sample), cap, budget)}
         offered = list(rivals.values())
         bounds = foresight.relaxed(sample, cap, budget) if fold is None else np.zeros(len(sample.rows))
-        if is_complete and len(sample.rows) <= _MOST_SOLVED_ALONE:
-            each = [one for part in self.scenarios.parts(self.numbers) for one in part.each()]
-            solved = [
-                foresight.own_best(self.contagion, one, sample.weight, cap, budget, self.effort(None)) for one in each
-            ]
-            plans, least = zip(*solved)
-            offered += [*plans, np.max(plans, axis=0)]
-            bounds = np.maximum(bounds, least)
+        joint_bound = 0.0
+        if is_complete:
+            problems = self._each_alone(sample.weight, cap)
+            if len(problems) <= _MOST_SOLVED_ALONE:
+                plans, least = zip(*(foresight.own_best(problem, budget, self.effort(None)) for problem in problems))
+                offered += [*plans, np.max(plans, axis=0)]
+                bounds = np.maximum(bounds, least)
+            if not self.batch.has_fire_sales:
+                probability = sample.weights / sample.weights.sum()
+                joint, joint_bound = milp.solve(problems, probability, sample.measure, budget, self.effort(None))
+                offered += [] if joint is None else [joint]
         rng = np.random.default_rng([self.settings.seed, 0 if fold is None else fold + 1, 2])
         best = best_capital(sample, cap, budget, offered, is_complete, self.effort(fold), rng)
-        bound = sample.score(bounds)[0]
-        is_proven = best.score <= bound * _ROUNDING
+        error = milp.ERROR * sample.weight.sum()
+        bound = max(sample.score(bounds)[0], joint_bound - error)
+        is_proven = best.score <= bound * _ROUNDING or bool(joint_bound and best.score <= joint_bound + error)
         search = Search(
             minimised=settings.objective,
             budget=budget,
@@ -158,6 +163,12 @@ class _Planner:
         )
         assert printed_sum(best.amounts) <= budget
         return {"": best.amounts, **rivals}, search
+
+    def _each_alone(self, weight: np.ndarray, cap: np.ndarray) -> list[InjectionProblem]:
+        contagion = self.contagion
+        each = (one for part in self.scenarios.parts(self.numbers) for one in part.each())
+        models = (contagion.model_in(replace(one, first_failure=contagion.trigger)) for one in each)
+        return [InjectionProblem(model, weight, cap) for model in models]
 
     def responders(self) -> tuple[np.ndarray, np.ndarray]:
         """All that can be rescued and all institutions, or of many those that seem to matter most."""
@@ -181,9 +192,10 @@ def _surplus_and_deficit(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
 
 def compute(analysis: Analysis) -> Outputs:
     scenarios, contagion = restored(analysis)
-    numbers = searched(scenarios)
+    numbers, weights = searched(scenarios)
     settings = analysis.settings.section("scenarios", ScenarioSearch)
-    planner = _Planner(analysis, scenarios, contagion, settings, numbers, batch_of(contagion, scenarios.parts(numbers)))
+    batch = batch_of(contagion, scenarios.parts(numbers))
+    planner = _Planner(analysis, scenarios, contagion, settings, numbers, weights, batch)
     searches: dict[str, tuple[Callable[..., tuple[dict[str, np.ndarray], Search]], np.ndarray]] = {}
     if planner.injection.budget:  # the longer search starts first
         searches["injection"] = planner.capital, planner.single_injection()

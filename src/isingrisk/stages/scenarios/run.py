@@ -1,11 +1,12 @@
 """The stage of scenarios as one function."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from msgspec import to_builtins
+from msgspec import ValidationError, to_builtins
 
 from isingrisk.contagion.contagion import ContagionSettings
 from isingrisk.contagion.rules import balance_sheet_rule, default_rule
@@ -128,6 +129,8 @@ def run_scenarios(
         raise InputError(f"draws must be 1, or more for links that are estimated by the method sparse, not {draws}.")
     if table is None and count is None and (not is_sparse or draws == 1):
         raise InputError("Give a `table` of scenarios, or a `count` to sample.")
+    if seed < 0 or threads < 1:
+        raise InputError(f"seed must be 0 or more and threads 1 or more, not {seed} and {threads}.")
     given = injection if isinstance(injection, Mapping) else {"budget": injection}
     capital = settings_of("injection", {"effort": effort, "seed": seed, **given}, InjectionSettings)
     if injection is not None:
@@ -135,7 +138,7 @@ def run_scenarios(
     rule = balance_sheet_rule(default_rule(network.kind))
     scenarios = {
         "table": table,
-        "count": count,
+        "count": int(count) if isinstance(count, float) and count.is_integer() else count,
         "volatility": volatility,
         "correlation": correlation,
         "loss_given_default": loss_given_default,
@@ -150,7 +153,14 @@ def run_scenarios(
         "injection": to_builtins(capital),
         "scenarios": scenarios,
     }
-    result = run_stage(SCENARIOS, Analysis(network, Settings(sections=plain(sections)), threads))
+    settings = Settings(sections=plain(sections))
+    try:
+        notes = SCENARIOS.plan(network, settings).notes
+    except ValidationError as error:
+        raise InputError(f"run_scenarios: {error}.") from None
+    for note in notes:
+        logging.getLogger("isingrisk").warning(note)
+    result = run_stage(SCENARIOS, Analysis(network, settings, threads))
     assert result
     tables = [result.files.table(name) for name in SCENARIOS.tables]
     return Scenarios(*tables, summary=to_builtins(read_summary(result.files)))  # type: ignore[misc]

@@ -19,18 +19,11 @@ _ROUNDS_OF_BLAME = 8
 Score = tuple[float, float]  # the measure, and then the mean, which breaks its ties
 
 
-def searched(scenarios: ScenarioSet) -> np.ndarray:
-    """The numbers of all stated scenarios, or of as many as can be held, taken at random."""
-    design = scenarios.design
-    numbers = np.flatnonzero(scenarios.weights)
-    if design.draws > 1:
-        links = scenarios.network.links_table().shape[0]
-        draws = np.unique(design.draw(numbers))[: max(2, int(_MOST_LINKS / max(links, 1)))]
-        numbers = numbers[np.isin(design.draw(numbers), draws)]
+def searched(scenarios: ScenarioSet) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers and weights of all stated scenarios, or of as many as can be held."""
+    links = len(scenarios.network.links_table()) if scenarios.design.draws > 1 else 0
     most = min(_MOST_SCENARIOS, _MOST_CELLS // len(scenarios.network))
-    if len(numbers) > most:
-        numbers = np.sort(np.random.default_rng([design.seed, 1]).choice(numbers, most, replace=False))
-    return design.by_draw(numbers)
+    return scenarios.some(most, draws=max(2, int(_MOST_LINKS / max(links, 1))))
 
 
 @dataclass

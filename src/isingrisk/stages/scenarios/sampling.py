@@ -85,8 +85,10 @@ def _factors(
     correlation: object, keys: list[str], names: tuple[str, ...], is_volatile: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """With one correlation, each volatile asset is a factor. With a matrix, each label is one for all its assets."""
-    if correlation is None or isinstance(correlation, Real):
-        rho, count = float(correlation or 0), int(is_volatile.sum())
+    if correlation is None or (isinstance(correlation, Mapping) and not correlation):
+        correlation = 0
+    if isinstance(correlation, Real):
+        rho, count = float(correlation), int(is_volatile.sum())
         least = -1 / max(count - 1, 1)
         if not least <= rho <= 1:
             raise InputError(

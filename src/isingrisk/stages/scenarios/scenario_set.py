@@ -110,6 +110,26 @@ class ScenarioSet:
             return bool(self.shocks.volatility.any())
         return self.design.origin == "table" and bool(self.shocks.multipliers.size)
 
+    def some(self, most: int, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers and weights of about so many stated scenarios at most, among those of the first draws.
+
+        Likely ones are all kept, and the others in proportion to their weights, each to stand for several.
+        """
+        design, (numbers,) = self.design, np.nonzero(self.weights)
+        numbers = numbers[np.isin(design.draw(numbers), np.unique(design.draw(numbers))[:draws])]
+        weights = self.weights[numbers]
+        if len(numbers) > most:
+            heaviest = np.sort(weights)[::-1]
+            shares = heaviest[::-1].cumsum()[::-1][:most] / (most - np.arange(most))
+            share = shares[np.argmax(heaviest[:most] <= shares)]
+            rng = np.random.default_rng([design.seed, 1])
+            order = rng.permutation(len(numbers))
+            passed = np.floor(rng.random() + np.minimum(weights[order] / share, 1).cumsum())
+            kept = np.sort(order[np.diff(passed, prepend=0) > 0])
+            numbers, weights = numbers[kept], np.round(np.maximum(weights[kept], share))
+        order = np.argsort(design.draw(numbers), kind="stable")
+        return numbers[order], weights[order]
+
     def chunks(self, numbers: np.ndarray) -> list[np.ndarray]:
         """Parts that are small enough to hold."""
         width = max(len(self.network), len(self.network.assets.names) if self.network.assets else 0)

@@ -61,18 +61,6 @@ def _changes(scenarios: ScenarioSet) -> dict[str, Change]:
     return changes
 
 
-def _tried(scenarios: ScenarioSet) -> np.ndarray:
-    """A short table in full on its first draws, and of other scenarios some at random."""
-    design = scenarios.design
-    numbers = np.flatnonzero(scenarios.weights)
-    draws = design.draw(numbers)
-    numbers = numbers[np.isin(draws, np.unique(draws)[:_MOST_DRAWS])]
-    most = min(_MOST_SCENARIOS, _MOST_CELLS // len(scenarios.network))
-    if len(numbers) > most and not design.is_short:
-        numbers = np.sort(np.random.default_rng([design.seed, 3]).choice(numbers, most, replace=False))
-    return design.by_draw(numbers)
-
-
 def _failures(
     contagion: Contagion, part: Scenario, changes: dict[str, Change], actions: list[Action]
 ) -> Iterator[list[np.ndarray]]:
@@ -97,13 +85,14 @@ def swings(analysis: Analysis) -> pd.DataFrame:
     for stage in stages:
         if f"{stage.name}.json" in files:
             actions |= {name.split()[0]: action for name, action in stage.actions(files).items()}
-    changes, numbers = _changes(scenarios), _tried(scenarios)
+    changes, most = _changes(scenarios), min(_MOST_SCENARIOS, _MOST_CELLS // len(analysis.network))
+    numbers, weights = scenarios.some(most, _MOST_DRAWS)
     parts = [list(_failures(contagion, part, changes, list(actions.values()))) for part in scenarios.parts(numbers)]
     units = scenarios.design.unit(numbers) if scenarios.design.unseen else None
     rows = []
     assumed, *others = np.concatenate(parts, axis=-1)
     for (name, factor), by_action in zip(product(changes, _FACTORS), others):
         for plan, before, after in zip(actions, assumed, by_action):
-            mean, change = (estimate(each, scenarios.weights[numbers], units) for each in (after, after - before))
+            mean, change = (estimate(each, weights, units) for each in (after, after - before))
             rows.append((name, factor, plan, mean.value, change.value, change.error, len(numbers)))
     return pd.DataFrame(rows, columns=["assumption", "factor", "plan", "failed", "change", "change_error", "scenarios"])
