@@ -1,6 +1,7 @@
 """The files around the code stay in step with it."""
 
 import re
+import shutil
 import sys
 import tomllib
 from importlib import metadata
@@ -63,3 +64,10 @@ def test_the_long_export_in_the_docs_loads(tmp_path, monkeypatch):
     (tmp_path / "export.csv").write_text(blocks["csv"])
     network = isingrisk.read_network(**yaml.safe_load(blocks["yaml"])["networks"]["claims"])
     assert list(network.holdings_table().fraction.round(4)) == [0.2475, 0.0825]
+
+
+def test_the_readmes_program_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(ROOT / "examples/banks", tmp_path / "mine"))
+    blocks = dict(re.findall(r"```(python|text)\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL))
+    exec(blocks["python"], {})
+    assert capsys.readouterr().out.startswith(blocks["text"]) and Path("report.html").exists()

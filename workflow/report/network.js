@@ -14,7 +14,17 @@
   };
   const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
+  // Where all share one fate there are no waves to show, so they stand on a ring.
+  function ring(count) {
+    const height = Math.min(600, Math.max(LEAST_HEIGHT, 14 * count));
+    const angles = Array.from({ length: count }, (_, i) => (2 * Math.PI * (i + 0.25)) / count);
+    const x = angles.map((angle) => 0.42 * WIDTH + 0.38 * WIDTH * Math.sin(angle));
+    const y = angles.map((angle) => height / 2 - (height / 2 - LARGEST_MARK) * Math.cos(angle));
+    return { x, y, height, step: Math.min(200, 4000 / count), isRing: true };
+  }
+
   function placed(data) {
+    if (data.columns.filter(({ title }) => title).length === 1) return ring(data.names.length);
     const rows = Math.max(...data.columns.map((column) => column.members.length));
     const height = Math.max(LEAST_HEIGHT, ROW_HEIGHT * (rows + 1));
     const step = WIDTH / data.columns.length;
@@ -28,10 +38,11 @@
     return { x, y, height, step };
   }
 
-  function curve({ x, y, step }, from, to) {
+  function curve({ x, y, step, isRing }, from, to) {
+    if (isRing) return [[x[from], y[from]], [x[to], y[to]], [null, null]];
     const isInColumn = Math.abs(x[from] - x[to]) < step / 2;
-    const bend = isInColumn ? Math.min(0.6 * step, Math.abs(y[from] - y[to]) / 2) * Math.sign(y[to] - y[from] || 1) : 0;
-    const [a, b] = isInColumn ? [x[from] + Math.abs(bend), x[to] + Math.abs(bend)] : [(x[from] + x[to]) / 2, (x[from] + x[to]) / 2];
+    const bend = isInColumn ? Math.min(0.6 * step, Math.abs(y[from] - y[to]) / 2) : 0;
+    const [a, b] = isInColumn ? [x[from] + bend, x[to] + bend] : [(x[from] + x[to]) / 2, (x[from] + x[to]) / 2];
     const points = Array.from({ length: 13 }, (_, at) => {
       const t = at / 12, s = 1 - t;
       return [s ** 3 * x[from] + 3 * s * t * (s * a + t * b) + t ** 3 * x[to], y[from] + (y[to] - y[from]) * t * t * (3 - 2 * t)];
@@ -58,7 +69,7 @@
       ...Object.entries(LOOKS).map(([key, { name, color, symbol }]) => {
         const members = data.names.map((_, i) => i).filter((i) => state(i) === key);
         return {
-          name, meta: key, mode: "markers+text", textposition: "middle right", textfont: { size: 10.5 }, hoverinfo: "text", cliponaxis: false,
+          name, meta: key, mode: "markers+text", textposition: "middle right", textfont: { size: 10.5, shadow: "0 0 2px white, 0 0 2px white, 0 0 2px white" }, hoverinfo: "text", cliponaxis: false,
           x: members.map((i) => places.x[i]),
           y: members.map((i) => places.y[i]),
           text: members.map((i) => escaped(label(data.names[i]))),

@@ -2,7 +2,7 @@
 // Users' names reach the page only through textContent, so they stay text.
 (() => {
   const ROWS_PER_PAGE = 25;
-  const ROWS_IN_PRINT = 200;
+  const ROWS_IN_PRINT = 60;
 
   function element(tag, className, text) {
     const made = document.createElement(tag);

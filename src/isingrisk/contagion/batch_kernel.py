@@ -14,6 +14,7 @@ from isingrisk.lanes import LANES, below, first_lane, load, multiply_add, spread
 
 _SORTED_AT_ONCE = 1 << 16  # buffers, so that they are still in the cache when their blocks are filled
 _JUST_BELOW_ZERO = -5e-324
+_STEPS_BEYOND = 5  # times the last fall in a price: past the true one, if each fall is under 5/6 of the one before
 # Filling a bank's lanes and reading them out takes as long as so many links, and so does a visit to it.
 _STEPS_TO_FILL, _STEPS_TO_VISIT = 30, 8
 
@@ -56,6 +57,11 @@ class Outcome(NamedTuple):
     loss: np.ndarray  # by contagion
 
 
+class _Plan(NamedTuple):
+    rescued: np.ndarray
+    capital: np.ndarray
+
+
 class _Block(NamedTuple):
     """The state of 64 scenarios. Floats are at [bank or asset, lane], and an integer has a bit for each lane."""
 
@@ -69,6 +75,7 @@ class _Block(NamedTuple):
     excess: np.ndarray
     prices: np.ndarray
     falls: np.ndarray  # as a share of the price after the shock
+    beyond: np.ndarray  # larger falls, for a trial
     supply: np.ndarray
 
 
@@ -140,73 +147,94 @@ def _spread_defaults(links: Links, block: _Block, first: int, live: int, rescued
 
 
 @inline
-def _fire_sale_loss(scenarios: Scenarios, block: _Block, i: int) -> tuple[Any, Any]:
+def _fire_sale_loss(scenarios: Scenarios, block: _Block, falls: np.ndarray, i: int) -> tuple[Any, Any]:
     """A bank's loss on its marketable assets, and what they are still worth."""
     loss, worth = spread(0.0), spread(0.0)
     for k in range(len(scenarios.impact)):
         if scenarios.holdings[i, k]:
             held = load(block.prices, k) * scenarios.holdings[i, k]
-            loss, worth = loss + held * load(block.falls, k), worth + held
+            loss, worth = loss + held * load(falls, k), worth + held
     return loss, worth - loss
 
 
 @inline
-def _lower_prices(scenarios: Scenarios, block: _Block, changed: int) -> int:
-    """It returns the lanes that have not settled. The others keep their prices, however long the block goes on."""
-    for k in range(len(scenarios.impact)):
-        sold = load(block.supply, k) * load(block.prices, k)
-        fall = (sqrt(sold) if scenarios.is_square_root[k] else sold) * scenarios.impact[k]
-        fall = where(below(fall, 1.0), fall, 1.0)
-        changed |= below(fall * CONVERGED, fall - load(block.falls, k))
-        store(block.supply, k, fall)
-    for k in range(len(scenarios.impact)):
-        before, fall = load(block.falls, k), load(block.supply, k)
-        store(block.falls, k, where(changed & below(before, fall), fall, before))
-        store(block.supply, k, 0.0)
-    return changed
+def _note_margin(block: _Block, i: int, lanes: int, margin: Any, may_sell: int, spare: Any) -> None:
+    """`spare` is the capital that the bank can lose before it has to sell."""
+    least = where(may_sell & below(spare, margin), where(below(0.0, spare), spare, 0.0), margin)
+    has_sold = ~below(0.0, load(block.margin, i))
+    least = where(below(margin, 0.0), where(has_sold, _JUST_BELOW_ZERO, margin), least)
+    store(block.margin, i, where(lanes, least, load(block.margin, i)))
+
+
+@inline
+def _sell(links: Links, scenarios: Scenarios, block: _Block, plan: _Plan, first: int, live: int, is_trial: bool) -> int:
+    """One sweep, which leaves in `supply` the falls that its sales cause. It returns the lanes with a new failure.
+
+    A trial starts from the falls `beyond`, and fails nobody.
+    """
+    banks, assets = scenarios.holdings.shape
+    leverage, failures = scenarios.per_loss + 1, 0
+    block.supply[:] = 0.0
+    for i in range(banks):
+        sold, standing = spread(1.0), live & ~block.exceeded[i]
+        if standing:
+            if block.stale[i] & standing:
+                block.stale[i] = 0
+                store(block.loss, i, _loss_on_defaults(links, block, first + i))
+            loss, worth = _fire_sale_loss(scenarios, block, block.beyond if is_trial else block.falls, i)
+            loss = loss + load(block.loss, i)
+            margin = load(block.buffer, i) - loss
+            need = load(block.excess, i) - leverage * plan.capital[i] + loss * scenarios.per_loss
+            if len(block.margin):
+                may_sell = below(0.0, worth) if scenarios.per_loss or below(0.0, need) else 0
+                _note_margin(block, i, standing, margin, may_sell, need * (-1 / leverage))
+            lanes = below(margin, 0.0) & standing
+            failures |= lanes
+            if lanes and not is_trial:
+                _fail(links, block, first, i, lanes, plan.rescued[i])
+            if not (below(0.0, need) | block.exceeded[i]) & live:
+                continue
+            sold = where(block.exceeded[i] | below(worth, need), 1.0, where(below(0.0, need), need / worth, 0.0))
+        for k in range(0 if plan.rescued[i] else assets):
+            if scenarios.holdings[i, k]:
+                store(block.supply, k, load(block.supply, k) + sold * scenarios.holdings[i, k])
+    for k in range(assets):
+        amount = load(block.supply, k) * load(block.prices, k)
+        fall = (sqrt(amount) if scenarios.is_square_root[k] else amount) * scenarios.impact[k]
+        store(block.supply, k, where(below(fall, 1.0), fall, 1.0))
+    return failures
 
 
 @inline
 def _spread_with_sales(
-    links: Links, scenarios: Scenarios, block: _Block, first: int, live: int, rescued: np.ndarray, capital: np.ndarray
+    links: Links, scenarios: Scenarios, block: _Block, plan: _Plan, first: int, live: int, needs_prices: bool
 ) -> int:
-    """As `_spread_defaults`, and as `fire_sale_kernel.settle` does for one scenario."""
+    """As `_spread_defaults`, and as `fire_sale_kernel.settle` does for one scenario. Settled lanes are left alone.
+
+    Unless it `needs_prices`, a lane is settled early by a trial at somewhat lower prices: if nobody else fails at
+    those, and the sales would not lower them further, the true prices lie above them.
+    """
     banks, assets = scenarios.holdings.shape
-    block.loss[:], block.falls[:], block.supply[:] = 0.0, 0.0, 0.0
-    leverage, work = scenarios.per_loss + 1, 0
-    for _ in range(MOST_ROUNDS):
-        changed = 0
-        work += 2 * banks * assets
-        for i in range(banks):
-            sold = spread(1.0)
-            if block.exceeded[i] != live:
-                if block.stale[i] & ~block.exceeded[i]:
-                    block.stale[i] = 0
-                    work += links.start[first + i + 1] - links.start[first + i]
-                    store(block.loss, i, _loss_on_defaults(links, block, first + i))
-                loss, worth = _fire_sale_loss(scenarios, block, i)
-                loss = loss + load(block.loss, i)
-                margin = load(block.buffer, i) - loss
-                need = load(block.excess, i) - leverage * capital[i] + loss * scenarios.per_loss
-                lanes = below(margin, 0.0) & live & ~block.exceeded[i]
-                if len(block.margin):
-                    spare = where(below(0.0, worth) & below(need, 0.0), need * (-1 / leverage), 0.0)
-                    spare = where(below(0.0, worth) & below(spare, margin), spare, margin)
-                    has_sold = ~below(0.0, load(block.margin, i))
-                    spare = where(lanes, where(has_sold, _JUST_BELOW_ZERO, margin), spare)
-                    store(block.margin, i, where(block.exceeded[i], load(block.margin, i), spare))
-                if lanes:
-                    _fail(links, block, first, i, lanes, rescued[i])
-                    changed |= lanes
-                if not (below(0.0, need) | block.exceeded[i]) & live:
-                    continue
-                sold = where(block.exceeded[i] | below(worth, need), 1.0, where(below(0.0, need), need / worth, 0.0))
-            for k in range(0 if rescued[i] else assets):
-                if scenarios.holdings[i, k]:
-                    store(block.supply, k, load(block.supply, k) + sold * scenarios.holdings[i, k])
-        if not _lower_prices(scenarios, block, changed) & live:
-            break
-    return work
+    block.loss[:], block.falls[:] = 0.0, 0.0
+    sweeps, is_trial = 0, False
+    while live and sweeps < MOST_ROUNDS:
+        sweeps += 1
+        failures = unsettled = _sell(links, scenarios, block, plan, first, live, is_trial)
+        for k in range(assets):
+            fall = load(block.supply, k)
+            if is_trial:
+                unsettled |= below(load(block.beyond, k), fall)
+            else:
+                unsettled |= below(fall * CONVERGED, fall - load(block.falls, k))
+        live &= unsettled
+        for k in range(0 if is_trial else assets):
+            before, fall = load(block.falls, k), load(block.supply, k)
+            fall = where(live & below(before, fall), fall, before)
+            beyond = fall + (fall - before) * _STEPS_BEYOND
+            store(block.falls, k, fall)
+            store(block.beyond, k, where(below(beyond, 1.0), beyond, 1.0))
+        is_trial = not (is_trial or needs_prices or failures)
+    return sweeps * (banks * (_STEPS_TO_VISIT + 2 * assets) + (links.start[first + banks] - links.start[first]) // 4)
 
 
 @inline
@@ -290,6 +318,7 @@ def run(
         excess=_aligned(banks if assets else 0),
         prices=_aligned(assets),
         falls=_aligned(assets),
+        beyond=_aligned(assets),
         supply=_aligned(assets),
     )
     block.buffer[:], block.share[:], block.excess[:], block.prices[:] = 0.0, 0.0, 0.0, 1.0
@@ -308,7 +337,9 @@ def run(
         if assets:
             _into_lanes(block.excess, scenarios.excess, rows)
             _into_lanes(block.prices, scenarios.prices, rows)
-            work += _spread_with_sales(links, scenarios, block, first, live, rescued, capital)
+            work += _spread_with_sales(
+                links, scenarios, block, _Plan(rescued, capital), first, live, len(outcome.loss) > 0
+            )
         else:
             work += _spread_defaults(links, block, first, live, rescued)
         _record(outcome, block, places, rescued, weight)
@@ -316,7 +347,9 @@ def run(
         if len(outcome.loss):
             for i in range(banks):
                 store(
-                    block.loss, i, _loss_on_defaults(links, block, first + i) + _fire_sale_loss(scenarios, block, i)[0]
+                    block.loss,
+                    i,
+                    _loss_on_defaults(links, block, first + i) + _fire_sale_loss(scenarios, block, block.falls, i)[0],
                 )
             _out_of_lanes(outcome.loss, block.loss, places)
         work += _STEPS_TO_FILL * banks

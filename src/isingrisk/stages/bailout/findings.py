@@ -153,7 +153,7 @@ def comparison(files: ResultFiles) -> dict[str, str]:
 
 def actions(files: ResultFiles) -> dict[str, Action]:
     rescued = (files.table("bailout.csv").state == "rescued").to_numpy()
-    return {"rescues": Action(rescued=rescued)} if rescued.any() else {}
+    return {"rescues for this scenario": Action(rescued=rescued)} if rescued.any() else {}
 
 
 def findings(files: ResultFiles) -> list[Finding]:

@@ -23,7 +23,8 @@ def clearing_model(cleared: Cleared) -> str:
 def _clearing(found: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
     failed, assumed = len(found.failed_names), found.assumptions
     alone = ", from credit losses alone" if assumed.channels.names else ""
-    count = f"{failed or 'None'} of {found.institutions:,} cannot pay in an orderly settlement with no seed{alone}."
+    who = f"{failed:,} of {found.institutions:,} cannot" if failed else f"All {found.institutions:,} can"
+    count = f"{who} pay in an orderly settlement with no seed{alone}."
     details = []
     if failed:
         later = failed - cleared.failed_at_once

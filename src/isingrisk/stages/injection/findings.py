@@ -137,7 +137,7 @@ def comparison(files: ResultFiles) -> dict[str, str]:
 
 def actions(files: ResultFiles) -> dict[str, Action]:
     amounts = files.table("injection.csv").injection.to_numpy(float)
-    return {"injection": Action(capital=amounts)} if amounts.any() else {}
+    return {"injection for this scenario": Action(capital=amounts)} if amounts.any() else {}
 
 
 def findings(files: ResultFiles) -> list[Finding]:

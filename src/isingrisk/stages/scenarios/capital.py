@@ -14,7 +14,7 @@ from isingrisk.stages.scenarios.sample import Sample, Score
 from isingrisk.stages.scenarios.statistics import TAIL, value_at_risk
 
 _MOVES = 300_000  # at effort 1, or as many as the work allows
-_MOVES_PER_BANK = 6_000  # a few banks need no more
+_MOVES_PER_PAIR = 120  # of banks, since a few need no more
 _WORK = 4e9  # about 20 seconds
 # Chains, and their first and last temperature, in units of the score over the root of the number of scenarios.
 _ROUNDS = ((5, 0.1, 0.01), (1, 0.05, 0.02), (1, 0.02, 0.002))
@@ -120,7 +120,7 @@ class _Annealer:
     def best(self, start: np.ndarray, effort: float, rng: np.random.Generator) -> np.ndarray:
         """Several chains explore, and the best goes on at lower temperatures."""
         recipients = len(self.problem.recipients)
-        moves = effort * min(_MOVES, _MOVES_PER_BANK * recipients) / len(_ROUNDS)
+        moves = effort * min(_MOVES, _MOVES_PER_PAIR * max(recipients, 5) ** 2) / len(_ROUNDS)
         work = effort * _WORK / len(_ROUNDS)
         score = self.score(start)
         if not recipients or not score[0]:

@@ -138,7 +138,7 @@ def _verdict(found: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str])
         if gain.is_clear:
             verdict = "better than" if gain.gain.value > 0 else "worse than"
         else:
-            verdict = "within the margin of error of" if gain.gain.error else "no better than"
+            verdict = "within the margin of error of" if gain.gain.error else "as good as"
         verdicts.setdefault(verdict, []).append(name)
     rules = [name for name in rivals if name not in ("none", "single_scenario")]
     parts = []
@@ -158,8 +158,6 @@ def _plan(found: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding
         return [Finding(topics.RECOMMENDATION, noun, text, headline=True, answers=Question.ACTION)]
     none, rivals = plan.gains["none"], {"none": "no action", **RIVALS[kind]}
     effect = f"leaves {_score(found, plan, plan.unseen)} {_measure(found, plan)}"
-    if found.unseen == "fresh":  # so that no action, too, has another score than on the stated scenarios
-        effect += f" {scored_on(found)}, from {_score(found, plan, none.score)}"
     if kind == "rescues":
         label, text = f"Rescue {len(plan.institutions):,}", f"{effect}: {some(plan.institutions, 6)}."
         if plan.budget_unit == "cost":
@@ -169,7 +167,7 @@ def _plan(found: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding
             text += f" The rescued lack {mean} of capital on average, and {tail} in the worst 5%."
     else:
         spent, banks = found.assumptions.money(plan.spent, up=True), counted(len(plan.institutions), "bank")
-        label, text = noun, f"{spent} in {banks} {effect}. Most goes to {joined(list(plan.institutions[:3]))}."
+        label, text = noun, f"{spent} in {banks} {effect}. The most goes to {joined(list(plan.institutions[:3]))}."
     if not none.is_clear:
         text += " That gain is within the margin of error."
     rule = min(RIVALS[kind].keys() - {"single_scenario"}, key=lambda name: (plan.gains[name].score.value, name))
@@ -211,11 +209,7 @@ def actions(files: ResultFiles) -> dict[str, Action]:
         "rescues": Action(rescued=table.rescued.to_numpy()),
         "injection": Action(capital=table.injection.to_numpy(float)),
     }
-    return {
-        f"{kind} for all scenarios": plans[kind]
-        for kind, plan in read_summary(files).plans.items()
-        if plan.institutions
-    }
+    return {f"{kind} for all": plans[kind] for kind, plan in read_summary(files).plans.items() if plan.institutions}
 
 
 def _importance(table: pd.DataFrame) -> list[Finding]:

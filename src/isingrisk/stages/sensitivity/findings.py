@@ -61,14 +61,14 @@ def _swing(rows: pd.DataFrame, is_a_mean: bool) -> str:
     rows = planned if planned.change.any() else rows[rows.plan == "none"]
     is_larger = rows.change[rows.factor > 1].any()
     effects = [
-        f"{estimated(abs(row.change), row.change_error) if row.change else 'no'} {'more' if is_larger else 'fewer'}"
-        f"{'' if at else ' fail on average' if is_a_mean else ' fail'} "
+        f"{estimated(abs(row.change), row.change_error)} {'more' if is_larger else 'fewer'}"
+        f"{'' if at else ' would fail on average' if is_a_mean else ' would fail'} "
         f"{'without action' if row.plan == 'none' else f'with the {row.plan}'}"
         for at, row in enumerate(rows[(rows.factor > 1) == is_larger].itertuples())
     ]
     holds = "" if planned.change.any() or planned.empty else " The plans hold either way."
     return (
-        f"{opening(name)}. If it is {percent(STEP)} {'larger' if is_larger else 'smaller'}, {joined(effects)}.{holds}"
+        f"{opening(name)}. If it were {percent(STEP)} {'larger' if is_larger else 'smaller'}, {joined(effects)}.{holds}"
     )
 
 
@@ -83,8 +83,8 @@ def _dependence(found: SensitivitySummary, table: pd.DataFrame) -> list[Finding]
     order = sizes[sizes["all"] > 0].sort_values(["plans", "all"], ascending=False, kind="stable").index
     texts = [_swing(table[table.assumption == name], bool(found.scope)) for name in order]
     if len(sizes) and not texts:
-        tried = " or ".join(ASSUMPTIONS[name] for name in sizes.index)
-        texts = [f"Nothing that was tried. No count changes with {percent(STEP)} more or less of {tried}."]
+        tried = joined([ASSUMPTIONS[name] for name in sizes.index])
+        texts = [f"Nothing tested. The count stays with {percent(STEP)} more or less of each of {tried}."]
     first = [
         Finding(topics.ASSUMPTIONS, "Depends on", text, True, Question.DEPENDENCE, found.scope) for text in texts[:1]
     ]
