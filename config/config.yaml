@@ -107,6 +107,7 @@ defaults:
 #     institutions: banks.csv      # equity, and what else is known of the balance sheets
 #     exposures: loans.csv         # or reconstruct: {method: max_entropy}
 #                                  # or reconstruct: {method: sparse, density: 0.1, draws: 100}
+#                                  # links_per_bank: 10 may stand in place of density
 #     assets: assets.csv
 #     shock: {"sovereign_*": 0.8}  # by name or pattern
 #     loss_given_default: 1

@@ -5,7 +5,6 @@ import os
 import sys
 import traceback
 import warnings
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,10 +20,6 @@ for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
 if find_spec("isingrisk") is None:  # in a conda environment of the rules, which has only the dependencies
     _root = Path(__file__).resolve().parents[1]
     sys.path.append(str(_root.parents[1] if _root.name == "bundle" else _root / "src"))
-
-_lazy = import_module("isingrisk.lazy")
-_lazy.defer_collection()
-_lazy.defer_numpys_tools()
 
 job: Any = sys.modules["__main__"].snakemake
 log = logging.getLogger("isingrisk")

@@ -9,7 +9,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 from isingrisk.errors import InputError
-from isingrisk.lazy import defer_collection
 from isingrisk.paths import ROOT
 from isingrisk.runner.discovery import CONFIG, config_in_use, own_config
 
@@ -64,7 +63,6 @@ def run(arguments: list[str]) -> None:
 
         print(_RUN_HELP.format(stages=" ".join(STAGES)))
         return
-    defer_collection()
     from isingrisk.terminal.launch import launch
 
     if code := launch(arguments):

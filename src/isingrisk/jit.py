@@ -3,19 +3,20 @@
 import hashlib
 import os
 import tempfile
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.dispatcher import Dispatcher
-from numba.core.runtime import rtsys
+from numba.extending import is_jitted
 from platformdirs import user_cache_path
 
 from isingrisk.locks import exclusive
 from isingrisk.paths import PACKAGE
+
+_COMPILING = threading.RLock()  # numba compiles one kernel at a time, so threads take the file locks in turn too
 
 
 @cache
@@ -39,33 +40,19 @@ def _cache_folder(packages: frozenset[Path]) -> Path:
     return Path(tempfile.mkdtemp(prefix="isingrisk-"))
 
 
-def _load_without_the_compiler(dispatcher: Any) -> None:
-    """numba imports its whole compiler before it looks in the cache, though a cached kernel needs only its runtime."""
-    stored = dispatcher._cache
-    if not hasattr(stored, "_load_overload"):  # a private method, without which loading is only slower
-        return
-
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return stored._load_overload(signature, context)
-
-    stored.load_overload = load
-
-
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, without the GIL. One process compiles; the others wait and load its work."""
-    helpers = [other.py_func for other in function.__globals__.values() if isinstance(other, Dispatcher)]
+    helpers = [other.py_func for other in function.__globals__.values() if is_jitted(other)]
     folder = _cache_folder(frozenset(Path(each.__code__.co_filename).parent for each in (function, *helpers)))
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
     finally:
         numba.config.CACHE_DIR = previous
-    _load_without_the_compiler(dispatcher)
     load_or_compile = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock, exclusive(folder / f"{function.__module__}.{function.__name__}.lock"):
+        with _COMPILING, exclusive(folder / f"{function.__module__}.{function.__name__}.lock"):
             return load_or_compile(signature)
 
     dispatcher.compile = compile_in_turn

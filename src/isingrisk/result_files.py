@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import pandas as pd
 from msgspec import Struct
 
-from isingrisk.lazy import pd
 from isingrisk.storage import Archive, File, NoRecord, R, encoded, read_arrays, read_record, read_table, write_bytes
 
 Outputs: TypeAlias = Mapping[str, Any]  # tables, records and archives, by their file names

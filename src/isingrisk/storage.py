@@ -14,9 +14,9 @@ from typing import IO, Any, NamedTuple, TypeVar, cast
 
 import msgspec
 import numpy as np
+import pandas as pd
 
 from isingrisk.errors import InputError
-from isingrisk.lazy import pd
 
 FORMAT_VERSION = 1
 File = str | os.PathLike[str]

@@ -9,6 +9,12 @@ from msgspec import to_builtins
 from msgspec.structs import replace
 from snakemake.settings.types import DeploymentMethod
 
+from isingrisk.runner.forking import fork_local_jobs
+
+# Before the other imports, so that the two processes import side by side.
+if workflow.is_main_process and workflow.execution_settings and not workflow.output_settings.dryrun:
+    fork_local_jobs()
+
 from isingrisk.errors import InputError
 from isingrisk.runner.config import load_config
 from isingrisk.runner.digest import fingerprint

@@ -166,7 +166,8 @@ properties:
           required: [method]
           properties:
             method: {enum: [max_entropy, sparse]}
-            density: {type: number, exclusiveMinimum: 0, maximum: 1}
+            density: {type: [number, "null"], exclusiveMinimum: 0, maximum: 1}
+            links_per_bank: *optional
             draws: *count
         loss_given_default: *fraction
         unit: {type: string}

@@ -284,7 +284,9 @@ def _alike_together(scenarios: Scenarios, chosen: np.ndarray) -> np.ndarray:
             last += 1
             if (last - first) % LANES == 0 and (last - first) * banks >= _SORTED_AT_ONCE:
                 break
-        places = first + places.cumsum()
+        places[0] = first
+        for count in range(banks):
+            places[count + 1] += places[count]
         for at in range(first, last):
             order[places[defaults[at]]] = at
             places[defaults[at]] += 1
@@ -323,7 +325,9 @@ def run(
     )
     block.buffer[:], block.share[:], block.excess[:], block.prices[:] = 0.0, 0.0, 0.0, 1.0
     order = _alike_together(scenarios, chosen)
-    ordered = chosen[order]
+    ordered = np.empty_like(order)
+    for at in range(len(order)):  # numba takes seconds to compile an array of indices
+        ordered[at] = chosen[order[at]]
     work = done = 0
     while done < len(chosen):
         draw, count = scenarios.draw[ordered[done]], 0

@@ -1,17 +1,18 @@
 """Multi-round DebtRank (Bardoscia, Battiston, Caccioli and Caldarelli, 2015)."""
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from isingrisk.jit import kernel
-from isingrisk.lazy import csgraph
+from isingrisk.lanes import LANES, below, load, spread, store, where, zeros
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.scenario import Scenario
 
 logger = logging.getLogger(__name__)
-_TRIGGERS_AT_ONCE = 32  # a row of their distress fills a few vector registers
 _CONVERGED = 1e-11  # growth in a round. It is relative, so that a small distress that is still growing counts
 _MOST_SWEEPS = 20_000  # enough unless an eigenvalue is within a thousandth of 1
 _HUGE = 1e300  # stands for infinity, whose product with no distress would be NaN
@@ -19,25 +20,44 @@ _RADIUS_WITHIN = 1e-7
 _MOST_POWERS = 5000
 
 
+class _Shares(NamedTuple):
+    """Λ in CSR form by lender, and its positions by borrower."""
+
+    start: np.ndarray
+    borrower: np.ndarray
+    share: np.ndarray
+    lenders_start: np.ndarray
+    lender: np.ndarray
+
+
 @kernel
-def _spread(start: np.ndarray, borrower: np.ndarray, share: np.ndarray, room: np.ndarray, distress: np.ndarray) -> bool:
-    """Raise each column of `distress` to the least solution above it of `h = min(room, Λh)`. False if still growing."""
-    banks, triggers = distress.shape
-    total = np.empty(triggers)
-    for _ in range(_MOST_SWEEPS):
-        growing = 0
-        for i in range(banks):
-            total[:] = 0
-            for k in range(start[i], start[i + 1]):
-                exposure, source = share[k], distress[borrower[k]]
-                for t in range(triggers):
-                    total[t] += exposure * source[t]
-            for t in range(triggers):
-                new = max(min(room[i], total[t]), distress[i, t])
-                growing += new - distress[i, t] > _CONVERGED * new
-                distress[i, t] = new
-        if not growing:
+def _spread(shares: _Shares, room: np.ndarray, distress: np.ndarray, sources: np.ndarray) -> bool:
+    """Raise each column of `distress` to the least solution above it of `h = min(room, Λh)`. False if still growing.
+
+    A bank is looked at again only when a borrower's distress has grown. At first that is so for the `sources`.
+    """
+    banks = len(room)
+    queue, is_waiting = np.empty(banks, np.uint32), np.zeros(banks, np.bool_)
+    head = waiting = 0
+    for step in range(len(sources) + _MOST_SWEEPS * banks):
+        if step < len(sources):
+            i = sources[step]
+        elif not waiting:
             return True
+        else:
+            i = np.int64(queue[head])
+            head, waiting, is_waiting[i] = (head + 1) % banks, waiting - 1, False
+            total, before = spread(0.0), load(distress, i)
+            for k in range(shares.start[i], shares.start[i + 1]):
+                total = total + load(distress, shares.borrower[k]) * shares.share[k]
+            total = where(below(total, room[i]), total, room[i])
+            store(distress, i, where(below(before, total), total, before))
+            if not below(total * _CONVERGED, total - before):
+                continue
+        for lender in shares.lender[shares.lenders_start[i] : shares.lenders_start[i + 1]]:
+            if not is_waiting[lender] and room[lender] > 0:
+                queue[(head + waiting) % banks], is_waiting[lender] = lender, True
+                waiting += 1
     return False
 
 
@@ -58,20 +78,26 @@ def _debtrank(network: BankNetwork, scenario: Scenario) -> np.ndarray:
     cause. What j adds to it spreads by the same Λ, within the room that each bank has left below 1.
     """
     n = len(network)
-    by_lender = sparse.csr_array(network.relative_exposures(scenario).T)
-    rows = by_lender.indptr.astype(np.int32), by_lender.indices.astype(np.int32), np.minimum(by_lender.data, _HUGE)
+    by_borrower = network.relative_exposures(scenario)
+    by_lender = sparse.csr_array(by_borrower.T)
+    positions = [
+        each.astype(np.uint32) for matrix in (by_lender, by_borrower) for each in (matrix.indptr, matrix.indices)
+    ]
+    shares = _Shares(*positions[:2], np.minimum(by_lender.data, _HUGE), *positions[2:])  # type: ignore[call-arg]
     sizes = network.sizes()
     weights = sizes / (sizes.sum() or 1)
-    anyway = (network.buffers(scenario).amount < 0).astype(float)[:, None].copy()
-    settled = _spread(*rows, np.ones(n), anyway)
-    room = 1 - anyway[:, 0]
-    scores = np.zeros(n)
-    for lowest in range(0, n, _TRIGGERS_AT_ONCE):
-        triggers = np.arange(lowest, min(n, lowest + _TRIGGERS_AT_ONCE))
-        own = (np.arange(n)[:, None] == triggers) * room[:, None]
-        added = own.copy()
-        settled &= _spread(*rows, room, added)
-        scores[triggers] = weights @ (added - own)
+    distress, is_insolvent = zeros(n, float), network.buffers(scenario).amount < 0
+    distress[is_insolvent] = 1
+    settled = _spread(shares, np.ones(n), distress, np.flatnonzero(is_insolvent))
+    room, scores = 1 - distress[:, 0], np.zeros(n)
+    (unfailed,) = np.nonzero(room)
+    for triggers in (unfailed[first : first + LANES] for first in range(0, len(unfailed), LANES)):
+        lanes = np.arange(len(triggers))
+        distress[:] = 0
+        distress[triggers, lanes] = room[triggers]
+        settled &= _spread(shares, room, distress, triggers)
+        distress[triggers, lanes] = 0
+        scores[triggers] = np.einsum("i,il->l", weights, distress)[lanes]
     if not settled:
         logger.warning("DebtRank was still growing after %d rounds, so some scores are not exact.", _MOST_SWEEPS)
     return scores

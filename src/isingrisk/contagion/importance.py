@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.ranking import added_failures, avoided_by_rescue, cascade_sizes, worst_first
-from isingrisk.lazy import pd
 
 
 def rank_institutions(contagion: Contagion) -> pd.DataFrame:

@@ -5,17 +5,25 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from isingrisk.contagion.threshold import ThresholdModel, in_blocks
-from isingrisk.lazy import csgraph, pd
 
 
 def cascade_sizes(model: ThresholdModel) -> tuple[np.ndarray, np.ndarray]:
     """With each institution as the trigger: all the failures, and those that it causes directly."""
-    if model.graph is None:
-        return _by_replay(replace(model, trigger=None))
-    return _by_search(model.graph)
+    from isingrisk.contagion import trigger_kernel  # only now, since it needs numba
+
+    if model.graph is not None:
+        return _by_search(model.graph)
+    model = replace(model, trigger=None)
+    if (network := trigger_kernel.listed(model)) is None:
+        return _by_replay(model)
+    anyway = model.fails()
+    added, _, _ = trigger_kernel.with_each_trigger(network, anyway, model.loss(anyway), np.zeros(model.size))
+    return anyway.sum() + added, np.diff(model.single_default_links().indptr)
 
 
 def added_failures(model: ThresholdModel, sizes: np.ndarray) -> np.ndarray:
@@ -33,9 +41,15 @@ def worst_first(table: pd.DataFrame) -> pd.DataFrame:
 
 def avoided_by_rescue(model: ThresholdModel) -> np.ndarray:
     """The failures that rescuing each institution alone would avoid, its own included."""
+    from isingrisk.contagion import trigger_kernel
+
+    avoided, rescues = np.zeros(model.size, int), model.worth_rescuing
+    if network := trigger_kernel.listed(model):
+        first = model.is_trigger | model.fundamental_defaults
+        avoided[rescues] = len(model.at_risk) - trigger_kernel.with_each_rescue(network, first, rescues)
+        return avoided
     waves = model.waves()
-    avoided = np.zeros(model.size, int)
-    for chosen in in_blocks(model.worth_rescuing):
+    for chosen in in_blocks(rescues):
         rescued = chosen[:, None] == np.arange(model.size)
         earlier = (waves >= 0) & (waves <= waves[chosen, None])  # they fail whether or not it does …
         if not model.additive:  # … unless it can harm others before it fails

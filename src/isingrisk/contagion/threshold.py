@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+from scipy.sparse import csgraph
 
-from isingrisk.lazy import csgraph, pd
 from isingrisk.network.holdings import COLUMNS_AT_ONCE
 from isingrisk.network.losses import AdditiveLosses, Losses, SparseLosses
 

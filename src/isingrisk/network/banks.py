@@ -8,11 +8,11 @@ from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 from msgspec import Struct
 from scipy import sparse
 
 from isingrisk.errors import InputError
-from isingrisk.lazy import pd
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.network.base import BaseNetwork, Buffers

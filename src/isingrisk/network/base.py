@@ -7,10 +7,10 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from isingrisk.errors import InputError, nearest
-from isingrisk.lazy import pd
 from isingrisk.network.assets import Assets
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.network.channels import Sellers

@@ -8,11 +8,12 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from msgspec import Struct
 from scipy import sparse
+from scipy.sparse import linalg as sparse_linalg
 
 from isingrisk.errors import InputError
-from isingrisk.lazy import pd, sparse_linalg
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.network.base import BaseNetwork, Buffers

@@ -3,5 +3,4 @@
 MOST_INSTITUTIONS = 10_000
 MOST_LINKS = 500_000
 MOST_SCENARIOS = 500_000
-# Banks, by method. Maximum entropy links every pair, and a sparse draw weighs every pair.
-MOST_TO_RECONSTRUCT = {"max_entropy": 700, "sparse": 2000}
+MOST_FOR_MAX_ENTROPY = 700  # banks, since it links every pair

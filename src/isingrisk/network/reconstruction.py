@@ -7,39 +7,58 @@ from msgspec import Struct
 from scipy import sparse
 
 from isingrisk.errors import InputError, refuse
-from isingrisk.network.limits import MOST_LINKS, MOST_TO_RECONSTRUCT
+from isingrisk.network.fitting import max_entropy
+from isingrisk.network.limits import MOST_FOR_MAX_ENTROPY, MOST_LINKS
+from isingrisk.network.sparse_draw import sparse_draw
 from isingrisk.tolerances import SLACK, TIE
+
+_DENSITY = 0.1
+_LINKS_PER_BANK = 10  # the default where that density would give too many: real interbank markets have about so many
 
 
 class Reconstruction(Struct, frozen=True, kw_only=True):
-    """`density` and `seed` belong to the method `sparse`."""
+    """All but `method` belong to the method `sparse`, which takes a `density` or else `links_per_bank`."""
 
     method: str = "max_entropy"
-    density: float = 0.1
+    density: float | None = None
+    links_per_bank: float | None = None
     seed: int = 0
+
+    def links(self, banks: int) -> float:
+        """The mean number of loans that a draw starts with."""
+        pairs = banks * (banks - 1)
+        if self.density is not None:
+            return self.density * pairs
+        if self.links_per_bank is not None:
+            return min(self.links_per_bank * banks, pairs)
+        return _DENSITY * pairs if _DENSITY * pairs <= MOST_LINKS else _LINKS_PER_BANK * banks
 
 
 def check_reconstruction(settings: Reconstruction, banks: int) -> None:
-    if settings.method not in MOST_TO_RECONSTRUCT:
+    if settings.method not in ("max_entropy", "sparse"):
         raise InputError(f"reconstruct: the method must be max_entropy or sparse, not {settings.method!r}.")
-    if not 0 < settings.density <= 1:
+    if settings.density is not None and settings.links_per_bank is not None:
+        raise InputError("reconstruct: give either `density` or `links_per_bank`. Set the other to null.")
+    if settings.density is not None and not 0 < settings.density <= 1:
         raise InputError(f"reconstruct: the density must be above 0 and at most 1, not {settings.density}.")
-    if banks > MOST_TO_RECONSTRUCT[settings.method]:
-        limits = " and ".join(f"{most:,} for {method}" for method, most in MOST_TO_RECONSTRUCT.items())
+    if settings.links_per_bank is not None and not settings.links_per_bank > 0:
+        raise InputError(f"reconstruct: links_per_bank must be above 0, not {settings.links_per_bank}.")
+    if settings.method == "max_entropy" and banks > MOST_FOR_MAX_ENTROPY:
         raise InputError(
-            f"reconstruct: {banks:,} banks are past the limit, which is {limits}. "
-            "Keep the largest banks, or give the loans as `exposures`."
+            f"reconstruct: {banks:,} banks are past the limit, which is {MOST_FOR_MAX_ENTROPY} for max_entropy, since "
+            f"that links every pair. Use {{method: sparse, links_per_bank: {_LINKS_PER_BANK}}}."
         )
-    if settings.method == "sparse" and settings.density * banks * (banks - 1) > MOST_LINKS:
-        raise InputError(f"reconstruct: that density gives more than {MOST_LINKS:,} loans, which is the limit.")
+    if settings.method == "sparse" and settings.links(banks) > MOST_LINKS:
+        raise InputError(
+            f"reconstruct: that gives {settings.links(banks):,.0f} loans, and the limit is {MOST_LINKS:,}. "
+            f"Set `links_per_bank`, of at most {MOST_LINKS // banks}, in place of `density`."
+        )
 
 
 def reconstruct(
     names: Sequence[str], lent: np.ndarray, borrowed: np.ndarray, settings: Reconstruction, draw: int = 0
 ) -> sparse.csr_array:
     """A matrix with lenders in rows and a zero diagonal. Where the sums differ, the excess is with outsiders."""
-    from isingrisk.network.fitting import max_entropy, sparse_draw
-
     n = len(names)
     check_reconstruction(settings, n)
     whole = max(lent.sum(), borrowed.sum())
@@ -57,8 +76,9 @@ def reconstruct(
     outside[outside <= TIE * whole] = 0
     rows = np.append(lent, outside[0])
     columns = np.append(borrowed, outside[1])
+    matrix: np.ndarray | sparse.csr_array
     if settings.method == "max_entropy":
         matrix = max_entropy(rows, columns)
     else:
-        matrix = sparse_draw(rows, columns, settings.density, np.random.default_rng([settings.seed, draw]))
+        matrix = sparse_draw(rows, columns, settings.links(n), np.random.default_rng([settings.seed, draw]))
     return sparse.csr_array(matrix[:n, :n])

@@ -12,7 +12,7 @@ from scipy import sparse
 from isingrisk.errors import InputError, some
 from isingrisk.network.assets import Assets
 from isingrisk.network.banks import BankNetwork
-from isingrisk.network.limits import MOST_LINKS
+from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.network.reconstruction import Reconstruction, check_reconstruction
 from isingrisk.network.reconstruction import reconstruct as estimate_links
 from isingrisk.network.scenario import Scenario
@@ -72,7 +72,8 @@ def read_banks(
     exposures
         The loans, as a list or a matrix. A list may give each its own `lgd` and `collateral`.
     reconstruct
-        In place of `exposures`: 'max_entropy', 'sparse', or a mapping of `method`, `density` and `seed`.
+        In place of `exposures`: 'max_entropy', 'sparse', or a mapping of `method`, `seed`, and `density` or
+        `links_per_bank`.
     assets
         Each bank's holdings of external assets.
     shock
@@ -117,6 +118,10 @@ def read_banks(
     files = Files(FORMS)
     table = with_distinct_names(with_capital_column(files.table(institutions, BANKS)))
     banks = read_listing(table, "institution", (*FIGURES, "capital_ratio"))
+    if len(banks.names) > MOST_INSTITUTIONS:
+        raise InputError(
+            f"{table.sheet.label}: {len(banks.names):,} banks are past the limit of {MOST_INSTITUTIONS:,}."
+        )
     ids = ids_of(banks)
     keys = banks.names, *(column.keys for column in ids)
     named = dict(zip(ids[0].keys, banks.names)) if ids else {}

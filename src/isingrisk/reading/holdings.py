@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from isingrisk.errors import InputError, some
-from isingrisk.lazy import csgraph
 from isingrisk.network.assets import Assets
 from isingrisk.network.holdings import Network, integrate, wholly_owned
 from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS

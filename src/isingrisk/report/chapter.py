@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+import pandas as pd
 from msgspec import Struct
 
 from isingrisk.contagion.contagion import Contagion, StoredContagion
-from isingrisk.lazy import pd
 from isingrisk.network.base import BaseNetwork
 from isingrisk.network.loading import load_network
 from isingrisk.result_files import ResultFiles

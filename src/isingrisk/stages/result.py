@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+import pandas as pd
 from msgspec import Struct, field
 
 from isingrisk.errors import InputError
-from isingrisk.lazy import pd
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.catalogue import Solving

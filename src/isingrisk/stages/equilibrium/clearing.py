@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse import linalg as sparse_linalg
 
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import InputError
-from isingrisk.lazy import sparse_linalg
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.scenario import Scenario
 from isingrisk.stages.equilibrium.settings import Clearing

@@ -8,8 +8,8 @@ from isingrisk.stages.worst_shock.fire_sales import FireSaleSearch
 from isingrisk.stages.worst_shock.search import Search
 
 _FEW_ASSETS = 8  # for the spatial branch and bound, whose boxes multiply with each further asset
-_BOX_WORK = 2e10  # boxes × institutions², at effort 1: about ten seconds
-_BOX_OVERHEAD = 5000  # in the same units
+_BOX_WORK = 6e9  # boxes × their entries, at effort 1: about ten seconds
+_BOX_OVERHEAD = 1500  # in the same units
 _EXACT_UP_TO = 250  # losses, for the program with a complete order of failures
 _ORDERED_ABOVE = (0.05, 0.015)  # shares of a buffer. Ordering more pairs tightens the bound, and slows each node
 
@@ -17,7 +17,7 @@ _ORDERED_ABOVE = (0.05, 0.015)  # shares of a buffer. Ordering more pairs tighte
 def may_fail(search: Search, size: float) -> np.ndarray:
     """Those that fail if each meets its own worst shock. Where losses add up, no other can."""
     problem = search.problem
-    return np.flatnonzero(kernels.may_fail(kernels.arrays_of(problem, problem.buffer), size, problem.limits))
+    return np.flatnonzero(kernels.may_fail(search.for_bounds, size, problem.limits))
 
 
 def most_failures(search: Search, size: float, effort: float) -> int:
@@ -46,7 +46,9 @@ def most_failures(search: Search, size: float, effort: float) -> int:
             search.offer(bound.falls, size)
         return bound.most
 
-    if np.count_nonzero(problem.losses[np.ix_(members, members)]) <= _EXACT_UP_TO:
+    if len(members) > milp.RELAX_UP_TO:
+        return max(most, found())
+    if problem.losses[members][:, members].nnz <= _EXACT_UP_TO:
         before = -1
         while before < found() < most:
             before = found()
@@ -60,11 +62,9 @@ def most_failures(search: Search, size: float, effort: float) -> int:
 def _by_boxes(search: Search, members: np.ndarray, size: float, effort: float) -> int:
     problem = search.problem
     active = np.flatnonzero(problem.limits * problem.shares)
-    direct = np.ascontiguousarray(problem.direct[np.ix_(active, members)])
-    shares = problem.shares[active]
-    ranking = np.ascontiguousarray(np.argsort(-direct.T / shares, axis=1), np.int32)
-    arrays = kernels.Arrays(direct, problem.losses[np.ix_(members, members)], problem.buffer[members], shares, ranking)
-    boxes = int(effort * _BOX_WORK / (len(members) ** 2 + _BOX_OVERHEAD))
+    direct, losses = problem.direct[active][:, members], problem.losses[members][:, members]
+    arrays = kernels.arrays_of(direct, losses, problem.shares[active], search.for_bounds.buffer[members])
+    boxes = int(effort * _BOX_WORK / (4 * direct.nnz + losses.nnz + _BOX_OVERHEAD))
     found = search.best_within(size).failed
     best, most = search_boxes(arrays, problem.strict_buffer[members], problem.limits[active], size, found, boxes)
     falls = np.zeros(len(problem.limits))

@@ -25,10 +25,9 @@ class Curve:
     milestones: tuple[Milestone, ...]
 
 
-def _first_failure(problem: ReverseStressProblem) -> float:
+def _first_failure(search: Search, buffer: np.ndarray) -> float:
     """In closed form: the first default has no contagion behind it, so it is the cheapest fractional knapsack."""
-    arrays = kernels.arrays_of(problem, problem.buffer)
-    costs = kernels.costs_of_failure(arrays, problem.exact_buffer, np.zeros(len(problem.exact_buffer)), problem.limits)
+    costs = kernels.costs_of_failure(search.for_bounds, buffer, np.zeros(len(buffer)), search.problem.limits)
     return float(costs.min(initial=np.inf))
 
 
@@ -65,7 +64,8 @@ def shock_curve(search: Search, size: float, most: int, effort: float) -> Curve:
     problem, effort = search.problem, _SHARE_OF_EFFORT * effort
     anyway, largest = int(problem.failed_anyway.sum()), float(problem.shares @ problem.limits)
     is_additive = problem.unshocked.additive
-    wanted, first = _wanted(problem), _first_failure(problem)
+    wanted, first = _wanted(problem), _first_failure(search, problem.exact_buffer)
+    least = _first_failure(search, np.maximum(problem.exact_buffer - problem.omitted, 0)) if is_additive else 0
     if not is_additive and first < largest:  # the closed form is then only a place to start
         search.tightened(search.anneal(first / _CHEAPER_BY[-1], effort, 1))
     even = {name: _even_size(search, count, largest) for name, count in wanted.items()}
@@ -95,7 +95,7 @@ def shock_curve(search: Search, size: float, most: int, effort: float) -> Curve:
             name=name,
             failed=anyway + count,
             size=(first if count == 1 and is_additive else _smallest(search, count)) if even[name] else None,
-            lower_bound=min(max(first if is_additive else 0, too_small), largest),
+            lower_bound=min(max(least, too_small), largest),
             even_size=even[name],
         )
         milestones.append(milestone)

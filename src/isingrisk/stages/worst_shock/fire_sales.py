@@ -79,7 +79,7 @@ class FireSaleSearch(Search):
             assert isinstance(model, FireSaleModel) and problem.network.assets
             limits, (system,) = problem.limits_within(size), model.systems
             worst = np.zeros(model.size)  # each bank meets its own worst shock
-            worst[problem.solvent] = kernels.most_losses(kernels.arrays_of(problem, problem.buffer), size, limits)
+            worst[problem.solvent] = kernels.most_losses(self.for_bounds, size, limits) + problem.omitted
             assert isinstance(problem.network, BankNetwork) and problem.network.markets
             # Where its holdings have fallen, a bank must sell a larger share of them.
             more = 1 / max(1 - limits[problem.network.markets.assets].max(), np.finfo(float).eps)
@@ -109,7 +109,7 @@ class FireSaleSearch(Search):
                 starts += self.take_shocks_of(other, size)
         current, merit = max(map(self._scored, starts), key=lambda scored: scored[1])
         movable = np.flatnonzero(problem.limits * problem.shares)
-        steps = int(effort * _STEPS * min(1, _SMALL / (problem.direct.size + problem.losses.size + 1)))
+        steps = int(effort * _STEPS * min(1, _SMALL / (problem.entries + 1)))
         for _ in range(steps if len(movable) > 1 else 0):
             if self.best_within(size).failed >= len(problem.solvent):
                 break

@@ -3,44 +3,74 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from isingrisk.jit import inline, kernel
-from isingrisk.stages.worst_shock.problem import ReverseStressProblem
+
+_ONE_BY_ONE = 64  # defaults that wait their turn. Of more, all that are worse than the mean go at once
+_DEEPEST = 1e3  # times its buffer: a deeper insolvency counts as no deeper
+
+
+class Rows(NamedTuple):
+    """A matrix in CSR form."""
+
+    start: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
 
 
 class Arrays(NamedTuple):
     """A `ReverseStressProblem` as the kernels read it. An institution fails when its losses exceed `buffer`."""
 
-    direct: np.ndarray
-    losses: np.ndarray
-    buffer: np.ndarray
+    direct: Rows
+    losses: Rows
+    ranking: Rows  # for each institution, its assets in order of its loss for each unit of the shock's size
     shares: np.ndarray
-    ranking: np.ndarray
+    buffer: np.ndarray
 
 
-def arrays_of(problem: ReverseStressProblem, buffer: np.ndarray) -> Arrays:
-    return Arrays(problem.direct, problem.losses, buffer, problem.shares, problem.ranking)
+def _rows(matrix: sparse.csr_array, order: np.ndarray | slice = slice(None)) -> Rows:
+    return Rows(matrix.indptr.astype(np.uint32), matrix.indices[order].astype(np.uint32), matrix.data[order] * 1.0)
+
+
+def arrays_of(direct: sparse.csr_array, losses: sparse.csr_array, shares: np.ndarray, buffer: np.ndarray) -> Arrays:
+    held = sparse.csr_array(direct.T)
+    holders = np.repeat(np.arange(held.shape[0]), np.diff(held.indptr))
+    order = np.lexsort((-held.data / shares[held.indices], holders))
+    return Arrays(_rows(direct.sorted_indices()), _rows(losses.sorted_indices()), _rows(held, order), shares, buffer)
+
+
+@inline
+def _take_off(matrix: Rows, row: int, times: float, remaining: np.ndarray) -> None:
+    first, last = matrix.start[row], matrix.start[row + 1]
+    if last - first == len(remaining):  # a full row needs no positions, and so is vectorised
+        values = matrix.value[first:last]
+        for i in range(len(remaining)):
+            remaining[i] -= times * values[i]
+    else:
+        for k in range(first, last):
+            remaining[matrix.column[k]] -= times * matrix.value[k]
 
 
 @inline
 def run_cascade(arrays: Arrays, remaining: np.ndarray) -> int:
     """Run the cascade on the `remaining` buffers, and count the new failures. A failed institution's is infinite."""
-    count, before = 0, -1
+    count, before, forwards = 0, -1, True
     while count > before:
         before = count
-        for j in range(len(remaining)):
+        for at in range(len(remaining)):
+            j = at if forwards else len(remaining) - 1 - at  # so that a chain in either order takes one sweep
             if remaining[j] < 0:
                 remaining[j] = np.inf
                 count += 1
-                for i in range(len(remaining)):
-                    remaining[i] -= arrays.losses[j, i]
+                _take_off(arrays.losses, j, 1.0, remaining)
+        forwards = not forwards
     return count
 
 
 @inline
 def apply(arrays: Arrays, remaining: np.ndarray, asset: int, fall: float) -> None:
-    for i in range(len(remaining)):
-        remaining[i] -= fall * arrays.direct[asset, i]
+    _take_off(arrays.direct, asset, fall, remaining)
 
 
 @kernel
@@ -49,19 +79,36 @@ def in_order(arrays: Arrays, falls: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
     The most insolvent go first, so that a marginal default needs the least direct loss. A survivor gets −∞.
     """
-    remaining = arrays.buffer.copy()
-    for asset in np.flatnonzero(falls):
-        apply(arrays, remaining, asset, falls[asset])
-    unmet = arrays.buffer.copy()
-    needs = np.full(len(remaining), -np.inf)
-    while len(remaining):
-        j = np.argmin(remaining / arrays.buffer)
-        if remaining[j] >= 0:
-            break
-        needs[j], remaining[j] = unmet[j], np.inf
-        for i in range(len(remaining)):
-            remaining[i] -= arrays.losses[j, i]
-            unmet[i] -= arrays.losses[j, i]
+    n, losses = len(arrays.buffer), arrays.losses
+    remaining, unmet, needs = arrays.buffer.copy(), arrays.buffer.copy(), np.full(n, -np.inf)
+    for asset in range(len(falls)):
+        if falls[asset]:
+            apply(arrays, remaining, asset, falls[asset])
+    waiting, is_seen, count = np.empty(n, np.int64), np.zeros(n, np.bool_), 0
+    for i in range(n):
+        if remaining[i] < 0:
+            waiting[count], is_seen[i] = i, True
+            count += 1
+    while count:
+        deepest, mean = 0.0, 0.0
+        for i in waiting[:count]:
+            depth = max(remaining[i] / arrays.buffer[i], -_DEEPEST)
+            deepest, mean = min(deepest, depth), mean + depth / count
+        due, at = deepest if count <= _ONE_BY_ONE else max(mean, deepest), count
+        while at:
+            at -= 1
+            j = waiting[at]
+            if remaining[j] / arrays.buffer[j] > due:
+                continue
+            count -= 1
+            waiting[at], needs[j], remaining[j] = waiting[count], unmet[j], np.inf
+            for k in range(losses.start[j], losses.start[j + 1]):
+                i = losses.column[k]
+                remaining[i] -= losses.value[k]
+                unmet[i] -= losses.value[k]
+                if remaining[i] < 0 and not is_seen[i]:
+                    waiting[count], is_seen[i] = i, True
+                    count += 1
     return remaining, needs
 
 
@@ -71,12 +118,10 @@ def cost_of_failure(arrays: Arrays, i: int, loss: float, extra: float, room: np.
 
     Each asset may fall by its `room`, and as much of `extra` is added as that allows. Any `taken` gets the falls.
     """
-    cost = 0.0
+    cost, ranking = 0.0, arrays.ranking
     loss += extra
-    for asset in arrays.ranking[i]:
-        exposure = arrays.direct[asset, i]
-        if exposure <= 0:
-            break
+    for k in range(ranking.start[i], ranking.start[i + 1]):
+        asset, exposure = ranking.column[k], ranking.value[k]
         fall = min(room[asset], loss / exposure)
         cost += fall * arrays.shares[asset]
         if len(taken):
@@ -90,12 +135,13 @@ def cost_of_failure(arrays: Arrays, i: int, loss: float, extra: float, room: np.
 @inline
 def most_loss(arrays: Arrays, i: int, size: float, room: np.ndarray) -> float:
     """The most that a shock of this size can cost i directly, within each asset's `room`."""
-    loss = 0.0
-    for asset in arrays.ranking[i]:
-        if size <= 0 or arrays.direct[asset, i] <= 0:
+    loss, ranking = 0.0, arrays.ranking
+    for k in range(ranking.start[i], ranking.start[i + 1]):
+        if size <= 0:
             break
+        asset = ranking.column[k]
         fall = min(room[asset], size / arrays.shares[asset])
-        loss += fall * arrays.direct[asset, i]
+        loss += fall * ranking.value[k]
         size -= fall * arrays.shares[asset]
     return loss
 
@@ -117,6 +163,22 @@ def aimed_at(arrays: Arrays, i: int, remaining: np.ndarray, room: np.ndarray, ex
     for asset in np.flatnonzero(taken):
         apply(arrays, after, asset, taken[asset])
     return taken, run_cascade(arrays, after)
+
+
+@kernel
+def aimed_at_many(
+    arrays: Arrays, targets: np.ndarray, remaining: np.ndarray, room: np.ndarray, extra: np.ndarray, size: float
+) -> np.ndarray:
+    """Further falls that bring down each of the targets in turn, as long as they stay within a size."""
+    left, after, taken = room.copy(), remaining.copy(), np.zeros(len(room))
+    for i in targets:
+        if 0 <= after[i] < np.inf and cost_of_failure(arrays, i, after[i], extra[i], left, taken[:0]) <= size:
+            size -= cost_of_failure(arrays, i, after[i], extra[i], left, taken)
+            for asset in arrays.ranking.column[arrays.ranking.start[i] : arrays.ranking.start[i + 1]]:
+                if taken[asset]:
+                    apply(arrays, after, asset, taken[asset])
+                    left[asset], taken[asset] = left[asset] - taken[asset], 0.0
+    return room - left
 
 
 @kernel

@@ -16,6 +16,7 @@ from isingrisk.stages.worst_shock.problem import ReverseStressProblem
 
 _NEGLIGIBLE = 1e-6  # of a buffer. A smaller loss is assumed to occur, which can only raise the bound
 BRANCH_UP_TO = 150  # institutions. A larger program is only relaxed, since a few nodes would not improve on that
+RELAX_UP_TO = 2500  # and a still larger one would take minutes even then
 _MOST_LOSSES = 30_000  # beyond these, the smallest are assumed to occur too
 _MOST_DIRECT = 500_000  # entries, past which even the relaxation takes minutes
 _MOST_PAIRS = 800  # that get a precedence variable
@@ -37,10 +38,10 @@ def _shares_of_buffers(
     problem: ReverseStressProblem, members: np.ndarray, limits: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """As shares of each buffer: direct losses at the `limits`, losses by contagion, and what they must cover."""
-    buffer = np.maximum(problem.buffer[members], np.finfo(float).tiny)[:, None]
+    buffer = np.maximum((problem.buffer - problem.omitted)[members], np.finfo(float).tiny)[:, None]
     with np.errstate(over="ignore"):
-        direct = np.minimum(problem.direct[:, members].T * limits / buffer, 2 / _NEGLIGIBLE)
-        losses = np.minimum(problem.losses[np.ix_(members, members)].T / buffer, 1)
+        direct = np.minimum(problem.direct[:, members].toarray().T * limits / buffer, 2 / _NEGLIGIBLE)
+        losses = np.minimum(problem.losses[members][:, members].toarray().T / buffer, 1)
     least_loss = max(_NEGLIGIBLE, _largest(losses, _MOST_LOSSES))
     assumed = (direct * (direct < _NEGLIGIBLE)).sum(axis=1) + (losses * (losses <= least_loss)).sum(axis=1)
     fragile = (direct > 1 / _NEGLIGIBLE).any(axis=1)  # it fails by a fall below HiGHS's precision

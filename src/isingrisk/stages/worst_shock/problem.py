@@ -1,22 +1,24 @@
 """The reverse stress problem: the losses from each asset's fall and each failure, and how a shock is scored."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from isingrisk.contagion.rule import Rule
 from isingrisk.contagion.rules import balance_sheet_rule, default_rule, rule_for
-from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.contagion.threshold import ThresholdModel, in_blocks
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets
 from isingrisk.network.base import BaseNetwork
+from isingrisk.network.losses import SparseLosses
 from isingrisk.network.patterns import by_pattern
 from isingrisk.stages.worst_shock.settings import ShockSettings
 from isingrisk.tolerances import zero_if_tied
 
-_MOST_ENTRIES = 25_000_000  # of each dense matrix of losses: 200 MB
+_MOST_ENTRIES = 2_000_000  # of each matrix of losses. Only shareholdings, or a huge table of assets, have more
 
 
 @dataclass(frozen=True)
@@ -86,24 +88,59 @@ class ReverseStressProblem:
         return np.maximum(self.buffer + 2 * tolerance, np.finfo(float).tiny)
 
     @cached_property
-    def direct(self) -> np.ndarray:
+    def direct(self) -> sparse.csr_array:
         """At [asset, institution], the loss if the asset's price falls to 0."""
-        held = (self.assets.ownership * self.assets.prices).toarray().T
-        return np.ascontiguousarray(np.maximum(self.network.incidence(held)[:, self.solvent], 0))
+        return self._direct[0]
 
     @cached_property
-    def losses(self) -> np.ndarray:
+    def losses(self) -> sparse.csr_array:
         """At [j, i], what j's failure alone costs i."""
-        each = self.solvent[:, None] == np.arange(len(self.network))
-        losses = np.ascontiguousarray(np.maximum(self.unshocked.losses.of(each)[:, self.solvent], 0))
-        np.fill_diagonal(losses, 0)
-        return losses
+        return self._losses[0]
 
     @cached_property
-    def ranking(self) -> np.ndarray:
-        """For each institution, the assets in order of its loss for each unit of the shock's size."""
-        per_unit = np.divide(self.direct.T, self.shares, out=np.zeros(self.direct.T.shape), where=self.shares > 0)
-        return np.ascontiguousarray(np.argsort(-per_unit, axis=1, kind="stable"), np.int32)
+    def omitted(self) -> np.ndarray:
+        """The most that each can lose beyond those two matrices. Bounds take it off the buffers."""
+        return self._direct[1] + self._losses[1]
+
+    @property
+    def entries(self) -> int:
+        """A measure of its size, by which the searches limit their steps."""
+        return len(self.solvent) * (len(self.solvent) + len(self.limits))
+
+    @cached_property
+    def _direct(self) -> tuple[sparse.csr_array, np.ndarray]:
+        held = sparse.csr_array((self.assets.ownership * self.assets.prices).T)
+        return self._listed(lambda assets: self.network.incidence(held[assets].toarray()), self.limits)
+
+    @cached_property
+    def _losses(self) -> tuple[sparse.csr_array, np.ndarray]:
+        losses, solvent = self.unshocked.losses, self.solvent
+        if isinstance(losses, SparseLosses):
+            return sparse.csr_array(losses.by_source[solvent][:, solvent]), np.zeros(len(solvent))
+
+        def of_failures(positions: np.ndarray) -> np.ndarray:
+            each = solvent[positions, None] == np.arange(len(self.network))
+            return losses.of(each) * ~each
+
+        return self._listed(of_failures, np.ones(len(solvent)))
+
+    def _listed(
+        self, rows_of: Callable[[np.ndarray], np.ndarray], most: np.ndarray
+    ) -> tuple[sparse.csr_array, np.ndarray]:
+        """A matrix with a row for each of `most`, and what it omits if each row counts that many times.
+
+        Where it is too large to hold, each row keeps its largest shares of a buffer.
+        """
+        kept = _MOST_ENTRIES // max(len(most), 1)
+        blocks, omitted = [sparse.csr_array((0, len(self.solvent)))], np.zeros(len(self.solvent))
+        for rows in in_blocks(np.arange(len(most))):
+            block = np.maximum(rows_of(rows)[:, self.solvent], 0)
+            if np.count_nonzero(block) > kept * len(rows):
+                shares = block / self.strict_buffer
+                small = block * (shares <= np.partition(shares, -kept - 1, axis=1)[:, -kept - 1, None])
+                omitted, block = omitted + most[rows] @ small, block - small
+            blocks.append(sparse.csr_array(block))
+        return sparse.csr_array(sparse.vstack(blocks)), omitted
 
 
 def rule_name(network: BaseNetwork, settings: ShockSettings) -> str:
@@ -124,8 +161,6 @@ def reverse_stress_problem(network: BaseNetwork, settings: ShockSettings) -> Rev
             f"worst_shock: size is a share of the value of all assets, from 0 to 1, and not {settings.size}."
         )
     names = network.assets.names
-    if len(network) * max(len(network), len(names)) > _MOST_ENTRIES:
-        raise InputError("worst_shock: the limit is 5,000 institutions, and 25 million pairs of one and an asset.")
     if isinstance(settings.max_fall, Mapping):
         limits = by_pattern("worst_shock: max_fall", settings.max_fall, names, 1.0)
     else:

@@ -17,6 +17,7 @@ _BEYOND_BUFFER = 1e-7
 _BEYOND_ZERO_BUFFER = 1e-12  # of all that it could lose, for a buffer of 0
 _ENLARGEMENT = 1e-4  # enlarges another method's shock, so that it exceeds the buffers that it only equals
 _CANDIDATES = 12  # the cheapest targets, whose cascades are tried at each step of the greedy
+_ONE_AT_A_TIME, _LONG_STEPS = 1000, 40  # among more institutions than the first, a shock grows in so many steps
 _RETRIES = 3  # targets that seem too costly, and are tried again after the LP has reallocated the shock
 _MOST_EXCESS = 1.25  # of the size, beyond which the LP is unlikely to bring a shock back within it
 _NOISE = 0.6  # the standard deviation of the logarithm of a target's merit, while annealing
@@ -43,7 +44,8 @@ class Search:
         self.problem = problem
         self._extra = _BEYOND_BUFFER * problem.buffer + _BEYOND_ZERO_BUFFER * problem.direct.sum(axis=0)
         self._extra = np.maximum(self._extra, np.finfo(float).tiny)
-        self._arrays = kernels.arrays_of(problem, problem.strict_buffer)
+        self._arrays = kernels.arrays_of(problem.direct, problem.losses, problem.shares, problem.strict_buffer)
+        self.for_bounds = self._arrays._replace(buffer=problem.buffer - problem.omitted)
         self._rng = np.random.default_rng(seed)
         self.cheapest: dict[int, Shock] = {}
         self.nothing = self.shock(np.zeros(len(problem.limits)))
@@ -90,7 +92,8 @@ class Search:
     def _linear_program(self) -> tuple[highspy.Highs, np.ndarray]:
         """Over the falls, with a row for each institution, scaled to its largest entry."""
         problem = self.problem
-        scale = np.maximum(np.sqrt(problem.direct.max(axis=0) * (problem.buffer + self._extra)), np.finfo(float).tiny)
+        largest = problem.direct.max(axis=0).toarray()
+        scale = np.maximum(np.sqrt(largest * (problem.buffer + self._extra)), np.finfo(float).tiny)
         rows = sparse.csr_array(-(problem.direct / scale).T)
         count = len(problem.limits)
         cost = problem.shares / np.median(problem.shares[problem.shares > 0])
@@ -122,12 +125,25 @@ class Search:
         eligible = np.flatnonzero(affordable if affordable.any() else shock.size + costs <= _MOST_EXCESS * size)
         noise_factor = np.exp(noise * self._rng.standard_normal(len(eligible)))
         offers = []
-        for at in np.argsort(costs[eligible] / noise_factor, kind="stable")[:_CANDIDATES]:
+        order = np.argsort(costs[eligible] / noise_factor, kind="stable")
+        for at in order[:_CANDIDATES]:
             i = eligible[at]
             taken, gain = kernels.aimed_at(self._arrays, i, shock.remaining, room, 2 * self._extra[i])
             offers.append((costs[i] / noise_factor[at] / max(gain, 0.5), taken))
         offers.sort(key=lambda offer: offer[0])
+        if len(costs) > _ONE_AT_A_TIME and affordable.any():
+            return [self._long_step(shock, size, offers[0][1], eligible[order])]
         return [self.shock(shock.falls + taken) for _, taken in offers[: 1 if affordable.any() else _RETRIES]]
+
+    def _long_step(self, shock: Shock, size: float, taken: np.ndarray, targets: np.ndarray) -> Shock:
+        """Among thousands, a step goes further the way of the best target, or takes many of the cheapest at once."""
+        step, cost = min(size / _LONG_STEPS, (size - shock.size) * (1 - _ENLARGEMENT)), self.problem.shares @ taken
+        if not 0 < cost < step:
+            return self.shock(shock.falls + taken)
+        room = self.problem.limits - shock.falls
+        many = kernels.aimed_at_many(self._arrays, targets, shock.remaining, room, 2 * self._extra, step)
+        trials = (self.shock(shock.falls + falls) for falls in (taken * (step / cost), many))
+        return max(trials, key=lambda trial: (trial.failed - shock.failed) / max(trial.size - shock.size, cost))
 
     def greedy(self, shock: Shock, size: float, noise: float = 0.0, excluded: int = -1) -> Shock:
         """Add the target that gives most failures for its cost. When the size is used up, reallocate by the LP."""
@@ -152,15 +168,14 @@ class Search:
         targets = np.flatnonzero(shock.needs > 0)
         dropped = -1
         for dropped in self._rng.permutation(targets)[: self._rng.integers(1, 3)]:
-            exposure = self.problem.direct[:, dropped] * falls
+            exposure = self.problem.direct @ (np.arange(len(shock.needs)) == dropped) * falls
             falls[exposure >= self._rng.random() * exposure.max()] *= self._rng.choice([0, 0.5])
         return self.shock(falls), int(dropped)
 
     def anneal(self, size: float, effort: float, most: int) -> Shock:
         """A step drops targets, reruns the greedy, and applies the Metropolis rule. It stops at `most` failures."""
         problem = self.problem
-        entries = problem.direct.size + problem.losses.size
-        steps = int(effort * max(_STEPS * min(1, _SMALL / max(entries, 1)), _LEAST_STEPS))
+        steps = int(effort * max(_STEPS * min(1, _SMALL / max(problem.entries, 1)), _LEAST_STEPS))
         starts = (self.nothing, self.tightened(self.scaled_to(problem.even(size), size)))
         for start in (*starts, self.best_within(size)) if steps > 1 else (self.best_within(size),):
             self.greedy(start, size)

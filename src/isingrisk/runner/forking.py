@@ -1,0 +1,53 @@
+"""Run local jobs as forks of one process that has imported the libraries, in place of a new Python for each.
+
+Each job is still a process of its own, so its log, its failure and Ctrl-C work as ever. Snakemake has no setting for
+how a script is started, so this module replaces that one method.
+"""
+
+import multiprocessing
+import runpy
+import sys
+import threading
+from contextlib import nullcontext
+from multiprocessing import forkserver
+from multiprocessing.connection import wait
+from subprocess import CalledProcessError
+from typing import Any
+
+from snakemake.benchmark import benchmarked
+from snakemake.script import PythonScript
+
+_STARTING = threading.Lock()
+
+
+def fork_local_jobs() -> None:
+    """The server starts at once, and imports while the run is planned. Only Linux can fork these libraries safely."""
+    if sys.platform != "linux":
+        return
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["isingrisk.runner.warm"])
+    forkserver.ensure_running()
+    in_a_new_python = PythonScript.execute_script
+
+    def execute(script: Any, path: str, edit: bool = False) -> None:
+        if script.conda_env or script.container_img or script.env_modules:
+            return in_a_new_python(script, path, edit)
+        job = context.Process(target=_run, args=(path,))
+        with _STARTING:
+            job.start()
+        with nullcontext() if script.bench_record is None else benchmarked(job.pid, script.bench_record):
+            wait([job.sentinel])
+        with _STARTING:  # multiprocessing collects any child's exit code whenever another starts
+            job.join()
+        if job.exitcode:
+            raise CalledProcessError(job.exitcode, path)
+
+    PythonScript.execute_script = execute
+
+
+def _run(path: str) -> None:
+    try:
+        runpy.run_path(path, run_name="__main__")
+    except (Exception, KeyboardInterrupt) as error:
+        sys.excepthook(type(error), error, error.__traceback__)  # the script's own, which writes to its log
+        sys.exit(1)

@@ -1,0 +1,37 @@
+"""What the fork server imports and exercises once, so that no job has to. Only that server imports this module."""
+
+import gc
+import os
+import pkgutil
+from importlib import import_module
+
+# As in scripts/_job.py, and before numpy starts. It also keeps threads out of a process that forks.
+for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
+
+_PACKAGES = ("stages", "report", "plots", "annealing")
+_OTHERS = ("isingrisk.runner.forking", "isingrisk.reading.source", "snakemake.cli", "matplotlib.backends.backend_pdf")
+
+
+def _import_all() -> None:
+    for name in _PACKAGES:
+        package = import_module(f"isingrisk.{name}")
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)
+    for name in _OTHERS:
+        import_module(name)
+
+
+def _exercise() -> None:
+    """numba sets itself up on its first kernel, and matplotlib on its first figure."""
+    import_module("numba").njit(lambda: 0)()
+    figure = import_module("isingrisk.plots.style").new_figure(1, 1, "a")
+    figure.subplots()
+    import_module("isingrisk.plots.draw").rendered(figure, "png", 30)
+
+
+gc.disable()
+_import_all()
+_exercise()
+gc.freeze()  # so that no job's collector goes through these objects, or copies their pages
+gc.enable()
