@@ -3,6 +3,7 @@ CORES ?= all
 GSET ?= ../shared/data/maxcut
 CASES ?= ../shared/cases
 EBA ?= ../shared/data/eba2016
+US ?= ../shared/data/us_banks
 BIN := .venv/bin
 READY := .venv/ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -40,7 +41,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/snakemake --lint
 
-# GSET names a folder with the graphs G1, G11 and G22, CASES one with tiered100 and tiered1000, and EBA one with its banks.
+# docs/performance.md says what the folders GSET, CASES, EBA and US hold.
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/annealers.py $(GSET)
@@ -49,7 +50,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/channels.py $(EBA)
 	$(BIN)/python benchmarks/injection.py $(EBA)
 	$(BIN)/python benchmarks/scenarios.py $(EBA)
-	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/scale.py example paper holdings:1000 holdings:10000 $(addprefix us:,$(wildcard $(US)))
 
 reference: $(READY)
 	$(BIN)/python docs/write_reference.py

@@ -23,14 +23,19 @@ import openjij
 import qanneal
 from networks import CONFIG, generated
 from printing import heading, row, timed
+from scipy.stats import binomtest
 
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, sweeps
 from isingrisk.contagion.contagion import build_contagion
+from isingrisk.lanes import LANES
 from isingrisk.stages.cascade.qubo import cascade_qubo
 from isingrisk.stages.cascade.settings import CascadeTerms
 
 READS, SWEEPS, SLICES = 128, 1000, 32
 BEST_CUTS = {"G1": 11624, "G11": 564, "G22": 13359}
+SWEEPS_FOR_A_CUT = {"G1": 1000, "G11": 5000, "G22": 10_000}  # enough that some reads reach the best known cut
+SECONDS_FOR_A_CUT = 8  # for each solver and graph
+SOLVERS = "isingrisk", "dwave-neal", "OpenJij", "QAnneal"
 
 
 def cascade(name: str, **changes: int) -> tuple[dimod.BQM, np.ndarray]:
@@ -59,33 +64,35 @@ def mean(energies: np.ndarray) -> str:
     return f"{energies.mean():.2f} ± {energies.std(ddof=1) / np.sqrt(len(energies)):.2f}"
 
 
-def classical(name: str, bqm: dimod.BQM) -> None:
+def annealers(bqm: dimod.BQM, num_sweeps: int) -> dict[str, Callable[[int], np.ndarray]]:
+    """For each solver, the energies of so many reads. All follow our default β range."""
     betas = SASampler().sample(bqm, num_sweeps=2).info["beta_range"]
-    common: dict[str, Any] = {"num_reads": READS, "num_sweeps": SWEEPS}
     spins = bqm.change_vartype("SPIN", inplace=False)
-    schedule = qanneal.AnnealSchedule.from_betas(list(np.geomspace(betas[0], betas[1], SWEEPS)))
-    ours, peer, jij = SASampler(), neal.SimulatedAnnealingSampler(), openjij.SASampler()
-    runs: dict[str, Callable[[], Any]] = {
-        "isingrisk": lambda: ours.sample(bqm, beta_range=betas, seed=1, **common).record.energy,
-        "dwave-neal": lambda: peer.sample(bqm, beta_range=betas, seed=1, **common).record.energy,
+    schedule = qanneal.AnnealSchedule.from_betas(list(np.geomspace(betas[0], betas[1], num_sweeps)))
+    annealer = qanneal.Annealer(for_qanneal(bqm), schedule)
+
+    def reads_of(sampler: Any, model: dimod.BQM, **options: Any) -> Callable[[int], np.ndarray]:
+        return lambda reads: sampler.sample(model, num_reads=reads, num_sweeps=num_sweeps, **options).record.energy
+
+    return {
+        "isingrisk": reads_of(SASampler(), bqm, beta_range=betas, seed=1),
+        "dwave-neal": reads_of(neal.SimulatedAnnealingSampler(), bqm, beta_range=betas, seed=1),
         # Given a seed, OpenJij repeats one read.
-        "OpenJij": lambda: jij.sample(spins, beta_min=betas[0], beta_max=betas[1], sparse=True, **common).record.energy,
-        "QAnneal": partial(qanneal_reads, qanneal.Annealer(for_qanneal(bqm), schedule), READS, 1),
+        "OpenJij": reads_of(openjij.SASampler(), spins, beta_min=betas[0], beta_max=betas[1], sparse=True),
+        "QAnneal": lambda reads: qanneal_reads(annealer, reads, 1),
     }
-    found = {solver: timed(run, 2) for solver, run in runs.items()}
-    fastest = min(seconds for solver, (seconds, _) in found.items() if solver != "isingrisk")
-    cells = [f"{seconds:.3f} s, {mean(energies)}" for seconds, energies in found.values()]
-    row(name, *cells, f"{fastest / found['isingrisk'][0]:.0f}×")
 
 
-def on_neals_terms(name: str, bqm: dimod.BQM) -> None:
-    """Its own β range, and 3,000 sweeps. The two take turns, since the host's speed drifts."""
-    peer = neal.SimulatedAnnealingSampler()
-    betas = peer.sample(bqm, num_reads=1, num_sweeps=1).info["beta_range"]
-    options = {"num_reads": READS, "num_sweeps": 3000, "beta_range": betas, "seed": 1}
-    turns = [[timed(partial(sampler.sample, bqm, **options))[0] for sampler in (SASampler(), peer)] for _ in range(3)]
-    ours, theirs = np.min(turns, axis=0)
-    row(name, f"{ours:.3f} s", f"{theirs:.2f} s", f"{theirs / ours:.0f}×")
+def classical(name: str, bqm: dimod.BQM) -> None:
+    """We and the fastest peer take further turns, since the host's speed drifts."""
+    runs = {solver: partial(anneal, READS) for solver, anneal in annealers(bqm, SWEEPS).items()}
+    found = {solver: timed(run) for solver, run in runs.items()}
+    seconds = {solver: found[solver][0] for solver in runs}
+    fastest = min(runs.keys() - {"isingrisk"}, key=seconds.__getitem__)
+    for solver in ("isingrisk", fastest) * 2:
+        seconds[solver] = min(seconds[solver], timed(runs[solver])[0])
+    cells = [f"{seconds[solver]:.3f} s, {mean(energies)}" for solver, (_, energies) in found.items()]
+    row(name, *cells, f"{seconds[fastest] / seconds['isingrisk']:.0f}×")
 
 
 def quantum(name: str, bqm: dimod.BQM) -> None:
@@ -103,9 +110,9 @@ def quantum(name: str, bqm: dimod.BQM) -> None:
 
 
 def threads(name: str, bqm: dimod.BQM) -> None:
-    """The best of seven turns each, since a shared host does not always give two whole cores."""
-    anneal = partial(SASampler().sample, bqm, num_reads=512, num_sweeps=4000)
-    one, two = np.min([[timed(partial(anneal, num_threads=k))[0] for k in (1, 2)] for _ in range(7)], axis=0)
+    """The best of five turns each, since a shared host does not always give two whole cores."""
+    anneal = partial(SASampler().sample, bqm, num_reads=512, num_sweeps=2000)
+    one, two = np.min([[timed(partial(anneal, num_threads=k))[0] for k in (1, 2)] for _ in range(5)], axis=0)
     row(name, f"{one:.3f} s", f"{two:.3f} s", f"{one / two:.2f}×")
 
 
@@ -119,10 +126,28 @@ def closures(name: str, sampler: Any) -> None:
     row(len(closure), type(sampler).__name__, f"{min(shares):.0%}", f"{np.mean(shares):.0%}", f"{max(times):.2f} s")
 
 
+def time_to_solution(anneal: Callable[[int], np.ndarray], at_once: int, target: float) -> str:
+    """The time for enough reads that one of them reaches the target with 99 % confidence, and its 95 % interval."""
+    reads = at_once * max(1, round(SECONDS_FOR_A_CUT / timed(partial(anneal, at_once))[0]))
+    seconds, energies = timed(partial(anneal, reads))
+    hits = binomtest(int((energies <= target + 0.5).sum()), reads)
+    rarest, commonest = hits.proportion_ci()
+
+    def wait(chance: float) -> str:
+        needed = np.log(0.01) / np.log1p(-chance) if chance < 1 else 1
+        return f"{np.ceil(needed / at_once) * at_once * seconds / reads:.3g}"
+
+    if not hits.k:
+        return f"over {wait(commonest)} s; 0 of {reads}"
+    return f"{wait(hits.statistic)} s ({wait(commonest)} to {wait(rarest)}); {hits.k} of {reads}"
+
+
 def cut(name: str, bqm: dimod.BQM) -> None:
-    seconds, answer = timed(lambda: SASampler().sample(bqm, num_reads=256, num_sweeps=10_000, seed=1))
-    cuts = (sum(bqm.quadratic.values()) - answer.record.energy) / 2
-    row(name, BEST_CUTS[name], f"{cuts.max():.0f}", int((cuts >= BEST_CUTS[name]).sum()), f"{seconds:.1f} s")
+    """Our reads come in blocks, so our time is rounded up to a whole block."""
+    target = sum(bqm.quadratic.values()) - 2 * BEST_CUTS[name]
+    solvers = annealers(bqm, SWEEPS_FOR_A_CUT[name])
+    cells = [time_to_solution(run, LANES if solver == "isingrisk" else 1, target) for solver, run in solvers.items()]
+    row(name, BEST_CUTS[name], f"{SWEEPS_FOR_A_CUT[name]:,}", *cells)
 
 
 def main(folder: Path) -> None:
@@ -146,25 +171,21 @@ def main(folder: Path) -> None:
         )
         row(f"{signature[0][2].dtype}, {'SA' if str(signature[4]) == 'none' else 'SQA'}", vector, single)
 
-    heading(
-        "SA: time, and mean energy", "model", "isingrisk", "dwave-neal", "OpenJij", "QAnneal", "against the fastest"
-    )
+    heading("SA: time, and mean energy", "model", *SOLVERS, "against the fastest")
     for name, bqm in models.items():
         classical(name, bqm)
-    heading("SA on dwave-neal's terms", "model", "isingrisk", "dwave-neal", "ratio")
-    on_neals_terms("MCFP, n = 1000", models["MCFP, n = 1000"])
     heading("SQA: time, and mean energy", "model", "isingrisk", "QAnneal", "ratio")
     for name in ("MCFP, n = 1000", "G11"):
         if name in models:
             quantum(name, models[name])
     heading("Threads", "model", "one", "two", "ratio")
-    for name, bqm in models.items():
-        threads(name, bqm)
+    for name in list(models)[:2]:
+        threads(name, models[name])
     heading("Reads that are the closure", "n", "sampler", "worst of 10 networks", "mean", "longest time")
     for name in ("paper100", "paper1000"):
         for each in (SASampler(), SQASampler(), SQAPTSampler()):
             closures(name, each)
-    heading("Maximum cut", "graph", "best known", "found", "reads that reach it, of 256", "time")
+    heading("Time to the best known cut, and the reads that reach it", "graph", "cut", "sweeps", *SOLVERS)
     for name, bqm in graphs.items():
         cut(name, bqm)
 

@@ -61,7 +61,7 @@ def bailouts(folder: Path) -> None:
         if (folder / name).is_dir():
             network = read_network(folder / name / "holdings.csv", folder / name / "institutions.csv")
             bailout(name, contagion_graph(network, 0.01, "B000"), budget, SOLVERS)
-    for draw in range(FIRST_DRAW, FIRST_DRAW + 10):
+    for draw in range(FIRST_DRAW, FIRST_DRAW + 4):
         contagion = contagion_graph(generated("paper1000", draw=draw), 0.01, "B000")
         sixths = 2 + draw % 2  # of the seed's dependents
         bailout(f"n = 1000, draw {draw}", contagion, max(1, len(contagion.dependents) * sixths // 6), ("sa",))

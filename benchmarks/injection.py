@@ -69,7 +69,7 @@ if __name__ == "__main__":
         "700 dense": dense_banks(700),
     }.items():
         deficit = -contagion.model.buffer[contagion.model.fundamental_defaults].sum()
-        for share in (0.05, 0.3, 0.6):
+        for share in (0.05, 0.3):
             measure(name, contagion, round(share * deficit))
 
     heading("Rescues among densely linked banks", "banks", "rescues", "fail", "with the plan", "lower bound", "time")

@@ -1,6 +1,6 @@
 """Time and memory of the whole workflow on a user's files, by size. Prints Markdown.
 
-python benchmarks/scale.py [holdings:SIZE | banks:SIZE …]
+python benchmarks/scale.py [example | paper | holdings:SIZE | banks:SIZE | us:FOLDER …]
 """
 
 import subprocess
@@ -13,13 +13,26 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+import yaml
 from printing import heading, row
 
 from isingrisk import generate_network
 from isingrisk.stages.bailout.summary import BailoutSummary
 from isingrisk.storage import read_record, write_table
 
-DEFAULT = ("holdings:100", "holdings:1000", "holdings:10000", "banks:5000")
+DEFAULT = ("example", "paper", "holdings:1000", "holdings:10000")
+COMMAND = str(Path(sys.executable).with_name("isingrisk"))
+US_BANKS = {
+    "unit": "USD k",
+    "reconstruct": {"method": "sparse", "links_per_bank": 10, "draws": 1},
+    "loss_given_default": 0.6,
+    "shock": {"ln_re_dom": 0.9, "mbs": 0.9},
+    "budget": 8,
+    "injection": {"budget": 5_000_000},
+    "worst_shock": {"size": 0.02, "max_fall": 0.2},
+    "scenarios": {"count": 1000, "volatility": {"*": 0.01, "ln_re_dom": 0.03, "mbs": 0.03}, "correlation": 0.5},
+    "run": ["cascade", "bailout", "injection", "worst_shock", "scenarios"],
+}
 LOANS_PER_BANK = 2.4
 
 
@@ -57,37 +70,55 @@ def write_banks(n: int, folder: Path) -> tuple[int, str]:
     return wanted, "exposures: links.csv, shock: {'*': 0.963}"
 
 
+def _memory(process: psutil.Process) -> int:
+    memory = process.memory_full_info()
+    return getattr(memory, "pss", memory.rss)
+
+
 def measure(folder: Path, *targets: str) -> tuple[float, float]:
-    """Seconds, and the peak of all processes' resident memory in GB."""
-    command = [str(Path(sys.executable).with_name("isingrisk")), "run", "--cores", "2", *targets]
+    """Seconds, and the peak of all processes' memory in GB. Pages that forked jobs share count once."""
+    command = [COMMAND, "run", "--cores", "2", *targets]
     peak = 0
     start = time.perf_counter()
     with (folder / "run.log").open("w") as log:
         run = psutil.Popen(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT)
         while run.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(process.memory_info().rss for process in [run, *run.children(recursive=True)]))
-            time.sleep(0.2)
+                peak = max(peak, sum(map(_memory, [run, *run.children(recursive=True)])))
+            time.sleep(0.3)
     if run.returncode:
         sys.exit((folder / "run.log").read_text())
     return time.perf_counter() - start, peak / 1e9
 
 
+def write_config(case: str, folder: Path) -> str:
+    """Returns the name of the case's largest network."""
+    kind, _, detail = case.partition(":")
+    if kind == "paper":
+        return "paper1000"
+    if kind == "example":
+        subprocess.run([COMMAND, "init", "--banks"], cwd=folder, check=True, capture_output=True)
+        return next(iter(yaml.safe_load((folder / "isingrisk.yaml").read_text())["networks"]))
+    if kind == "us":
+        files = {"institutions": "banks.csv", "assets": "assets.csv"}
+        settings = US_BANKS | {key: str(Path(detail, file).resolve()) for key, file in files.items()}
+    else:
+        write = write_banks if kind == "banks" else write_holdings
+        settings = yaml.safe_load(f"{{institutions: institutions.csv, budget: 8, {write(int(detail), folder)[1]}}}")
+    (folder / "isingrisk.yaml").write_text(yaml.safe_dump({"networks": {"scale": settings}}))
+    return "scale"
+
+
 def workflow(case: str, folder: Path) -> None:
-    kind, size = case.split(":")
-    write = write_banks if kind == "banks" else write_holdings
-    links, settings = write(int(size), folder)
-    config = f"networks: {{scale: {{institutions: institutions.csv, budget: 8, {settings}}}}}"
-    (folder / "isingrisk.yaml").write_text(config)
+    name = write_config(case, folder)
     seconds, memory = measure(folder)
-    plan = read_record(folder / "results/scale/bailout.json", BailoutSummary)
+    plan = read_record(folder / "results" / name / "bailout.json", BailoutSummary)
     outcome = f"{plan.failed_before:,}", f"{plan.failed:,}", f"{plan.lower_bound:,.0f}"
-    row(kind, f"{int(size):,}", f"{links:,}", f"{seconds:.0f} s", f"{memory:.2f} GB", *outcome)
+    row(case, f"{seconds:.0f} s", f"{memory:.2f} GB", *outcome)
 
 
 if __name__ == "__main__":
-    columns = "network", "institutions", "links", "time", "memory", "fail", "with 8 rescues", "lower bound"
-    heading("The whole workflow", *columns)
+    heading("The whole workflow", "case", "time", "memory", "fail", "with the rescues", "lower bound")
     for case in sys.argv[1:] or DEFAULT:
         with tempfile.TemporaryDirectory() as scratch:
             workflow(case, Path(scratch))

@@ -6,11 +6,12 @@ import neal
 import numpy as np
 import pytest
 from oracles import states, trotter_marginal
-from scipy import stats
+from scipy import sparse, stats
 
 from isingrisk import lanes
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, packing, sweeps
 from isingrisk.annealing.anneal import ising_terms
+from isingrisk.annealing.packing import pack
 from isingrisk.annealing.qubo import Budget, Qubo
 
 SAMPLERS = pytest.mark.parametrize("sampler", [SASampler(), SQASampler(), SQAPTSampler()], ids=["sa", "sqa", "sqapt"])
@@ -200,3 +201,11 @@ def test_terms_of_1_count_beside_a_large_one_or_there_is_a_warning(vartype, larg
     assert not recwarn
     with pytest.warns(RuntimeWarning, match="^8 of"):
         SASampler().sample(dimod.BQM({0: -1e18} | small, {}, 0, vartype), seed=1)
+
+
+@pytest.mark.parametrize(("leaves", "coupling", "dtype"), [(127, 1, np.int8), (127, 0.5, np.int8), (128, 1, np.int16)])
+def test_the_hub_of_an_unweighted_star_does_not_overflow(leaves, coupling, dtype):
+    star = sparse.csr_array(([coupling] * leaves, ([0] * leaves, range(1, leaves + 1))), (leaves + 1, leaves + 1))
+    assert pack(np.zeros(leaves + 1), star + star.T, coupling).coupling.dtype == dtype
+    bqm = dimod.BQM.from_ising({}, {(0, leaf): coupling for leaf in range(1, leaves + 1)})
+    assert np.median(SASampler().sample(bqm, num_sweeps=100, seed=1).record.energy) == -leaves * coupling

@@ -6,8 +6,10 @@ import pytest
 from bank_oracles import Banks, scaled_in_turn
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 
 from isingrisk import InputError, contagion_graph, read_banks, run_draws
+from isingrisk.network.sparse_draw import _by_fitness
 
 SEEDS = st.integers(0, 10_000)
 
@@ -60,11 +62,40 @@ def test_sparse_draws_have_their_density_and_follow_the_seed():
     assert (network.exposures != network.redrawn(1).exposures).nnz > 0
 
 
+def test_ten_thousand_banks_get_about_the_links_that_are_asked_for():
+    lent, borrowed = np.random.default_rng(0).lognormal(0, 1, (2, 10_000))
+    borrowed *= lent.sum() / borrowed.sum()
+    loans = estimated(lent, borrowed, "sparse", links_per_bank=20).exposures
+    assert loans.nnz / 10_000 == pytest.approx(20, rel=0.05)
+    assert np.allclose(loans.sum(axis=1), lent, rtol=1e-6) and np.allclose(loans.sum(axis=0), borrowed, rtol=1e-6)
+
+
+def test_each_pair_is_linked_with_the_probability_of_the_fitness_model():
+    lent, borrowed, rng = np.array([1, 2, 5, 30, 0.0]), np.array([20, 1, 3, 14, 0.0]), np.random.default_rng(0)
+    fitness = np.outer(lent, borrowed) * (1 - np.eye(5))
+    z = brentq(lambda z: (z * fitness / (1 + z * fitness)).sum() - 6, 0, 1e3)
+    links = np.concatenate([_by_fitness(lent, borrowed, 6, rng) for _ in range(1000)])
+    assert np.bincount(links, minlength=25) / 1000 == pytest.approx((z * fitness / (1 + z * fitness)).ravel(), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("banks", "options", "named"),
+    [
+        (10_001, {"method": "sparse"}, "10,000"),
+        (701, {"method": "max_entropy"}, "sparse"),
+        (3000, {"method": "sparse", "density": 0.1}, "links_per_bank"),
+        (9, {"method": "sparse", "density": 0.1, "links_per_bank": 2}, "either"),
+        (9, {"method": "sparse", "links_per_bank": 0}, "above 0"),
+    ],
+)
+def test_limits_are_refused_with_the_way_out(banks, options, named):
+    with pytest.raises(InputError, match=named):
+        estimated([1] * banks, [1] * banks, **options)
+
+
 def test_what_cannot_be_estimated_is_refused():
     with pytest.raises(InputError, match="no network fits the totals of 'b0'"):
         estimated([10, 1, 1], [10, 1, 1])
-    with pytest.raises(InputError, match="701 banks are past the limit, which is 700 for max_entropy"):
-        estimated([1] * 701, [1] * 701)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,6 +1,7 @@
 """The worst shock, against an enumeration of every order of failures."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -104,6 +105,15 @@ def test_each_bound_holds_without_the_search(seed, rule, assets, size):
     problem = reverse_stress_problem(network(None), ShockSettings(size=size, max_fall=0.3))
     assert bounds.most_failures(Search(problem, 0), size, 1) == most
     assert bounds.milp.upper_bound(problem, np.arange(5), size, 0, 0.05, False, 1).most >= most
+
+
+@CASES
+def test_bounds_hold_where_the_losses_are_too_many_to_list(seed, rule, assets, size):
+    network, *algebra = small(seed, rule, assets)
+    most = np.isfinite(cheapest_by_enumeration(*algebra, 0.3, size)).sum() - 1
+    with patch("isingrisk.stages.worst_shock.problem._MOST_ENTRIES", max(5, assets)):
+        worst = find_worst_shock(network(None), size, max_fall=0.3, effort=0.2)
+    assert worst.failed <= most <= worst.upper_bound
 
 
 def banks(equity, loans, amounts):

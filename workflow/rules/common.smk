@@ -12,7 +12,7 @@ from snakemake.settings.types import DeploymentMethod
 from isingrisk.runner.forking import fork_local_jobs
 
 # Before the other imports, so that the two processes import side by side.
-if workflow.is_main_process and workflow.execution_settings and not workflow.output_settings.dryrun:
+if workflow.is_main_process and not workflow.output_settings.dryrun:
     fork_local_jobs()
 
 from isingrisk.errors import InputError
@@ -292,9 +292,12 @@ def size(wildcards):
 
 
 def cores(wildcards):
+    """On one machine at most half of its cores, since a job that takes them all keeps serial ones waiting."""
     if size(wildcards) <= 1:
         return 1
-    return 2 if size(wildcards) <= 4 else 4
+    wanted = 2 if size(wildcards) <= 4 else 4
+    is_local = workflow.is_main_process and workflow.local_exec and workflow.resource_settings.cores
+    return min(wanted, max(1, workflow.resource_settings.cores // 2)) if is_local else wanted
 
 
 def annealer_cores(stage):

@@ -42,7 +42,7 @@ rule plan_for_scenarios:
     priority: 2
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: lambda wildcards: 2 if size(wildcards) <= 1 else cores(wildcards)
     resources:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),

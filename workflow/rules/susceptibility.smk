@@ -14,6 +14,7 @@ rule estimate_susceptibility:
         "logs/{network}/estimate_susceptibility.log",
     benchmark:
         "logs/{network}/estimate_susceptibility.tsv"
+    priority: 1  # the longest jobs start first
     conda:
         ENVIRONMENT
     threads: cores

@@ -38,6 +38,8 @@ def pack(bias: np.ndarray, coupling: sparse.csr_array, finest: float, budget: Bu
         dtype, unit = np.int32, _step(largest, 30)
         if finest < _STEPS_TO_FINEST * unit:
             dtype, unit = np.float64, finest_unit(bias, coupling)
+    elif _is_unweighted(bias, coupling, largest):
+        dtype, unit = np.int8, float(coupling.data[0])
     weights = budget.weights if budget else np.zeros(len(bias))
     return Model(
         coupling.indptr.astype(np.uint32),
@@ -49,6 +51,12 @@ def pack(bias: np.ndarray, coupling: sparse.csr_array, finest: float, budget: Bu
         float(weights.sum() / 2 - budget.target) if budget else 0.0,
         float(budget.strength) if budget else 0.0,
     )
+
+
+def _is_unweighted(bias: np.ndarray, coupling: sparse.csr_array, largest: float) -> bool:
+    """Whether a local field is a count that fits a byte. With other couplings, bytes would be slower to multiply."""
+    first = coupling.data[0] if coupling.nnz else 0
+    return bool(largest < 128 * first and (coupling.data == first).all() and not np.any(bias % first))
 
 
 def finest_unit(bias: np.ndarray, coupling: sparse.csr_array) -> float:

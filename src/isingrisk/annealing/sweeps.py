@@ -85,9 +85,14 @@ def flip(model: Model, block: Block, base: int, i: int, chosen: np.ndarray) -> N
     change = chosen & (spin + spin)
     store(block.spins, base + i, spin - change)
     step = cast(change, block.fields)
-    for k in range(model.start[i], model.start[i + 1]):
-        row = base + model.neighbour[k]
-        store(block.fields, row, load(block.fields, row) - step * model.coupling[k])
+    if model.coupling.itemsize == 1:  # an unweighted graph, whose couplings are all 1
+        for k in range(model.start[i], model.start[i + 1]):
+            row = base + model.neighbour[k]
+            store(block.fields, row, load(block.fields, row) - step)
+    else:
+        for k in range(model.start[i], model.start[i + 1]):
+            row = base + model.neighbour[k]
+            store(block.fields, row, load(block.fields, row) - step * model.coupling[k])
 
 
 @inline

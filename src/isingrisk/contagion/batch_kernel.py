@@ -13,6 +13,7 @@ from isingrisk.jit import inline, kernel
 from isingrisk.lanes import LANES, below, first_lane, load, multiply_add, spread, sqrt, store, where
 
 _SORTED_AT_ONCE = 1 << 16  # buffers, so that they are still in the cache when their blocks are filled
+_FITS_THE_CACHE = 1000  # banks in a block. Among more, each step takes about twice as long
 _JUST_BELOW_ZERO = -5e-324
 _STEPS_BEYOND = 5  # times the last fall in a price: past the true one, if each fall is under 5/6 of the one before
 # Filling a bank's lanes and reading them out takes as long as so many links, and so does a visit to it.
@@ -358,4 +359,4 @@ def run(
             _out_of_lanes(outcome.loss, block.loss, places)
         work += _STEPS_TO_FILL * banks
         done += count
-    return work
+    return work * (2 if banks > _FITS_THE_CACHE else 1)

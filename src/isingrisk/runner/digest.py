@@ -10,27 +10,31 @@ from pathlib import Path
 import isingrisk
 from isingrisk.paths import PACKAGE, ROOT
 
-_NAMED = re.compile(r"isingrisk(\.\w+)*:\w+")  # "module:function", which is imported when it is needed
+_NAMED = re.compile(r"""["'](isingrisk[.\w]*):(\w+)["']""")  # "module:function", which is imported when it is needed
+
+
+def _statements(body: list[ast.AST]) -> Iterator[ast.AST]:
+    """At any depth. `ast.walk` would go through every expression too, which takes five times as long."""
+    for node in body:
+        yield node
+        for part in ("body", "orelse", "finalbody", "handlers", "cases"):
+            yield from _statements(getattr(node, part, []))
 
 
 def _dotted_names(path: Path) -> Iterator[str]:
     """Whatever the file imports or names, at any depth of nesting, as dotted paths."""
-    aliases = set()
-    nodes = list(ast.walk(ast.parse(path.read_bytes())))
-    for node in nodes:
+    source = path.read_text(encoding="utf-8")
+    yield from (f"{module}.{function}" for module, function in _NAMED.findall(source))
+    for node in _statements(list(ast.parse(source).body)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-            aliases |= {alias.asname or alias.name for alias in node.names if alias.name == "isingrisk"}
+            for name in (alias.asname or alias.name for alias in node.names if alias.name == "isingrisk"):
+                yield from (f"isingrisk.{public}" for public in re.findall(rf"\b{name}\.(\w+)", source))
         elif isinstance(node, ast.ImportFrom):
             parts = [node.module] if node.module else []
             if node.level:
                 parts[:0] = path.parents[node.level - 1].relative_to(PACKAGE.parent).parts
             yield from (".".join([*parts, alias.name]) for alias in node.names)
-        elif isinstance(node, ast.Constant) and _NAMED.fullmatch(str(node.value)):
-            yield str(node.value).replace(":", ".")
-    for node in nodes:
-        if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id in aliases:
-            yield f"isingrisk.{node.attr}"
 
 
 def _files_of(name: str) -> list[Path]:

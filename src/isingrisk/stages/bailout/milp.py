@@ -18,7 +18,8 @@ from isingrisk.stages.bailout.problem import Problem
 from isingrisk.stages.bailout.reduction import ReducedProblem
 
 _MOST_LINKS = 20_000  # links in the program at effort 1; a larger relaxation takes minutes to solve even once
-_LEAST_SHARE_OF_LINKS = 0.2  # however small the effort, so that the bound is still of use
+_LEAST_SHARE_OF_LINKS = 0.2  # however small the effort, so that the bound is still of use …
+_FAR_FROM_PROOF = 12_000  # … up to this many links. Past them that share takes many seconds, and proves next to nothing
 _NEAR_LINKS = 2000  # links near the trigger, in a second program that takes seconds
 _NEGLIGIBLE = 1e-6  # of the largest coefficient in a row or the objective: ten times HiGHS's tolerances
 _OBJECTIVE_SCALE = 1e4  # the objective is scaled to this, so that HiGHS's absolute tolerances are small beside any term
@@ -157,8 +158,9 @@ def solve(problem: Problem, start: np.ndarray, effort: float) -> tuple[np.ndarra
     """
     reduced, score = problem.presolved, problem.score(start)
     m = len(reduced.cost)
-    sizes = [int(_MOST_LINKS * max(_LEAST_SHARE_OF_LINKS, effort))]
-    if reduced.losses.nnz > 2 * _NEAR_LINKS:
+    share = effort if reduced.losses.nnz > _FAR_FROM_PROOF else max(_LEAST_SHARE_OF_LINKS, effort)
+    sizes = [max(int(_MOST_LINKS * share), _NEAR_LINKS)]
+    if reduced.losses.nnz > 2 * _NEAR_LINKS and sizes != [_NEAR_LINKS]:
         sizes.append(_NEAR_LINKS)
     plan, bound = start, problem.unavoidable
     for size in sizes:

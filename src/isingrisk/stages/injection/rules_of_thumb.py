@@ -7,6 +7,8 @@ import numpy as np
 from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.injection.problem import InjectionProblem
 
+_NEAR = 1e-14  # only so near the budget is a sum taken exactly, which is slow
+
 
 def filled(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budget: float) -> np.ndarray:
     """`level · slope − offset` within the caps, at the highest level that the budget allows."""
@@ -14,9 +16,12 @@ def filled(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budge
     if not takes.any() or not budget:
         return np.zeros(len(slope))
     slope, offset, amounts = slope[takes], np.broadcast_to(offset, cap.shape)[takes], np.zeros(len(cap))
+    most = cap[takes]
     low, high = (offset / slope).min(), ((offset + np.minimum(cap[takes], budget)) / slope).max()
     while low < (middle := (low + high) / 2) < high:
-        if math.fsum(np.clip(middle * slope - offset, 0, cap[takes])) <= budget:
+        trial = np.clip(middle * slope - offset, 0, most)
+        total = trial.sum()
+        if (math.fsum(trial.tolist()) if abs(total - budget) < _NEAR * budget else total) <= budget:
             low = middle
         else:
             high = middle

@@ -23,6 +23,7 @@ _STEPS = 20  # temperatures in a chain
 _MEAN_IN_TAIL = 0.1  # the mean guides the search where the expected shortfall is flat
 _PRICING_ROUNDS, _PRICED_SCENARIOS, _BISECTIONS = 3, 256, 40
 _TRIMS = 3
+_MOST_TRIMMED = 200  # of the smallest amounts, unless the list of scenarios is full
 _NEARLY_ALL = 1 - 1e-11  # of the slack, since rounding may leave all of it just too much
 
 
@@ -153,7 +154,8 @@ class _Annealer:
     def trimmed(self, amounts: np.ndarray) -> np.ndarray:
         """Take back each amount that changes nothing, from the largest down. For a full list, any such part too."""
         problem, state = self.problem._replace(slope=1.0, tail_slope=0.0), self._state(amounts)
-        for i in np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]:
+        recipients = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
+        for i in recipients if problem.is_complete else recipients[-_MOST_TRIMMED:]:
             for trim in range(_TRIMS if problem.is_complete else 1):
                 less = state.amounts.copy()
                 less[i] -= slack(state, i) * _NEARLY_ALL if trim else less[i]
