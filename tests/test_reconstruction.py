@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from isingrisk import InputError, contagion_graph, read_banks, run_draws
-from isingrisk.network.sparse_draw import _by_fitness
+from isingrisk.network.fitness import ByLink, ByPair
 
 SEEDS = st.integers(0, 10_000)
+METHODS = [{"method": "max_entropy"}, {"method": "sparse"}, {"method": "sparse", "links_per_bank": 1.5}]
 
 
 def estimated(lent, borrowed, method="max_entropy", equity=1.0, **options):
@@ -39,10 +40,10 @@ def test_equal_banks_and_a_star_in_closed_form():
     assert np.allclose(estimated([5, 1, 2], [3, 4, 1]).exposures.toarray(), [[0, 4, 1], [1, 0, 0], [2, 0, 0]])
 
 
-@given(SEEDS, st.integers(2, 25), st.sampled_from([1, 100, 1e12]), st.sampled_from(["max_entropy", "sparse"]))
+@given(SEEDS, st.integers(2, 25), st.sampled_from([1, 100, 1e12]), st.sampled_from(METHODS))
 def test_every_estimate_meets_every_total(seed, n, spread, method):
     lent, borrowed = totals(seed, n, spread)
-    loans = estimated(lent, borrowed, method, seed=seed).exposures
+    loans = estimated(lent, borrowed, **method, seed=seed).exposures
     assert not loans.diagonal().any() and (loans.data > 0).all()
     assert np.allclose(loans.sum(axis=1), lent, rtol=1e-6, atol=0)
     assert np.allclose(loans.sum(axis=0), borrowed, rtol=1e-6, atol=0)
@@ -70,11 +71,12 @@ def test_ten_thousand_banks_get_about_the_links_that_are_asked_for():
     assert np.allclose(loans.sum(axis=1), lent, rtol=1e-6) and np.allclose(loans.sum(axis=0), borrowed, rtol=1e-6)
 
 
-def test_each_pair_is_linked_with_the_probability_of_the_fitness_model():
+@pytest.mark.parametrize("model", [ByLink, ByPair])
+def test_each_pair_is_linked_with_the_probability_of_the_fitness_model(model):
     lent, borrowed, rng = np.array([1, 2, 5, 30, 0.0]), np.array([20, 1, 3, 14, 0.0]), np.random.default_rng(0)
     fitness = np.outer(lent, borrowed) * (1 - np.eye(5))
     z = brentq(lambda z: (z * fitness / (1 + z * fitness)).sum() - 6, 0, 1e3)
-    links = np.concatenate([_by_fitness(lent, borrowed, 6, rng) for _ in range(1000)])
+    links = np.concatenate([model(lent, borrowed, 6, rng).first_links() for _ in range(1000)])
     assert np.bincount(links, minlength=25) / 1000 == pytest.approx((z * fitness / (1 + z * fitness)).ravel(), abs=0.05)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from oracles import dependency
 from scipy.optimize import linprog
@@ -108,6 +108,7 @@ def test_each_bound_holds_without_the_search(seed, rule, assets, size):
 
 
 @CASES
+@example(3943, "value", 11, 0.03)  # the unlisted losses alone exceed a buffer
 def test_bounds_hold_where_the_losses_are_too_many_to_list(seed, rule, assets, size):
     network, *algebra = small(seed, rule, assets)
     most = np.isfinite(cheapest_by_enumeration(*algebra, 0.3, size)).sum() - 1

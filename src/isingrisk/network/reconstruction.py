@@ -7,12 +7,14 @@ from msgspec import Struct
 from scipy import sparse
 
 from isingrisk.errors import InputError, refuse
+from isingrisk.network.fitness import ByLink, ByPair
 from isingrisk.network.fitting import max_entropy
 from isingrisk.network.limits import MOST_FOR_MAX_ENTROPY, MOST_LINKS
 from isingrisk.network.sparse_draw import sparse_draw
 from isingrisk.tolerances import SLACK, TIE
 
 _DENSITY = 0.1
+_MOST_BY_PAIR = 2000  # banks. With a density, the links grow with the pairs anyway
 _LINKS_PER_BANK = 10  # the default where that density would give too many: real interbank markets have about so many
 
 
@@ -80,5 +82,7 @@ def reconstruct(
     if settings.method == "max_entropy":
         matrix = max_entropy(rows, columns)
     else:
-        matrix = sparse_draw(rows, columns, settings.links(n), np.random.default_rng([settings.seed, draw]))
+        model = ByPair if settings.links_per_bank is None and n <= _MOST_BY_PAIR else ByLink
+        rng = np.random.default_rng([settings.seed, draw])
+        matrix = sparse_draw(rows, columns, model(rows, columns, settings.links(n), rng))
     return sparse.csr_array(matrix[:n, :n])

@@ -159,8 +159,8 @@ def solve(problem: Problem, start: np.ndarray, effort: float) -> tuple[np.ndarra
     reduced, score = problem.presolved, problem.score(start)
     m = len(reduced.cost)
     share = effort if reduced.losses.nnz > _FAR_FROM_PROOF else max(_LEAST_SHARE_OF_LINKS, effort)
-    sizes = [max(int(_MOST_LINKS * share), _NEAR_LINKS)]
-    if reduced.losses.nnz > 2 * _NEAR_LINKS and sizes != [_NEAR_LINKS]:
+    sizes = [int(_MOST_LINKS * share)]
+    if reduced.losses.nnz > 2 * _NEAR_LINKS and sizes[0] > _NEAR_LINKS:
         sizes.append(_NEAR_LINKS)
     plan, bound = start, problem.unavoidable
     for size in sizes:

@@ -45,6 +45,7 @@ def _shares_of_buffers(
     least_loss = max(_NEGLIGIBLE, _largest(losses, _MOST_LOSSES))
     assumed = (direct * (direct < _NEGLIGIBLE)).sum(axis=1) + (losses * (losses <= least_loss)).sum(axis=1)
     fragile = (direct > 1 / _NEGLIGIBLE).any(axis=1)  # it fails by a fall below HiGHS's precision
+    fragile |= (problem.omitted > problem.buffer)[members]  # or by the losses that are not listed
     need = np.where(fragile, 0, np.maximum(1 - _NEGLIGIBLE - assumed, 0))
     has_row = need[:, None] > 0
     return (

@@ -1,0 +1,141 @@
+"""The fitness model: i lends to j with probability `x / (1 + x)`, where `x = z a_i l_j`. Two ways to draw from it.
+
+A link is held as the number `lender · size + borrower`, in a sorted array. The last row and column are the rest of the
+world, with which every bank may deal.
+"""
+
+import numpy as np
+from scipy import optimize
+
+_LOG_RANGE = 80.0  # z lies within e^−80 and e^160
+_CLASS_WIDTH = 0.05  # of the logarithm of a total. Within a class, banks count as alike when z is set
+_TRIES = 20  # for a partner that is new, and not the bank itself
+
+
+class ByPair:
+    """A random number for each pair. A seed must keep giving the same networks, so the order of draws is fixed."""
+
+    def __init__(self, rows: np.ndarray, columns: np.ndarray, links: float, rng: np.random.Generator) -> None:
+        fitness = np.outer(rows / rows.sum(), columns / columns.sum())
+        np.fill_diagonal(fitness, 0)
+        banks = fitness[:-1, :-1]
+        between = banks[banks > 0]
+        self._chances, self._rng = (fitness > 0).astype(float), rng
+        if links < len(between):
+
+            def surplus(log_z: float) -> float:
+                return np.sum(between / (between + np.exp(-log_z))) - links
+
+            log_z = optimize.brentq(surplus, -_LOG_RANGE, 2 * _LOG_RANGE, xtol=1e-6)
+            self._chances[:-1, :-1] = banks / (banks + np.exp(-log_z))
+
+    def first_links(self) -> np.ndarray:
+        return np.flatnonzero(self._rng.random(self._chances.shape) < self._chances)
+
+    def with_partners(self, linked: np.ndarray, chosen: np.ndarray, allowed: np.ndarray, lend: bool) -> np.ndarray:
+        """One more link for each of the chosen, who `lend` or else borrow, with one of the `allowed`."""
+        size, chances, new = len(allowed), self._unlinked(linked), []
+        for i in chosen:
+            weights = (chances[i] if lend else chances[:, i]) * allowed
+            if weights.any():
+                j = self._rng.choice(size, p=weights / weights.sum())
+                new.append(i * size + j if lend else j * size + i)
+        return np.union1d(linked, np.array(new, int))
+
+    def with_more(self, linked: np.ndarray, count: int) -> np.ndarray:
+        chances = self._unlinked(linked).ravel()
+        free = np.flatnonzero(chances)
+        return np.union1d(linked, free[np.argsort(self._rng.exponential(size=len(free)) / chances[free])[:count]])
+
+    def _unlinked(self, linked: np.ndarray) -> np.ndarray:
+        chances = self._chances.copy()
+        chances.flat[linked] = 0
+        return chances
+
+
+class ByLink:
+    """As `ByPair`, in time and memory that grow with the links. Further partners are picked by their totals."""
+
+    def __init__(self, rows: np.ndarray, columns: np.ndarray, links: float, rng: np.random.Generator) -> None:
+        self._rows, self._columns, self._links, self._rng = rows, columns, links, rng
+
+    def first_links(self) -> np.ndarray:
+        return _by_fitness(self._rows, self._columns, self._links, self._rng)
+
+    def with_partners(self, linked: np.ndarray, chosen: np.ndarray, allowed: np.ndarray, lend: bool) -> np.ndarray:
+        size = len(allowed)
+        if lend:
+            return _with_partners(linked, chosen, self._columns * allowed, self._rng)
+        return _turned(_with_partners(_turned(linked, size), chosen, self._rows * allowed, self._rng), size)
+
+    def with_more(self, linked: np.ndarray, count: int) -> np.ndarray:
+        lenders, borrowers = (self._rng.choice(np.flatnonzero(totals), count) for totals in (self._rows, self._columns))
+        return np.union1d(linked, _pairs(lenders, borrowers, len(self._rows)))
+
+
+def _pairs(lenders: np.ndarray, borrowers: np.ndarray, size: int) -> np.ndarray:
+    return (lenders * size + borrowers)[lenders != borrowers]
+
+
+def _turned(linked: np.ndarray, size: int) -> np.ndarray:
+    return np.sort(linked % size * size + linked // size)
+
+
+def _classes(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the count of each class of those above 0."""
+    shares = shares[shares > 0]
+    _, member, counts = np.unique(np.log(shares) // _CLASS_WIDTH, return_inverse=True, return_counts=True)
+    return np.bincount(member, shares) / counts, counts
+
+
+def _z(lent: np.ndarray, borrowed: np.ndarray, links: float) -> float:
+    """At which so many links are expected, or ∞ if that is all that there can be."""
+    (a, lenders), (b, borrowers), own = _classes(lent), _classes(borrowed), lent * borrowed
+    fitness, pairs = np.outer(a, b), np.outer(lenders, borrowers)
+    if links >= pairs.sum() - np.count_nonzero(own):
+        return np.inf
+
+    def surplus(log_z: float) -> float:
+        least = np.exp(-log_z)
+        return (pairs * fitness / (fitness + least)).sum() - (own / (own + least)).sum() - links
+
+    return float(np.exp(optimize.brentq(surplus, -_LOG_RANGE, 2 * _LOG_RANGE, xtol=1e-4)))
+
+
+def _by_fitness(rows: np.ndarray, columns: np.ndarray, links: float, rng: np.random.Generator) -> np.ndarray:
+    """`x / (1 + x)` is the chance that a Poisson number with mean `log(1 + x)` is above 0.
+
+    So for each lender, and each group of borrowers within a factor of 2, points are drawn at the highest rate in the
+    group, and then thinned.
+    """
+    n, size = len(rows) - 1, len(rows)
+    lent, borrowed = rows[:n] / rows.sum(), columns[:n] / columns.sum()
+    lenders, borrowers = np.flatnonzero(lent), np.flatnonzero(borrowed)
+    found = [lenders * size + n if columns[n] else lenders[:0], n * size + borrowers if rows[n] else borrowers[:0]]
+    z, group = _z(lent, borrowed, links), np.floor(np.log2(borrowed[borrowers]))
+    if np.isinf(z):
+        found.append(_pairs(np.repeat(lenders, len(borrowers)), np.tile(borrowers, len(lenders)), size))
+    for level in np.unique(group) if np.isfinite(z) else ():
+        members = borrowers[group == level]
+        highest = np.log1p(z * lent * borrowed[members].max())
+        i = np.repeat(np.arange(n), rng.poisson(highest * len(members)))
+        j = rng.choice(members, len(i))
+        is_kept = rng.random(len(i)) * highest[i] < np.log1p(z * lent[i] * borrowed[j])
+        found.append(np.unique(_pairs(i[is_kept], j[is_kept], size)))
+    return np.sort(np.concatenate(found))
+
+
+def _with_partners(linked: np.ndarray, chosen: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One more link in each of the chosen rows, to a column that is picked by its weight, or failing that at random."""
+    size, (allowed,) = len(weights), np.nonzero(weights)
+    for attempt in range(2 * _TRIES if len(allowed) else 0):
+        if not len(chosen):
+            break
+        odds = weights[allowed] / weights.sum() if attempt < _TRIES else None
+        partners = rng.choice(allowed, len(chosen), p=odds)
+        new = chosen * size + partners
+        is_new = (partners != chosen) & (np.searchsorted(linked, new) == np.searchsorted(linked, new, side="right"))
+        if is_new.any():
+            linked = np.sort(np.concatenate([linked, new[is_new]]), kind="stable")
+        chosen = chosen[~is_new]
+    return linked
