@@ -27,12 +27,13 @@ US_BANKS = {
     "reconstruct": {"method": "sparse", "links_per_bank": 10, "draws": 1},
     "loss_given_default": 0.6,
     "shock": {"ln_re_dom": 0.9, "mbs": 0.9},
+    "stages": ["cascade", "bailout", "injection", "worst_shock", "scenarios"],
     "budget": 8,
     "injection": {"budget": 5_000_000},
     "worst_shock": {"size": 0.02, "max_fall": 0.2},
     "scenarios": {"count": 1000, "volatility": {"*": 0.01, "ln_re_dom": 0.03, "mbs": 0.03}, "correlation": 0.5},
-    "run": ["cascade", "bailout", "injection", "worst_shock", "scenarios"],
 }
+
 LOANS_PER_BANK = 2.4
 
 
@@ -81,11 +82,13 @@ def measure(folder: Path, *targets: str) -> tuple[float, float]:
     peak = 0
     start = time.perf_counter()
     with (folder / "run.log").open("w") as log:
-        run = psutil.Popen(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT)
+        run = subprocess.Popen(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT)
         while run.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(map(_memory, [run, *run.children(recursive=True)])))
-            time.sleep(0.3)
+                main = psutil.Process(run.pid)
+                peak = max(peak, sum(map(_memory, [main, *main.children(recursive=True)])))
+            with suppress(subprocess.TimeoutExpired):
+                run.wait(1)
     if run.returncode:
         sys.exit((folder / "run.log").read_text())
     return time.perf_counter() - start, peak / 1e9

@@ -1,6 +1,8 @@
 """The `isingrisk` command."""
 
 import argparse
+import atexit
+import gc
 import io
 import shutil
 import sys
@@ -11,6 +13,7 @@ from pathlib import Path
 from isingrisk.errors import InputError
 from isingrisk.paths import ROOT
 from isingrisk.runner.discovery import CONFIG, config_in_use, own_config
+from isingrisk.runner.forking import start_server
 
 _RUN_HELP = f"""usage: isingrisk run [CONFIG.yaml ...] [TARGET ...] [options]
 
@@ -63,6 +66,9 @@ def run(arguments: list[str]) -> None:
 
         print(_RUN_HELP.format(stages=" ".join(STAGES)))
         return
+    if not any(word.startswith(("-n", "--dry", "-d", "--dir")) for word in arguments):
+        start_server()  # in another folder, the workflow starts it
+    atexit.register(gc.freeze)  # or Python would spend a second on collecting what it is about to drop
     from isingrisk.terminal.launch import launch
 
     if code := launch(arguments):

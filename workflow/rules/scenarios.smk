@@ -4,6 +4,7 @@ from isingrisk.stages.scenarios.settings import ScenarioSearch, ScenarioSource
 
 SCENARIO_SET = "results/{network}/scenarios/set.npz"
 SCENARIO_PLANS = "results/{network}/scenarios/plans.npz"
+FEW_BANKS = 0.025  # thousands. Their searches end before a second core would be free
 
 
 rule store_scenarios:
@@ -42,7 +43,7 @@ rule plan_for_scenarios:
     priority: 2
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: 2 if size(wildcards) <= 1 else cores(wildcards)
+    threads: lambda wildcards: 2 if FEW_BANKS < size(wildcards) <= 1 else cores(wildcards)
     resources:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),

@@ -14,19 +14,25 @@ from multiprocessing.connection import wait
 from subprocess import CalledProcessError
 from typing import Any
 
-from snakemake.benchmark import benchmarked
-from snakemake.script import PythonScript
-
+_CAN_FORK = sys.platform == "linux"  # elsewhere, these libraries are not safe to fork
 _STARTING = threading.Lock()
 
 
+def start_server() -> None:
+    """It imports while the run is planned. A second call does nothing."""
+    if _CAN_FORK:
+        forkserver.set_forkserver_preload(["isingrisk.runner.warm"])
+        forkserver.ensure_running()
+
+
 def fork_local_jobs() -> None:
-    """The server starts at once, and imports while the run is planned. Only Linux can fork these libraries safely."""
-    if sys.platform != "linux":
+    from snakemake.benchmark import benchmarked  # only now, so that the server can start before Snakemake is imported
+    from snakemake.script import PythonScript
+
+    if not _CAN_FORK:
         return
+    start_server()
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["isingrisk.runner.warm"])
-    forkserver.ensure_running()
     in_a_new_python = PythonScript.execute_script
 
     def execute(script: Any, path: str, edit: bool = False) -> None:

@@ -10,7 +10,7 @@ for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 _PACKAGES = ("stages", "report", "plots", "annealing")
-_OTHERS = ("isingrisk.runner.forking", "isingrisk.reading.source", "snakemake.cli", "matplotlib.backends.backend_pdf")
+_OTHERS = ("isingrisk.runner.forking", "isingrisk.reading.source", "snakemake.cli", "matplotlib.backends.backend_agg")
 
 
 def _import_all() -> None:
@@ -27,7 +27,7 @@ def _exercise() -> None:
     import_module("numba").njit(lambda: 0)()
     figure = import_module("isingrisk.plots.style").new_figure(1, 1, "a")
     figure.subplots()
-    import_module("isingrisk.plots.draw").rendered(figure, "png", 30)
+    import_module("isingrisk.plots.draw").rendered(figure, "pdf", 30)
 
 
 gc.disable()

@@ -58,6 +58,8 @@ def launch(arguments: list[str]) -> int:
     """The exit code."""
     register_logger()
     parser, settings, said = _parsed(snakemake_arguments([word for word in arguments if word != FULL_OUTPUT]))
+    if settings.executor in (None, "local") and not any("--max-jobs-per" in word for word in arguments):
+        settings.max_jobs_per_timespan = None  # a limit that spares a cluster, and whose timer delays the exit by 1 s
 
     def snakemake() -> bool:
         try:
