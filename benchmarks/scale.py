@@ -20,7 +20,7 @@ from isingrisk import generate_network
 from isingrisk.stages.bailout.summary import BailoutSummary
 from isingrisk.storage import read_record, write_table
 
-DEFAULT = ("example", "paper", "holdings:1000", "holdings:10000")
+DEFAULT = ("example", "paper", "holdings:10000")
 COMMAND = str(Path(sys.executable).with_name("isingrisk"))
 US_BANKS = {
     "unit": "USD k",

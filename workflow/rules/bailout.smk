@@ -16,6 +16,7 @@ rule anneal_bailout:
         "logs/{network}/{problem}.{solver}.tsv"
     wildcard_constraints:
         problem="firebreak|paper",
+    priority: 2  # this and the next two are the longest chain of jobs
     conda:
         ENVIRONMENT
     threads: annealer_cores("bailout")
@@ -43,7 +44,7 @@ rule plan_bailout:
         "logs/{network}/plan_bailout.log",
     benchmark:
         "logs/{network}/plan_bailout.tsv"
-    priority: 1  # the longest jobs start first
+    priority: 2
     conda:
         ENVIRONMENT
     threads: 1  # HiGHS searches on one
@@ -67,7 +68,7 @@ rule vary_budget:
         "logs/{network}/vary_budget.log",
     benchmark:
         "logs/{network}/vary_budget.tsv"
-    priority: 1  # the longest jobs start first
+    priority: 2
     conda:
         ENVIRONMENT
     threads: cores

@@ -37,6 +37,7 @@ rule vary_lambda:
         "logs/{network}/vary_lambda.log",
     benchmark:
         "logs/{network}/vary_lambda.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     threads: cores

@@ -12,7 +12,7 @@ from isingrisk.stages.susceptibility.estimate import LONGEST, default_sweeps, es
 from isingrisk.stages.susceptibility.settings import Sweep
 
 _SWEEP_SHORTENING = 4  # the means of tiers need less sampling than single institutions
-_UNMIXED = 10  # an R-hat above this says that the chains have stayed in the phases they started from
+_UNMIXED = 1.5  # an R-hat above this says that chains differ more from each other than they vary within
 _BRIEF_SWEEPS = 100  # enough to see that again at a stronger coupling
 
 
