@@ -73,7 +73,7 @@ def test_ten_thousand_banks_get_about_the_links_that_are_asked_for():
 
 @pytest.mark.parametrize("model", [ByLink, ByPair])
 def test_each_pair_is_linked_with_the_probability_of_the_fitness_model(model):
-    lent, borrowed, rng = np.array([1, 2, 5, 30, 0.0]), np.array([20, 1, 3, 14, 0.0]), np.random.default_rng(0)
+    lent, borrowed, rng = np.array([1, 2, 5, 30, 0.0]), np.array([18, 10, 3, 7, 0.0]), np.random.default_rng(0)
     fitness = np.outer(lent, borrowed) * (1 - np.eye(5))
     z = brentq(lambda z: (z * fitness / (1 + z * fitness)).sum() - 6, 0, 1e3)
     links = np.concatenate([model(lent, borrowed, 6, rng).first_links() for _ in range(1000)])
