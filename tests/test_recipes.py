@@ -155,5 +155,11 @@ def test_a_new_rule_and_a_new_stage_reach_the_report(tmp_path):
     assert list(read_table(work / "results/toy/census.csv").score) == [7, 7, 0]
     assert json.loads((work / "results/toy/cascade.json").read_text())["rule"] == "haircut"
     page = (work / "results/report.html").read_text(encoding="utf-8")
-    for part in ("<h3>A head count", "The caption of the bars", "Census score", "haircut = 0.5", "Only a part of each"):
+    for part in (
+        "A head count</h3>",
+        "The caption of the bars",
+        "Census score",
+        "haircut = 0.5",
+        "Only a part of each",
+    ):
         assert part in page

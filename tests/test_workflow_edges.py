@@ -15,7 +15,7 @@ from isingrisk.paths import ROOT
 @pytest.mark.parametrize(
     ("settings", "failed", "rescued", "figures"),
     [
-        ("theta: 0.9, budget: 0, susceptibility: {lambdas: [1], sweeps: 400}", 1, 0, 7),
+        ("theta: 0.9, budget: 0, susceptibility: {lambdas: [1], sweeps: 400}", 1, 0, 8),
         (
             "seed_institution: Alder Bank, theta: 0.02, budget: 99, solver: qpu-mock, stages: [cascade, bailout]",
             1,

@@ -6,6 +6,7 @@ how a script is started, so this module replaces that one method.
 
 import multiprocessing
 import runpy
+import signal
 import sys
 import threading
 from contextlib import nullcontext
@@ -38,7 +39,7 @@ def fork_local_jobs() -> None:
     def execute(script: Any, path: str, edit: bool = False) -> None:
         if script.conda_env or script.container_img or script.env_modules:
             return in_a_new_python(script, path, edit)
-        job = context.Process(target=_run, args=(path,))
+        job = context.Process(target=_run, args=(path, signal.getsignal(signal.SIGINT) != signal.SIG_IGN))
         with _STARTING:
             job.start()
         with nullcontext() if script.bench_record is None else benchmarked(job.pid, script.bench_record):
@@ -51,7 +52,9 @@ def fork_local_jobs() -> None:
     PythonScript.execute_script = execute
 
 
-def _run(path: str) -> None:
+def _run(path: str, is_interruptible: bool) -> None:
+    if is_interruptible:  # the server may have started while Ctrl-C was still ignored, as in a background job
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         runpy.run_path(path, run_name="__main__")
     except (Exception, KeyboardInterrupt) as error:
