@@ -20,7 +20,7 @@ from isingrisk.paths import ROOT
             "seed_institution: Alder Bank, theta: 0.02, budget: 99, solver: qpu-mock, stages: [cascade, bailout]",
             1,
             4,
-            4,
+            5,
         ),
     ],
     ids=["no links and no budget", "mock and a budget above n"],
