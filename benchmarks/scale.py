@@ -37,8 +37,8 @@ US_BANKS = {
 LOANS_PER_BANK = 2.4
 
 
-def write_holdings(n: int, folder: Path) -> tuple[int, str]:
-    """The number of links, and the network's settings."""
+def write_holdings(n: int, folder: Path) -> str:
+    """Returns the network's settings."""
     core, regional = max(5, n // 100), n * 9 // 100
     tiers = [
         {"name": "core", "count": core, "size": 20, "integration": 0.55, "holders": [4, 18, 10]},
@@ -48,10 +48,10 @@ def write_holdings(n: int, folder: Path) -> tuple[int, str]:
     network = generate_network(tiers, 1)
     write_table(folder / "links.csv", network.holdings_table())
     write_table(folder / "institutions.csv", network.institutions_table())
-    return network.holdings.nnz, f"holdings: links.csv, seed_institution: {network.names[0]}"
+    return f"holdings: links.csv, seed_institution: {network.names[0]}"
 
 
-def write_banks(n: int, folder: Path) -> tuple[int, str]:
+def write_banks(n: int, folder: Path) -> str:
     """Large banks lend and borrow more often. A loan is up to half of the lender's equity, which a shock thins."""
     rng = np.random.default_rng(1)
     names = np.array([f"Bank {i}" for i in range(n)])
@@ -68,7 +68,7 @@ def write_banks(n: int, folder: Path) -> tuple[int, str]:
         folder / "links.csv", pd.DataFrame({"lender": names[loans.i], "borrower": names[loans.j], "amount": amounts})
     )
     write_table(folder / "institutions.csv", pd.DataFrame({"bank": names, "equity": equity, "total_assets": sizes}))
-    return wanted, "exposures: links.csv, shock: {'*': 0.963}"
+    return "exposures: links.csv, shock: {'*': 0.963}"
 
 
 def _memory(process: psutil.Process) -> int:
@@ -107,7 +107,7 @@ def write_config(case: str, folder: Path) -> str:
         settings = US_BANKS | {key: str(Path(detail, file).resolve()) for key, file in files.items()}
     else:
         write = write_banks if kind == "banks" else write_holdings
-        settings = yaml.safe_load(f"{{institutions: institutions.csv, budget: 8, {write(int(detail), folder)[1]}}}")
+        settings = yaml.safe_load(f"{{institutions: institutions.csv, budget: 8, {write(int(detail), folder)}}}")
     (folder / "isingrisk.yaml").write_text(yaml.safe_dump({"networks": {"scale": settings}}))
     return "scale"
 

@@ -88,7 +88,7 @@ def stage(case: str, eba: Path, folder: Path) -> None:
         keys += "loss_given_default: [0.3, 0.8]}"
     else:
         name = "5,000 banks"
-        keys = f"institutions: institutions.csv, {write_banks(5000, folder)[1]}, budget: 8"
+        keys = f"institutions: institutions.csv, {write_banks(5000, folder)}, budget: 8"
         keys += ", scenarios: {count: 10000, volatility: 0.01, correlation: 0.5}"
     (folder / "isingrisk.yaml").write_text(f"networks: {{it: {{{keys}}}}}")
     seconds, memory = measure(folder, "scenarios")

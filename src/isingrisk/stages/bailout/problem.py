@@ -1,6 +1,7 @@
 """The regulator's problem, and the cascade simulation that scores every plan."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -93,14 +94,7 @@ class Problem:
 
     def in_order(self, order: np.ndarray) -> np.ndarray:
         """Rescue down a list, passing over the trigger and whoever costs too much."""
-        cost = self.cost
-        left = self.spendable
-        chosen = []
-        for i in order:
-            if i != self.model.trigger and cost[i] <= left:
-                chosen.append(i)
-                left -= cost[i]
-        return self.plan_of(chosen)
+        return in_order((i for i in order if i != self.model.trigger), self.cost, self.budget)
 
     @cached_property
     def reduced(self) -> ReducedProblem:
@@ -152,6 +146,16 @@ def check_goal(network: BaseNetwork, goal: Goal) -> None:
         raise InputError(f"budget must be a number of 0 or more, not {goal.budget}.")
     if goal.objective == "lost_value" and network.failure_cost is None:
         raise InputError("objective: lost_value needs a failure_cost for each institution.")
+
+
+def in_order(order: Iterable[int], cost: np.ndarray, budget: float) -> np.ndarray:
+    """Rescue down a list, passing over whoever costs too much."""
+    rescued, left = np.zeros(len(cost), bool), spendable(budget, cost)
+    for i in order:
+        if cost[i] <= left:
+            rescued[i] = True
+            left -= cost[i]
+    return rescued
 
 
 def bailout_problem(contagion: Contagion, goal: Goal, rule: str | None = None) -> Problem:

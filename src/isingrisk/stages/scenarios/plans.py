@@ -15,7 +15,7 @@ from isingrisk.errors import InputError
 from isingrisk.network.banks import BankNetwork
 from isingrisk.result_files import Outputs
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.bailout.problem import Problem, bailout_problem
+from isingrisk.stages.bailout.problem import Problem, bailout_problem, in_order
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.injection.goal import checked_caps
 from isingrisk.stages.injection.problem import InjectionProblem
@@ -25,7 +25,7 @@ from isingrisk.stages.injection.settings import InjectionSettings
 from isingrisk.stages.scenarios import foresight, milp
 from isingrisk.stages.scenarios.capital import best_capital
 from isingrisk.stages.scenarios.problem import restored
-from isingrisk.stages.scenarios.rescues import best_rescues, in_order
+from isingrisk.stages.scenarios.rescues import best_rescues
 from isingrisk.stages.scenarios.sample import Sample, searched
 from isingrisk.stages.scenarios.scenario_set import FOLDS, ScenarioSet
 from isingrisk.stages.scenarios.settings import ScenarioSearch

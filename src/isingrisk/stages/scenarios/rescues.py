@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isingrisk.contagion.batch_kernel import Outcome
+from isingrisk.stages.bailout.problem import in_order
 from isingrisk.stages.scenarios.sample import Sample, Score
 from isingrisk.tolerances import spendable
 
@@ -28,16 +29,6 @@ class _State:
     rescued: np.ndarray
     outcome: Outcome
     score: Score
-
-
-def in_order(order: Iterable[int], cost: np.ndarray, budget: float) -> np.ndarray:
-    """Rescue down a list, passing over whoever costs too much."""
-    rescued, left = np.zeros(len(cost), bool), spendable(budget, cost)
-    for i in order:
-        if cost[i] <= left:
-            rescued[i] = True
-            left -= cost[i]
-    return rescued
 
 
 def best_rescues(
