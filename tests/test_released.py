@@ -1,6 +1,7 @@
 """What was released keeps working.
 
-released/v1 holds what commit ba8e89d wrote, and released/e62eef6 what that commit wrote. Neither is ever regenerated.
+released/v1 holds what commit ba8e89d wrote, and each other folder what the commit of its name wrote. None is ever
+regenerated.
 """
 
 import json
@@ -16,7 +17,7 @@ from isingrisk.solvers.reads import Reads
 from isingrisk.stages.registry import STAGES
 from isingrisk.stages.result import Result
 
-RELEASES = [Path(__file__).parent / "released" / name for name in ("v1", "e62eef6")]
+RELEASES = [Path(__file__).parent / "released" / name for name in ("v1", "e62eef6", "e0f3a95")]
 FOLDERS = [path.parent for release in RELEASES for path in sorted(release.glob("results/*/network.json"))]
 # Annealed and Monte Carlo numbers may improve, and so may the choice between equally good plans. These may not change.
 EXACT_COLUMNS = {
@@ -29,12 +30,19 @@ EXACT_COLUMNS = {
     "bailout.csv": ["institution", "failed_before", "wave_before", "lower_bound", "proven_optimal"],
     "draws.csv": ["failure_probability", "failure_probability_low", "failure_probability_with_plan"],
     "draw_outcomes.csv": ["links", "failed", "objective_own_best"],
+    "injection.csv": ["institution", "failed_before"],
+    "scenarios.csv": ["failure_probability", "fundamental_probability", "tail_failures", "tail_loss"],
+    "scenario_outcomes.csv": ["scenario", "probability", "fundamental", "failed", "loss"],
+    "channels.csv": ["without", "failed"],
+    "fire_sales.csv": ["asset", "fall"],
 }
 EXACT_KEYS = {
     "equilibrium.json": ["institutions", "initial_value", "loss", "failed", "worst_failed"],
     "cascade.json": ["seed_institution", "theta", "links", "failed", "failed_by_tier", "waves"],
     "bailout.json": ["budget", "budget_unit", "rule", "minimised", "failed_before", "objective", "lower_bound"],
     "worst_shock.json": ["size", "failed", "upper_bound", "proven_optimal", "even_failed"],
+    "injection.json": ["budget", "max_failures", "failed_before", "failed", "lower_bound", "proven_optimal"],
+    "scenarios.json": ["origin", "rows", "scenarios", "unseen", "measure"],
 }
 # Results that were wrong, and that other tests hold to their right values: the ranks and DebtRank under a shock, and
 # equity after clearing with default costs.
@@ -96,18 +104,19 @@ def test_stored_results_open_and_give_their_findings_and_figures(folder):
             assert all(result.figure(name).axes for name in result.figures())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("release", "more"),
     [
         (RELEASES[0], ["--config", "run=[example, valued, mocked, generated]"]),
         (RELEASES[1], []),
+        (RELEASES[2], []),
     ],
-    ids=["v1", "e62eef6"],
+    ids=["v1", "e62eef6", "e0f3a95"],
 )
 def test_the_configs_give_the_same_exact_answers_and_lose_no_column_key_or_paid_answer(release, more, tmp_path):
     folder = Path(shutil.copytree(release, tmp_path / "released"))
     files = [path.relative_to(release) for path in release.glob("results/**/*") if path.suffix in (".csv", ".json")]
+    files = [path for path in files if path.name != "manifest.json"]
     targets = [str(path) for path in files if "leap" not in path.parts]
     run(folder, *targets, "--cores", "2", *more, "--configfile", "isingrisk.yaml", "every_key.yaml")
     for path in files:
@@ -125,6 +134,8 @@ def test_the_configs_give_the_same_exact_answers_and_lose_no_column_key_or_paid_
             exact = set(EXACT_KEYS.get(path.name, [])) - set(corrected)
             assert_kept({key: old[key] for key in exact}, new, str(path))
 
+    if (release / "results/manifest.json").exists():
+        return  # it shows which files are ours, so none needs a copy. This release paid for no answer
     assert all((folder / "results/.replaced" / path).read_bytes() == (release / path).read_bytes() for path in targets)
 
     # The stored answers of the mock chip were found again, and nothing else was submitted.

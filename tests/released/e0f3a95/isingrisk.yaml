@@ -1,0 +1,35 @@
+# Made-up banks to start from. `isingrisk check` says what is understood of them, and
+# `isingrisk run --cores 2` computes them. Paths are relative to the folder you run in.
+networks:
+  banks:
+    # The banks. Only their equity and their loans are needed.
+    institutions: banks.csv
+    exposures: loans.csv # lender, borrower and amount; or a matrix with lenders in rows
+    # Without a table of loans, give each bank's interbank totals in banks.csv, and in place of exposures:
+    # reconstruct: {method: sparse, density: 0.2, draws: 100}
+    assets: assets.csv # bank, asset and amount
+    unit: EUR m
+
+    # What happens to them.
+    shock: {"property_*": 0.93} # property falls by 7 %; assets go by name or by pattern
+    # seed_institution: Harbour Bank # a bank that fails first, beside the shock or in its place
+
+    # How losses spread. Delete a line to switch its channel off.
+    loss_given_default: 0.45 # the share of a loan that is lost when its borrower fails
+    min_capital_ratio: 0.045 # a bank is closed below this share of its risk-weighted assets
+    funding: {withdrawn: 0.35, loss: 1} # a failed lender's borrowers lose too
+    fire_sales: {markets: markets.csv, max_leverage: 33, impact: 1} # forced sales lower the price of bonds
+
+    # What can be done.
+    budget: 2 # banks that can be rescued; a sum of money where banks.csv has a column bailout_cost
+    injection: {budget: 600} # or this much new capital, shared out where it helps most
+
+    # Nobody knows the shock, so plan for many: these vary around the one above.
+    scenarios: {count: 1000, volatility: {"property_*": 0.03, "*": 0.005}, correlation: 0.5, loss_given_default: [0.3, 0.6]}
+    # scenarios: {table: scenarios.csv} # or your own cases, in place of the line above
+
+    # worst_shock: {size: 0.02, max_fall: 0.2} # which loss of 2 % of the assets would bring down the most banks?
+
+    # These two leave out what only the research paper needs.
+    stages: [equilibrium, cascade, bailout, sensitivity]
+    solver: null
