@@ -51,6 +51,7 @@ class Service(ThreadingHTTPServer):
 
     `busy` polls get HTTP 429, and with `expired` each gets that code. The next submission meets any `mishap`: it is
     accepted and its reply is a "504" or is "dropped", or it is "refused" with a 503. `token_code` refuses everything.
+    `regions` has the address of each region's service, for when this one is asked for them.
     """
 
     daemon_threads = True
@@ -64,7 +65,7 @@ class Service(ThreadingHTTPServer):
             chip("Stand_in_zephyr", "zephyr", [2, 4]),
             solver({"name": "hybrid_bqm"}, hybrid),
         ]
-        self.problems, self.uploads = [], []
+        self.problems, self.uploads, self.regions = [], [], {}
         self.busy, self.holding, self.failing = 0, False, False
         self.expired = self.mishap = self.token_code = None
         self.url = f"http://127.0.0.1:{self.server_port}/"
@@ -113,10 +114,11 @@ class Service(ThreadingHTTPServer):
 
 
 class Handler(BaseHTTPRequestHandler):
-    def reply(self, code, body=None):
+    def reply(self, code, body=None, media_type=None):
         content = json.dumps({"error_code": code, "error_msg": "No"} if body is None else body).encode()
         self.send_response(code)
-        self.send_header("Content-Type", self.headers["Accept"])
+        self.send_header("Content-Type", media_type or self.headers["Accept"])
+        self.send_header("Cache-Control", "no-store")
         self.send_header("Content-Length", str(len(content)))
         self.end_headers()
         self.wfile.write(content)
@@ -151,7 +153,12 @@ class Handler(BaseHTTPRequestHandler):
         last, _, part = last.partition("/")
         query = parse_qs(url.query)
         named = [solver for solver in service.solvers if solver["identity"]["name"] == last]
-        if self.headers["X-Auth-Token"] != TOKEN or service.token_code:
+        if kind == "regions":
+            listed = [{"code": code, "name": code, "endpoint": url} for code, url in service.regions.items()]
+            self.reply(
+                200 if listed else 404, listed or None, "application/vnd.dwave.metadata.regions+json; version=1.0"
+            )
+        elif self.headers["X-Auth-Token"] != TOKEN or service.token_code:
             self.reply(service.token_code or 401)
         elif kind == "bqm":
             upload = service.uploads[int(last)]

@@ -209,3 +209,12 @@ def test_the_hub_of_an_unweighted_star_does_not_overflow(leaves, coupling, dtype
     assert pack(np.zeros(leaves + 1), star + star.T, coupling).coupling.dtype == dtype
     bqm = dimod.BQM.from_ising({}, {(0, leaf): coupling for leaf in range(1, leaves + 1)})
     assert np.median(SASampler().sample(bqm, num_sweeps=100, seed=1).record.energy) == -leaves * coupling
+
+
+@pytest.mark.parametrize("bias", [70, 8100, 5.3e8], ids=["8 bits", "16 bits", "32 bits"])
+def test_tempering_has_the_right_mean_energy_where_a_field_nearly_fills_its_type(bias):
+    bqm, beta = dimod.BQM({0: bias, 1: -bias, 2: bias - 4}, {(0, 1): 1, (1, 2): 1}, 0, "SPIN"), 0.7 / bias
+    energies = dimod.ExactSolver().sample(bqm).record.energy
+    fixed = {"beta_range": (beta, beta), "gamma_range": (bias / 1e4,) * 2, "num_slices": 2}
+    found = SQAPTSampler().sample(bqm, num_reads=8000, num_sweeps=40, seed=1, **fixed).record.energy
+    assert found.mean() == pytest.approx(np.average(energies, weights=np.exp(-beta * energies)), abs=0.06 * bias)

@@ -12,7 +12,7 @@ from isingrisk.runner import digest
 from isingrisk.stages.registry import STAGES
 
 LAYERS = [
-    {"errors", "jit", "lanes", "locks", "paths", "result_files", "storage", "tolerances", "wording"},
+    {"arguments", "errors", "jit", "lanes", "locks", "paths", "result_files", "storage", "tolerances", "wording"},
     {"annealing", "network"},
     {"contagion", "reading"},
     {"plots"},

@@ -7,9 +7,13 @@ import signal
 import subprocess
 import time
 
+import dimod
 import numpy as np
 import pytest
-from dwave.cloud import Client
+from dwave.cloud import Client, regions
+from dwave.cloud.config import constants
+from dwave.system.coupling_groups import coupling_groups
+from dwave.system.testing import MockDWaveSampler
 from msgspec.structs import replace
 from oracles import problem_of, random_contagion
 from stand_in import TOKEN, Service
@@ -98,6 +102,53 @@ def test_a_problem_is_paid_for_once_when_the_reply_to_its_submission_is_lost(lea
     assert len(leap.problems) == (mishap != "refused")
     assert solve(QUBO, call(solver, tmp_path)).samples.all() and len(leap.problems) == 1
     assert [path.name for path in tmp_path.glob("*/*")] == ["batch-0.npz"]
+
+
+@pytest.fixture
+def europe(leap, monkeypatch):
+    """A second stand-in, which only `region` leads to. The first takes the place of Ocean's default addresses."""
+    server = Service()
+    leap.regions = {"na-west-1": leap.url, "eu-central-1": server.url}
+    for module in (constants, regions):
+        for name in ("DEFAULT_SOLVER_API_ENDPOINT", "DEFAULT_LEAP_API_ENDPOINT"):
+            monkeypatch.setattr(module, name, leap.url)
+    for name in ("DWAVE_API_ENDPOINT", "DWAVE_LEAP_API_ENDPOINT"):
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("DWAVE_API_REGION", "eu-central-1")
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+@pytest.mark.parametrize("region_afterwards", ["eu-central-1", "na-west-1"])
+@pytest.mark.parametrize("status", ["ONLINE", "OFFLINE"])
+def test_a_lost_reply_is_looked_up_in_its_own_region(leap, europe, tmp_path, monkeypatch, status, region_afterwards):
+    europe.mishap = "504"
+    with pytest.raises(InputError, match="not paid for again"):
+        solve(QUBO, call("qpu", tmp_path))
+    monkeypatch.setenv("DWAVE_API_REGION", region_afterwards)
+    for each in europe.solvers:
+        each["status"] = status
+    assert solve(QUBO, call("qpu", tmp_path)).samples.all() and (len(leap.problems), len(europe.problems)) == (0, 1)
+
+
+def test_a_problem_is_not_taken_for_lost_while_its_region_cannot_be_looked_up(leap, europe, tmp_path):
+    europe.mishap, listed = "504", leap.regions
+    for leap.regions in (listed, {}):
+        with pytest.raises(InputError, match="not paid for again"):
+            solve(QUBO, call("qpu", tmp_path))
+    leap.regions = listed
+    assert solve(QUBO, call("qpu", tmp_path)).samples.all() and (len(leap.problems), len(europe.problems)) == (0, 1)
+
+
+def test_advantage2_scales_a_problem_to_the_range_of_each_group_of_couplers():
+    chip = MockDWaveSampler(topology_type="zephyr", topology_shape=[3, 4])
+    group = max(coupling_groups(chip.to_networkx_graph()), key=len)
+    problem = dimod.BQM({}, dict.fromkeys(group, 1.0), 0, "SPIN")
+    del chip.properties["per_qubit_coupling_range"]
+    assert service.weakest_coupling(chip, problem) == 1
+    chip.properties["per_group_coupling_range"] = [-13, 4]
+    assert service.weakest_coupling(chip, problem) == pytest.approx(4 / len(group))
 
 
 @pytest.mark.parametrize("code", [403, 404, 410])

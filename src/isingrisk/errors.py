@@ -21,6 +21,10 @@ class InputError(ValueError):
     """
 
 
+class ArgumentTypeError(InputError, TypeError):
+    """For the samplers, whose callers expect a TypeError as they would from dwave-neal."""
+
+
 def refuse(problems: list[str]) -> None:
     """Raise one error for all `problems`, if there are any."""
     if problems:

@@ -16,6 +16,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from isingrisk.arguments import converted
 from isingrisk.errors import InputError
 
 FORMAT_VERSION = 1
@@ -31,7 +32,7 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 @contextmanager
 def replacing(path: File) -> Iterator[Path]:
     """A scratch path that takes the place of `path` once the block has succeeded."""
-    path = Path(path)
+    path = Path(converted("path", path, File))
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
@@ -107,6 +108,7 @@ def read_table(path: File | IO[bytes]) -> pd.DataFrame:
     def name(text: str) -> str:
         return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
+    path = path if hasattr(path, "read") else converted("path", path, File)
     converters = dict.fromkeys(_NAME_COLUMNS, name)
     return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""], engine="c")
 
@@ -117,7 +119,9 @@ def write_record(path: File, record: msgspec.Struct, indent: bool = False) -> No
 
 def read_record(path: File, kind: type[R], content: bytes | None = None) -> R:
     """The stored JSON as a `kind`, which need not name all of its keys. With `content`, the path is only a label."""
-    return _decode(path, (Path(path).read_bytes() if content is None else content).decode(), kind)
+    if content is None:
+        content = Path(converted("path", path, File)).read_bytes()
+    return _decode(path, content.decode(), kind)
 
 
 def write_arrays(path: File, record: msgspec.Struct, /, **arrays: Any) -> None:

@@ -6,10 +6,13 @@ from typing import Any
 
 import dimod
 import numpy as np
+import pandas as pd
 
 from isingrisk.annealing.anneal import Anneal
 from isingrisk.annealing.qubo import Qubo
 from isingrisk.annealing.schedules import Range, Schedule, check_count
+from isingrisk.arguments import converted
+from isingrisk.errors import ArgumentTypeError, InputError
 from isingrisk.lanes import LANES
 
 _SLICES, _REPLICAS = 16, 4
@@ -31,20 +34,29 @@ _NEALS_ORDER = (
 def _starts(bqm: dimod.BQM, states: Any, generator: str, reads: int | None) -> np.ndarray:
     """`initial_states` as bits, in the order of the model's variables. They may be spins or bits in any case."""
     if generator not in ("none", "tile", "random"):
-        raise ValueError(f"initial_states_generator must be none, tile or random, not {generator!r}")
+        raise InputError(f"initial_states_generator must be none, tile or random, not {generator!r}")
     bits = np.zeros((0, bqm.num_variables), np.int8)
     if states is not None:
-        values, labels = dimod.as_samples(states)
+        try:
+            values, labels = dimod.as_samples(states.to_dict() if isinstance(states, pd.Series) else states)
+        except (TypeError, ValueError, IndexError) as error:
+            raise InputError(f"initial_states must be samples as dimod takes them: {error}") from None
         if len(values) and set(labels) != set(bqm.variables):
-            raise ValueError("initial_states must have the same variables as the model")
+            raise InputError("initial_states must have the same variables as the model")
         if not np.isin(values, (-1, 0, 1)).all():
-            raise ValueError("initial_states must be spins or bits")
+            raise InputError("initial_states must be spins or bits")
         position = {label: at for at, label in enumerate(labels)}
         bits = (values[:, [position[label] for label in bqm.variables]] > 0).astype(np.int8) if len(values) else bits
     wanted = reads or max(len(bits), 1)
     if len(bits) < (wanted if generator == "none" else generator == "tile"):
-        raise ValueError(f"initial_states has too few states for initial_states_generator {generator!r}")
+        raise InputError(f"initial_states has too few states for initial_states_generator {generator!r}")
     return bits[np.arange(wanted) % len(bits)] if generator == "tile" else bits[:wanted]
+
+
+def _numbers(name: str, given: Any) -> Any:
+    if isinstance(given, set | frozenset):
+        raise InputError(f"{name} must be in order, and a set is not.")
+    return None if given is None else tuple(converted(name, given, Sequence[float]))
 
 
 class _Sampler(dimod.Sampler):
@@ -83,6 +95,11 @@ class _Sampler(dimod.Sampler):
         **unknown: Any,
     ) -> dimod.SampleSet:
         self.remove_unknown_kwargs(**unknown)
+        beta_range, gamma_range = _numbers("beta_range", beta_range), _numbers("gamma_range", gamma_range)
+        beta_schedule = _numbers("beta_schedule", beta_schedule)
+        beta_schedule_type = converted("beta_schedule_type", beta_schedule_type, str | None)
+        generator = converted("initial_states_generator", initial_states_generator, str | None) or "random"
+        seed, domain_moves = converted("seed", seed, int | None), converted("domain_moves", domain_moves, bool | None)
         per_beta = 1 if num_sweeps_per_beta is None else num_sweeps_per_beta
         schedule = Schedule(
             num_sweeps, beta_range, beta_schedule, beta_schedule_type, per_beta, gamma_range, num_slices, num_replicas
@@ -92,11 +109,11 @@ class _Sampler(dimod.Sampler):
         if num_reads is not None:
             check_count("num_reads", num_reads)
         if num_replicas > LANES:
-            raise ValueError(f"num_replicas must be at most {LANES}, not {num_replicas}")
+            raise InputError(f"num_replicas must be at most {LANES}, not {num_replicas}")
         if interrupt_function is not None and not callable(interrupt_function):
-            raise TypeError("interrupt_function must be callable")
+            raise ArgumentTypeError("interrupt_function must be callable")
         model = bqm.bqm if isinstance(bqm, Qubo) else bqm
-        starts = _starts(model, initial_states, initial_states_generator or "random", num_reads)
+        starts = _starts(model, initial_states, generator, num_reads)
         reads = num_reads or len(starts) or (LANES if num_replicas == 1 else _TEMPERED_READS)
         return Anneal(schedule, reads, seed, threads, starts, domain_moves, interrupt_function).sample(bqm)
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from isingrisk.errors import ArgumentTypeError, InputError
+
 Range = tuple[float, float]
 _DEFAULT_SWEEPS = 1000
 _LAST_FIELD = 0.01  # βΓ/P at the end, where the slices have locked together
@@ -15,9 +17,9 @@ _PATHS: dict[str, Any] = {"geometric": np.geomspace, "linear": np.linspace}
 
 def check_count(name: str, value: Any, least: int = 1) -> None:
     if not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
+        raise ArgumentTypeError(f"{name} must be a whole number, not {value!r}")
     if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
+        raise InputError(f"{name} must be at least {least}, not {value}")
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,16 @@ class Schedule:
         if self.num_sweeps is not None:
             check_count("num_sweeps", self.num_sweeps, least=0)
         if self.beta_schedule_type not in (None, *_PATHS, "custom"):
-            raise ValueError(f"beta_schedule_type must be geometric, linear or custom, not {self.beta_schedule_type!r}")
+            raise InputError(f"beta_schedule_type must be geometric, linear or custom, not {self.beta_schedule_type!r}")
         if self.beta_schedule_type == "custom" and self.beta_schedule is None:
-            raise ValueError("beta_schedule_type 'custom' needs a beta_schedule")
+            raise InputError("beta_schedule_type 'custom' needs a beta_schedule")
         classical = self.num_slices == 1
         self._check_values("beta_range", 2, zero_allowed=classical and self.beta_schedule_type == "linear")
         self._check_values("gamma_range", 2, zero_allowed=False)
         self._check_values("beta_schedule", None, zero_allowed=classical)
         steps = self.sweeps // self.num_sweeps_per_beta if self.beta_schedule is None else len(self.beta_schedule)
         if steps * self.num_sweeps_per_beta != self.sweeps:
-            raise ValueError("num_sweeps must be num_sweeps_per_beta times the number of values of β")
+            raise InputError("num_sweeps must be num_sweeps_per_beta times the number of values of β")
 
     def _check_values(self, name: str, count: int | None, zero_allowed: bool) -> None:
         given = getattr(self, name)
@@ -57,7 +59,7 @@ class Schedule:
         values = np.asarray(given, float)
         in_range = np.isfinite(values).all() and (values >= 0 if zero_allowed else values > 0).all()
         if values.ndim != 1 or count not in (None, len(values)) or not in_range:
-            raise ValueError(f"{name} must be {count or 'a list of'} positive, finite numbers, not {given!r}")
+            raise InputError(f"{name} must be {count or 'a list of'} positive, finite numbers, not {given!r}")
 
     @property
     def sweeps(self) -> int:

@@ -173,7 +173,8 @@ def _measure(model: Model, block: Block, totals: np.ndarray) -> None:
     for k in range(slices):
         energy = cast(0, np.float64)
         for i in range(k * n, (k + 1) * n):
-            energy = energy + (load(block.fields, i) + model.bias[i - k * n]) * load(block.spins, i)
+            field = cast(load(block.fields, i), np.float64)  # with the bias added, it may not fit its own type
+            energy = energy + (field + model.bias[i - k * n]) * load(block.spins, i)
         excess = cast(load(block.excess, k), np.float64)
         store(totals, 0, load(totals, 0) + energy * (model.unit / 2) + excess * excess * model.strength)
         if slices > 1:

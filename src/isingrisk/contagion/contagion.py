@@ -1,6 +1,6 @@
 """A network under a contagion rule, and who fails first."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
+from isingrisk.arguments import checked, converted
 from isingrisk.contagion.implications import Implications
 from isingrisk.contagion.ranking import added_failures, cascade_sizes, worst_first
 from isingrisk.contagion.rule import Rule
@@ -103,6 +104,7 @@ class Contagion:
         return self.model_under(self.rule)
 
     def model_under(self, rule: str) -> ThresholdModel:
+        rule = converted("rule", rule, str)
         if rule not in self._models:
             self._models[rule] = self.rule_named(rule).model(self.network, self.scenario, self.links)
         return self._models[rule]
@@ -124,9 +126,9 @@ class Contagion:
         """The first wave, which the Ising model of the θ-graph takes as given."""
         return self.model.is_trigger | (self.model.fundamental_defaults & self.model.shock_first)
 
-    def waves(self, rescued: np.ndarray | None = None) -> np.ndarray:
-        """The wave in which each institution fails: 0 for the first, −1 for a survivor."""
-        return self.model.waves(rescued)
+    def waves(self, rescued: np.ndarray | Collection[str] | None = None) -> np.ndarray:
+        """The wave in which each fails: 0 for the first, −1 for a survivor. `rescued` is names, or a mask."""
+        return self.model.waves(None if rescued is None else self.network.mask_of(rescued, "rescued"))
 
     def stored(self) -> StoredContagion:
         return StoredContagion(
@@ -153,6 +155,7 @@ class Contagion:
         return cls.restored(load_network(network_path), read_record(path, StoredContagion))
 
 
+@checked
 def contagion_graph(
     network: BaseNetwork, theta: float = 0.01, seed_institution: str | None = None, *, rule: str | None = None
 ) -> Contagion:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from isingrisk.arguments import checked
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.ranking import added_failures, avoided_by_rescue, cascade_sizes, worst_first
 
 
+@checked
 def rank_institutions(contagion: Contagion) -> pd.DataFrame:
     """Rank the institutions by the failures that each one's own adds to those that happen anyway.
 

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
+from isingrisk.arguments import converted
 from isingrisk.errors import refuse
 from isingrisk.network.matrices import StoredMatrix
 from isingrisk.network.patterns import by_pattern
@@ -55,6 +56,7 @@ class Assets:
 
     def shocked(self, shock: Mapping[str, float]) -> "Assets":
         """`shock` has a multiplier for each name or pattern."""
+        shock = converted("shock", shock, Mapping[str, float])
         refuse(
             [f"shock: '{name}' needs a multiplier of 0 or more." for name, by in shock.items() if not 0 <= by < np.inf]
         )

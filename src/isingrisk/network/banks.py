@@ -12,6 +12,7 @@ import pandas as pd
 from msgspec import Struct
 from scipy import sparse
 
+from isingrisk.arguments import checked, plain
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.assumptions import Assumptions
@@ -116,8 +117,9 @@ class BankNetwork(BaseNetwork):
     ids: Mapping[str, str] = field(default_factory=dict)
     origins: tuple[Origin, ...] = ()
 
-    def position(self, name: str) -> int:
-        return super().position(name if name in self.names else self.ids.get(name, name))
+    def _own_spelling(self, name: str) -> str:
+        name = str(name)
+        return super()._own_spelling(name if name in self.names else self.ids.get(name, name))
 
     def __repr__(self) -> str:
         loans = "estimated loans" if self.reconstruction else "loans"
@@ -181,7 +183,8 @@ class BankNetwork(BaseNetwork):
 
     def margin_above(self, threshold: np.ndarray | float) -> np.ndarray:
         """The largest further loss, after that shock, that leaves each bank's equity at or above `threshold`."""
-        buffers = self.buffers(self.scenario, threshold)
+        is_one_number = isinstance(plain(threshold), int | float)
+        buffers = self.buffers(self.scenario, threshold if is_one_number else self.in_order(threshold, "threshold"))
         return buffers.amount + buffers.tolerance
 
     def buffers(self, scenario: Scenario, threshold: np.ndarray | float | None = None) -> Buffers:
@@ -298,6 +301,7 @@ class BankNetwork(BaseNetwork):
         """Total assets, or without them equity."""
         return np.maximum(self.capital(), 0) if self.total_assets is None else self.total_assets
 
+    @checked
     def redrawn(self, draw: int) -> BankNetwork:
         """The same banks with another draw of the links. Draw 0 is the one that they were read with."""
         return replace(self, exposures=self._drawn(draw))

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import unicodedata
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from isingrisk.errors import InputError, nearest
+from isingrisk.arguments import converted
+from isingrisk.errors import InputError, nearest, refuse
 from isingrisk.network.assets import Assets
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.network.channels import Sellers
@@ -45,11 +47,39 @@ class BaseNetwork(ABC):
 
     def position(self, name: str) -> int:
         """The index of an institution in `names`."""
-        name = unicodedata.normalize("NFC", " ".join(str(name).split()))
+        name = self._own_spelling(name)
         if name not in self.names:
             hint = nearest(name, self.names)
             raise InputError(f"Unknown seed institution {name!r}: it is not in the network.{hint}")
         return self.names.index(name)
+
+    def _own_spelling(self, name: str) -> str:
+        return unicodedata.normalize("NFC", " ".join(str(name).split()))
+
+    def mask_of(self, given: Any, argument: str) -> np.ndarray:
+        """A mask over the institutions, from their names or from a mask, which may have a leading axis."""
+        if isinstance(given, pd.Series) and pd.api.types.is_integer_dtype(given.index):
+            given = given.to_numpy()
+        if _is_numeric(given):
+            mask = np.asarray(given)
+            if mask.shape[-1:] not in ((len(self),), ()) or not np.isin(mask, (0, 1)).all():
+                raise InputError(f"{argument} must be names, or True or False for each of the {len(self):,}.")
+            return np.broadcast_to(mask, (*mask.shape[:-1], len(self))).astype(bool)
+        names = {self._own_spelling(name) for name in converted(argument, given, Collection[str])}
+        unknown = sorted(names.difference(self.names))
+        refuse([f"{argument}: '{name}' is not in the network.{nearest(name, self.names)}" for name in unknown])
+        return np.array([name in names for name in self.names])
+
+    def in_order(self, given: Any, argument: str) -> np.ndarray:
+        """A number, or a row, for each institution: in the order of `names`, or under its name."""
+        if isinstance(given, Mapping) or (isinstance(given, pd.Series) and set(given.index) <= set(self.names)):
+            by_name = converted(argument, given, Mapping[str, float])
+            if by_name.keys() != set(self.names):
+                raise InputError(f"{argument} needs a number for each institution, and for no other name.")
+            given = [by_name[name] for name in self.names]
+        if not _is_numeric(np.asarray(given)) or np.shape(given)[:1] != (len(self),):
+            raise InputError(f"{argument} must have a number for each of the {len(self):,} institutions.")
+        return np.asarray(given, float)
 
     def table(self, **columns: Any) -> pd.DataFrame:
         """A row for each institution. A column that is None is left out."""
@@ -144,3 +174,8 @@ class BaseNetwork(ABC):
 
     @abstractmethod
     def save(self, path: File) -> None: ...
+
+
+def _is_numeric(given: Any) -> bool:
+    values = np.asarray(given) if isinstance(given, np.ndarray | np.bool_ | bool | list | tuple) else np.zeros(0)
+    return values.size > 0 and values.dtype.kind in "biuf"

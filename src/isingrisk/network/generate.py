@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from isingrisk.arguments import checked, converted
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets
 from isingrisk.network.holdings import Network, integrate
@@ -19,6 +20,7 @@ _SIZE_RANGE = (0.8, 1.2)  # times the tier's size
 _PORTFOLIO_EVENNESS = 2.0  # the concentration of a Dirichlet law over the assets
 
 
+@checked
 def generate_network(
     tiers: Sequence[Mapping[str, Any]],
     seed: int,
@@ -58,6 +60,7 @@ def generate_network(
     >>> len(ir.generate_network([tier], seed=1))
     10
     """
+    tiers = [_checked_tier(tier) for tier in tiers]
     rng = np.random.default_rng([seed, draw])
     counts = [tier["count"] for tier in tiers]
     n = sum(counts)
@@ -89,6 +92,12 @@ def generate_network(
     return replace(
         network, threshold=value * rng.uniform(min(threshold), max(threshold), n), failure_cost=value * failure_cost
     )
+
+
+def _checked_tier(tier: Mapping[str, Any]) -> dict[str, Any]:
+    types = {"name": str, "count": int, "integration": float, "holders": Sequence[float]}
+    types |= {key: float for key in ("size", "bailout_cost") if key in tier}
+    return {key: converted(f"generate: a tier's {key}", tier.get(key), kind) for key, kind in types.items()}
 
 
 def _draw_stakes(counts: list[int], mean_holders: list[Sequence[float]], rng: np.random.Generator) -> sparse.csr_array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -13,6 +13,7 @@ from msgspec import Struct
 from scipy import sparse
 from scipy.sparse import linalg as sparse_linalg
 
+from isingrisk.arguments import converted
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.assumptions import Assumptions
@@ -151,7 +152,7 @@ class Network(BaseNetwork):
 
     def value_of(self, income: np.ndarray) -> np.ndarray:
         """`A @ income`, where `A = Ĉ(I − C)⁻¹` is the dependency matrix, without forming A."""
-        return (self._solve(income).T * self._held_outside).T
+        return (self._solve(self.in_order(income, "income")).T * self._held_outside).T
 
     @cached_property
     def _held_outside(self) -> np.ndarray:
@@ -159,6 +160,7 @@ class Network(BaseNetwork):
 
     def dependency(self, issuers: np.ndarray) -> np.ndarray:
         """The columns `issuers` of A."""
+        issuers = np.array(converted("issuers", issuers, Sequence[int]), int)
         unit = np.zeros((len(self), len(issuers)))
         unit[issuers, np.arange(len(issuers))] = 1
         return self.value_of(unit)

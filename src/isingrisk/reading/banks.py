@@ -9,6 +9,7 @@ import numpy as np
 from msgspec.structs import replace as with_fields
 from scipy import sparse
 
+from isingrisk.arguments import checked
 from isingrisk.errors import InputError, some
 from isingrisk.network.assets import Assets
 from isingrisk.network.banks import BankNetwork
@@ -46,6 +47,7 @@ _NEARLY_ALL = 0.95  # of the external assets. A list of assets seldom has the la
 _A_PART = re.compile(r"\b(of which|o/w|thereof|davon|dont)\b", re.IGNORECASE)
 
 
+@checked
 def read_banks(
     institutions: Source,
     exposures: Source | None = None,

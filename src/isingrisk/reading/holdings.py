@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from isingrisk.arguments import checked
 from isingrisk.errors import InputError, some
 from isingrisk.network.assets import Assets
 from isingrisk.network.holdings import Network, integrate, wholly_owned
@@ -24,6 +25,7 @@ _ROUNDED_STAKES = 1e-3  # three stakes of 33.34 % make a whole
 _ROUNDED_SHARES = 1e-5  # shares written to six decimals can add up to a little more than 1
 
 
+@checked
 def read_network(
     holdings: Any,
     institutions: Source | None = None,

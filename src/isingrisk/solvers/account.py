@@ -55,3 +55,12 @@ def configured_solver(solver: str) -> str | None:
     wanted = json.dumps(given) if isinstance(given, dict) else given
     is_hybrid = bool(wanted and re.search(r"""hybrid(?!["']?: *false)|bqm""", wanted.lower()))
     return wanted if is_hybrid == (solver == "hybrid") else None
+
+
+def configured_region() -> str | None:
+    return None if has_own_endpoint() else _ocean_config().get("region") or None
+
+
+def has_own_endpoint() -> bool:
+    """Whether the config gives the service's address, which Ocean then takes in place of any region."""
+    return any(map(_ocean_config().get, ("endpoint", "leap_api_endpoint")))

@@ -32,6 +32,7 @@ class Submission(Struct, frozen=True, kw_only=True):
     fixed: dict[int, int] = {}
     weakest_coupling: float | None = None
     label: str | None = None
+    region: str | None = None  # of the service that it was sent to
 
 
 def folder_of(bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None) -> Path:

@@ -91,7 +91,7 @@ class _Session:
             sampler.substitute_kwargs["seed"] = (call.seed + number) % 2**31
         else:  # unique, and not from the seed, so that a user who deletes the store gets fresh samples
             options["label"] = f"isingrisk {uuid.uuid4()}"
-            submission = replace(submission, label=options["label"])
+            submission = replace(submission, label=options["label"], region=service.region_of(sampler))
             Batch.pending(path, submission).save()
 
         began = time.perf_counter()
@@ -137,7 +137,7 @@ class _Session:
         """Store the answer raw, before anything is made of it."""
         problem_id = pending.submission.problem_id
         try:
-            answer = service.resolved(problem_id, answer)
+            answer = service.resolved(problem_id, pending.submission.region, answer)
         except service.NO_ANSWER:
             pending.forget_the_id()
             raise
@@ -165,7 +165,8 @@ def _accepted(batches: list[Batch]) -> list[Batch]:
     for batch in batches:
         submission = batch.submission
         if submission.label and not submission.problem_id and not len(batch.samples):
-            batch = Batch.pending(batch.path, replace(submission, problem_id=service.id_of(submission.label)))
+            problem_id = service.id_of(submission.label, submission.region)
+            batch = Batch.pending(batch.path, replace(submission, problem_id=problem_id))
             if batch.submission.problem_id is None:
                 batch.forget_the_id()
                 continue

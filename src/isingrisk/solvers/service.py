@@ -14,9 +14,10 @@ from dwave.cloud import exceptions as cloud
 from dwave.cloud.api import Problems
 from dwave.cloud.api.exceptions import ResourceAccessForbiddenError, ResourceAuthenticationError
 from dwave.cloud.coders import decode_bq, decode_qp
+from dwave.system.coupling_groups import coupling_groups
 
 from isingrisk.errors import InputError
-from isingrisk.solvers.account import features_of, require_token
+from isingrisk.solvers.account import configured_region, features_of, has_own_endpoint, require_token
 
 _PAUSES = (1, 3, 10, 30)  # seconds before asking again for an answer, after a poll has failed
 _READOUT = 300  # microseconds allowed for a read beside its anneal, where the solver gives no estimate
@@ -70,9 +71,27 @@ def chips_that_fit(wanted: str) -> list[str]:
     return [solver.properties.get("chip_id") or solver.name for solvers in found for solver in solvers]
 
 
-def id_of(label: str) -> str | None:
+def region_of(sampler: Any) -> str | None:
+    """Where its problems go."""
+    return None if has_own_endpoint() else sampler.client.config.region
+
+
+def _client(region: str | None) -> Client:
+    """For the region that a problem was sent to, and by default the one in Ocean's config.
+
+    Ocean falls back on its default region if it cannot look one up. The problem would then seem to be lost.
+    """
+    region = region or configured_region()
+    client = Client.from_config(client="base", **({"region": region} if region else {}))
+    if region and client.config.region != region:
+        client.close()
+        raise requests.ConnectionError(f"the address of the region {region} is not known")
+    return client
+
+
+def id_of(label: str, region: str | None) -> str | None:
     """The problem that was submitted with this label, or None if the service never accepted one."""
-    with Problems.from_config() as problems:
+    with _client(region) as client, Problems.from_config(client.config) as problems:
         return next((problem.id for problem in problems.list_problems(label=label) if problem.label == label), None)
 
 
@@ -94,20 +113,20 @@ def explained() -> Iterator[None]:
         ) from None
 
 
-def _fetched(problem_id: str | None) -> dimod.SampleSet:
-    client = Client.from_config(client="base")
+def _fetched(problem_id: str | None, region: str | None) -> dimod.SampleSet:
+    client = _client(region)
     try:
         answer = client.retrieve_answer(problem_id).sampleset
         answer.resolve()
     except cloud.SolverNotFoundError:
-        answer = _from_a_solver_that_has_gone(problem_id)
+        answer = _from_a_solver_that_has_gone(problem_id, client)
     client.close()  # not after an error or Ctrl-C, since Ocean would first wait for the problem
     return answer
 
 
-def _from_a_solver_that_has_gone(problem_id: str | None) -> dimod.SampleSet:
+def _from_a_solver_that_has_gone(problem_id: str | None, client: Client) -> dimod.SampleSet:
     """Ocean's client decodes an answer only while its solver is online with the same graph. The API needs neither."""
-    with Problems.from_config() as problems:
+    with Problems.from_config(client.config) as problems:
         message = problems.get_problem_answer(problem_id).model_dump(mode="json")
     if message["format"] == "bq":
         return decode_bq({"type": "bqm", "answer": message})["sampleset"]
@@ -118,12 +137,12 @@ def _from_a_solver_that_has_gone(problem_id: str | None) -> dimod.SampleSet:
     return dimod.SampleSet.from_samples((samples, qubits), "SPIN", answer["energies"], info, counts)
 
 
-def resolved(problem_id: str | None, answer: dimod.SampleSet | None) -> dimod.SampleSet:
+def resolved(problem_id: str | None, region: str | None, answer: dimod.SampleSet | None) -> dimod.SampleSet:
     """Wait for `answer`, or else fetch the problem's. A failed poll is only a reason to ask again."""
     for pause in (*_PAUSES, None):
         try:
             if answer is None:
-                answer = _fetched(problem_id)
+                answer = _fetched(problem_id, region)
             answer.resolve()
             break
         except (*NO_ANSWER, ResourceAuthenticationError):
@@ -188,11 +207,13 @@ def weakest_coupling(sampler: Any, embedded: dimod.BQM) -> float | None:
     if not couplings.any():
         return None
     limits = sampler.properties
-    per_qubit = np.bincount(rows, couplings, len(linear)) + np.bincount(columns, couplings, len(linear))
-    ranges = [
-        (linear, limits["h_range"]),
-        (couplings, limits.get("extended_j_range") or limits["j_range"]),
-        (per_qubit, limits.get("per_qubit_coupling_range") or (-np.inf, np.inf)),
-    ]
+    ranges = [(linear, limits["h_range"]), (couplings, limits.get("extended_j_range") or limits["j_range"])]
+    if limits.get("per_qubit_coupling_range"):  # Advantage limits the sum of a qubit's couplings
+        per_qubit = np.bincount(rows, couplings, len(linear)) + np.bincount(columns, couplings, len(linear))
+        ranges.append((per_qubit, limits["per_qubit_coupling_range"]))
+    if limits.get("per_group_coupling_range"):  # Advantage2 limits the sum in each half of a qubit
+        groups = coupling_groups(sampler.to_networkx_graph())
+        per_group = [sum(embedded.quadratic.get(coupler, 0) for coupler in group) for group in groups]
+        ranges.append((np.array([0, *per_group]), limits["per_group_coupling_range"]))
     scale = max(max(values.min() / low, values.max() / high) for values, (low, high) in ranges)
     return float(np.abs(couplings[couplings != 0]).min() / scale)

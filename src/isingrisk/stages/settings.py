@@ -1,9 +1,7 @@
 """One network's checked settings, as the stages read them."""
 
-from collections.abc import Mapping
 from typing import Any, TypeVar
 
-import numpy as np
 from msgspec import Struct, convert
 
 from isingrisk.contagion.contagion import ContagionSettings
@@ -22,12 +20,3 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def contagion(self) -> ContagionSettings:
         return self.section("contagion", ContagionSettings)
-
-
-def plain(given: Any) -> Any:
-    """Arguments as YAML would give them, with numpy's numbers as Python's. A DataFrame stays as it is."""
-    if isinstance(given, Mapping) or (hasattr(given, "items") and getattr(given, "ndim", 0) == 1):  # or a Series
-        return {str(key): plain(value) for key, value in given.items()}
-    if isinstance(given, np.ndarray | np.generic):
-        return given.tolist()
-    return [plain(value) for value in given] if isinstance(given, list | tuple | set) else given

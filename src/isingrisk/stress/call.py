@@ -10,6 +10,7 @@ import pandas as pd
 from msgspec.structs import replace
 from tqdm import tqdm
 
+from isingrisk.arguments import checked, plain
 from isingrisk.errors import InputError
 from isingrisk.reading.source import build_network, with_tables
 from isingrisk.report.chapter import SHARED_FILES, Chapter
@@ -21,13 +22,13 @@ from isingrisk.stages import ranking
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.registry import STAGES
 from isingrisk.stages.result import run_stage
-from isingrisk.stages.settings import plain
 from isingrisk.stress.result import StressTest
 
 _QUIET_SECONDS = 2  # shorter work shows no progress
 _ONLY_FOR_QUBOS = {"compare", "samplers", "formulations"}
 
 
+@checked
 def stress_test(
     *, name: str = "network", seed: int | None = None, threads: int | None = None, progress: bool = True, **keys: Any
 ) -> StressTest:
@@ -67,7 +68,7 @@ def stress_test(
     """
     tables: dict[str, Any] = {}
     layer = {"run": [name], "networks": {name: _without_the_papers_methods(_as_yaml(plain(keys), "", tables))}}
-    config = config_of([("stress_test", layer | ({} if seed is None else {"seed": plain(seed)}))])
+    config = config_of([("stress_test", layer | ({} if seed is None else {"seed": seed}))])
     stated = config.networks[name]
     settings = replace(stated, sections=with_tables(stated.sections, tables))
     work = work_for(settings, lambda: build_network(settings.source, tables))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from isingrisk.arguments import converted
 from isingrisk.errors import InputError, nearest
 from isingrisk.report.chapter import Chapter
 from isingrisk.report.text import as_text
@@ -71,6 +72,7 @@ class StressTest:
         return list(self._chapter.run.notes)
 
     def figure(self, name: str) -> Figure:
+        name = converted("name", name, str)
         for result in self._chapter.results:
             if any(name in drawing.figures for drawing in result.drawings()):
                 return result.figure(name)

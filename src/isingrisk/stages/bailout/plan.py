@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import asdict
 
+from isingrisk.arguments import checked
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.fire_sales import FireSaleModel
 from isingrisk.contagion.threshold import wave_column
@@ -66,6 +67,7 @@ class Bailout:
         return (self.table.state == "rescued").to_numpy()
 
 
+@checked
 def plan_bailout(
     contagion: Contagion,
     budget: float,

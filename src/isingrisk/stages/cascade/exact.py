@@ -2,10 +2,12 @@
 
 import pandas as pd
 
+from isingrisk.arguments import checked
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.threshold import wave_column
 
 
+@checked
 def run_cascade(contagion: Contagion) -> pd.DataFrame:
     """Find who fails, and in which wave.
 

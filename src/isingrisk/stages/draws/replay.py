@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandas as pd
 
+from isingrisk.arguments import checked
 from isingrisk.contagion.contagion import Contagion
-from isingrisk.errors import InputError, nearest, refuse
+from isingrisk.errors import InputError
 from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.bailout.plan import best_plan
 from isingrisk.stages.bailout.problem import bailout_problem
@@ -134,6 +135,7 @@ def pooled(
     return Draws(table, network.marked(outcomes))
 
 
+@checked
 def run_draws(
     contagion: Contagion,
     draws: int = 100,
@@ -177,13 +179,7 @@ def run_draws(
     if draws < 1:
         raise InputError(f"draws must be at least 1, not {draws}.")
     network = _banks_of(contagion)
-    refuse(
-        [
-            f"rescued: '{name}' is not a bank.{nearest(name, network.names)}"
-            for name in rescued
-            if name not in network.names
-        ]
-    )
+    rescued = [name for name, is_rescued in zip(network.names, network.mask_of(rescued, "rescued")) if is_rescued]
     goal = Goal(budget=budget, objective=objective, budget_unit=budget_unit)
     batch = replay_draws(contagion, range(draws), goal, rescued, effort, seed)
     return pooled(contagion, [batch], goal, rescued, effort, seed)

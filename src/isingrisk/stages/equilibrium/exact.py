@@ -6,6 +6,7 @@ from functools import singledispatch
 import numpy as np
 import pandas as pd
 
+from isingrisk.arguments import checked
 from isingrisk.contagion.rules import ValueRule
 from isingrisk.contagion.threshold import ThresholdModel, wave_column
 from isingrisk.network.banks import BankNetwork
@@ -18,6 +19,7 @@ from isingrisk.stages.equilibrium.settings import NO_CLEARING, Clearing
 logger = logging.getLogger(__name__)
 
 
+@checked
 def solve_equilibrium(network: BaseNetwork, *, alpha: float = 1.0, beta: float = 1.0) -> pd.DataFrame:
     """Find what each institution is worth after the shock, with nobody made to fail first.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from isingrisk.arguments import checked
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.errors import InputError
 from isingrisk.network.banks import BankNetwork
@@ -62,6 +63,7 @@ class Injection:
     curve: pd.DataFrame
 
 
+@checked
 def plan_injection(
     contagion: Contagion,
     budget: float | None = None,
@@ -110,7 +112,7 @@ def plan_injection(
         budget=budget,
         max_failures=max_failures,
         objective=objective,
-        exclude=(exclude,) if isinstance(exclude, str) else tuple(exclude),
+        exclude=tuple(exclude),
         cap=dict(cap) if isinstance(cap, Mapping) else cap,
         effort=effort,
         seed=seed,

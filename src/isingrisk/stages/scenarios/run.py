@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from msgspec import ValidationError, to_builtins
 
+from isingrisk.arguments import checked, plain
 from isingrisk.contagion.contagion import ContagionSettings
 from isingrisk.contagion.rules import balance_sheet_rule, default_rule
 from isingrisk.errors import InputError
@@ -19,7 +20,7 @@ from isingrisk.stages.injection.settings import InjectionSettings
 from isingrisk.stages.result import run_stage
 from isingrisk.stages.scenarios.stage import SCENARIOS
 from isingrisk.stages.scenarios.summary import read_summary
-from isingrisk.stages.settings import Settings, plain
+from isingrisk.stages.settings import Settings
 
 _THETA = 0.01  # only the ranking uses it
 
@@ -64,6 +65,7 @@ class Scenarios:
     summary: dict[str, Any]
 
 
+@checked
 def run_scenarios(
     network: BaseNetwork,
     table: Any = None,
@@ -138,7 +140,7 @@ def run_scenarios(
     rule = balance_sheet_rule(default_rule(network.kind))
     scenarios = {
         "table": table,
-        "count": int(count) if isinstance(count, float) and count.is_integer() else count,
+        "count": count,
         "volatility": volatility,
         "correlation": correlation,
         "loss_given_default": loss_given_default,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from isingrisk.arguments import checked
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.errors import InputError
 from isingrisk.stages.susceptibility.chains import Moments, covariance, ladder, sample_moments, total_covariance
@@ -81,6 +82,7 @@ def default_sweeps(contagion: Contagion) -> int:
     return int(np.clip(_UPDATES_PER_CHAIN / size, _LEAST_SWEEPS, _MOST_SWEEPS))
 
 
+@checked
 def estimate_susceptibility(
     contagion: Contagion,
     *,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from isingrisk.arguments import checked
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import check_effort
 from isingrisk.network.base import BaseNetwork
@@ -61,6 +62,7 @@ class WorstShock:
     milestones: tuple[Milestone, ...]
 
 
+@checked
 def find_worst_shock(
     network: BaseNetwork,
     size: float,

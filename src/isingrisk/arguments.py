@@ -1,0 +1,141 @@
+"""Convert the arguments of public functions to the types that they are annotated with, or refuse them."""
+
+import inspect
+import os
+from collections import abc
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from functools import cache, wraps
+from numbers import Real
+from types import NoneType, UnionType
+from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+import pandas as pd
+
+from isingrisk.errors import InputError, some
+
+P = ParamSpec("P")
+T = TypeVar("T")
+_ARRAYS = np.ndarray | np.generic | pd.Index | pd.api.extensions.ExtensionArray
+_LISTS = list | tuple | range | abc.Set | abc.ValuesView | abc.Iterator
+_IN_WORDS = {
+    float: "a number",
+    int: "a whole number",
+    bool: "True or False",
+    str: "a text",
+    os.PathLike: "a path",
+    abc.Mapping: "a mapping",
+    abc.Collection: "a list of names",
+    abc.Sequence: "a list",
+    tuple: "a pair of numbers",
+}
+
+
+class _WrongTypeError(Exception):
+    """A value does not fit one of the types that an argument may have."""
+
+
+def plain(given: Any) -> Any:
+    """A value as YAML would give it: in dicts, lists and Python's own numbers. Tables and graphs stay as they are."""
+    if isinstance(given, pd.Series):
+        has_labels = pd.api.types.is_numeric_dtype(given) or not pd.api.types.is_integer_dtype(given.index)
+        return _labelled(given) if has_labels else plain(given.tolist())
+    if isinstance(given, Mapping):
+        return {str(key): plain(value) for key, value in given.items()}
+    if isinstance(given, _ARRAYS):
+        return plain(given.tolist())
+    if isinstance(given, _LISTS):
+        return [plain(value) for value in given]
+    return given
+
+
+def _labelled(series: pd.Series) -> dict[str, Any]:
+    if series.index.has_duplicates:
+        repeated = series.index[series.index.duplicated()].unique()
+        raise InputError(f"A Series has more than one value for {some(map(repr, repeated))}.")
+    return plain(series.to_dict())
+
+
+def checked(function: Callable[P, T]) -> Callable[P, T]:
+    """Decorate a public function. None takes an argument's default, and a value of the wrong kind raises InputError."""
+    signature = inspect.signature(function)
+    hints = cache(lambda: get_type_hints(function))
+
+    @wraps(function)
+    def call(*positional: P.args, **keywords: P.kwargs) -> T:
+        bound = signature.bind(*positional, **keywords)
+        for name, value in bound.arguments.items():
+            parameter = signature.parameters[name]
+            if value is None and parameter.default is not parameter.empty:
+                bound.arguments[name] = parameter.default
+            elif parameter.kind is not parameter.VAR_KEYWORD and name in hints():
+                bound.arguments[name] = converted(name, value, hints()[name])
+        return function(*bound.args, **bound.kwargs)
+
+    return call
+
+
+def converted(name: str, value: Any, hint: Any) -> Any:
+    """The value as the first of the hint's types that it fits."""
+    types = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    if isinstance(value, Mapping | abc.Iterator):  # an iterator, at any depth, can be read only once
+        value = plain(value)
+    for kind in types:
+        try:
+            return _as(kind, name, value)
+        except _WrongTypeError:
+            continue
+    wanted = " or ".join(dict.fromkeys(_in_words(kind) for kind in types if kind is not NoneType))
+    shown = repr(value) if value is None or isinstance(value, str | Real) else f"this {type(value).__name__}"
+    raise InputError(f"{name} must be {wanted}, not {shown}.")
+
+
+def _in_words(kind: Any) -> str:
+    if get_origin(kind) is Literal:
+        return " or ".join(get_args(kind))
+    kind = get_origin(kind) or kind
+    return _IN_WORDS.get(kind) or f"a {kind.__name__.removeprefix('Base')}"
+
+
+def _as(kind: Any, name: str, value: Any) -> Any:
+    origin, parameters = get_origin(kind) or kind, get_args(kind)
+    if origin is abc.Collection:
+        return _names(name, value)
+    if origin in (abc.Sequence, tuple) and isinstance(value, pd.Series):
+        value = value.tolist()
+    if origin is abc.Mapping and not isinstance(value, Mapping | pd.Series):
+        raise _WrongTypeError
+    value = plain(value)
+    if kind is Any or (origin is Literal and value in parameters):
+        return value
+    if origin is abc.Mapping and isinstance(value, dict):
+        return {key: converted(f"{name}: '{key}'", item, parameters[1]) for key, item in value.items()}
+    if origin in (abc.Sequence, tuple) and isinstance(value, list):
+        return [converted(f"Each item of {name}", item, parameters[0]) for item in value]
+    if kind in (float, int, bool) and isinstance(value, Real | Decimal):
+        return _number(kind, value)
+    if kind is str and type(value) is int:  # an id, such as a certificate number
+        return str(value)
+    if isinstance(origin, type) and isinstance(value, origin):
+        return value
+    raise _WrongTypeError
+
+
+def _number(kind: type, value: Any) -> Any:
+    if kind is int and value % 1:
+        raise _WrongTypeError
+    return value if kind is float and isinstance(value, int) else kind(value)
+
+
+def _names(name: str, value: Any) -> tuple[str, ...]:
+    """From one name, any list of them, or a mapping or Series that marks them with True."""
+    if isinstance(value, pd.Series) and not pd.api.types.is_bool_dtype(value):
+        value = value.tolist()
+    value = plain(value)
+    if isinstance(value, dict):
+        value = [key for key, is_marked in value.items() if is_marked]
+    names = value if isinstance(value, list) else [value]
+    if not all(type(each) in (str, int) for each in names):
+        raise _WrongTypeError
+    return tuple(map(str, names))
