@@ -12,7 +12,19 @@ from isingrisk.runner import digest
 from isingrisk.stages.registry import STAGES
 
 LAYERS = [
-    {"arguments", "errors", "jit", "lanes", "locks", "paths", "result_files", "storage", "tolerances", "wording"},
+    {
+        "arguments",
+        "errors",
+        "jit",
+        "lanes",
+        "locks",
+        "paths",
+        "result_files",
+        "rounding",
+        "storage",
+        "tolerances",
+        "wording",
+    },
     {"annealing", "network"},
     {"contagion", "reading"},
     {"plots"},

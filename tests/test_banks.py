@@ -78,7 +78,8 @@ def test_the_best_plan_its_bound_and_its_shortfall(seed, giants, budget, trigger
     assert best.proven_optimal and best.objective == best.lower_bound == optimum
     rescued = best.is_rescued
     short = banks.loans @ banks.fails(rescued, trigger) - banks.margin
-    assert list(best.table.shortfall[rescued]) == list(short[rescued]) and (short[rescued] > 0).all()
+    assert list(best.table.shortfall[rescued]) == pytest.approx(list(short[rescued]), rel=1e-8, abs=0.05 * giants)
+    assert (best.table.shortfall[rescued] > short[rescued]).all() and (short[rescued] > 0).all()
 
 
 def test_a_small_claim_does_not_fell_a_large_bank():

@@ -81,7 +81,7 @@ def test_with_scenarios_their_plan_is_the_one_that_is_recommended_and_tested():
     overview = result._chapter.overview
     (action,) = overview[Question.ACTION]
     assert result.summaries["bailout"]["rescued"] == ["b"] and action.topic == topics.RECOMMENDATION
-    assert numbers(action.text) == [0, 0.5, 2, 5] and [bool(each.scope) for each in overview[Question.RISK]] == [
+    assert numbers(action.text) == [0, 0.5001, 2.001, 5] and [bool(each.scope) for each in overview[Question.RISK]] == [
         True,
         True,
         False,

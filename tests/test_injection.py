@@ -10,11 +10,11 @@ from channel_oracles import random_system
 from oracles import states
 
 from isingrisk import InputError, contagion_graph, plan_bailout, plan_injection, read_banks, read_table
+from isingrisk.rounding import rounded
 from isingrisk.stages.bailout.problem import bailout_problem
 from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.injection import search
 from isingrisk.stages.injection.plan import injection_problem
-from isingrisk.stages.injection.rounding import rounded_up
 from isingrisk.stages.injection.settings import InjectionSettings
 
 N = 8
@@ -156,8 +156,8 @@ def test_sharing_just_the_deficits_by_deficit_saves_all():
     assert plan_injection(contagion_graph(network), 50_001).curve.set_index("budget").by_deficit[50_001] == 0
 
 
-def test_amounts_are_rounded_up():
-    assert list(rounded_up(np.array([1 / 3, 0.1, 1e12 + 1]), 8)) == [0.33333334, 0.1, 1.0000001e12]
+def test_amounts_are_rounded():
+    assert list(rounded(np.array([1 / 3, 0.1, 1e12 + 1]), 8)) == [0.33333334, 0.1, 1.0000001e12]
 
 
 def test_linear_markets_in_which_only_the_failed_sell_are_solved_exactly():
@@ -181,7 +181,7 @@ LOANS = pd.DataFrame({"lender": ["a", "b"], "borrower": ["b", "c"], "amount": [2
         ({"budget": 1.66666667}, 1.66666667, 1, "1.66666667 to b"),
         ({"budget": 0}, 0, 3, "a budget of 0"),
         ({"budget": 1}, 0, 3, "None was found"),
-        ({"budget": 50, "exclude": ["abroad", "b"]}, 12, 2, "12 to a"),
+        ({"budget": 50, "exclude": ["abroad", "b"]}, 12.000001, 2, "12.000001 to a"),
         ({"max_failures": 0, "exclude": ["c"]}, 1.6666667, 1, "fewest possible is 1"),
         ({"max_failures": 0, "cap": 1}, 0, 3, "fewest possible is 3"),
         ({"max_failures": 3}, 0, 3, "None is needed"),

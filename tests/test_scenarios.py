@@ -185,7 +185,7 @@ def test_an_injection_for_a_short_table_equals_enumeration(seed):
     least = measured(counts[np.array(np.nonzero(cost <= budget))], p, measure).min()
     plan = found.summary["plans"]["injection"]
     assert plan["proven_optimal"] and plan["score"] == pytest.approx(least)
-    assert (found.table.injection % 1 == 0).all()
+    assert (found.table.injection % 1 < 1e-5).all()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -277,12 +277,9 @@ def test_intervals_cover_at_their_rate_where_scenarios_share_a_draw(draws):
 
 
 def test_the_error_of_an_expected_shortfall_covers_at_its_rate():
-    rng, ones, units = np.random.default_rng(0), np.ones(2000), np.arange(2000)
+    rng, estimator = np.random.default_rng(0), statistics.Estimator.of_equals(2000)
     truth = stats.norm.pdf(stats.norm.ppf(0.95)) / 0.05
-    found = [
-        statistics.estimate(statistics.terms(x, ones, "expected_shortfall"), ones, units)
-        for x in rng.normal(size=(600, 2000))
-    ]
+    found = [estimator.estimate(x, "expected_shortfall") for x in rng.normal(size=(600, 2000))]
     assert 0.92 < np.mean([abs(each.value - truth) < 1.96 * each.error for each in found]) < 0.975
 
 
@@ -307,10 +304,10 @@ def test_scenarios_meet_the_draws_and_plans_are_scored_on_fresh_ones():
     (chosen,) = np.flatnonzero((masks == found.table.rescued.to_numpy()).all(axis=1))
     stated, fresh = (np.einsum("r,rdp->dp", table.probability, each) for each in (stated, fresh))
     plan, gains = found.summary["plans"]["rescues"], fresh[:, 0] - fresh[:, chosen]
-    assert plan["score"] == pytest.approx(stated.mean(axis=0).min())
-    assert plan["unseen"] == pytest.approx({"value": fresh[:, chosen].mean(), "error": stats.sem(fresh[:, chosen])})
-    assert plan["gains"]["none"]["gain"] == pytest.approx({"value": gains.mean(), "error": stats.sem(gains)})
-    assert plan["gains"]["none"]["is_clear"] == (stats.ttest_1samp(gains, 0).pvalue < 0.05)
+    assert (plan["score"], plan["lower_bound"]) == pytest.approx((stated[:, chosen].mean(), stated.mean(axis=0).min()))
+    for estimate, values in ((plan["unseen"], fresh[:, chosen]), (plan["gains"]["none"]["gain"], gains)):
+        assert estimate["value"] == pytest.approx(values.mean()) and estimate["is_rough"]
+        assert estimate["error"] >= stats.sem(values) * (1 - 1e-9)
     by_draw = np.array([table.probability @ [fails(d, share)[0] for share in table.lgd] for d in range(6)])
     assert list(found.table.failure_probability_error) == pytest.approx(stats.sem(by_draw))
     sampled = run_scenarios(network, count=14, loss_given_default=0.6, draws=6, seed_institution="Cherry")
@@ -339,7 +336,7 @@ def test_a_search_among_some_rows_keeps_the_likely_ones_and_their_weights():
 
 def test_a_sampled_count_is_never_given_as_exact():
     found = run_scenarios(LONE, count=500, volatility=0.2).summary["failures"]["expected_shortfall"]
-    assert found == {"value": 2, "error": pytest.approx(1 / 25)}
+    assert found == {"value": 2, "error": pytest.approx(3 / 503 / 0.05), "is_rough": True}
 
 
 def test_fresh_scenarios_are_not_the_stated_ones():

@@ -11,6 +11,7 @@ from scipy import sparse
 from isingrisk.contagion import batch_kernel
 from isingrisk.contagion.batch_kernel import Links, Outcome, Scenarios
 from isingrisk.contagion.contagion import Contagion
+from isingrisk.contagion.fire_sales import capital_against_sales
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.banks import BankNetwork
@@ -60,6 +61,10 @@ class Batch(ABC):
         """At [scenario, institution], who fails without any other's failure. That includes any trigger."""
         return (self.buffers() < 0)[chosen]
 
+    def capital_for(self, chosen: np.ndarray, loss: np.ndarray) -> np.ndarray:
+        """At [scenario, institution], the capital with which each bears this loss as a rescued one does."""
+        return np.maximum(loss - self.buffers()[chosen], 0)
+
     @abstractmethod
     def buffers(self) -> np.ndarray:
         """At [scenario, institution]. A trigger's is −∞."""
@@ -91,6 +96,13 @@ class CompiledBatch(Batch):
 
     def buffers(self) -> np.ndarray:
         return self.scenarios.buffer
+
+    def capital_for(self, chosen: np.ndarray, loss: np.ndarray) -> np.ndarray:
+        scenarios, capital = self.scenarios, super().capital_for(chosen, loss)
+        if not self.has_fire_sales:
+            return capital
+        excess = scenarios.excess[chosen]
+        return np.maximum(capital, capital_against_sales(scenarios.holdings, excess, scenarios.per_loss, loss))
 
     def mean_losses(self) -> sparse.csr_array:
         links = self.links

@@ -16,6 +16,8 @@ from isingrisk.errors import InputError
 from isingrisk.network.channels import Sellers
 from isingrisk.network.losses import SparseLosses
 
+_CLEAR_OF_SALES = 1 + 1e-12  # so that rounding leaves no sale, which could start a spiral
+
 
 @dataclass(frozen=True)
 class FireSaleModel(ThresholdModel):
@@ -69,6 +71,13 @@ class FireSaleModel(ThresholdModel):
         buffer = self.buffer + amounts
         return replace(self, buffer=buffer, systems=(system._replace(buffer=buffer, excess=excess),))
 
+    def capital_for(self, loss: np.ndarray) -> np.ndarray:
+        """A rescued bank does not sell either."""
+        (system,) = self.systems
+        return np.maximum(
+            super().capital_for(loss), capital_against_sales(system.holdings, system.excess, system.per_loss, loss)
+        )
+
     def at_prices(self, falls: np.ndarray) -> ThresholdModel:
         """The additive model in which prices are held at these falls."""
         buffer = self.buffer - self.fire_sale_loss(falls)
@@ -84,6 +93,11 @@ class FireSaleModel(ThresholdModel):
         state = self.outcome()
         sells = (state.sold > 0) & self.systems[0].holdings.any(axis=1)
         return np.flatnonzero((state.fails | sells) & ~self.is_trigger)
+
+
+def capital_against_sales(holdings: np.ndarray, excess: np.ndarray, per_loss: float, loss: np.ndarray) -> np.ndarray:
+    """The capital that keeps each bank within its limit on leverage after this loss, if it has anything to sell."""
+    return _CLEAR_OF_SALES * (excess + per_loss * loss) * holdings.any(axis=1) / (per_loss + 1)
 
 
 def with_fire_sales(model: ThresholdModel, scenarios: list[tuple[ThresholdModel, Sellers]]) -> FireSaleModel:

@@ -82,6 +82,10 @@ class ThresholdModel:
     def with_capital(self, amounts: np.ndarray) -> ThresholdModel:
         return replace(self, buffer=self.buffer + amounts)
 
+    def capital_for(self, loss: np.ndarray) -> np.ndarray:
+        """The capital with which each bears this loss as a rescued one does. Half of the tolerance for ties is left."""
+        return np.where(loss > self.buffer, loss - self.buffer + self.tolerance / 2, 0)
+
     def continued(self, fails: np.ndarray, rescued: np.ndarray) -> np.ndarray:
         """Each row of `fails` run to the end of its cascade, with that row of `rescued` spared."""
         fails = fails.copy()

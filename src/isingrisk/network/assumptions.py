@@ -26,8 +26,8 @@ class Assumptions(Struct, frozen=True, kw_only=True):
         credit = [] if share is None else [f"{percent(share)} of a loan lost on default"]
         return joined(credit + self.channels.in_words(with_parameters))
 
-    def money(self, amount: float, error: float = 0, up: bool = False) -> str:
-        return amount_in(self.unit, amount, error, up)
+    def money(self, amount: float, error: float = 0, up: bool = False, down: bool = False) -> str:
+        return amount_in(self.unit, amount, error, up, down)
 
     @property
     def in_unit(self) -> str:

@@ -13,7 +13,7 @@ from isingrisk.stages.cascade.summary import CascadeSummary
 from isingrisk.stages.equilibrium.summary import EquilibriumSummary
 from isingrisk.stages.susceptibility.summary import SusceptibilitySummary
 from isingrisk.storage import R, read_record
-from isingrisk.wording import with_error
+from isingrisk.wording import estimated, percent
 
 PREFACE = (
     "The paper publishes no networks. Ours are generated, and the generator's parameters, the draw and the "
@@ -80,7 +80,7 @@ def _largest_bailout(found: BailoutSummary) -> list[Row]:
 
 def _response(found: SusceptibilitySummary) -> list[Row]:
     tiers = sorted(found.tiers, key=lambda tier: -tier.mu)
-    ours = "; ".join(f"{tier.tier} {with_error(tier.mu, tier.mu_error)}" for tier in tiers)
+    ours = "; ".join(f"{tier.tier} {estimated(tier.mu, tier.mu_error)}" for tier in tiers)
     if not found.converged:
         ours += " (unconverged)"
     why = f"Calibrated. Mean μ at λ = {found.strength:g}. The paper gives no λ, and the order depends on it."
@@ -106,7 +106,7 @@ def _valuation(found: EquilibriumSummary) -> list[Row]:
         ),
     ]
     if step := found.step:
-        ours = f"{loss(step.loss)}; {step.failed} failed, and {step.share_exact:.0%} of reads are the exact set"
+        ours = f"{loss(step.loss)}; {step.failed} failed, and {percent(step.share_exact, 2)} of reads are the exact set"
         rows.append(Row(f"n = 20: loss, step QUBO by {step.solver}", "–", ours, "Our formulation, with no polynomial."))
     if annealed := found.annealed:
         why = "The cubic step makes solvent institutions pay part of their failure cost."
@@ -138,7 +138,7 @@ def _cascade(found: CascadeSummary) -> list[Row]:
         Row(
             f"n = 1000: cascade, annealed by {annealed.solver}",
             "561",
-            f"{annealed.failed}; {annealed.share_closure:.0%} of reads are the closure",
+            f"{annealed.failed}; {percent(annealed.share_closure, 2)} of reads are the closure",
             "At the paper's w = 0 every closed set ties. A small negative w singles out the closure.",
         ),
         Row(

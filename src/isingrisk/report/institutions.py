@@ -26,6 +26,7 @@ class Institutions(NamedTuple):
     columns: dict[str, list[Any]]
     meanings: dict[str, str]
     files: list[str]
+    rounded_up: list[str]  # labels
 
 
 def _plain(values: pd.Series) -> list[Any]:
@@ -52,4 +53,4 @@ def gather(network: BaseNetwork, ranking: pd.DataFrame, results: list[Result]) -
             values = table.set_index("institution")[column.name].reindex(list(network.names))
             if values.fillna(0).any() if column.unless_zero else values.notna().any():
                 columns[column.label], meanings[column.label] = _plain(values), column.meaning
-    return Institutions(columns, meanings, list(tables))
+    return Institutions(columns, meanings, list(tables), [column.label for column, _ in wanted if column.is_capital])

@@ -1,7 +1,6 @@
 """A network's main findings as plain text, under one line of assumptions."""
 
 import textwrap
-from itertools import groupby
 
 from isingrisk.contagion.rules import RULES, default_rule
 from isingrisk.report.chapter import Chapter
@@ -35,9 +34,11 @@ def assumed(chapter: Chapter) -> str:
 
 def by_scope(findings: list[Finding], has_scenarios: bool) -> list[tuple[str, list[Finding]]]:
     """Those over many scenarios come first. A heading is needed only where the network has both kinds."""
-    ordered = sorted(findings, key=lambda finding: not finding.scope)
-    groups = groupby(ordered, lambda finding: finding.scope)
-    return [(scope or OWN_SCENARIO * has_scenarios, list(group)) for scope, group in groups]
+    scopes = sorted(dict.fromkeys(finding.scope for finding in findings), key=lambda scope: not scope)
+    return [
+        (scope or OWN_SCENARIO * has_scenarios, [finding for finding in findings if finding.scope == scope])
+        for scope in scopes
+    ]
 
 
 def as_text(chapter: Chapter, width: int) -> str:

@@ -7,6 +7,7 @@ from matplotlib.patches import Patch
 from isingrisk.plots import style
 from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.catalogue import SOLVERS
+from isingrisk.wording import percent
 
 
 def _number(value: float) -> str:
@@ -28,7 +29,12 @@ def figure(files: ResultFiles) -> Figure:
     marks = np.where(table.reference == "exact", "", "≤ ")
     panels = [
         (gap, "Gap of the best read", table.gap, [mark + _number(value) for mark, value in zip(marks, table.gap)]),
-        (share, "Reads that reach it (%)", 100 * table.share_reached, [f"{part:.0%}" for part in table.share_reached]),
+        (
+            share,
+            "Reads that reach it (%)",
+            100 * table.share_reached,
+            [percent(part, 2) for part in table.share_reached],
+        ),
     ]
     for ax, title, values, texts in panels:
         ax.bar_label(ax.barh(y, values, 0.75, color=colours), texts, padding=3, fontsize=7.5)

@@ -56,6 +56,7 @@ class Column:
     kind: str | None = None
     leading: bool = False  # it stands before the ranking's columns
     unless_zero: bool = False  # it is left out where it is 0 throughout
+    is_capital: bool = False  # it is rounded up, since less would not do
 
 
 class Action(NamedTuple):

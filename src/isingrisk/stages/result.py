@@ -100,9 +100,12 @@ def run_stage(stage: Stage, analysis: Analysis, store: str = "leap") -> Result |
 
 
 def findings_of(results: Iterable[Result]) -> list[Finding]:
-    """By topic, and each once."""
-    findings = dict.fromkeys(finding for result in results for finding in result.findings())
-    return sorted(findings, key=lambda finding: finding.topic)
+    """By topic, and each once. What an earlier stage has said of the same scenarios, a later one does not repeat."""
+    findings: list[Finding] = []
+    for result in results:
+        said = {(finding.scope, finding.label) for finding in findings if finding.scope}
+        findings += [finding for finding in result.findings() if (finding.scope, finding.label) not in said]
+    return sorted(dict.fromkeys(findings), key=lambda finding: finding.topic)
 
 
 def answers(results: Sequence[Result], question: Question) -> list[Finding]:

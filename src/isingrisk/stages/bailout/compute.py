@@ -7,6 +7,7 @@ from msgspec.structs import asdict
 
 from isingrisk.contagion.agreement import overlap
 from isingrisk.result_files import Outputs
+from isingrisk.rounding import printed_sum
 from isingrisk.solvers.reads import Reference
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.bailout.firebreak import Firebreak
@@ -98,7 +99,7 @@ def compute(analysis: Analysis) -> Outputs:
         rule_distance=rule_distance(problem, best.is_rescued),
         theta=contagion.theta,
         objective_before=problem.score(),
-        shortfall=float(best.table.shortfall.sum()) if "shortfall" in best.table else None,
+        shortfall=printed_sum(best.table.shortfall.dropna().to_numpy()) if "shortfall" in best.table else None,
         assumptions=contagion.network.assumptions,
     )
     claimed = {method: offer.outcome.claimed_failed for method, offer in made.items()}

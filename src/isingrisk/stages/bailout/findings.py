@@ -9,7 +9,7 @@ from isingrisk.stages import topics
 from isingrisk.stages.bailout.summary import BailoutSummary, read_summary
 from isingrisk.stages.declaration import Action
 from isingrisk.stages.findings import Finding, Question
-from isingrisk.wording import counted, money, opening
+from isingrisk.wording import counted, money, money_down, money_up, opening
 
 _QUBOS = {"firebreak": "The firebreak QUBO", "paper": "The paper's joint QUBO"}
 
@@ -18,21 +18,19 @@ def start(found: BailoutSummary) -> str:
     return opening(conditions(found.rule, found.assumptions, found.theta, found.seed_institution))
 
 
-def _amount(found: BailoutSummary, objective: float) -> str:
-    return (
-        counted(int(objective), "failure")
-        if found.minimised == "failures"
-        else f"{found.assumptions.money(objective)} of lost value"
-    )
+def _amount(found: BailoutSummary, objective: float, is_bound: bool = False) -> str:
+    if found.minimised == "failures":
+        return counted(int(objective), "failure")
+    return f"{found.assumptions.money(objective, down=is_bound)} of lost value"
 
 
 def _budget(found: BailoutSummary, budget: float) -> str:
-    return counted(int(budget), "rescue") if found.budget_unit == "count" else money(budget)
+    return counted(int(budget), "rescue") if found.budget_unit == "count" else money_up(budget)
 
 
 def proof(found: BailoutSummary) -> str:
     less = "fewer" if found.minimised == "failures" else "less"
-    text = f"No plan within the budget leaves {less} than {_amount(found, found.lower_bound)}"
+    text = f"No plan within the budget leaves {less} than {_amount(found, found.lower_bound, is_bound=True)}"
     if not found.objective:
         return ""
     return f"{text}." if found.proven_optimal else f"{text}, so this one is not proven to be the best."
@@ -63,7 +61,7 @@ def _plan(found: BailoutSummary, under: str) -> list[Finding]:
             f"No rescue is needed{under}: no {'other ' * bool(found.seed_institution)}{found.assumptions.member} fails."
         )
         return [Finding(topics.PLAN, "Rescues", text, headline=True, answers=Question.ACTION)]
-    least = _amount(found, found.lower_bound)
+    least = _amount(found, found.lower_bound, is_bound=True)
     sure = (
         "proven best"
         if found.proven_optimal
@@ -76,9 +74,9 @@ def _plan(found: BailoutSummary, under: str) -> list[Finding]:
         before = f", of {found.failed_before:,}{under}" if under else ""
         text = f"leaves {left}{fail}{before} ({sure}): {some(found.rescued, 6)}."
         if found.budget_unit == "cost":
-            text += f" It costs {money(found.cost)} of a budget of {budget}."
+            text += f" It costs {money_up(found.cost)} of a budget of {budget}."
         if found.shortfall:
-            text += f" The rescued lack {found.assumptions.money(found.shortfall, up=True)} of capital."
+            text += f" It takes {found.assumptions.money(found.shortfall, up=True)} of capital."
     else:
         label, text = "Rescues", f"None was found to help{under} with a budget of {budget} ({sure})."
     confidence = f"{opening(sure)} within the budget, in this one scenario."
@@ -97,9 +95,9 @@ def _more_money(found: BailoutSummary, files: ResultFiles) -> list[Finding]:
     for budget, row in curve[curve.index > found.budget].iterrows():
         if row["best plan"] < least:
             least = row["best plan"]
-            doubt = f" (bound {money(row['lower bound'])})" if row["lower bound"] < least else ""
+            doubt = f" (bound {money_down(row['lower bound'])})" if row["lower bound"] < least else ""
             first = f"{_budget(found, budget)} would leave {_amount(found, least)}"
-            steps.append((f"{money(budget)} would leave {money(least)}" if steps else first) + doubt)
+            steps.append((f"{money_up(budget)} would leave {money(least)}" if steps else first) + doubt)
     if steps:
         text = f"{'; '.join(steps)}."
     elif found.failed == (0 if found.seed_institution is None else 1):
@@ -139,12 +137,12 @@ def no_methods(files: ResultFiles) -> str | None:
 
 def comparison(files: ResultFiles) -> dict[str, str]:
     found = read_summary(files)
-    remarks = ["proven best" if found.proven_optimal else f"bound {money(found.lower_bound)}"]
+    remarks = ["proven best" if found.proven_optimal else f"bound {money_down(found.lower_bound)}"]
     if found.minimised == "lost_value":
         remarks[0] += " for lost value"
     if under := _other_rule(found, files):
         remarks.append(under.strip())
-    spent = "" if found.budget_unit == "count" else f", for {money(found.cost)}"
+    spent = "" if found.budget_unit == "count" else f", for {money_up(found.cost)}"
     return {
         "Rescues": f"{len(found.rescued):,}{spent}",
         "Fail with the plan": f"{found.failed:,} ({', '.join(remarks)})",

@@ -16,6 +16,7 @@ from scipy import sparse
 from isingrisk.solvers.highs import Program, minimise
 from isingrisk.stages.bailout.problem import Problem
 from isingrisk.stages.bailout.reduction import ReducedProblem
+from isingrisk.tolerances import MIP_ERROR, closes_gap
 
 _MOST_LINKS = 20_000  # links in the program at effort 1; a larger relaxation takes minutes to solve even once
 _LEAST_SHARE_OF_LINKS = 0.2  # however small the effort, so that the bound is still of use …
@@ -23,9 +24,8 @@ _FAR_FROM_PROOF = 12_000  # … up to this many links. Past them that share take
 _NEAR_LINKS = 2000  # links near the trigger, in a second program that takes seconds
 _NEGLIGIBLE = 1e-6  # of the largest coefficient in a row or the objective: ten times HiGHS's tolerances
 _OBJECTIVE_SCALE = 1e4  # the objective is scaled to this, so that HiGHS's absolute tolerances are small beside any term
-_ERROR = 2e-10  # of the sum of the weights, by which HiGHS's bound is lowered to be safe
 _LARGEST_COUNT = 1e6  # integer weights up to this sum are not scaled, so that HiGHS rounds its bounds too
-_COUNT_ERROR = 1e-3  # takes the place of _ERROR for those
+_COUNT_ERROR = 1e-3  # takes the place of MIP_ERROR for those
 _RESCUED = 0.999  # y − x above this is a rescue. A smaller value is unused budget, which changes nothing
 _START_SLACK = 1e-9  # by which a warm start may violate a row through rounding: far less than HiGHS allows
 _MOST_SOLVES = 200  # at effort 1, in branching on the largest coefficients
@@ -129,7 +129,7 @@ class _BranchAndBound:
             rows=sparse.csr_array(rows),
             upper=np.concatenate([self.upper, *limits]),
         )
-        error = _COUNT_ERROR if counts else _ERROR * weight.sum()
+        error = _COUNT_ERROR if counts else MIP_ERROR * weight.sum()
         answer = minimise(program, self.effort, self._start(program))
         self.effort = min(self.effort, _BRANCH_EFFORT) if self.solves_left > 0 else self.effort
         self.solves_left -= 1
@@ -142,7 +142,7 @@ class _BranchAndBound:
             if self.problem.allows(plan) and score <= self.score:
                 self.best, self.score = plan, score
         none_dropped = np.array_equal(weight, np.where(fails < 0, reduced.weight, 0))
-        closed = none_dropped and self.score <= bound + 2 * error + np.spacing(self.score)
+        closed = none_dropped and closes_gap(self.score, bound, weight)
         return self.score if closed else min(bound, self.score)
 
 

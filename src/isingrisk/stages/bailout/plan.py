@@ -12,6 +12,7 @@ from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.fire_sales import FireSaleModel
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import check_effort
+from isingrisk.rounding import with_room
 from isingrisk.stages.bailout import fire_sale_search, milp, replay_search, search
 from isingrisk.stages.bailout.branching import branch_and_bound
 from isingrisk.stages.bailout.problem import Problem, bailout_problem
@@ -19,6 +20,7 @@ from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.bailout.summary import Outcome
 
 _ROUNDING = 1 + 4e-16  # two sums of the same amounts in decimals differ by no more, and 1 beside 1e15 still counts
+_SHORTFALL_DIGITS = 10  # fewer than a CSV file has, so that writing it rounds no amount down
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Bailout:
     ----------
     table
         Each institution's `state`: seed, rescued, protected, failed or unaffected. For banks also its losses, and the
-        `shortfall` of capital that a rescue makes good.
+        `shortfall`: the capital that does what its rescue does, so that it neither fails nor has to sell assets.
     methods, method
         What each method's own plan achieved, and the method whose plan this is.
     rescued, cost
@@ -233,11 +235,12 @@ def _states(problem: Problem, rescued: np.ndarray) -> pd.DataFrame:
     money = {}
     if accounts := network.loss_columns(problem.contagion.scenario, after, model.loss(after, rescued)):
         loss = accounts["shock_loss"] + accounts["contagion_loss"]
+        needed = with_room(model.capital_for(accounts["contagion_loss"]) * rescued, model.tolerance, _SHORTFALL_DIGITS)
         money = {
             "capital": accounts["capital"],
             "loss_before": accounts["shock_loss"] + model.loss(before),
             "loss": loss,
-            "shortfall": np.where(rescued, np.maximum(loss - accounts["capital"], 0), np.nan),
+            "shortfall": np.where(rescued, needed, np.nan),
         }
     return network.table(
         state=np.select(list(cases.values()), list(cases), "unaffected"),

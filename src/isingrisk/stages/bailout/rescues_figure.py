@@ -40,7 +40,7 @@ def figure(files: ResultFiles) -> Figure:
     rows.capital_axis(ax, top.before.max(), "loss under the plan, as a share of the bank's capital")
     rows.name_rows(ax, top.institution)
     remarks = [
-        f"rescued; short of {summary.assumptions.money(bank.shortfall)}" if bank.shortfall > 0 else bank.state
+        f"rescued, with {summary.assumptions.money(bank.shortfall, up=True)}" if bank.shortfall > 0 else bank.state
         for bank in top.itertuples()
     ]
     rows.remark_rows(ax, remarks)

@@ -65,7 +65,7 @@ BAILOUT = Stage(
     drawings=(_PLAN, _RESCUES, _METHODS),
     columns=(
         Column("state", "Under the plan", "seed, rescued, protected, failed or unaffected", leading=True),
-        Column("shortfall", "Shortfall", "the capital that its rescue takes", leading=True),
+        Column("shortfall", "Shortfall", "the capital that its rescue takes", leading=True, is_capital=True),
     ),
     comparison=comparison,
     actions=actions,

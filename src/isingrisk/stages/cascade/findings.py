@@ -60,8 +60,9 @@ def _annealed(found: CascadeSummary, annealed: AnnealedCascade) -> str:
         wanted = (
             f"the {found.closure:,} that a single other default causes to fail, which is all that a QUBO can express"
         )
+    share = percent(annealed.share_closure, 2)
     return (
-        f"The cascade of {found.failed:,} is exact. Posed as a QUBO, {annealed.share_closure:.0%} of the samples from "
+        f"The cascade of {found.failed:,} is exact. Posed as a QUBO, {share} of the samples from "
         f"{SOLVERS[annealed.solver].title} were {wanted}."
         + found.assumptions.channels.fire_sales_left_out_by("This QUBO")
     )

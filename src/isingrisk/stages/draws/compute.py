@@ -12,6 +12,7 @@ from isingrisk.stages.bailout.summary import BailoutSummary, read_summary
 from isingrisk.stages.draws.replay import Batch, Draws, pooled, replay_draws
 from isingrisk.stages.draws.settings import DrawSettings
 from isingrisk.stages.draws.summary import Distribution, DrawsSummary, PlanOverDraws
+from isingrisk.stages.scenarios.statistics import Estimator
 from isingrisk.tolerances import SLACK
 
 
@@ -40,10 +41,12 @@ def _bailout(analysis: Analysis) -> tuple[BailoutSummary | None, Goal]:
     return found, Goal(budget=found.budget, objective=found.minimised, budget_unit=found.budget_unit)
 
 
-def distribution(values: pd.Series) -> Distribution:
+def distribution(values: pd.Series, worst: float = 0.0, step: float = 0.0) -> Distribution:
+    mean = Estimator.of_equals(len(values)).estimate(values.to_numpy(float), worst=worst, step=step)
     return Distribution(
-        mean=float(values.mean()),
-        error=float(values.sem()) if values.nunique() > 1 else 0.0,
+        mean=mean.value,
+        error=mean.error,
+        is_rough=mean.is_rough,
         least=float(values.min()),
         percentile_5=float(values.quantile(0.05, interpolation="lower")),
         median=float(values.median()),
@@ -57,14 +60,15 @@ def _summary(contagion: Contagion, draws: Draws, bailout: BailoutSummary | None)
     n = len(contagion.network)
     plan = None
     if bailout:
+        worst, step = outcomes.objective_before.max(), float(bailout.minimised == "failures")
         plan = PlanOverDraws(
             rescued=bailout.rescued,
             minimised=bailout.minimised,
-            without=distribution(outcomes.objective_before),
-            with_plan=distribution(outcomes.objective_with_plan),
-            own_best=distribution(outcomes.objective_own_best),
+            without=distribution(outcomes.objective_before, step=step),
+            with_plan=distribution(outcomes.objective_with_plan, worst, step),
+            own_best=distribution(outcomes.objective_own_best, worst, step),
             common_rescued=tuple(draws.table.institution[draws.table.in_steadiest_plan]),
-            common=distribution(outcomes.objective_steadiest),
+            common=distribution(outcomes.objective_steadiest, worst, step),
             as_good=int((outcomes.objective_with_plan <= outcomes.objective_own_best * SLACK).sum()),
             proven=int(outcomes.proven_optimal.sum()),
         )
@@ -73,7 +77,7 @@ def _summary(contagion: Contagion, draws: Draws, bailout: BailoutSummary | None)
         institutions=n,
         seed_institution=contagion.seed_institution,
         density=float(outcomes.links.mean() / max(1, n * (n - 1))),
-        failed=distribution(outcomes.failed),
+        failed=distribution(outcomes.failed, step=1),
         plan=plan,
         assumptions=contagion.network.assumptions,
         rule=contagion.rule,

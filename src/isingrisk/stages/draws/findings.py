@@ -8,11 +8,11 @@ from isingrisk.result_files import ResultFiles
 from isingrisk.stages import topics
 from isingrisk.stages.draws.summary import Distribution, DrawsSummary, PlanOverDraws, read_summary
 from isingrisk.stages.findings import Finding
-from isingrisk.wording import opening, with_error
+from isingrisk.wording import estimated, money, opening, percent
 
 
 def _mean(values: Distribution) -> str:
-    return with_error(values.mean, values.error)
+    return estimated(values.mean, values.error, values.is_rough)
 
 
 def start(found: DrawsSummary) -> str:
@@ -22,15 +22,18 @@ def start(found: DrawsSummary) -> str:
     )
 
 
-def _cascade(found: DrawsSummary) -> str:
-    draws = f"{found.draws:,} sparse draws, in which {found.density:.1%} of the pairs are linked"
-    failed = found.failed
+def _cascade(found: DrawsSummary) -> list[Finding]:
+    failed, linked = found.failed, f"{percent(found.density, 2)} of the pairs are linked."
     if failed.most == (0 if found.seed_institution is None else 1):
-        return f"There is no contagion in any of {draws}."
-    return (
-        f"{_mean(failed)} fail on average over {draws}. In nine draws of ten it is between "
-        f"{failed.percentile_5:,.0f} and {failed.percentile_95:,.0f}, and at worst {failed.most:,.0f}."
+        return [Finding(topics.FAILURES, "Failures", f"There is no contagion in any. {linked}", headline=True)]
+    spread = (
+        f"In nine draws of ten, between {failed.percentile_5:,.0f} and {failed.percentile_95:,.0f} fail, and at worst "
+        f"{failed.most:,.0f}. {linked}"
     )
+    return [
+        Finding(topics.FAILURES, "Failures", f"{_mean(failed)} of {found.institutions:,} on average.", headline=True),
+        Finding(topics.FAILURES, "Their range", spread, headline=True),
+    ]
 
 
 def _plan(found: DrawsSummary, plan: PlanOverDraws) -> str:
@@ -50,13 +53,13 @@ def no_failures(files: ResultFiles) -> str | None:
 
 def findings(files: ResultFiles) -> list[Finding]:
     found = read_summary(files)
-    said = [Finding(topics.FAILURES, "Other links", _cascade(found), headline=True)]
+    said = _cascade(found)
     if found.plan and (found.plan.rescued or found.plan.as_good < found.draws):
         said.append(Finding(topics.PLAN, "Other links", _plan(found, found.plan)))
     if found.plan and found.plan.common.mean < found.plan.with_plan.mean:
         text = (
-            f"{_mean(found.plan.common)} remain with the best plan found for all these draws: "
-            f"{some(found.plan.common_rescued)}."
+            f"{money(found.plan.common.mean)} remain on average over these very draws, with the best plan found for "
+            f"them: {some(found.plan.common_rescued)}."
         )
         said.append(Finding(topics.PLAN, "One plan for them", text))
-    return said
+    return [replace(finding, scope=f"Over {found.draws:,} draws of the links") for finding in said]

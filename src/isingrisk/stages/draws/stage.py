@@ -34,7 +34,8 @@ DRAWS = Stage(
     ),
     columns=(
         Column("failure_probability", "Chance of failure", "over the sparse draws"),
-        Column("failure_probability_error", "Its error", "the standard error of that chance"),
+        Column("failure_probability_low", "Chance at least", "the low end of its 95% interval"),
+        Column("failure_probability_high", "Chance at most", "the high end of its 95% interval"),
     ),
     inherits=("reconstruct",),
     keyed=True,

@@ -16,6 +16,7 @@ class Distribution(Struct, frozen=True, kw_only=True):
     median: float
     percentile_95: float
     most: float
+    is_rough: bool = False
 
 
 class PlanOverDraws(Struct, frozen=True, kw_only=True):

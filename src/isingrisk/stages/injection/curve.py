@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from isingrisk.network.banks import BankNetwork
-from isingrisk.stages.injection.rounding import LEAST_DIGITS, rounded_up
+from isingrisk.rounding import LEAST_DIGITS, rounded
 from isingrisk.stages.injection.rules_of_thumb import allocations
 from isingrisk.stages.injection.search import Search
 
@@ -64,7 +64,7 @@ def curve_table(search: Search, network: BankNetwork, given: float) -> pd.DataFr
     """A row at the cost of each plan, rounded up, at the `given` sum, and at even steps for the rules of thumb."""
     steps = np.linspace(0, search.plans[-1].cost, _POINTS + 1)
     budgets = sorted(
-        {given, *rounded_up(np.array([*steps, *(plan.cost for plan in search.plans)]), LEAST_DIGITS).tolist()}
+        {given, *rounded(np.array([*steps, *(plan.cost for plan in search.plans)]), LEAST_DIGITS).tolist()}
     )
     others = [try_rules_of_thumb(search, network, budget) for budget in budgets]
     table = pd.DataFrame({"budget": budgets})

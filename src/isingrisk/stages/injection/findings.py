@@ -6,14 +6,14 @@ import pandas as pd
 from isingrisk.contagion.rules import conditions
 from isingrisk.errors import some
 from isingrisk.result_files import ResultFiles
+from isingrisk.rounding import ROOM
 from isingrisk.stages import topics
 from isingrisk.stages.declaration import Action
 from isingrisk.stages.findings import Finding, Question
 from isingrisk.stages.injection.summary import RULES_OF_THUMB, InjectionSummary, read_summary
-from isingrisk.wording import counted, joined, money, opening
+from isingrisk.wording import counted, joined, money, money_down, opening
 
 _NO_MARGIN = "It leaves its banks nothing to spare for a worse one."
-_ROUNDING = 2e-7
 _STOPS = 0.5  # the cascade stops at a sum that removes at least this share of what a little less would leave
 
 
@@ -28,9 +28,9 @@ def start(found: InjectionSummary) -> str:
     return opening(conditions(found.rule, found.assumptions, seed_institution=found.seed_institution)) + limits
 
 
-def _left(found: InjectionSummary, objective: float) -> str:
+def _left(found: InjectionSummary, objective: float, is_bound: bool = False) -> str:
     if found.minimised == "lost_value":
-        return f"{found.assumptions.money(objective)} of lost value"
+        return f"{found.assumptions.money(objective, down=is_bound)} of lost value"
     return counted(int(objective), "failure")
 
 
@@ -44,9 +44,10 @@ def proof(found: InjectionSummary) -> str:
     if found.minimised == "capital":
         if found.proven_optimal:
             return "Rounding aside, no smaller sum would do."
-        return f"It takes at least about {found.assumptions.money(found.lower_bound)}, so this is not proven the least."
+        least = found.assumptions.money(found.lower_bound, down=True)
+        return f"It takes at least {least}, so this is not proven the least."
     less = "fewer" if found.minimised == "failures" else "less"
-    text = f"No injection within the budget leaves {less} than {_left(found, found.lower_bound)}"
+    text = f"No injection within the budget leaves {less} than {_left(found, found.lower_bound, is_bound=True)}"
     if not found.objective:
         return ""
     return f"{text}." if found.proven_optimal else f"{text}, so this one is not proven to be the best."
@@ -65,17 +66,16 @@ def _plan(found: InjectionSummary, table: pd.DataFrame) -> str:
         return f"{spent} in {counted(int((table.injection > 0).sum()), 'bank')} leaves {left} ({_sure(found)}).{missed}"
     if found.budget is None:
         return f"None helps.{missed}" if missed else f"None is needed for at most {most}."
-    return f"None was found to help with a budget of {found.assumptions.money(found.budget)} ({_sure(found)})."
+    return f"None was found to help with a budget of {in_full(found.budget, found)} ({_sure(found)})."
 
 
 def _sure(found: InjectionSummary) -> str:
     limits = " within the caps and exclusions" if found.is_restricted else ""
     if found.minimised == "capital":
-        least = f"it takes at least {found.assumptions.money(found.lower_bound)}"
+        least = f"it takes at least {found.assumptions.money(found.lower_bound, down=True)}"
         return ("proven least" if found.proven_optimal else least) + limits
-    least = (
-        f"no plan leaves {'fewer' if found.minimised == 'failures' else 'less'} than {_left(found, found.lower_bound)}"
-    )
+    less = "fewer" if found.minimised == "failures" else "less"
+    least = f"no plan leaves {less} than {_left(found, found.lower_bound, is_bound=True)}"
     return ("proven best" if found.proven_optimal else least if found.lower_bound else "not proven best") + limits
 
 
@@ -88,7 +88,7 @@ def _amounts(found: InjectionSummary, table: pd.DataFrame) -> str:
 def _rules_of_thumb(found: InjectionSummary) -> str:
     total = found.spent if found.budget is None else found.budget
     outcomes = [f"{_left(found, found.rules_of_thumb[key])} {name}" for key, name in RULES_OF_THUMB.items()]
-    return f"{found.assumptions.money(total)} would leave {joined(outcomes)}."
+    return f"{in_full(total, found)} would leave {joined(outcomes)}."
 
 
 def stop_of(curve: pd.DataFrame) -> tuple[pd.Series, float] | None:
@@ -101,8 +101,9 @@ def stop_of(curve: pd.DataFrame) -> tuple[pd.Series, float] | None:
 
 
 def sum_of(row: pd.Series, found: InjectionSummary) -> str:
-    """For the plan's own step of the curve it is the plan's total, in which each amount is rounded up by itself."""
-    return in_full(found.spent if abs(row.budget - found.spent) <= _ROUNDING * found.spent else row.budget, found)
+    """What a step of the curve takes, with room above its tie. For the plan's own step, that is the plan's total."""
+    is_the_plans = row.objective == (found.objective if found.minimised == "lost_value" else found.failed)
+    return found.assumptions.money(found.spent if is_the_plans else row.budget * (1 + ROOM), up=True)
 
 
 def _curve(found: InjectionSummary, curve: pd.DataFrame) -> str:
@@ -110,17 +111,14 @@ def _curve(found: InjectionSummary, curve: pd.DataFrame) -> str:
     if not last.budget:
         return "No sum would help."
 
-    def sum_at(row: pd.Series) -> str:
-        return found.assumptions.money(row.budget, up=True)
-
-    end = f"{sum_at(last)} leaves {_left(found, last.objective)}" + (
+    end = f"{sum_of(last, found)} leaves {_left(found, last.objective)}" + (
         ", and no sum does better." if last.objective else "."
     )
     if not (stop := stop_of(curve)):
         return end
     row, before = stop
     drop = f"from {_left(found, before)} to {money(row.objective)}"
-    return f"{sum_at(row)} stops the cascade, {drop}." + (f" {end}" if row.budget < last.budget else "")
+    return f"{sum_of(row, found)} stops the cascade, {drop}." + (f" {end}" if row.budget < last.budget else "")
 
 
 def nothing_to_show(files: ResultFiles) -> str | None:
@@ -131,7 +129,7 @@ def nothing_to_show(files: ResultFiles) -> str | None:
 
 def comparison(files: ResultFiles) -> dict[str, str]:
     found = read_summary(files)
-    remark = "proven best" if found.proven_optimal else f"bound {money(found.lower_bound)}"
+    remark = "proven best" if found.proven_optimal else f"bound {money_down(found.lower_bound)}"
     return {"Capital injected": in_full(found.spent, found), "Fail with the injection": f"{found.failed:,} ({remark})"}
 
 

@@ -10,11 +10,12 @@ from scipy import sparse
 from isingrisk.solvers.highs import Program, minimise
 from isingrisk.stages.injection.kernels import Limits
 from isingrisk.stages.injection.problem import Arrays
+from isingrisk.tolerances import MIP_ERROR
 
 _NEGLIGIBLE = 1e-6  # of the largest coefficient in a row or the objective: ten times HiGHS's tolerances
 _OBJECTIVE_SCALE = 1e4  # so that HiGHS's absolute tolerances are small beside any term
 _COUNT_ERROR = 1e-3  # by which a bound on a count is lowered before it is rounded up
-ERROR = 1e-7  # of the budget or of all weights, by which any other bound is lowered
+COST_ERROR = 1e-7  # of the budget, by which a bound on the cost is lowered: HiGHS's tolerance on each row
 _MOST_LINKS = 60_000  # at effort 1; a larger relaxation takes minutes to solve even once
 
 
@@ -70,6 +71,6 @@ def solve(
     if not np.isfinite(answer.bound):
         return fails, 0.0
     if limits.lowers_cost:
-        return fails, budget * (answer.bound / _OBJECTIVE_SCALE - ERROR)
-    bound = np.ceil(answer.bound - _COUNT_ERROR) if is_count else answer.bound * unit - ERROR * arrays.weight.sum()
+        return fails, budget * (answer.bound / _OBJECTIVE_SCALE - COST_ERROR)
+    bound = np.ceil(answer.bound - _COUNT_ERROR) if is_count else answer.bound * unit - MIP_ERROR * arrays.weight.sum()
     return fails, float(bound)

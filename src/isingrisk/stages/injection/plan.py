@@ -13,7 +13,6 @@ from isingrisk.network.banks import BankNetwork
 from isingrisk.stages.injection.curve import curve_table, explore, try_rules_of_thumb
 from isingrisk.stages.injection.goal import checked_caps
 from isingrisk.stages.injection.problem import InjectionProblem, Plan
-from isingrisk.stages.injection.rounding import printable
 from isingrisk.stages.injection.search import Search
 from isingrisk.stages.injection.settings import InjectionSettings
 
@@ -32,7 +31,7 @@ class Injection:
         The sum of the amounts, and the failures without them and with them.
     objective, lower_bound, proven_optimal
         What is minimised, the least that any plan can reach, and whether the two are equal. With `max_failures` that
-        is the sum spent, whose rounding may leave it a ten-millionth above a proven bound.
+        is the sum spent, whose rounding and room above a tie leave it just above a proven bound.
     meets_goal
         False if the caps, the exclusions or the seed put `max_failures` out of reach. The plan is then the cheapest
         that leaves the fewest failures possible.
@@ -106,7 +105,7 @@ def plan_injection(
     >>> loans = pd.DataFrame({"lender": ["a", "b"], "borrower": ["b", "c"], "amount": [20, 6]})
     >>> plan = ir.plan_injection(ir.contagion_graph(ir.read_banks(sheets, loans)), budget=2)
     >>> plan.table.injection.tolist(), plan.failed_before, plan.failed, plan.proven_optimal
-    ([0.0, 1.0, 0.0], 3, 1, True)
+    ([0.0, 1.0000001, 0.0], 3, 1, True)
     """
     settings = InjectionSettings(
         budget=budget,
@@ -152,7 +151,7 @@ def injection_for(contagion: Contagion, settings: InjectionSettings) -> Injectio
     search.offer_with_least_amounts(chosen())
     for _ in range(_MOST_CURVES):  # drawing up the curve tries the rules of thumb at more sums, which may do better
         best = chosen()
-        plan = printable(problem, best, budget)
+        plan = problem.printed(best, budget)
         curve = curve_table(search, network, plan.cost if settings.budget is None else budget)
         if best is chosen():
             break

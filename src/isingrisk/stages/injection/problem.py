@@ -1,7 +1,7 @@
 """The injection problem. The choice is of the set that fails, since keeping the rest alive then has a known cost."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,10 +10,10 @@ from scipy import sparse
 
 from isingrisk.contagion.fire_sales import FireSaleModel
 from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.rounding import printable, printed_sum
 
 _PRICE_ROUNDS = 40  # in which injections and fire-sale prices approach each other
 _DENSE_UP_TO = 1500  # banks at risk, for a matrix of what each one's sales cost each other
-_CLEAR_OF_SALES = 1 + 1e-12  # so that rounding leaves no sale, which could start a spiral
 _MOST_LOWERED = 60  # recipients, since each takes some dozens of replays
 _BISECTIONS = 50
 _LEAST_SAVING = 1e-8  # of an amount: less is lost in rounding it up
@@ -64,21 +64,20 @@ class InjectionProblem:
     @property
     def full_support(self) -> np.ndarray:
         """All that each bank can use, within its cap: what it needs if all others fail."""
-        return np.minimum(self._safe_from(self.model.loss(np.ones(self.model.size, bool))), self.cap)
-
-    def _safe_from(self, loss: np.ndarray) -> np.ndarray:
-        """What lets each bank bear this loss without failing, and without selling."""
-        model = self.model
-        amounts = np.where(loss > model.buffer, loss - model.buffer + model.tolerance / 2, 0)
-        if isinstance(model, FireSaleModel):
-            (system,) = model.systems
-            excess = (system.excess + system.per_loss * loss) * system.holdings.any(axis=1)
-            amounts = np.maximum(amounts, _CLEAR_OF_SALES * excess / (system.per_loss + 1))
-        return amounts
+        return np.minimum(self.model.capital_for(self.model.loss(np.ones(self.model.size, bool))), self.cap)
 
     def replayed(self, amounts: np.ndarray) -> Plan:
         fails = self.model.with_capital(amounts).fails()
         return Plan(amounts, fails, math.fsum(amounts), math.fsum(self.weight[fails]))
+
+    def printed(self, plan: Plan, budget: float) -> Plan:
+        """The plan with amounts that can be printed. Its cost is the sum of those."""
+
+        def is_as_good(amounts: np.ndarray) -> bool:
+            return self.replayed(amounts).objective <= plan.objective
+
+        amounts = printable(plan.amounts, self.cap, budget, self.model.tolerance, is_as_good)
+        return replace(self.replayed(amounts), cost=min(printed_sum(amounts), budget))
 
     def shortfalls(self, fails: np.ndarray) -> np.ndarray:
         """What keeps each other bank alive if these fail. Half of the tolerance for ties is left for the replay."""
@@ -110,7 +109,9 @@ class InjectionProblem:
         if not isinstance(self.model, FireSaleModel):
             return plan
         # It may be cheaper to keep every survivor from selling than to make good what their sales cost.
-        without_sales = self.replayed(np.minimum(self._safe_from(self.model.loss(fails, ~fails)) * ~fails, self.cap))
+        without_sales = self.replayed(
+            np.minimum(self.model.capital_for(self.model.loss(fails, ~fails)) * ~fails, self.cap)
+        )
         return min(plan, without_sales, key=lambda each: (each.objective, each.cost))
 
     def with_least_amounts(self, plan: Plan) -> Plan:

@@ -6,6 +6,7 @@ from isingrisk.contagion.reach import Reach, reach
 from isingrisk.stages.injection import kernels, milp
 from isingrisk.stages.injection.kernels import Limits
 from isingrisk.stages.injection.problem import Arrays, InjectionProblem, Plan
+from isingrisk.tolerances import closes_gap
 
 _CHAINS, _SWEEPS = 12, 400  # at effort 1
 _ANNEAL_WORK = 1.5e9  # banks and losses visited by all chains at effort 1, at most: a few seconds
@@ -74,9 +75,11 @@ class Search:
         if least is not None:
             record_bound(min(least, weight))
         elif with_milp:
-            bound = self._by_milp(limits, reached, self.best_within(budget), effort)
-            found = self.best_within(budget).objective - problem.unavoidable
-            record_bound(found if found <= bound + 2 * milp.ERROR * problem.relaxation.weight.sum() else bound)
+            # No better plan has a failure that outweighs this one, so capping the weights keeps the optimum.
+            capped = problem.relaxation._replace(weight=np.minimum(problem.relaxation.weight, 2 * weight))
+            bound = problem.unavoidable + self._by_milp(capped, limits, reached, self.best_within(budget), effort)
+            found = self.best_within(budget).objective
+            self._bounds.append((budget, found if closes_gap(found, bound, capped.weight) else bound))
 
     def least_cost(self, objective: float, effort: float, with_milp: bool) -> float:
         """Look for the cheapest plan that leaves at most this objective, and return a lower bound on its cost."""
@@ -89,8 +92,9 @@ class Search:
         error = 0.0
         if bound is None and with_milp:
             best = self.cheapest_with(objective)
-            bound = self._by_milp(Limits(weight, best.cost, True), self._reach(best.cost), best, effort)
-            bound, error = max(bound, self._too_little(weight, best.cost)), 2 * milp.ERROR * best.cost
+            limits = Limits(weight, best.cost, True)
+            bound = self._by_milp(self.problem.relaxation, limits, self._reach(best.cost), best, effort)
+            bound, error = max(bound, self._too_little(weight, best.cost)), 2 * milp.COST_ERROR * best.cost
         bound = bound or 0.0
         cost = self.cheapest_with(objective).cost
         return cost if cost <= bound * _ROUNDING + error else bound
@@ -148,10 +152,8 @@ class Search:
             self._offer_set(best)
         return value if is_complete else None
 
-    def _by_milp(self, limits: Limits, reached: Reach, start: Plan, effort: float) -> float:
-        fails, bound = milp.solve(
-            self.problem.relaxation, limits, reached.cost, start.fails[self.problem.members], effort
-        )
+    def _by_milp(self, arrays: Arrays, limits: Limits, reached: Reach, start: Plan, effort: float) -> float:
+        fails, bound = milp.solve(arrays, limits, reached.cost, start.fails[self.problem.members], effort)
         if fails is not None:
             self._offer_set(fails)
         return bound

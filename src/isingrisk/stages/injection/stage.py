@@ -36,7 +36,7 @@ INJECTION = Stage(
         ),
     ),
     columns=(
-        Column("injection", "Injection", "the capital that it gets", leading=True),
+        Column("injection", "Injection", "the capital that it gets", leading=True, is_capital=True),
         Column("failed", "Fails with it", "under the plan of injections", leading=True),
     ),
     comparison=comparison,

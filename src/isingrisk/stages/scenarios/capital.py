@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
-from typing import NamedTuple
 
 import numpy as np
 
 from isingrisk.contagion.batch import CompiledBatch
-from isingrisk.stages.injection.rounding import LEAST_DIGITS, MOST_DIGITS, printed_sum, rounded
+from isingrisk.rounding import printed_sum
+from isingrisk.stages.injection.rules_of_thumb import filled
 from isingrisk.stages.scenarios.capital_kernel import CUSHION, Problem, State, anneal, attempt, slack
 from isingrisk.stages.scenarios.sample import Sample, Score
 from isingrisk.stages.scenarios.statistics import TAIL, value_at_risk
@@ -23,13 +22,10 @@ _STEPS = 20  # temperatures in a chain
 _MEAN_IN_TAIL = 0.1  # the mean guides the search where the expected shortfall is flat
 _PRICING_ROUNDS, _PRICED_SCENARIOS, _BISECTIONS = 3, 256, 40
 _TRIMS = 3
-_MOST_TRIMMED = 200  # of the smallest amounts, unless the list of scenarios is full
+_KEPT_FOR_ROUNDING = 2e-7  # This share of the budget lets every amount be rounded up.
+_WORTH_SPREADING = 0.01  # A smaller share of the budget goes to the plan's own banks, and makes no new recipient.
+_HOPELESS = 0.5  # A bank that fails with this probability under the plan gets no spare money.
 _NEARLY_ALL = 1 - 1e-11  # of the slack, since rounding may leave all of it just too much
-
-
-class Capital(NamedTuple):
-    amounts: np.ndarray
-    score: float
 
 
 def best_capital(
@@ -40,8 +36,11 @@ def best_capital(
     is_complete: bool,
     effort: float,
     rng: np.random.Generator,
-) -> Capital:
-    """It is no worse on the sample than any plan `offered`. If that `is_complete`, money to spare is kept back."""
+) -> np.ndarray:
+    """It is no worse on the sample than any plan `offered`.
+
+    Money that the sample does not need is kept back if that `is_complete`, and is otherwise spread.
+    """
     annealer = _Annealer(sample, cap, budget, is_complete)
     score = annealer.score
     plans = [np.zeros(len(cap)), *(plan for plan in offered if printed_sum(plan) <= budget and (plan <= cap).all())]
@@ -49,17 +48,31 @@ def best_capital(
         for _ in range(_PRICING_ROUNDS):
             plans.append(plan := _priced(sample, plan, cap, budget, is_complete))
     best = annealer.best(min(plans, key=score), effort, rng)
-    best = annealer.trimmed(best)
-    if best.any() and not is_complete:  # other scenarios may need what these do not
-        best = np.minimum(best * max(1, budget * (1 - CUSHION / 10) / best.sum()), cap)
-    reached = score(best)
-    for digits in range(LEAST_DIGITS, MOST_DIGITS + 1):
-        for how in (ROUND_HALF_EVEN, ROUND_CEILING, ROUND_FLOOR):
-            amounts = np.minimum(rounded(best, digits, how), cap)
-            if printed_sum(amounts) <= budget and score(amounts) <= reached:
-                return Capital(amounts, score(amounts)[0])
-    best = min((plan for plan in (best, best * (1 - 1e-14), *plans) if printed_sum(plan) <= budget), key=score)
-    return Capital(best, score(best)[0])
+    if is_complete:
+        best = annealer.trimmed(best)
+    elif best.any():
+        best = min(_with_spare_money_spread(sample, best, cap, budget), best, key=score)
+    return min((plan for plan in (best, best * (1 - 1e-14), *plans) if math.fsum(plan) <= budget), key=score)
+
+
+def _with_spare_money_spread(sample: Sample, amounts: np.ndarray, cap: np.ndarray, budget: float) -> np.ndarray:
+    """Each bank keeps what the sample needs. The rest goes to those nearest to failing in scenarios not yet seen.
+
+    That is measured by the distance to default: the mean capital to spare, in standard deviations.
+    """
+    outcome = sample.run(capital=amounts, wanted=["exceeded", "margin", "loss"])
+    unused = np.where(outcome.margin >= 0, outcome.margin, np.inf).min(axis=0)
+    needed = np.clip((amounts - unused) * (1 + CUSHION), 0, amounts)
+    spendable = budget * (1 - _KEPT_FOR_ROUNDING)
+    spare = spendable - needed.sum()
+    if spare > _WORTH_SPREADING * budget:
+        probability = sample.weights / sample.weights.sum()
+        may_gain = np.einsum("s,si->i", probability, outcome.exceeded) < _HOPELESS
+        surplus = np.where(may_gain, sample.batch.buffers()[sample.rows] - outcome.loss + needed, 0)
+        mean = np.einsum("s,si->i", probability, surplus)
+        deviation = np.sqrt(np.einsum("s,si->i", probability, (surplus - mean) ** 2)) * (np.ptp(surplus, axis=0) > 0)
+        needed = needed + filled(deviation, mean, cap - needed, spare)
+    return np.minimum(needed * max(1, spendable / needed.sum()), cap) if needed.any() else needed
 
 
 def _priced(sample: Sample, amounts: np.ndarray, cap: np.ndarray, budget: float, is_complete: bool) -> np.ndarray:
@@ -152,11 +165,11 @@ class _Annealer:
         return best
 
     def trimmed(self, amounts: np.ndarray) -> np.ndarray:
-        """Take back each amount that changes nothing, from the largest down. For a full list, any such part too."""
+        """Take back each amount, or part of one, that changes nothing, from the largest down."""
         problem, state = self.problem._replace(slope=1.0, tail_slope=0.0), self._state(amounts)
         recipients = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
-        for i in recipients if problem.is_complete else recipients[-_MOST_TRIMMED:]:
-            for trim in range(_TRIMS if problem.is_complete else 1):
+        for i in recipients:
+            for trim in range(_TRIMS):
                 less = state.amounts.copy()
                 less[i] -= slack(state, i) * _NEARLY_ALL if trim else less[i]
                 attempt(problem, state, less, 0.0)

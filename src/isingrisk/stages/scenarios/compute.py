@@ -5,19 +5,20 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from isingrisk.contagion.batch import batch_of
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.result_files import Outputs
+from isingrisk.rounding import printed_sum
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.injection.rounding import printed_sum
 from isingrisk.stages.scenarios import statistics
 from isingrisk.stages.scenarios.plans import Plans
 from isingrisk.stages.scenarios.problem import restored
 from isingrisk.stages.scenarios.scenario_set import ScenarioSet
 from isingrisk.stages.scenarios.scoring import OURS, QUANTITIES, Rows, Sums, pooled, shock_losses
 from isingrisk.stages.scenarios.settings import ScenarioSearch
+from isingrisk.stages.scenarios.statistics import MEASURES, Estimator
 from isingrisk.stages.scenarios.summary import RIVALS, Estimate, Gain, PlanSummary, Risk, ScenariosSummary
 
 _MOST_LEVELS = 200  # of a distribution in its table
@@ -51,14 +52,13 @@ class _Results:
         return [name for name in OURS if name in self.plans.record.names]
 
     @cached_property
-    def units(self) -> np.ndarray | None:
-        design = self.scenarios.design
-        return design.unit(np.arange(design.count)) if design.unseen else None
+    def estimator(self) -> Estimator:
+        return Estimator(self.scenarios.weights, self.scenarios.units(np.arange(self.scenarios.design.count)))
 
     @cached_property
     def group_weights(self) -> np.ndarray:
         design = self.scenarios.design
-        return np.bincount(design.unit(np.arange(design.count)) % design.groups, self.scenarios.weights, design.groups)
+        return np.bincount(self.scenarios.groups(np.arange(design.count)), self.scenarios.weights, design.groups + 1)
 
     def values(self, plan: str, quantity: str, unseen: bool = False) -> np.ndarray:
         """Where the stated scenarios are all that can happen, they stand for the unseen ones too."""
@@ -66,29 +66,38 @@ class _Results:
         values = self.rows.values[:, self.plans.record.names.index(plan), QUANTITIES.index(quantity)]
         return values[-count:] if unseen else values[:count]
 
-    def mean(self, values: np.ndarray) -> Estimate:
-        return statistics.estimate(values, self.scenarios.weights, self.units)
+    def own_values(self, plan: str, quantity: str) -> np.ndarray:
+        """Under the very plan that is named, and so on the table itself where the unseen rows have the folds' plans."""
+        return self.values(plan, quantity, unseen=self.scenarios.design.unseen == "fresh")
 
-    def terms(self, values: np.ndarray, measure: str | None = None) -> np.ndarray:
-        return statistics.terms(values, self.scenarios.weights, measure or self.measure)
+    def step(self, quantity: str) -> float:
+        """The least by which one more failure changes it."""
+        cost = self.contagion.network.failure_cost
+        if quantity == "lost_value" and cost is not None and cost.any():
+            return float(cost[cost > 0].min())
+        return float(quantity == "failures")
 
     def of_groups(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean, error = statistics.mean_and_error(sums, self.group_weights)
-        return mean, error * (self.units is not None)
+        """Means and their standard errors. The last group is certain."""
+        mean, sampled = sums.sum(axis=0) / self.group_weights.sum(), self.estimator.sampled_share
+        if not sampled:
+            return mean, np.zeros_like(mean)
+        return mean, sampled * statistics.mean_and_error(sums[:-1], self.group_weights[:-1])[1]
 
     def chances(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The probabilities of events, their standard errors, and the ends of their 95 % intervals."""
-        share, error = self.of_groups(sums)
-        if self.units is None:
-            return share, error, share, share
-        count = statistics.effective_count(self.scenarios.weights)
+        probability, error = self.of_groups(sums)
+        sampled, weights = self.estimator.sampled_share, self.group_weights[:-1]
+        if not sampled:
+            return probability, error, probability, probability
+        share, count = sums[:-1].sum(axis=0) / weights.sum(), self.estimator.scenarios
         if self.scenarios.design.draws == 1:
-            return share, np.sqrt(share * (1 - share) / count), *statistics.wilson(share, count)
-        return (
-            share,
-            error,
-            *statistics.clustered_interval(share, error, count, int(np.count_nonzero(self.group_weights))),
-        )
+            error = sampled * np.sqrt(share * (1 - share) / count)
+            low, high = statistics.wilson(share, count)
+        else:
+            low, high = statistics.clustered_interval(share, error / sampled, count, int(np.count_nonzero(weights)))
+        certain = sums[-1] / self.group_weights.sum()
+        return probability, error, certain + sampled * low, certain + sampled * high
 
     def shares_of_the_tail(self, quantity: str) -> np.ndarray:
         """Each institution's mean over the worst 5 % of the scenarios, which are replayed for it."""
@@ -117,7 +126,10 @@ class _Results:
         fails = dict(zip(self.ours, self.sums.fails))
         probability, error, low, high = self.chances(fails["none"])
         avoided = np.full((2, len(network)), np.nan)
-        avoided[:, self.plans.tried] = self.of_groups(self.sums.avoided.T)
+        mean, its_error = self.of_groups(self.sums.avoided.T)
+        own = probability[self.plans.tried]
+        at_a_time = np.divide(mean, own, out=np.ones(len(own)), where=own > 0)  # where the rescued one would fail
+        avoided[:, self.plans.tried] = mean, np.maximum(its_error, self.estimator.least_error(at_a_time))
         return network.table(
             failure_probability=probability,
             failure_probability_error=error,
@@ -146,18 +158,25 @@ class _Results:
             for plan in OURS:
                 values = self.values(plan if plan in self.ours else "none", quantity)
                 table[column if plan == "none" else f"{column}_with_{plan}"] = values.astype(kind)
+        if "rescues" in self.ours and self.contagion.network.assumptions.banks:
+            table["rescue_capital"] = self.values("rescues", "shortfall")
         return self.contagion.network.marked(table)
 
+    def stated_score(self, kind: str, plan: str) -> float:
+        values = self.values(plan, self.plans.record.searches[kind].minimised)
+        return self.estimator.estimate(values, self.measure).value
+
     def gain(self, kind: str, other: str) -> Gain:
-        quantity = self.plans.record.searches[kind].minimised
-        ours, theirs = (self.terms(self.values(plan, quantity, unseen=True)) for plan in (kind, other))
-        score, gain = self.mean(theirs), self.mean(theirs - ours)
+        """Our plan against another on the unseen scenarios. A missed one may be as bad as the worst without action."""
+        quantity, estimator = self.plans.record.searches[kind].minimised, self.estimator
+        is_same = self.plans.are_same(kind, other)
+        ours, theirs = (self.values(plan, quantity, unseen=True) for plan in (kind, kind if is_same else other))
+        worst = max(self.values("none", quantity, unseen).max() for unseen in (False, True))
+        score = estimator.estimate(theirs, self.measure, worst, self.step(quantity))
+        gain = Estimate(0.0, 0.0) if is_same else estimator.difference(theirs, ours, self.measure, worst)
         if abs(gain.value) <= _NO_DIFFERENCE * score.value:
-            gain = Estimate(0.0, gain.error)
-        units = 0 if self.units is None else np.count_nonzero(np.bincount(self.units, self.scenarios.weights))
-        return Gain(
-            score=score, gain=gain, is_clear=abs(gain.value) > statistics.critical_value(int(units)) * gain.error
-        )
+            gain = replace(gain, value=0.0)
+        return Gain(score=score, gain=gain, is_clear=estimator.is_clear(gain), is_same_plan=is_same)
 
     def rivals(self, kind: str) -> dict[str, str]:
         return {"none": "none"} | {rival: f"{kind}_{rival}" for rival in RIVALS[kind]}
@@ -166,19 +185,19 @@ class _Results:
         rows = []
         for kind, search in self.plans.record.searches.items():
             for name, plan in {"for_all_scenarios": kind, **self.rivals(kind)}.items():
-                stated, found = self.mean(self.terms(self.values(plan, search.minimised))), self.gain(kind, plan)
+                stated, found = self.stated_score(kind, plan), self.gain(kind, plan)
                 unseen = found.score.value, found.score.error, found.gain.value, found.gain.error, found.is_clear
-                rows.append((kind, name, f"{self.measure} of {search.minimised}", stated.value, *unseen))
+                rows.append((kind, name, f"{self.measure} of {search.minimised}", stated, *unseen))
         columns = ["action", "plan", "score", "stated", "unseen", "unseen_error", "our_gain", "our_gain_error"]
         columns.append("gain_is_clear")
         return self.contagion.network.marked(pd.DataFrame(rows, columns=columns))
 
     def distribution(self) -> pd.DataFrame:
-        """On the unseen scenarios, the probability of reaching each level."""
+        """The probability of reaching each level, on fresh scenarios if there are any."""
         tables, weights = [], self.scenarios.weights
         for quantity in ("failures", "loss"):
             for plan in self.ours:
-                levels, at = np.unique(self.values(plan, quantity, unseen=True)[weights > 0], return_inverse=True)
+                levels, at = np.unique(self.own_values(plan, quantity)[weights > 0], return_inverse=True)
                 reached = np.bincount(at, weights[weights > 0])[::-1].cumsum()[::-1] / weights.sum()
                 if len(levels) > _MOST_LEVELS:  # evenly on a logarithmic scale of probability
                     kept = np.unique(np.searchsorted(-reached, -np.geomspace(1, reached[-1], _MOST_LEVELS)[:-1]))
@@ -194,17 +213,13 @@ class _Results:
             "rescued_institution": np.repeat(names[tried], len(affected)),
             "institution": np.tile(names[affected], len(tried)),
             "response": response,
-            "response_error": error,
+            "response_error": np.maximum(error, self.estimator.least_error(1.0)),
         }
         return self.contagion.network.marked(pd.DataFrame(columns))
 
     def risk(self, quantity: str) -> Risk:
         values, weights = self.values("none", quantity), self.scenarios.weights
-        mean, shortfall = self.mean(values), self.mean(self.terms(values, "expected_shortfall"))
-        if quantity == "failures" and self.units is not None:  # counts may all be equal in a sample, by chance
-            least = 1 / statistics.effective_count(np.bincount(self.units, weights))
-            mean = Estimate(mean.value, max(mean.error, least))
-            shortfall = Estimate(shortfall.value, max(shortfall.error, min(least / statistics.TAIL, 1)))
+        mean, shortfall = (self.estimator.estimate(values, measure, step=self.step(quantity)) for measure in MEASURES)
         return Risk(
             mean=mean,
             median=statistics.value_at_risk(values, weights, 0.5),
@@ -217,24 +232,24 @@ class _Results:
         network, plan, search = self.contagion.network, self.plan(kind), self.plans.record.searches[kind]
         helped = np.argsort(-plan.astype(float), kind="stable")[: np.count_nonzero(plan)]
         spent = {"money": printed_sum(plan * 1.0), "count": len(helped), "cost": network.bailout_cost[helped].sum()}
-        lacking, is_for_banks = (
-            self.values(kind, "shortfall", unseen=True),
-            kind == "rescues" and network.assumptions.banks,
-        )
+        shortfall = None
+        if kind == "rescues" and network.assumptions.banks:
+            mean, tail = (self.estimator.estimate(self.own_values(kind, "shortfall"), measure) for measure in MEASURES)
+            shortfall = mean, tail
         return PlanSummary(
             **asdict(search),
             institutions=tuple(network.names[i] for i in helped),
             spent=float(spent[search.budget_unit]),
             unseen=self.gain(kind, kind).score,
-            shortfall=(self.mean(lacking), self.mean(self.terms(lacking, "expected_shortfall")))
-            if is_for_banks
-            else None,
+            shortfall=shortfall,
+            stated=self.stated_score(kind, kind),
             gains={name: self.gain(kind, other) for name, other in self.rivals(kind).items()},
         )
 
     def summary(self, single: Contagion) -> ScenariosSummary:
         scenarios, design, contagion = self.scenarios, self.scenarios.design, self.contagion
         shares = np.nan_to_num(scenarios.shocks.loss_given_default, nan=float(contagion.scenario.loss_given_default))
+        is_calm = self.values("none", "failures") == (design.trigger is not None)
         return ScenariosSummary(
             origin=design.origin,
             rows=design.rows,
@@ -246,8 +261,8 @@ class _Results:
             measure=self.measure,
             failures=self.risk("failures"),
             losses=self.risk("loss"),
-            fundamental=self.mean(self.rows.fundamental[: design.count]),
-            chance_of_no_failure=self.mean(self.values("none", "failures") == (design.trigger is not None)),
+            fundamental=self.estimator.estimate(self.rows.fundamental[: design.count], step=1),
+            chance_of_no_failure=self.estimator.estimate(1.0 * is_calm, step=1),
             plans={kind: self.plan_summary(kind) for kind in self.plans.record.searches},
             moves_prices=scenarios.moves_prices,
             loss_given_default=(float(shares.min()), float(shares.max())) if len(shares) else None,

@@ -29,7 +29,7 @@ def figure(files: ResultFiles) -> Figure:
     if found.is_short and found.origin == "table":
         return _by_row(found, by_row(files.table("scenario_outcomes.csv")))
     title = "How likely it is that so many fail, and that so much is lost"
-    scored = f" The curves are measured {scored_on(found)}." if found.plans else ""
+    scored = f" The curves are measured {scored_on(found)}." if found.plans and found.unseen == "fresh" else ""
     drawn = style.new_figure(11, 4.6, title, f"{start(found)}.{scored}")
     left, right = drawn.subplots(1, 2, sharey=True)
     table = files.table("scenario_distribution.csv")

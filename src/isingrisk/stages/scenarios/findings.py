@@ -10,14 +10,17 @@ from isingrisk.stages import topics
 from isingrisk.stages.declaration import Action
 from isingrisk.stages.findings import Finding, Question
 from isingrisk.stages.scenarios.summary import RIVALS, Estimate, PlanSummary, ScenariosSummary, read_summary
-from isingrisk.wording import counted, estimated, joined, money, opening, percent
+from isingrisk.wording import ROUGH, counted, estimated, joined, money, money_down, money_up, opening, percent
 
-_ENOUGH_FOR_THE_TAIL = 400  # scenarios, of which 20 are the worst 5 %
 _MOST_ROWS = 5  # of a short table in words. Its figure has the rest
 
 
 def stated(estimate: Estimate) -> str:
-    return estimated(estimate.value, estimate.error)
+    return estimated(estimate.value, estimate.error, estimate.is_rough)
+
+
+def _in_money(found: ScenariosSummary, estimate: Estimate, up: bool = False) -> str:
+    return found.assumptions.money(estimate.value, estimate.error, up) + ROUGH * estimate.is_rough
 
 
 def which(found: ScenariosSummary) -> str:
@@ -44,7 +47,7 @@ def start(found: ScenariosSummary) -> str:
 
 def scored_on(found: ScenariosSummary) -> str:
     if found.unseen == "cross-validation":
-        return "on scenarios held out from the search"
+        return "on new scenarios, as cross-validation estimates"
     if found.unseen:
         return "on fresh scenarios" if found.origin == "sampled" else "on fresh draws of the links"
     return "on these scenarios"
@@ -78,13 +81,16 @@ def _risk(found: ScenariosSummary) -> list[Finding]:
     )
     if _is_calm(found):
         counts = f"No {other}{found.assumptions.member} fails in any."
-    elif found.unseen and (found.draws if found.is_short else found.scenarios) < _ENOUGH_FOR_THE_TAIL:
-        counts += " So few scenarios give only a rough figure for the worst."
-    mean, tail = (found.assumptions.money(each.value, each.error) for each in (losses.mean, losses.expected_shortfall))
-    causes = (
-        f"{money(found.fundamental.value)} of the mean need no contagion. "
-        f"The probability of no {other}failure is {percent(found.chance_of_no_failure.value)}."
+        counts += " One that is too rare to be among them cannot be ruled out." * bool(found.unseen)
+    mean, tail = (_in_money(found, each) for each in (losses.mean, losses.expected_shortfall))
+    calm = found.chance_of_no_failure
+    chance = (
+        estimated(100 * calm.value, 100 * calm.error) + "%" + ROUGH * calm.is_rough
+        if calm.error
+        else percent(calm.value)
     )
+    causes = f"On average, {stated(found.fundamental)} fail without contagion. "
+    causes += f"The probability of no {other}failure is {chance}."
     said = [
         Finding(topics.RISK, "Failures", counts, headline=True, answers=Question.RISK),
         Finding(topics.RISK, "Losses", f"{mean} on average, and {tail} in the worst 5%.", True, Question.RISK),
@@ -105,7 +111,7 @@ def _rows(found: ScenariosSummary, outcomes: pd.DataFrame) -> list[Finding]:
 def _score(found: ScenariosSummary, plan: PlanSummary, estimate: Estimate) -> str:
     if plan.minimised == "failures":
         return stated(estimate)
-    return found.assumptions.money(estimate.value, estimate.error)
+    return _in_money(found, estimate)
 
 
 def _measure(found: ScenariosSummary, plan: PlanSummary) -> str:
@@ -113,10 +119,18 @@ def _measure(found: ScenariosSummary, plan: PlanSummary) -> str:
     return f"{quantity} {'on average' if found.measure == 'mean' else 'in the worst 5%'}"
 
 
+def _own_score(found: ScenariosSummary, plan: PlanSummary) -> str:
+    """Of the very plan that is named. Cross-validation scores other plans, so it gives way to the table itself."""
+    if found.unseen != "cross-validation":
+        return f"{_score(found, plan, plan.unseen)} {_measure(found, plan)}"
+    score = Estimate(plan.score if plan.stated is None else plan.stated, 0.0)
+    return f"{_score(found, plan, score)} {_measure(found, plan)} over this table"
+
+
 def _against(found: ScenariosSummary, plan: PlanSummary, name: str, rival: str) -> str:
     gain = plan.gains[name]
     if not gain.gain.value and not gain.gain.error:
-        return f"nothing over {rival}"
+        return f"nothing over {rival}" + ", which is the same plan" * gain.is_same_plan
     doubt = "" if gain.is_clear else " (within the margin of error)"
     return f"{_score(found, plan, gain.gain)} over {rival}{doubt}"
 
@@ -124,8 +138,10 @@ def _against(found: ScenariosSummary, plan: PlanSummary, name: str, rival: str) 
 def _proof(found: ScenariosSummary, plan: PlanSummary) -> str:
     where = f" on the {plan.searched:,} scenarios searched" if found.unseen else ""
     if plan.proven_optimal:
-        return f"It is proven best{where}."
-    score, least = (_score(found, plan, Estimate(value, 0)) for value in (plan.score, plan.lower_bound))
+        return f"No plan beats it{where}, which proves nothing of others." if found.unseen else "It is proven best."
+    score, least = _score(found, plan, Estimate(plan.score, 0)), money_down(plan.lower_bound)
+    if plan.minimised != "failures":
+        least = found.assumptions.money(plan.lower_bound, down=True)
     by_foresight = plan.budget_unit == "money" and found.unseen
     bound = "even perfect foresight would leave at least" if by_foresight else "no plan leaves less than"
     return f"It is not proven best: it leaves {score}{where}, and {bound} {least}."
@@ -135,7 +151,9 @@ def _verdict(found: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str])
     """How it stands against each rival, without the figures."""
     verdicts: dict[str, list[str]] = {}
     for name, gain in plan.gains.items():
-        if gain.is_clear:
+        if gain.is_same_plan:
+            verdict = "the same as"
+        elif gain.is_clear:
             verdict = "better than" if gain.gain.value > 0 else "worse than"
         else:
             verdict = "within the margin of error of" if gain.gain.error else "as good as"
@@ -147,7 +165,7 @@ def _verdict(found: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str])
         parts.append(f"{verdict} {joined(named + ['every rule of thumb'] * (set(rules) <= set(names)))}")
     proof = "It is not proven best."
     if plan.proven_optimal:
-        proof = "It is proven best" + (" on the scenarios searched." if found.unseen else ".")
+        proof = "No plan beats it on the scenarios searched." if found.unseen else "It is proven best."
     return f"{opening(scored_on(found))}, it is {'; '.join(parts)}. {proof}"
 
 
@@ -157,22 +175,31 @@ def _plan(found: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding
         text = "None within the budget was found to help."
         return [Finding(topics.RECOMMENDATION, noun, text, headline=True, answers=Question.ACTION)]
     none, rivals = plan.gains["none"], {"none": "no action", **RIVALS[kind]}
-    effect = f"leaves {_score(found, plan, plan.unseen)} {_measure(found, plan)}"
+    effect = f"leaves {_own_score(found, plan)}"
     if kind == "rescues":
         label, text = f"Rescue {len(plan.institutions):,}", f"{effect}: {some(plan.institutions, 6)}."
         if plan.budget_unit == "cost":
-            text += f" It costs {money(plan.spent)}."
+            text += f" It costs {money_up(plan.spent)}."
         if plan.shortfall and plan.shortfall[0].value:
-            mean, tail = (found.assumptions.money(each.value, each.error) for each in plan.shortfall)
-            text += f" The rescued lack {mean} of capital on average, and {tail} in the worst 5%."
+            mean, tail = (_in_money(found, each, up=True) for each in plan.shortfall)
+            text += (
+                f" The capital that it takes depends on the scenario: {mean} on average, and {tail} in the worst 5%."
+            )
     else:
         spent, banks = found.assumptions.money(plan.spent, up=True), counted(len(plan.institutions), "bank")
         label, text = noun, f"{spent} in {banks} {effect}. The most goes to {joined(list(plan.institutions[:3]))}."
     if not none.is_clear:
-        text += " That gain is within the margin of error."
+        text += f" {opening(scored_on(found))}, its gain is within the margin of error."
     rule = min(RIVALS[kind].keys() - {"single_scenario"}, key=lambda name: (plan.gains[name].score.value, name))
     gains = joined([_against(found, plan, name, rivals[name]) for name in ("none", "single_scenario", rule)])
     sure = f"{opening(scored_on(found))}, it gains {gains}. {_proof(found, plan)}"
+    if found.unseen == "cross-validation":
+        sure = (
+            f"For new scenarios, cross-validation estimates {_score(found, plan, plan.unseen)}, from plans that were "
+            f"made in the same way without the rows that score them. Those gain {gains}. {_proof(found, plan)}"
+        )
+    if plan.taken_from:
+        sure = f"It comes from {rivals[plan.taken_from]}, which beat our search's plan on other scenarios. {sure}"
     return [
         Finding(topics.RECOMMENDATION, label, text, headline=True, answers=Question.ACTION),
         Finding(topics.RECOMMENDATION, f"{noun}, tested", sure),
@@ -199,7 +226,7 @@ def comparison(files: ResultFiles) -> dict[str, str]:
     found = read_summary(files)
     row = {"Mean failures over scenarios": stated(found.failures.mean)}
     for kind, plan in found.plans.items():
-        row[f"With the {kind} for all"] = f"{_score(found, plan, plan.unseen)} {_measure(found, plan)}"
+        row[f"With the {kind} for all"] = _own_score(found, plan)
     return row
 
 
@@ -212,11 +239,11 @@ def actions(files: ResultFiles) -> dict[str, Action]:
     return {f"{kind} for all": plans[kind] for kind, plan in read_summary(files).plans.items() if plan.institutions}
 
 
-def _importance(table: pd.DataFrame) -> list[Finding]:
+def _importance(found: ScenariosSummary, table: pd.DataFrame) -> list[Finding]:
     if not table.avoided_by_rescue.fillna(0).any():
         return []
     top, tried = table.loc[table.avoided_by_rescue.idxmax()], table.avoided_by_rescue.count()
-    avoided = stated(Estimate(top.avoided_by_rescue, top.avoided_by_rescue_error))
+    avoided = stated(Estimate(top.avoided_by_rescue, top.avoided_by_rescue_error, found.failures.mean.is_rough))
     among = "" if tried >= len(table) - 1 else f", the best of the {tried} tried"
     text = f"{avoided} failures are avoided on average by rescuing {top.institution} alone{among}."
     return [Finding(topics.IMPORTANCE, "Best one rescue", text)]
@@ -229,5 +256,5 @@ def findings(files: ResultFiles) -> list[Finding]:
         said += [finding for kind, plan in found.plans.items() for finding in _plan(found, kind, plan)]
         if found.is_short and found.origin == "table":
             said += _rows(found, files.table("scenario_outcomes.csv"))
-        said += _importance(files.table("scenarios.csv"))
+        said += _importance(found, files.table("scenarios.csv"))
     return [replace(finding, scope=scope(found)) for finding in said]

@@ -4,29 +4,37 @@ With x for the failures in each scenario and c for the amounts, the rows are
 `c_i ≥ Σ_j loss_ij x_j − buffer_i − M_i x_i`. An expected shortfall is `min_v v + E[max(total − v, 0)] / 0.05`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from isingrisk.solvers.highs import Program, minimise
 from isingrisk.stages.injection.problem import InjectionProblem
 from isingrisk.stages.scenarios.statistics import TAIL
+from isingrisk.tolerances import MIP_ERROR
 
 _MOST_FAILURES, _MOST_LINKS = 1000, 20_000  # over all scenarios; a larger program is seldom solved in seconds
 _NEGLIGIBLE = 1e-6  # of the largest coefficient in a row: HiGHS cannot be trusted with less
 _OBJECTIVE_SCALE = 1e4  # so that HiGHS's absolute tolerances are small beside any term
-ERROR = 1e-7  # of the weight of all that can fail, within which the bound is right
+
+
+class Answer(NamedTuple):
+    amounts: np.ndarray | None = None  # for all banks
+    bound: float = 0.0  # It stays 0 where the program is too large, or too badly scaled.
+    terms: np.ndarray = np.zeros(0)  # What each failure in each scenario adds to the objective.
 
 
 def solve(
-    problems: list[InjectionProblem], probability: np.ndarray, measure: str, budget: float, effort: float
-) -> tuple[np.ndarray | None, float]:
-    """Amounts for all banks, and a lower bound. It is 0 where the program is too large, or too badly scaled."""
+    problems: list[InjectionProblem], probability: np.ndarray, measure: str, budget: float, effort: float, known: float
+) -> Answer:
+    """`known` is the score of some plan within the budget."""
     size, cases = len(problems[0].cap), len(problems)
     arrays = [problem.relaxation for problem in problems]
     banks = np.concatenate([problem.members for problem in problems])
     m = len(banks)
     if not 0 < m <= _MOST_FAILURES or sum(len(each.loss) for each in arrays) > _MOST_LINKS:
-        return None, 0.0
+        return Answer()
     losses = sparse.csr_array(sparse.block_diag([each.matrix().T for each in arrays]))
     room = np.concatenate([each.buffer - each.first_loss for each in arrays])
     big_m, most = losses.sum(axis=1) - room, np.minimum(problems[0].cap, budget)
@@ -35,7 +43,10 @@ def solve(
     survival = sparse.csr_array(sparse.hstack([losses - sparse.diags_array(big_m), -gets]) / scale[:, None])
 
     case = np.repeat(np.arange(cases), [len(each.weight) for each in arrays])
-    weight = np.concatenate([each.weight for each in arrays])
+    counts_for = (probability if measure == "mean" else np.minimum(probability / TAIL, 1))[case]
+    # No better plan has a failure that outweighs the known score, so capping the weights keeps the optimum.
+    most_weight = 2 * max(known - problems[0].unavoidable, 0) / counts_for
+    weight = np.minimum(np.concatenate([each.weight for each in arrays]), most_weight)
     unit = weight.max() or 1.0
     totals = sparse.csr_array((weight / unit, (case, np.arange(m))), (cases, m + size))
     beyond_the_edge = sparse.csr_array(np.hstack([-np.ones((cases, 1)), -np.eye(cases)]))  # v, and each excess over it
@@ -61,5 +72,7 @@ def solve(
             amounts = np.maximum(amounts, problem.shortfalls(problem.among_all(fails[case == at])))
     sizes = np.abs(np.concatenate([rows.data, cost]))
     if sizes[sizes > 0].min() < _NEGLIGIBLE or not np.isfinite(answer.bound):
-        return amounts, 0.0
-    return amounts, problems[0].unavoidable + unit * answer.bound / _OBJECTIVE_SCALE
+        return Answer(amounts)
+    terms = weight * counts_for
+    bound = unit * answer.bound / _OBJECTIVE_SCALE - MIP_ERROR * terms.sum()
+    return Answer(amounts, problems[0].unavoidable + bound, terms)

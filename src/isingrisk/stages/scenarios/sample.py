@@ -19,11 +19,14 @@ _ROUNDS_OF_BLAME = 8
 Score = tuple[float, float]  # the measure, and then the mean, which breaks its ties
 
 
+def most_searched(scenarios: ScenarioSet) -> int:
+    return min(_MOST_SCENARIOS, _MOST_CELLS // len(scenarios.network))
+
+
 def searched(scenarios: ScenarioSet) -> tuple[np.ndarray, np.ndarray]:
     """The numbers and weights of all stated scenarios, or of as many as can be held."""
     links = len(scenarios.network.links_table()) if scenarios.design.draws > 1 else 0
-    most = min(_MOST_SCENARIOS, _MOST_CELLS // len(scenarios.network))
-    return scenarios.some(most, draws=max(2, int(_MOST_LINKS / max(links, 1))))
+    return scenarios.some(most_searched(scenarios), draws=max(2, int(_MOST_LINKS / max(links, 1))))
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """The scenarios of a run, by number. They are made when they are needed, and never all held.
 
-Those below `count` are the stated ones. Where plans are scored on fresh scenarios, as many more follow.
+Those below `count` are the stated ones. Where plans are scored on fresh scenarios, as many more follow, and
+after those come the ones on which the recommended plan is chosen.
 """
 
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from isingrisk.errors import InputError
 from isingrisk.network.base import BaseNetwork
@@ -17,12 +19,14 @@ from isingrisk.network.scenario import Scenario
 from isingrisk.reading.scenarios import ScenarioTable, read_scenarios
 from isingrisk.stages.scenarios.sampling import Sampling, sampling_of
 from isingrisk.stages.scenarios.settings import ScenarioSource
+from isingrisk.stages.scenarios.statistics import CERTAIN
 from isingrisk.storage import Archive
 
 SHORT_BELOW = 100  # rows: a shorter table is the full list of cases, and a longer one a sample
 FOLDS = 5
 CELLS_AT_ONCE = 1 << 20  # scenarios times institutions or assets: 8 MB for each array
 _MOST_GROUPS = 200  # of scenarios, from whose differences errors are estimated
+_HEAVY_SHARE, _HEAVY_RATIO = 0.02, 10  # A heavy row has this probability, and this many times the median one.
 # Probabilities become whole numbers with about this sum. Times a count of failures they still fit a float, so no sum
 # depends on its order.
 _WHOLE = 5e11
@@ -57,7 +61,7 @@ class Design(Struct, frozen=True, kw_only=True):
 
     @property
     def groups(self) -> int:
-        return min(self.draws if self.draws > 1 else self.count, self.count, _MOST_GROUPS)
+        return min(self.draws if self.draws > 1 else self.count, _MOST_GROUPS)
 
     def draw(self, numbers: np.ndarray) -> np.ndarray:
         """Fresh scenarios have fresh draws too."""
@@ -73,7 +77,7 @@ class Design(Struct, frozen=True, kw_only=True):
     def fold(self, numbers: np.ndarray) -> np.ndarray:
         """A fold keeps its draws to itself, if there are enough."""
         units = self.unit(numbers) if self.draws >= FOLDS else numbers
-        size = min(self.draws, self.count) if self.draws >= FOLDS else self.count
+        size = self.draws if self.draws >= FOLDS else self.count
         return np.random.default_rng(self.seed).permutation(size)[units] % FOLDS
 
     def by_draw(self, numbers: np.ndarray) -> np.ndarray:
@@ -97,6 +101,28 @@ class ScenarioSet:
             return np.ones(design.count)
         probability = self.shocks.probability[design.row(np.arange(design.count))]
         return np.maximum(np.round(probability * (_WHOLE / probability.sum())), probability > 0)
+
+    @cached_property
+    def is_heavy(self) -> np.ndarray:
+        """Marks the rows of a long table that are too likely to be mere draws from a sample, such as a baseline."""
+        weights = self.weights
+        least = max(_HEAVY_SHARE * weights.sum(), _HEAVY_RATIO * np.median(weights[weights > 0]))
+        return (weights >= least) & (self.design.unseen == "cross-validation")
+
+    def fold(self, numbers: np.ndarray) -> np.ndarray:
+        """The fold that leaves each scenario out of its search. No fold leaves out a heavy row, which has −1."""
+        return np.where(self.is_heavy[numbers], -1, self.design.fold(numbers))
+
+    def units(self, numbers: np.ndarray) -> np.ndarray:
+        """As `Estimator` takes them. A heavy row is certain, unless it has met one of several draws of the links."""
+        design = self.design
+        is_certain = design.unseen is None or (design.draws == 1 and self.is_heavy[numbers % design.count])
+        return np.where(is_certain, CERTAIN, design.unit(numbers))
+
+    def groups(self, numbers: np.ndarray) -> np.ndarray:
+        """Units are pooled, so that sums for each institution stay small. One more group has all that is certain."""
+        units = self.units(numbers)
+        return np.where(units == CERTAIN, self.design.groups, units % self.design.groups)
 
     @property
     def names(self) -> np.ndarray:
@@ -190,6 +216,8 @@ def scenario_set(network: BaseNetwork, source: ScenarioSource) -> ScenarioSet:
     if len(shocks.loss_given_default) and not network.assumptions.banks:
         raise InputError("scenarios: loss_given_default is for banks' loans, and this is a network of holdings.")
     design = Design(origin=origin, rows=rows, draws=source.draws, trigger=None, seed=source.seed)
+    if not design.is_short:  # each scenario has one draw, so that further draws would go unused
+        design = replace(design, draws=min(source.draws, rows))
     if design.count > MOST_SCENARIOS:
         raise InputError(f"scenarios: there are {design.count:,} of them, and the limit is {MOST_SCENARIOS:,}.")
     return ScenarioSet(network, design, shocks)

@@ -11,6 +11,7 @@ from isingrisk.contagion.batch import Batch, batch_of
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.network.scenario import Scenario
 from isingrisk.result_files import Outputs
+from isingrisk.rounding import ROOM
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.scenarios.plans import Plans
 from isingrisk.stages.scenarios.problem import restored
@@ -52,18 +53,18 @@ class _Scorer:
         fundamental = batch.fundamental(everyone)
         values, fails = self._replayed(batch, everyone, 0, shock_loss)
         rows = [Rows(numbers, values, fundamental.sum(axis=1))]
-        for fold in range(FOLDS if design.unseen == "cross-validation" else 0):
-            (held_out,) = np.nonzero(design.fold(numbers) == fold)
+        for fold in range(-1, FOLDS) if design.unseen == "cross-validation" else ():  # −1 has the heavy rows
+            (held_out,) = np.nonzero(self.scenarios.fold(numbers) == fold)
             values, _ = self._replayed(batch, held_out, fold + 1, shock_loss)
             rows.append(Rows(design.count + numbers[held_out], values, rows[0].fundamental[held_out]))
 
         (stated,) = np.nonzero(numbers < design.count)
-        groups = design.unit(numbers[stated]) % design.groups
+        groups = self.scenarios.groups(numbers[stated])
         weigh = sparse.csc_array(
-            (self.scenarios.weights[numbers[stated]], (groups, stated)), (design.groups, len(numbers))
+            (self.scenarios.weights[numbers[stated]], (groups, stated)), (design.groups + 1, len(numbers))
         )
         tried, affected = self.plans.tried, self.plans.affected
-        response = np.zeros((len(tried), design.groups, len(affected)))
+        response = np.zeros((len(tried), design.groups + 1, len(affected)))
         avoided = np.zeros(response.shape[:2])
         for at, j in enumerate(tried):
             among = stated if batch.has_fire_sales else stated[fails[0][stated, j]]
@@ -87,8 +88,8 @@ class _Scorer:
                 values[:, at, 2] = shock_loss[chosen] + outcome.loss.sum(axis=1)
                 kept.append(fails)
             if names[at] == "rescues":
-                lacking = np.maximum(outcome.loss[:, rescued] - batch.buffers()[chosen][:, rescued], 0)
-                values[:, at, 3] = np.ascontiguousarray(lacking).sum(axis=1)
+                needed = batch.capital_for(chosen, outcome.loss)[:, rescued]
+                values[:, at, 3] = (1 + ROOM) * np.ascontiguousarray(needed).sum(axis=1)
         return values, kept
 
 

@@ -97,12 +97,18 @@ SCENARIOS = Stage(
     ),
     columns=(
         Column("failure_probability", "Probability of failure", "over all scenarios", leading=True),
-        Column(
-            "failure_probability_error", "Its standard error", "0 where the scenarios are a full list", leading=True
-        ),
+        Column("failure_probability_low", "At least", "the low end of its 95% interval", leading=True),
+        Column("failure_probability_high", "At most", "the high end of its 95% interval", leading=True),
         Column("contagious_probability", "Of that, by contagion", "the rest needs no other failure", leading=True),
         Column("rescued", "Rescued for all", "by the plan for all scenarios", leading=True, unless_zero=True),
-        Column("injection", "Injection for all", "by the plan for all scenarios", leading=True, unless_zero=True),
+        Column(
+            "injection",
+            "Injection for all",
+            "by the plan for all scenarios",
+            leading=True,
+            unless_zero=True,
+            is_capital=True,
+        ),
         Column("tail_loss", "Loss in the worst 5%", "its part of the expected shortfall"),
     ),
     comparison=comparison,

@@ -21,9 +21,10 @@ RIVALS = {
 }
 
 
-class Estimate(Struct, frozen=True):
+class Estimate(Struct, frozen=True, omit_defaults=True):
     value: float
     error: float  # the standard error, which is 0 where the scenarios are all that can happen
+    is_rough: bool = False  # it rests on so few scenarios that its error may be larger
 
 
 class Risk(Struct, frozen=True, kw_only=True):
@@ -42,6 +43,7 @@ class Gain(Struct, frozen=True, kw_only=True):
     score: Estimate
     gain: Estimate
     is_clear: bool  # its 95 % interval leaves out 0
+    is_same_plan: bool = False
 
 
 class Search(Struct, frozen=True, kw_only=True):
@@ -54,14 +56,16 @@ class Search(Struct, frozen=True, kw_only=True):
     score: float
     lower_bound: float
     proven_optimal: bool
+    taken_from: str | None = None  # the rival whose plan it is, if that did better on other scenarios
 
 
 class PlanSummary(Search, frozen=True, kw_only=True):
     institutions: tuple[str, ...]  # that it helps; by their amounts if it is an injection
     spent: float
-    unseen: Estimate  # its score on the unseen scenarios, or on the stated ones if those are all that can happen
-    shortfall: tuple[Estimate, Estimate] | None  # the capital that rescued banks lack: its mean, and in its worst 5 %
+    unseen: Estimate  # for new scenarios: its score on fresh ones, or by cross-validation. For a full list, `stated`
+    shortfall: tuple[Estimate, Estimate] | None  # the capital that the rescues take: its mean, and in its worst 5 %
     gains: dict[str, Gain]  # over "none" and each of its rivals
+    stated: float | None = None  # its own score on all the stated scenarios. Older results have only `score`
 
 
 class ScenariosSummary(Struct, frozen=True, kw_only=True):

@@ -37,12 +37,14 @@ def compute(analysis: Analysis) -> Outputs:
     for name, (given, highest, varied) in _parameters(network).items():
         curve, parameters[name] = _curve(given, highest, varied, counts)
         rows += [[name, value, *curve[value]] for value in sorted(curve)]
+    scenarios = scenarios_summary(analysis.files) if "scenarios.json" in analysis.files else None
     summary = SensitivitySummary(
         rule=contagion.rule,
         seed_institution=contagion.seed_institution,
         rescued=rescued,
         parameters=parameters,
-        scope=scope(scenarios_summary(analysis.files)) if "scenarios.json" in analysis.files else "",
+        scope=scope(scenarios) if scenarios else "",
+        scenarios=scenarios.scenarios if scenarios else None,
         assumptions=network.assumptions,
     )
     return {

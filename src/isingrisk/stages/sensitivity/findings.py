@@ -61,7 +61,8 @@ def _swing(rows: pd.DataFrame, is_a_mean: bool) -> str:
     rows = planned if planned.change.any() else rows[rows.plan == "none"]
     is_larger = rows.change[rows.factor > 1].any()
     effects = [
-        f"{estimated(abs(row.change), row.change_error)} {'more' if is_larger else 'fewer'}"
+        f"{estimated(abs(row.change), row.change_error, getattr(row, 'change_is_rough', False))} "
+        f"{'more' if row.change > 0 or (is_larger and not row.change) else 'fewer'}"
         f"{'' if at else ' would fail on average' if is_a_mean else ' would fail'} "
         f"{'without action' if row.plan == 'none' else f'with the {row.plan}'}"
         for at, row in enumerate(rows[(rows.factor > 1) == is_larger].itertuples())
@@ -85,6 +86,8 @@ def _dependence(found: SensitivitySummary, table: pd.DataFrame) -> list[Finding]
     if len(sizes) and not texts:
         tried = joined([ASSUMPTIONS[name] for name in sizes.index])
         texts = [f"Nothing tested. The count stays with {percent(STEP)} more or less of each of {tried}."]
+    if texts and found.scenarios and table.scenarios.iloc[0] < found.scenarios:
+        texts[0] += f" That is over {table.scenarios.iloc[0]:,} of the scenarios."
     first = [
         Finding(topics.ASSUMPTIONS, "Depends on", text, True, Question.DEPENDENCE, found.scope) for text in texts[:1]
     ]

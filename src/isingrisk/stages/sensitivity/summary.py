@@ -28,6 +28,7 @@ class SensitivitySummary(Struct, frozen=True, kw_only=True):
     parameters: dict[str, Varied]
     assumptions: Assumptions = field(name="premises")
     scope: str = ""  # the scenarios of assumptions.csv in words, if they are not the network's own one
+    scenarios: int | None = None  # their number. The table may rest on fewer
 
 
 def read_summary(files: ResultFiles) -> SensitivitySummary:

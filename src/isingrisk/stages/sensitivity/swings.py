@@ -19,7 +19,7 @@ from isingrisk.stages.injection.stage import INJECTION
 from isingrisk.stages.scenarios import problem
 from isingrisk.stages.scenarios.scenario_set import ScenarioSet, over_draws
 from isingrisk.stages.scenarios.stage import SCENARIOS
-from isingrisk.stages.scenarios.statistics import estimate
+from isingrisk.stages.scenarios.statistics import Estimator
 from isingrisk.stages.sensitivity.settings import STEP
 
 _MOST_SCENARIOS, _MOST_CELLS, _MOST_DRAWS = 2000, 1 << 20, 20  # enough to rank the assumptions
@@ -88,11 +88,12 @@ def swings(analysis: Analysis) -> pd.DataFrame:
     changes, most = _changes(scenarios), min(_MOST_SCENARIOS, _MOST_CELLS // len(analysis.network))
     numbers, weights = scenarios.some(most, _MOST_DRAWS)
     parts = [list(_failures(contagion, part, changes, list(actions.values()))) for part in scenarios.parts(numbers)]
-    units = scenarios.design.unit(numbers) if scenarios.design.unseen else None
+    estimator = Estimator(weights, scenarios.units(numbers))
     rows = []
     assumed, *others = np.concatenate(parts, axis=-1)
     for (name, factor), by_action in zip(product(changes, _FACTORS), others):
         for plan, before, after in zip(actions, assumed, by_action):
-            mean, change = (estimate(each, weights, units) for each in (after, after - before))
-            rows.append((name, factor, plan, mean.value, change.value, change.error, len(numbers)))
-    return pd.DataFrame(rows, columns=["assumption", "factor", "plan", "failed", "change", "change_error", "scenarios"])
+            mean, change = estimator.estimate(after), estimator.difference(after, before, worst=assumed.max())
+            rows.append((name, factor, plan, mean.value, change.value, change.error, change.is_rough, len(numbers)))
+    columns = ["assumption", "factor", "plan", "failed", "change", "change_error", "change_is_rough", "scenarios"]
+    return pd.DataFrame(rows, columns=columns)
