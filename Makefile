@@ -50,7 +50,6 @@ bench: $(READY)
 	$(BIN)/python benchmarks/channels.py $(EBA)
 	$(BIN)/python benchmarks/injection.py $(EBA)
 	$(BIN)/python benchmarks/scenarios.py $(EBA)
-	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/scale.py example paper holdings:10000 $(addprefix us:,$(wildcard $(US)))
 
 reference: $(READY)

@@ -119,3 +119,22 @@ def test_a_series_by_name_is_a_mapping():
     assert SHARES.value_of(income).tolist() == SHARES.value_of(income[list(SHARES.names)].to_numpy()).tolist()
     with pytest.raises(ir.InputError, match="more than one value"):
         ir.read_banks(SHEETS, LOANS, shock=pd.Series([0.9, 0.8], ["c", "c"]))
+
+
+def test_a_series_goes_by_its_labels_or_its_row_numbers_in_any_order():
+    mask = pd.Series([False, True, False, False])
+    for given in (mask.sort_values(), mask.astype(object), pd.array(mask), pd.Series({"b": 1, "d": 0})):
+        assert STRESS.waves(given).tolist() == [-1, -1, 0, 1]
+    numbered = ir.read_banks(SHEETS.assign(bank=[4, 3, 2, 1]), LOANS.replace(dict(zip("abcd", [4, 3, 2, 1]))))
+    assert numbered.margin_above(pd.Series({1: 1, 2: 2, 3: 3, 4: 4})).tolist() == pytest.approx([4, 2, 1, 3])
+    wrong = {
+        BANKS.margin_above: [pd.Series({"d": 1, "c": 2, "b": 3, "A": 4}), np.zeros((4, 2)), [[1], [1, 2]], SHEETS],
+        SHARES.dependency: [np.array([True, False, True]), [7]],
+        STRESS.waves: [{"a": np.nan, "b": 1}],
+        lambda holders: ir.generate_network([TIER | {"holders": holders}] * 2, 1): [{3, 1}],
+        lambda names: ir.read_banks({"path": SHEETS, "ignore": names}, LOANS): [pd.Series({"x": "d"})],
+    }
+    for function, values in wrong.items():
+        for value in values:
+            with pytest.raises(ir.InputError):
+                function(value)

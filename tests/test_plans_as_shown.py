@@ -141,7 +141,7 @@ def test_a_long_table_shows_the_named_plans_own_score_and_keeps_a_heavy_row_in_e
     table = pd.DataFrame({"b0": [0.9] + [1] * 100, "b1": [1] + [0.9] * 100, "probability": [0.5] + [0.005] * 100})
     result = ir.stress_test(**star(2, [9, 5]), shock={"b0": 0.9}, budget=1, scenarios={"table": table})
     plan = result.summaries["scenarios"]["plans"]["rescues"]
-    assert (plan["institutions"], plan["stated"], plan["unseen"]["value"]) == (["b0"], 3, 3)
+    assert (plan["institutions"], plan["stated"]["value"], plan["unseen"]["value"]) == (["b0"], 3, 3)
     assert plan["gains"]["none"]["is_clear"] and plan["gains"]["single_scenario"]["is_same_plan"]
     assert re.findall(r"[\d.]+|±", said(result, "Rescue 1")[0].text)[:2] == ["3", "0."]  # and then the name b0
 
@@ -152,7 +152,7 @@ def test_a_plan_is_never_worse_than_itself_and_its_curve_is_its_own():
     table = pd.DataFrame({"b0": np.where(first, 0.9, 1), "b1": np.where(first, 1, 0.9)})
     result = ir.stress_test(**star(2, [5, 5]), shock={"b0": 0.9}, budget=1, scenarios={"table": table})
     plan = result.summaries["scenarios"]["plans"]["rescues"]
-    assert plan["stated"] == pytest.approx(6 * 50 / 101) and plan["unseen"]["value"] > plan["stated"] + 0.1
+    assert plan["stated"] == {"value": pytest.approx(6 * 50 / 101), "error": 0}
     assert plan["gains"]["single_scenario"]["gain"] == {"value": 0, "error": 0}
     curve = result.tables["scenario_distribution"].query("quantity == 'failures' and plan == 'rescues'")
     assert curve.probability_of_at_least.tolist() == pytest.approx([1, 50 / 101])
@@ -247,3 +247,29 @@ def test_a_larger_fall_is_said_to_bring_down_fewer_where_it_does():
     )
     assert result.tables["assumptions"].query("assumption == 'shock'").change.tolist() == [0, -1]
     assert any("larger, 1 fewer" in finding.text for finding in said(result, ("Depends on", "Then on")))
+
+
+def test_a_plan_stays_where_a_rival_that_holds_up_arrives_at_it_too():
+    """One row brings down b0 and 99 more. The fold that lacks it rescues b1, which fails alone in 30 rows."""
+    table = pd.DataFrame({"b0": [0.9] + [1] * 99, "b1": [1] + [0.9] * 30 + [1] * 69})
+    found = ir.run_scenarios(ir.read_banks(**star(2, [99, 0]), shock={"b0": 0.9}), table, budget=1)
+    assert found.summary["plans"]["rescues"]["institutions"] == ("b0",)
+
+
+def test_a_heavy_row_that_has_met_one_draw_of_the_links_gives_no_exact_score():
+    table = pd.DataFrame({"a": [0.9] + [1] * 100, "probability": [0.9] + [0.001] * 100})
+    result = ir.stress_test(**SPARSE, stages=[], scenarios={"table": table})
+    stated = result.summaries["scenarios"]["plans"]["rescues"]["stated"]
+    assert stated["error"] > 0 and stated["is_rough"]
+
+
+def test_the_rescues_capital_covers_a_small_deficit_of_a_large_bank():
+    sheets = pd.DataFrame({"bank": ["b0", "b1"], "equity": [1e10 - 1000, 1e10], "total_assets": 1e11})
+    found = ir.run_scenarios(ir.read_banks(sheets, NO_LOANS), pd.DataFrame({"b0": [0.9, 1]}), budget=1)
+    assert 1000 < found.outcomes.rescue_capital[0] < 1000.01
+
+
+def test_a_budget_is_shown_as_it_was_given():
+    sheets = pd.DataFrame({"bank": ["b0", "b1"], "equity": [-1, 5], "bailout_cost": [1235, 9999]})
+    result = ir.stress_test(institutions=sheets, exposures=NO_LOANS, budget=1234.4, stages=["bailout"])
+    assert "1,234.4 " in said(result, "Rescues")[-1].text

@@ -65,7 +65,7 @@ def test_each_solver_runs_a_bailout_reproducibly(solver, tmp_path):
 
 def test_reads_are_batched_and_never_paid_for_twice(chip, tmp_path, monkeypatch):
     chip.fail_at = 2
-    monkeypatch.setattr(service, "id_of", lambda _: None)
+    monkeypatch.setattr(service, "id_of", lambda *_: None)
     with pytest.raises(ConnectionError):
         solve(QUBO, call("qpu", tmp_path))
     chip.fail_at = None

@@ -45,6 +45,8 @@ def plain(given: Any) -> Any:
         return {str(key): plain(value) for key, value in given.items()}
     if isinstance(given, _ARRAYS):
         return plain(given.tolist())
+    if isinstance(given, set | frozenset):  # it stays one, so that it is not taken to have an order
+        return {plain(value) if isinstance(value, np.generic) else value for value in given}
     if isinstance(given, _LISTS):
         return [plain(value) for value in given]
     return given
@@ -79,6 +81,10 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
 def converted(name: str, value: Any, hint: Any) -> Any:
     """The value as the first of the hint's types that it fits."""
     types = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    if name == "seed" and isinstance(value, np.random.Generator | np.random.SeedSequence):
+        return value
+    if name == "seed" and isinstance(value, Real) and value < 0:
+        raise InputError(f"seed must be 0 or more, not {value}.")
     if isinstance(value, Mapping | abc.Iterator):  # an iterator, at any depth, can be read only once
         value = plain(value)
     for kind in types:
@@ -107,6 +113,8 @@ def _as(kind: Any, name: str, value: Any) -> Any:
     if origin is abc.Mapping and not isinstance(value, Mapping | pd.Series):
         raise _WrongTypeError
     value = plain(value)
+    if origin is tuple and isinstance(value, set):  # the ends of a range, in any order
+        value = list(value)
     if kind is Any or (origin is Literal and value in parameters):
         return value
     if origin is abc.Mapping and isinstance(value, dict):
@@ -123,19 +131,22 @@ def _as(kind: Any, name: str, value: Any) -> Any:
 
 
 def _number(kind: type, value: Any) -> Any:
-    if kind is int and value % 1:
+    if kind is int and (value % 1 or isinstance(value, bool)):
         raise _WrongTypeError
     return value if kind is float and isinstance(value, int) else kind(value)
 
 
 def _names(name: str, value: Any) -> tuple[str, ...]:
     """From one name, any list of them, or a mapping or Series that marks them with True."""
-    if isinstance(value, pd.Series) and not pd.api.types.is_bool_dtype(value):
-        value = value.tolist()
+    if isinstance(value, pd.Series):
+        has_marks = pd.api.types.is_numeric_dtype(value.infer_objects()) and value.isin([0, 1]).all()
+        value = value.infer_objects() if has_marks else value.tolist()
     value = plain(value)
     if isinstance(value, dict):
+        if not all(isinstance(mark, Real) and mark == mark for mark in value.values()):
+            raise _WrongTypeError
         value = [key for key, is_marked in value.items() if is_marked]
-    names = value if isinstance(value, list) else [value]
+    names = value if isinstance(value, list | set) else [value]
     if not all(type(each) in (str, int) for each in names):
         raise _WrongTypeError
     return tuple(map(str, names))

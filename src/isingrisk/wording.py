@@ -45,7 +45,7 @@ def amount_in(unit: str | None, amount: float, error: float = 0, up: bool = Fals
 def estimated(value: float, error: float, is_rough: bool = False) -> str:
     """With its error, which is rounded up to one digit, unless it is exact."""
     if not error:
-        return money(value)
+        return money(value) + ROUGH * is_rough
     digit = Context(1, ROUND_CEILING).plus(Decimal(f"{error:.6g}"))
     decimals = max(0, -digit.adjusted())
     return f"{value:,.{decimals}f} ± {float(digit) if decimals else math.ceil(error):,.{decimals}f}" + ROUGH * is_rough

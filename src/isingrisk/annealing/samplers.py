@@ -54,8 +54,6 @@ def _starts(bqm: dimod.BQM, states: Any, generator: str, reads: int | None) -> n
 
 
 def _numbers(name: str, given: Any) -> Any:
-    if isinstance(given, set | frozenset):
-        raise InputError(f"{name} must be in order, and a set is not.")
     return None if given is None else tuple(converted(name, given, Sequence[float]))
 
 

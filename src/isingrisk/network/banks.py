@@ -184,7 +184,7 @@ class BankNetwork(BaseNetwork):
     def margin_above(self, threshold: np.ndarray | float) -> np.ndarray:
         """The largest further loss, after that shock, that leaves each bank's equity at or above `threshold`."""
         is_one_number = isinstance(plain(threshold), int | float)
-        buffers = self.buffers(self.scenario, threshold if is_one_number else self.in_order(threshold, "threshold"))
+        buffers = self.buffers(self.scenario, threshold if is_one_number else self.in_order(threshold, "threshold", -1))
         return buffers.amount + buffers.tolerance
 
     def buffers(self, scenario: Scenario, threshold: np.ndarray | float | None = None) -> Buffers:

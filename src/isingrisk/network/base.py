@@ -9,9 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 from scipy import sparse
 
-from isingrisk.arguments import converted
+from isingrisk.arguments import converted, plain
 from isingrisk.errors import InputError, nearest, refuse
 from isingrisk.network.assets import Assets
 from isingrisk.network.assumptions import Assumptions
@@ -58,10 +59,8 @@ class BaseNetwork(ABC):
 
     def mask_of(self, given: Any, argument: str) -> np.ndarray:
         """A mask over the institutions, from their names or from a mask, which may have a leading axis."""
-        if isinstance(given, pd.Series) and pd.api.types.is_integer_dtype(given.index):
-            given = given.to_numpy()
-        if _is_numeric(given):
-            mask = np.asarray(given)
+        given = self._by_label_or_position(given)
+        if (mask := _numbers(given)) is not None:
             if mask.shape[-1:] not in ((len(self),), ()) or not np.isin(mask, (0, 1)).all():
                 raise InputError(f"{argument} must be names, or True or False for each of the {len(self):,}.")
             return np.broadcast_to(mask, (*mask.shape[:-1], len(self))).astype(bool)
@@ -70,16 +69,31 @@ class BaseNetwork(ABC):
         refuse([f"{argument}: '{name}' is not in the network.{nearest(name, self.names)}" for name in unknown])
         return np.array([name in names for name in self.names])
 
-    def in_order(self, given: Any, argument: str) -> np.ndarray:
-        """A number, or a row, for each institution: in the order of `names`, or under its name."""
-        if isinstance(given, Mapping) or (isinstance(given, pd.Series) and set(given.index) <= set(self.names)):
+    def in_order(self, given: Any, argument: str, axis: int = 0) -> np.ndarray:
+        """A number for each institution: under its name, or along an axis in the order of `names`."""
+        given = self._by_label_or_position(given)
+        if isinstance(given, Mapping):
             by_name = converted(argument, given, Mapping[str, float])
             if by_name.keys() != set(self.names):
                 raise InputError(f"{argument} needs a number for each institution, and for no other name.")
             given = [by_name[name] for name in self.names]
-        if not _is_numeric(np.asarray(given)) or np.shape(given)[:1] != (len(self),):
+        values = _numbers(given)
+        if values is None or not values.ndim or values.shape[axis] != len(self):
             raise InputError(f"{argument} must have a number for each of the {len(self):,} institutions.")
-        return np.asarray(given, float)
+        return values.astype(float, copy=False)
+
+    def _by_label_or_position(self, given: Any) -> Any:
+        """A Series of numbers goes by its labels, unless those are mere row numbers."""
+        if not isinstance(given, pd.Series) or _numbers(given.tolist()) is None:
+            return given
+        if pd.api.types.is_integer_dtype(given.index) and not set(map(str, given.index)) <= set(self.names):
+            return given.sort_index().tolist()
+        return plain(given.infer_objects())
+
+    def widest_tolerance(self) -> np.ndarray:
+        """That of each buffer for ties, under any shock that raises no price."""
+        every_price_moved = np.zeros(len(self.assets.names)) if self.assets else None
+        return np.maximum(self.buffers(Scenario(shock=every_price_moved)).tolerance, self.buffers(Scenario()).tolerance)
 
     def table(self, **columns: Any) -> pd.DataFrame:
         """A row for each institution. A column that is None is left out."""
@@ -176,6 +190,15 @@ class BaseNetwork(ABC):
     def save(self, path: File) -> None: ...
 
 
-def _is_numeric(given: Any) -> bool:
-    values = np.asarray(given) if isinstance(given, np.ndarray | np.bool_ | bool | list | tuple) else np.zeros(0)
-    return values.size > 0 and values.dtype.kind in "biuf"
+def _numbers(given: Any) -> np.ndarray | None:
+    """As an array, if it is an array or a list of numbers or of truth values."""
+    is_list = isinstance(given, np.ndarray | np.bool_ | bool | list | tuple | pd.Index | ExtensionArray)
+    try:
+        values = (
+            given
+            if isinstance(given, np.ndarray) and given.dtype != object
+            else np.array(plain(given) if is_list else [])
+        )
+    except ValueError:  # its rows differ in length
+        return None
+    return values if values.size and values.dtype.kind in "biuf" else None

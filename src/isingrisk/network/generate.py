@@ -27,7 +27,7 @@ def generate_network(
     draw: int = 0,
     assets: int = 5,
     total_value: float = 100.0,
-    threshold: Sequence[float] = (0.7, 0.95),
+    threshold: tuple[float, float] = (0.7, 0.95),
     failure_cost: float = 0.4,
 ) -> Network:
     """Draw a random network of cross-holdings in tiers, with balance sheets.

@@ -161,6 +161,8 @@ class Network(BaseNetwork):
     def dependency(self, issuers: np.ndarray) -> np.ndarray:
         """The columns `issuers` of A."""
         issuers = np.array(converted("issuers", issuers, Sequence[int]), int)
+        if (np.abs(issuers + 0.5) > len(self)).any():
+            raise InputError(f"issuers must be positions among the {len(self):,} institutions.")
         unit = np.zeros((len(self), len(issuers)))
         unit[issuers, np.arange(len(issuers))] = 1
         return self.value_of(unit)

@@ -97,6 +97,8 @@ def _as_yaml(given: Any, key: str, tables: dict[str, Any]) -> Any:
     """With a name in place of each DataFrame or graph, which goes into `tables` under that name."""
     if isinstance(given, Mapping):
         return {inner: _as_yaml(value, key if inner == "path" else inner, tables) for inner, value in given.items()}
+    if isinstance(given, set):
+        return sorted(given, key=str)
     if isinstance(given, os.PathLike):
         return os.fspath(given)
     if isinstance(given, pd.DataFrame) or hasattr(given, "edges"):

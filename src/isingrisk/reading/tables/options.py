@@ -67,7 +67,7 @@ def _texts(values: Any) -> list[str]:
 
 def options_of(source: Source, form: Form) -> Options:
     kind = form.name
-    given = dict(source) if isinstance(source, Mapping) else {"path": source}
+    given: dict[str, Any] = dict(source) if isinstance(source, Mapping) else {"path": source}
     given = {key: value for key, value in given.items() if value is not None}
     refuse([f"{kind}: unknown option '{key}'.{nearest(key, _KNOWN)}" for key in given if key not in _KNOWN])
     path = given.pop("path", None)
@@ -86,4 +86,9 @@ def options_of(source: Source, form: Form) -> Options:
     for key in ("columns", "where"):
         if not isinstance(given.get(key, {}), Mapping):
             raise InputError(f"{kind}: {key} must be a mapping, not {given[key]!r}.")
+    if any(
+        isinstance(names, Mapping)
+        for names in (given.get("ignore"), given.get("confirm"), *given.get("where", {}).values())
+    ):
+        raise InputError(f"{kind}: ignore, confirm and each entry of where take a list, and not a mapping.")
     return Options(form, path, given)

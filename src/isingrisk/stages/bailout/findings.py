@@ -1,5 +1,7 @@
 """The bailout in words."""
 
+from collections.abc import Callable
+
 from isingrisk.contagion.contagion import StoredContagion
 from isingrisk.contagion.rules import RULES, conditions
 from isingrisk.errors import some
@@ -24,8 +26,8 @@ def _amount(found: BailoutSummary, objective: float, is_bound: bool = False) -> 
     return f"{found.assumptions.money(objective, down=is_bound)} of lost value"
 
 
-def _budget(found: BailoutSummary, budget: float) -> str:
-    return counted(int(budget), "rescue") if found.budget_unit == "count" else money_up(budget)
+def _budget(found: BailoutSummary, budget: float, as_money: Callable[[float], str] = "{:,.12g}".format) -> str:
+    return counted(int(budget), "rescue") if found.budget_unit == "count" else as_money(budget)
 
 
 def proof(found: BailoutSummary) -> str:
@@ -76,7 +78,7 @@ def _plan(found: BailoutSummary, under: str) -> list[Finding]:
         if found.budget_unit == "cost":
             text += f" It costs {money_up(found.cost)} of a budget of {budget}."
         if found.shortfall:
-            text += f" It takes {found.assumptions.money(found.shortfall, up=True)} of capital."
+            text += f" Capital of {found.assumptions.money(found.shortfall, up=True)} would do the same."
     else:
         label, text = "Rescues", f"None was found to help{under} with a budget of {budget} ({sure})."
     confidence = f"{opening(sure)} within the budget, in this one scenario."
@@ -96,14 +98,14 @@ def _more_money(found: BailoutSummary, files: ResultFiles) -> list[Finding]:
         if row["best plan"] < least:
             least = row["best plan"]
             doubt = f" (bound {money_down(row['lower bound'])})" if row["lower bound"] < least else ""
-            first = f"{_budget(found, budget)} would leave {_amount(found, least)}"
+            first = f"{_budget(found, budget, money_up)} would leave {_amount(found, least)}"
             steps.append((f"{money_up(budget)} would leave {money(least)}" if steps else first) + doubt)
     if steps:
         text = f"{'; '.join(steps)}."
     elif found.failed == (0 if found.seed_institution is None else 1):
         text = "It would buy nothing: the plan already stops all that can be stopped."
     else:
-        text = f"No better plan was found with up to {_budget(found, curve.index.max())}."
+        text = f"No better plan was found with up to {_budget(found, curve.index.max(), money_down)}."
     return [Finding(topics.MORE_MONEY, "More budget", text, headline=bool(steps))]
 
 

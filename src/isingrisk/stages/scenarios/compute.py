@@ -162,9 +162,12 @@ class _Results:
             table["rescue_capital"] = self.values("rescues", "shortfall")
         return self.contagion.network.marked(table)
 
-    def stated_score(self, kind: str, plan: str) -> float:
-        values = self.values(plan, self.plans.record.searches[kind].minimised)
-        return self.estimator.estimate(values, self.measure).value
+    def stated_score(self, kind: str, plan: str) -> Estimate:
+        """It is exact for these scenarios, unless each has met only some of the draws of the links."""
+        quantity = self.plans.record.searches[kind].minimised
+        worst = self.values("none", quantity).max()
+        score = self.estimator.estimate(self.values(plan, quantity), self.measure, worst, self.step(quantity))
+        return score if self.scenarios.design.draws > 1 else Estimate(score.value, 0.0)
 
     def gain(self, kind: str, other: str) -> Gain:
         """Our plan against another on the unseen scenarios. A missed one may be as bad as the worst without action."""
@@ -187,7 +190,7 @@ class _Results:
             for name, plan in {"for_all_scenarios": kind, **self.rivals(kind)}.items():
                 stated, found = self.stated_score(kind, plan), self.gain(kind, plan)
                 unseen = found.score.value, found.score.error, found.gain.value, found.gain.error, found.is_clear
-                rows.append((kind, name, f"{self.measure} of {search.minimised}", stated, *unseen))
+                rows.append((kind, name, f"{self.measure} of {search.minimised}", stated.value, *unseen))
         columns = ["action", "plan", "score", "stated", "unseen", "unseen_error", "our_gain", "our_gain_error"]
         columns.append("gain_is_clear")
         return self.contagion.network.marked(pd.DataFrame(rows, columns=columns))

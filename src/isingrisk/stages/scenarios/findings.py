@@ -123,7 +123,7 @@ def _own_score(found: ScenariosSummary, plan: PlanSummary) -> str:
     """Of the very plan that is named. Cross-validation scores other plans, so it gives way to the table itself."""
     if found.unseen != "cross-validation":
         return f"{_score(found, plan, plan.unseen)} {_measure(found, plan)}"
-    score = Estimate(plan.score if plan.stated is None else plan.stated, 0.0)
+    score = plan.stated or Estimate(plan.score, 0.0)
     return f"{_score(found, plan, score)} {_measure(found, plan)} over this table"
 
 
@@ -182,9 +182,8 @@ def _plan(found: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding
             text += f" It costs {money_up(plan.spent)}."
         if plan.shortfall and plan.shortfall[0].value:
             mean, tail = (_in_money(found, each, up=True) for each in plan.shortfall)
-            text += (
-                f" The capital that it takes depends on the scenario: {mean} on average, and {tail} in the worst 5%."
-            )
+            text += " The capital that would do the same depends on the scenario: "
+            text += f"{mean} on average, and {tail} in the worst 5%."
     else:
         spent, banks = found.assumptions.money(plan.spent, up=True), counted(len(plan.institutions), "bank")
         label, text = noun, f"{spent} in {banks} {effect}. The most goes to {joined(list(plan.institutions[:3]))}."
@@ -199,7 +198,7 @@ def _plan(found: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding
             f"made in the same way without the rows that score them. Those gain {gains}. {_proof(found, plan)}"
         )
     if plan.taken_from:
-        sure = f"It comes from {rivals[plan.taken_from]}, which beat our search's plan on other scenarios. {sure}"
+        sure = f"It comes from {rivals[plan.taken_from]}, which beat our search on unseen scenarios. {sure}"
     return [
         Finding(topics.RECOMMENDATION, label, text, headline=True, answers=Question.ACTION),
         Finding(topics.RECOMMENDATION, f"{noun}, tested", sure),

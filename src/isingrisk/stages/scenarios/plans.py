@@ -194,9 +194,7 @@ class _Planner:
         return _Found({"": amounts, **rivals}, search)
 
     def _printed(self, sample: Sample, amounts: np.ndarray) -> np.ndarray:
-        network, reached = self.contagion.network, sample.score(sample.run(capital=amounts).total)
-        every_price_moved = np.zeros(len(network.assets.names)) if network.assets else None
-        tolerance = network.buffers(replace(network.scenario, shock=every_price_moved)).tolerance
+        tolerance, reached = self.contagion.network.widest_tolerance(), sample.score(sample.run(capital=amounts).total)
 
         def is_as_good(candidate: np.ndarray) -> bool:
             return sample.score(sample.run(capital=candidate).total) <= reached
@@ -216,12 +214,14 @@ class _Planner:
         if not rival:
             return by_fold
         sample = self.sample(None, weight)
+        others = [_Found(found.plans | {"": found.plans[rival]}, found.search) for found in by_fold[1:]]
+        if np.array_equal(plans[rival], plans[""]):
+            return [by_fold[0], *others]
         plan = self._printed(sample, plans[rival]) if kind == "injection" else plans[rival]
         score = sample.score(validation.totals(self.batch, sample.rows, plan, weight))[0]
         search = with_fields(
             search, score=score, proven_optimal=score <= search.lower_bound * _ROUNDING, taken_from=rival
         )
-        others = [_Found(found.plans | {"": found.plans[rival]}, found.search) for found in by_fold[1:]]
         return [_Found(plans | {"": plan, rival: plan}, search), *others]
 
     @cached_property

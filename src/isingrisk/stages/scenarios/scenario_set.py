@@ -26,7 +26,8 @@ SHORT_BELOW = 100  # rows: a shorter table is the full list of cases, and a long
 FOLDS = 5
 CELLS_AT_ONCE = 1 << 20  # scenarios times institutions or assets: 8 MB for each array
 _MOST_GROUPS = 200  # of scenarios, from whose differences errors are estimated
-_HEAVY_SHARE, _HEAVY_RATIO = 0.02, 10  # A heavy row has this probability, and this many times the median one.
+# A row is heavy from this many times the median probability: never below the first share, and always from the second.
+_HEAVY_RATIO, _HEAVY_SHARES = 10, (0.02, 0.05)
 # Probabilities become whole numbers with about this sum. Times a count of failures they still fit a float, so no sum
 # depends on its order.
 _WHOLE = 5e11
@@ -106,7 +107,7 @@ class ScenarioSet:
     def is_heavy(self) -> np.ndarray:
         """Marks the rows of a long table that are too likely to be mere draws from a sample, such as a baseline."""
         weights = self.weights
-        least = max(_HEAVY_SHARE * weights.sum(), _HEAVY_RATIO * np.median(weights[weights > 0]))
+        least = np.clip(_HEAVY_RATIO * np.median(weights[weights > 0]), *(weights.sum() * np.array(_HEAVY_SHARES)))
         return (weights >= least) & (self.design.unseen == "cross-validation")
 
     def fold(self, numbers: np.ndarray) -> np.ndarray:
@@ -114,9 +115,14 @@ class ScenarioSet:
         return np.where(self.is_heavy[numbers], -1, self.design.fold(numbers))
 
     def units(self, numbers: np.ndarray) -> np.ndarray:
-        """As `Estimator` takes them. A heavy row is certain, unless it has met one of several draws of the links."""
-        design = self.design
-        is_certain = design.unseen is None or (design.draws == 1 and self.is_heavy[numbers % design.count])
+        """As `Estimator` takes them.
+
+        Heavy rows are certain if they stand far above all others, and are not merely the largest weights of a sample.
+        One that has met only one of several draws of the links never is.
+        """
+        design, heavy = self.design, self.is_heavy
+        stand_apart = self.weights[heavy].min(initial=np.inf) >= _HEAVY_RATIO * self.weights[~heavy].max(initial=0)
+        is_certain = design.unseen is None or (design.draws == 1 and stand_apart and heavy[numbers % design.count])
         return np.where(is_certain, CERTAIN, design.unit(numbers))
 
     def groups(self, numbers: np.ndarray) -> np.ndarray:

@@ -89,7 +89,8 @@ class _Scorer:
                 kept.append(fails)
             if names[at] == "rescues":
                 needed = batch.capital_for(chosen, outcome.loss)[:, rescued]
-                values[:, at, 3] = (1 + ROOM) * np.ascontiguousarray(needed).sum(axis=1)
+                room = ROOM * needed + 3 * (needed > 0) * self.contagion.network.widest_tolerance()[rescued]
+                values[:, at, 3] = np.ascontiguousarray(needed + room).sum(axis=1)
         return values, kept
 
 

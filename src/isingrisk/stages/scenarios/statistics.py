@@ -14,9 +14,10 @@ TAIL = 0.05
 MEASURES = ("mean", "expected_shortfall")
 CERTAIN = -1
 _NORMAL_95 = 1.959964
-# The next four were chosen with benchmarks/intervals.py, so that an interval which is not called rough covers.
+# The next five were chosen with benchmarks/intervals.py, so that an interval which is not called rough covers.
 _MISSED = 3  # A sample may lack this many scenarios of a rare kind by chance (the rule of three).
 _ENOUGH_UNITS = 30  # With fewer, the spread itself is too uncertain.
+_ENOUGH_SCENARIOS = 100  # Fewer often miss a cascade that adds much to the mean.
 _ENOUGH_FOR_THE_TAIL = 400  # The worst 5 % are then 20 scenarios.
 _MOSTLY_UNSEEN = 3  # An error is rough if the allowance for missed scenarios is this many times the standard error.
 
@@ -103,7 +104,7 @@ class Estimator:
             mean = self._mean(values)
             span = max(highest - mean, mean - values[self.weights > 0].min(), step)
         else:
-            span = max(highest - value_at_risk(values, self.weights), step) / TAIL
+            span = (max(highest - value_at_risk(values, self.weights), step) or highest - values.min()) / TAIL
         return self._with_error(terms, span, measure)
 
     def difference(self, first: np.ndarray, second: np.ndarray, measure: str = "mean", worst: float = 0.0) -> Estimate:
@@ -137,16 +138,14 @@ class Estimator:
         if not self.sampled_share:
             return Estimate(value, 0.0)
         error, least = max(map(self._standard_error, terms)), float(self.least_error(span))
-        is_rough = (
-            self.has_few_units
-            or (measure != "mean" and self.scenarios < _ENOUGH_FOR_THE_TAIL)
-            or least > _MOSTLY_UNSEEN * error
-        )
+        is_rough = self._has_too_few(measure) or least >= _MOSTLY_UNSEEN * error
         return Estimate(value, max(error, least), bool(is_rough))
 
-    @cached_property
-    def has_few_units(self) -> bool:
-        return bool(self.sampled_share) and effective_count(self._unit_weights) < _ENOUGH_UNITS
+    def _has_too_few(self, measure: str) -> bool:
+        """A variance rests on the squares of the weights, and in the tail a few large ones can decide it."""
+        if effective_count(self._unit_weights) < _ENOUGH_UNITS or self.scenarios < _ENOUGH_SCENARIOS:
+            return True
+        return measure != "mean" and effective_count(self.weights[self._is_sampled] ** 2) < _ENOUGH_FOR_THE_TAIL
 
 
 def critical_value(units: int) -> float:

@@ -65,7 +65,7 @@ class PlanSummary(Search, frozen=True, kw_only=True):
     unseen: Estimate  # for new scenarios: its score on fresh ones, or by cross-validation. For a full list, `stated`
     shortfall: tuple[Estimate, Estimate] | None  # the capital that the rescues take: its mean, and in its worst 5 %
     gains: dict[str, Gain]  # over "none" and each of its rivals
-    stated: float | None = None  # its own score on all the stated scenarios. Older results have only `score`
+    stated: Estimate | None = None  # its own score on the stated scenarios. Older results have only `score`
 
 
 class ScenariosSummary(Struct, frozen=True, kw_only=True):

@@ -29,15 +29,17 @@ def best_on_fresh(batch: Batch, weights: np.ndarray, plans: Named, weight: np.nd
 def best_across_folds(
     batch: Batch, estimator: Estimator, folds: np.ndarray, by_fold: list[Named], weight: np.ndarray, measure: str
 ) -> str:
-    """`by_fold` starts with the plans for the whole table. Ours is the best on that, so only a clear gain counts."""
+    """`by_fold` starts with the plans for the whole table. Ours is the best on that, so only a clear gain counts.
+
+    The winner may be a rival that arrives at our own plan, and does so more steadily than our search.
+    """
     whole = by_fold[0]
-    rivals = [name for name in whole if not np.array_equal(whole[name], whole[""])]
-    held_out = {name: np.zeros(len(folds)) for name in ("", *rivals)}
+    held_out = {name: np.zeros(len(folds)) for name in whole}
     for fold, plans in enumerate(by_fold, -1):
         (rows,) = np.nonzero(folds == fold)
         for name, values in held_out.items():
             values[rows] = totals(batch, rows, plans[name], weight)
-    gains = {name: estimator.difference(held_out[""], held_out[name], measure) for name in rivals}
+    gains = {name: estimator.difference(held_out[""], held_out[name], measure) for name in whole if name}
     if not any(gain.value > 0 and estimator.is_clear(gain) for gain in gains.values()):
         return ""
     return max(gains, key=lambda name: gains[name].value)

@@ -1,5 +1,7 @@
 """The sensitivity in words."""
 
+from typing import Any
+
 import pandas as pd
 
 from isingrisk.result_files import ResultFiles
@@ -55,14 +57,20 @@ def _parameter(found: SensitivitySummary, files: ResultFiles, parameter: str) ->
     return Finding(topics.ASSUMPTIONS, opening(PARAMETERS[parameter]), text)
 
 
+def _change(row: Any) -> str:
+    if not row.change:
+        return "about as many" if row.change_error else "as many"
+    is_rough = getattr(row, "change_is_rough", False)  # older results lack the column
+    return f"{estimated(abs(row.change), row.change_error, is_rough)} {'more' if row.change > 0 else 'fewer'}"
+
+
 def _swing(rows: pd.DataFrame, is_a_mean: bool) -> str:
     """What a larger value of one assumption does under each plan, or else what a smaller one does."""
     name, planned = ASSUMPTIONS[rows.assumption.iloc[0]], rows[rows.plan != "none"]
     rows = planned if planned.change.any() else rows[rows.plan == "none"]
     is_larger = rows.change[rows.factor > 1].any()
     effects = [
-        f"{estimated(abs(row.change), row.change_error, getattr(row, 'change_is_rough', False))} "
-        f"{'more' if row.change > 0 or (is_larger and not row.change) else 'fewer'}"
+        f"{_change(row)}"
         f"{'' if at else ' would fail on average' if is_a_mean else ' would fail'} "
         f"{'without action' if row.plan == 'none' else f'with the {row.plan}'}"
         for at, row in enumerate(rows[(rows.factor > 1) == is_larger].itertuples())
