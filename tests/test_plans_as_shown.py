@@ -158,14 +158,20 @@ def test_a_plan_is_never_worse_than_itself_and_its_curve_is_its_own():
     assert curve.probability_of_at_least.tolist() == pytest.approx([1, 50 / 101])
 
 
-@pytest.mark.parametrize("as_table", [False, True])
-def test_spare_money_is_spread_over_banks_that_did_not_happen_to_fail(as_table):
-    names = [f"b{i}" for i in range(300)]
-    banks = ir.read_banks(pd.DataFrame({"bank": names, "equity": 5.5, "total_assets": 100}), NO_LOANS)
-    table = pd.DataFrame(np.exp(0.02 * np.random.default_rng(0).normal(size=(400, 300))), columns=names)
-    source = {"table": table} if as_table else {"count": 400, "volatility": 0.02}
-    found = ir.run_scenarios(banks, **source, injection=1500, effort=0.002)
-    amounts = found.table.injection.to_numpy()
+def like_banks(count, equity, scenarios, as_table, giants=0, **keys):
+    """Each has an asset of its own. No scenario moves a giant, which would take all that is shared by size or ratio."""
+    names = [f"b{i}" for i in range(count)]
+    sheets = pd.DataFrame({"bank": names, "equity": equity, "total_assets": 100})
+    sheets = pd.concat([sheets, pd.DataFrame({"bank": ["giant"] * giants, "equity": 1e4, "total_assets": 1e6})])
+    table = pd.DataFrame(np.exp(0.02 * np.random.default_rng(0).normal(size=(scenarios, count))), columns=names)
+    source = {"table": table} if as_table else {"count": scenarios, "volatility": {"b*": 0.02}}
+    return ir.run_scenarios(ir.read_banks(sheets, NO_LOANS), **source, **keys)
+
+
+@pytest.mark.parametrize(("as_table", "giants"), [(False, 0), (False, 1), (True, 1)])
+def test_spare_money_is_spread_over_banks_that_did_not_happen_to_fail(as_table, giants):
+    found = like_banks(300, 5.5, 400, as_table, giants, injection=1500, effort=0.002)
+    amounts = found.table.injection.to_numpy()[:300]
     assert amounts.min() > 2 and stats.norm.cdf(np.log(1 - (5.5 + amounts) / 100) / 0.02).sum() < 0.001
     assert not (found.plans.gain_is_clear & (found.plans.our_gain < 0)).any()
 
@@ -173,11 +179,7 @@ def test_spare_money_is_spread_over_banks_that_did_not_happen_to_fail(as_table):
 @pytest.mark.parametrize("as_table", [False, True])
 def test_a_rule_of_thumb_that_beats_the_searched_plan_takes_its_place(as_table):
     """The budget is too small for the sample, so the search fits its noise. Equal shares are best for like banks."""
-    names = [f"b{i}" for i in range(200)]
-    banks = ir.read_banks(pd.DataFrame({"bank": names, "equity": 3, "total_assets": 100}), NO_LOANS)
-    table = pd.DataFrame(np.exp(0.02 * np.random.default_rng(0).normal(size=(100, 200))), columns=names)
-    source = {"table": table} if as_table else {"count": 100, "volatility": 0.02}
-    found = ir.run_scenarios(banks, **source, injection=250, effort=0.05)
+    found = like_banks(200, 3, 100, as_table, injection=250, effort=0.05)
     plan = found.summary["plans"]["injection"]
     assert plan["taken_from"] in ("by_size", "common_ratio") and not plan["proven_optimal"]
     assert found.table.injection.sum() <= 250 and found.table.injection.std() < 0.3
