@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from isingrisk.runner.config import default_settings
+
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 CACHE = tempfile.TemporaryDirectory()  # empty, so that compilation is measured and its output can be read
 os.environ["NUMBA_CACHE_DIR"] = CACHE.name
@@ -28,8 +30,8 @@ from scipy.stats import binomtest
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, sweeps
 from isingrisk.contagion.contagion import build_contagion
 from isingrisk.lanes import LANES
-from isingrisk.stages.cascade.qubo import cascade_qubo
-from isingrisk.stages.cascade.settings import CascadeTerms
+from isingrisk.qubos import CascadeTerms
+from isingrisk.qubos.cascade import cascade_qubo
 
 READS, SWEEPS, SLICES = 128, 1000, 32
 BEST_CUTS = {"G1": 11624, "G11": 564, "G22": 13359}
@@ -42,7 +44,7 @@ def cascade(name: str, **changes: int) -> tuple[dimod.BQM, np.ndarray]:
     settings = CONFIG.networks[name]
     network = generated(name, **changes)
     contagion = build_contagion(network, settings.contagion)
-    return cascade_qubo(contagion.implications, CascadeTerms()).bqm, contagion.waves() >= 0
+    return cascade_qubo(contagion.implications, default_settings("cascade", CascadeTerms)).bqm, contagion.waves() >= 0
 
 
 def gset(path: Path) -> dimod.BQM:

@@ -10,23 +10,16 @@ from pathlib import Path
 from networks import CONFIG, generated
 from printing import heading, row, timed
 
-from isingrisk import (
-    Contagion,
-    contagion_graph,
-    plan_bailout,
-    read_network,
-    solve_equilibrium,
-)
+from isingrisk import Contagion, contagion_graph, plan_bailout, read_network, solve_equilibrium
 from isingrisk.contagion.contagion import build_contagion
+from isingrisk.qubos.firebreak import Firebreak
+from isingrisk.qubos.firebreak_annealing import anneal_firebreak
+from isingrisk.qubos.valuation import StepValuation
 from isingrisk.reading.source import build_network
+from isingrisk.runner.config import default_settings
 from isingrisk.solvers.catalogue import SolverCall, Solving
 from isingrisk.solvers.run import solve
-from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.firebreak_annealing import anneal_firebreak
-from isingrisk.stages.bailout.problem import bailout_problem
-from isingrisk.stages.bailout.settings import Goal
-from isingrisk.stages.equilibrium.settings import StepGrid
-from isingrisk.stages.equilibrium.step import StepValuation
+from isingrisk.stages.settings import Goal, StepGrid, bailout_problem
 
 PAPER20 = CONFIG.networks["paper20"]
 SOLVERS = ("sa", "sqa", "sqapt")
@@ -40,7 +33,7 @@ def call(solver: str) -> SolverCall:
 
 def bailout(name: str, contagion: Contagion, budget: int, solvers: tuple[str, ...]) -> None:
     seconds, best = timed(lambda: plan_bailout(contagion, budget, seed=CONFIG.seed))
-    firebreak = Firebreak(bailout_problem(contagion, Goal(budget=budget)))
+    firebreak = Firebreak(bailout_problem(contagion, default_settings("bailout", Goal, budget=budget)))
     cells = dict.fromkeys(SOLVERS, "")
     for solver in solvers:
         taken, reads = timed(lambda: anneal_firebreak(firebreak, call(solver)))  # noqa: B023

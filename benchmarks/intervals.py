@@ -16,10 +16,11 @@ from printing import heading, row
 
 import isingrisk as ir
 from isingrisk.contagion.batch import batch_of
+from isingrisk.estimates import MEASURES, Estimator
 from isingrisk.paths import ROOT
-from isingrisk.stages.scenarios.scenario_set import scenario_set
-from isingrisk.stages.scenarios.settings import Drawn, ScenarioSource
-from isingrisk.stages.scenarios.statistics import MEASURES, Estimator
+from isingrisk.runner.config import default_settings
+from isingrisk.stages.scenario_set import scenario_set
+from isingrisk.stages.settings import Drawn, ScenarioSource
 
 TRUE_COUNT, TRUE_DRAWS = 150_000, 1500
 HEAVY = 0.5  # the probability of the baseline, in a table that has one
@@ -60,7 +61,9 @@ class Case:
 
     def __post_init__(self) -> None:
         drawn = Drawn(method="sparse", draws=TRUE_DRAWS if self.draws > 1 else 1)
-        source = ScenarioSource(count=TRUE_COUNT, volatility=self.volatility, reconstruct=drawn, seed=10**6)
+        source = default_settings(
+            "scenarios", ScenarioSource, count=TRUE_COUNT, volatility=self.volatility, reconstruct=drawn, seed=10**6
+        )
         many = scenario_set(self.network, source)
         parts = list(many.parts(many.design.by_draw(np.arange(TRUE_COUNT))))
         weights = np.ones(TRUE_COUNT)
@@ -96,7 +99,10 @@ class Case:
                 )
                 network = network.redrawn(0)
             return ir.run_scenarios(network, count=self.count, volatility=self.volatility, draws=self.draws, **keys)
-        sampled = scenario_set(self.network, ScenarioSource(count=self.count, volatility=self.volatility, seed=seed))
+        sampled = scenario_set(
+            self.network,
+            default_settings("scenarios", ScenarioSource, count=self.count, volatility=self.volatility, seed=seed),
+        )
         assert self.network.assets
         shocks = next(sampled.parts(np.arange(self.count))).shock
         table = pd.DataFrame(shocks, columns=self.network.assets.names)

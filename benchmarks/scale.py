@@ -17,7 +17,7 @@ import yaml
 from printing import heading, row
 
 from isingrisk import generate_network
-from isingrisk.stages.bailout.summary import BailoutSummary
+from isingrisk.stages.bailout import BailoutSummary
 from isingrisk.storage import read_record, write_table
 
 DEFAULT = ("example", "paper", "holdings:10000")

@@ -5,6 +5,8 @@ python benchmarks/scenarios.py EBA_FOLDER [kernel | table | draws | large …]
 
 import os
 
+from isingrisk.runner.config import default_settings
+
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import logging
@@ -19,9 +21,9 @@ from scale import measure, write_banks
 
 from isingrisk import contagion_graph, read_banks
 from isingrisk.contagion.batch import CompiledBatch, batch_of
-from isingrisk.stages.scenarios.scenario_set import scenario_set
-from isingrisk.stages.scenarios.settings import ScenarioSource
-from isingrisk.stages.scenarios.summary import ScenariosSummary
+from isingrisk.stages.scenario_set import scenario_set
+from isingrisk.stages.scenarios import ScenariosSummary
+from isingrisk.stages.settings import ScenarioSource
 from isingrisk.storage import read_record
 
 SCENARIOS = 100_000
@@ -49,7 +51,7 @@ def batched_without_the_finished(buffer: np.ndarray, losses: np.ndarray) -> np.n
 def kernel(eba: Path) -> None:
     """From each bank's buffer in each scenario to who fails. The scenarios are drawn from the table's rows."""
     banks = read_banks(eba / "banks.csv", assets=eba / "assets.csv", reconstruct="max_entropy", loss_given_default=0.6)
-    table = scenario_set(banks, ScenarioSource(table=eba / "scenarios.csv"))
+    table = scenario_set(banks, default_settings("scenarios", ScenarioSource, table=eba / "scenarios.csv"))
     drawn = np.random.default_rng(0).integers(table.design.count, size=SCENARIOS)
     batch = batch_of(contagion_graph(banks), table.parts(drawn))
     assert isinstance(batch, CompiledBatch)

@@ -15,11 +15,17 @@ ensemble: # the `ensemble` target, for generated networks
 # What a network does not set comes from here.
 defaults:
   stages: null # null is all that apply, or list some of equilibrium, cascade, bailout, sensitivity and
-  # susceptibility. Scenarios, draws, the injection and the worst shock run wherever their own keys ask for them
+  # susceptibility. The other stages run wherever their own keys ask for them
   rule: null # null is capital for banks, and graph for holdings; value follows the balance sheets of holdings
   theta: 0.01 # j's failure brings i down where i holds more than this share of j, directly or through others
   seed_institution: null # who fails first; null is the one whose failure adds most others, or none for shocked banks
   budget: 4 # a sum of bailout_cost, and so a count of rescues where every cost is 1
+
+  # These three may also stand under each stage that takes them, for that stage alone.
+  objective: failures # what the rescues and the injection lower: or lost_value, the sum of the failure costs
+  budget_unit: cost # or count, to ignore bailout_cost
+  effort: 1 # scales each search for a plan or a shock, and for its bound
+
   clearing: {alpha: 1, beta: 1} # what a bank in default realises of its external assets, and of its receipts
 
   # These three may also stand under equilibrium, cascade or bailout, for that stage alone.
@@ -54,21 +60,20 @@ defaults:
 
   bailout:
     # rule: value # replays plans under another rule than the network's
-    objective: failures # or lost_value, the sum of the failure costs
-    budget_unit: cost # or count, to ignore bailout_cost
-    effort: 1 # scales the annealer's steps and HiGHS's nodes
     formulations: [firebreak, paper] # the joint QUBOs to anneal
     lambda: 50 # this and the next two belong to the paper's formulation
     seed_penalty: 500
     budget_penalty: 200
 
-  injection: # capital for banks. It runs with one of the first two
+  injection: # capital for banks. It runs with one of the first two, and `injection: 1500` is a budget
     budget: null # a sum of money, for which it finds the fewest failures
     max_failures: null # or a count, for which it finds the least sum
-    objective: failures # or lost_value, with a budget
     exclude: [] # banks that get nothing, by name, pattern or tier
     cap: null # the most that a bank may get; or by name and pattern
-    effort: 1 # scales the annealer's sweeps and the bounds' nodes
+
+  own_plan: # a plan of your own, scored beside ours in the stated scenario and over any scenarios
+    rescues: [] # by name
+    injection: {} # an amount for each bank, by name
 
   scenarios: # the risk over many scenarios, and one plan for all. It runs with one of the first two, or with draws
     table: null # a file with a row for each scenario, and a multiplier under each asset's name or pattern
@@ -77,13 +82,12 @@ defaults:
     correlation: null # one number for all pairs of assets, or a file with a matrix; null is 0
     loss_given_default: null # a range, such as [0.3, 0.8]; null is the network's own
     measure: mean # what the plans lower: or expected_shortfall, the mean of the worst 5 %
-    effort: 1 # scales the searches
     batch_size: null # scenarios in each job; null suits the network. It changes no result
 
   worst_shock: # the reverse stress test, for any network with assets
     size: null # the loss allowed, as a share of the value of all assets; null leaves the stage out
     max_fall: 1 # the most that an asset's price may fall; or by name and pattern, as in {"*": 0.2, cash: 0}
-    effort: 1 # scales the annealer's steps and the bounds' nodes
+
   susceptibility:
     lambda: 10
     beta: 1.66

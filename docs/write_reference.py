@@ -1,4 +1,4 @@
-"""Write reference.md from the docstrings of the public names. `make reference` runs it."""
+"""Write reference.md from the public docstrings, and the config's schema from the records. `make reference` runs it."""
 
 import inspect
 import re
@@ -6,10 +6,14 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 import isingrisk
 from isingrisk import annealing
+from isingrisk.runner.schema import schema
 
 PAGE = Path(__file__).with_name("reference.md")
+SCHEMA = PAGE.parents[1] / "workflow/schemas/config.schema.yaml"
 PUBLIC = {name: getattr(module, name) for module in (isingrisk, annealing) for name in module.__all__}
 _PREFACE = """# Reference
 
@@ -58,5 +62,14 @@ def page() -> str:
     return "\n".join([_PREFACE, contents + "\n", *(_entry(name, PUBLIC[name]) for name in names)])
 
 
+def schema_file() -> str:
+    heading = (
+        "# Generated from the records of the settings by `make reference`. config/config.yaml explains each key.\n"
+    )
+    whole = {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema()}
+    return heading + yaml.safe_dump(whole, sort_keys=False, default_flow_style=None, width=120)
+
+
 if __name__ == "__main__":
+    SCHEMA.write_text(schema_file(), encoding="utf-8")
     PAGE.write_text(page(), encoding="utf-8")

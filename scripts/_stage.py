@@ -5,9 +5,9 @@ from pathlib import Path
 from _job import job, param, paths
 
 from isingrisk.network.loading import load_network
-from isingrisk.result_files import Outputs, ResultFiles
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.settings import Settings
+from isingrisk.storage import Outputs, ResultFiles
 
 _FOLDER = Path(job.input.network).parent
 

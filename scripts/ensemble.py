@@ -1,6 +1,6 @@
 from _job import job, param
 
-from isingrisk.paper.ensemble import ensemble
+from isingrisk.paper.experiments import ensemble
 from isingrisk.reading.source import NetworkSource
 from isingrisk.stages.settings import Settings
 from isingrisk.storage import write_table

@@ -1,7 +1,7 @@
 from _job import job, paths
 
-from isingrisk.plots.draw import write_drawing
-from isingrisk.result_files import ResultFiles
+from isingrisk.plots.style import write_drawing
+from isingrisk.storage import ResultFiles
 
 inputs, given = paths(job.input), job.params
 folders = dict.fromkeys(path.parent for path in inputs)

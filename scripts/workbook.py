@@ -1,7 +1,7 @@
 from _job import job, param, paths
 
 from isingrisk.report.chapter import Chapter, NetworkRun
-from isingrisk.report.workbook import workbook
+from isingrisk.report.tables import workbook
 from isingrisk.storage import read_table, write_bytes
 
 chapters = [Chapter.load(name, run) for name, run in param("networks", dict[str, NetworkRun]).items()]

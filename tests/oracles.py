@@ -7,9 +7,8 @@ import pandas as pd
 from msgspec import to_builtins
 
 from isingrisk import contagion_graph, read_network
-from isingrisk.runner.config import load_config
-from isingrisk.stages.bailout.problem import bailout_problem
-from isingrisk.stages.bailout.settings import Goal
+from isingrisk.runner.config import default_settings, load_config
+from isingrisk.stages.settings import Goal, bailout_problem
 
 
 def random_contagion(seed, n=8, costs=False, theta=0.03, rule="graph"):
@@ -96,7 +95,7 @@ def trotter_marginal(energies, beta, gamma, slices):
 
 
 def problem_of(contagion, budget, rule=None, objective="failures"):
-    return bailout_problem(contagion, Goal(budget=budget, objective=objective), rule)
+    return bailout_problem(contagion, default_settings("bailout", Goal, budget=budget, objective=objective), rule)
 
 
 def generator_of(name):

@@ -3,7 +3,7 @@
 import yaml
 
 from isingrisk.runner.config import load_config, merge
-from isingrisk.stages import ranking
+from isingrisk.stages import analysis as ranking
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.cascade.compute import compute
 from isingrisk.stages.registry import STAGES
@@ -33,7 +33,7 @@ def saved(folder, stage, network, **keys):
 def cascade(folder, contagion, reads=None):
     """With these reads, or none, in place of an annealer's."""
     analysis = analysis_of(contagion.network, seed_institution=contagion.seed_institution)
-    analysis.files.add(ranking.compute(analysis) | ({"samples/cascade.sa.npz": reads.archive()} if reads else {}))
+    analysis.files.add(ranking.rank(analysis) | ({"samples/cascade.sa.npz": reads.archive()} if reads else {}))
     analysis.files.add(compute(analysis))
     analysis.files.write(folder)
 

@@ -9,10 +9,10 @@ from oracles import states, trotter_marginal
 from scipy import sparse, stats
 
 from isingrisk import lanes
-from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, packing, sweeps
+from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler, sweeps
+from isingrisk.annealing import qubo as packing
 from isingrisk.annealing.anneal import ising_terms
-from isingrisk.annealing.packing import pack
-from isingrisk.annealing.qubo import Budget, Qubo
+from isingrisk.annealing.qubo import Budget, Qubo, pack
 
 SAMPLERS = pytest.mark.parametrize("sampler", [SASampler(), SQASampler(), SQAPTSampler()], ids=["sa", "sqa", "sqapt"])
 

@@ -12,32 +12,30 @@ from isingrisk.runner import digest
 from isingrisk.stages.registry import STAGES
 
 LAYERS = [
-    {
-        "arguments",
-        "errors",
-        "jit",
-        "lanes",
-        "locks",
-        "paths",
-        "result_files",
-        "rounding",
-        "storage",
-        "tolerances",
-        "wording",
-    },
+    {"arguments", "errors", "estimates", "jit", "lanes", "locks", "paths", "storage", "tolerances", "wording"},
     {"annealing", "network"},
-    {"contagion", "reading"},
-    {"plots"},
+    {"contagion"},
+    {"optimisation"},
+    {"plots", "reading"},
     {"solvers"},
+    {"qubos"},
     {"stages"},
     {"paper"},
     {"report"},
     {"runner"},
-    {"stress", "terminal"},
+    {"api", "terminal"},
     {"cli"},
 ]
+
+
+def imports_of(path):
+    """A stage's declaration names its steps and figures for the jobs that call them, and does not import them."""
+    named = {other for other in path.parent.glob("*.py") if other.stem != "__init__"} if path.stem == "stage" else set()
+    return digest._imports(path) - named - {path}
+
+
 IMPORTS = {
-    path: digest._imports(path) - {path}
+    path: imports_of(path)
     for path in PACKAGE.rglob("*.py")
     if path != PACKAGE / "__init__.py" and "bundle" not in path.parts
 }
@@ -65,10 +63,27 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize("name", STAGES)
 def test_every_stage_has_the_same_shape(name):
     files = {path.stem for path in (PACKAGE / "stages" / name).glob("*.py")}
-    assert {"stage", "settings", "compute", "summary", "findings"} <= files and any("_figure" in file for file in files)
+    assert {"__init__", "stage", "compute"} <= files and ("figures" in files) == bool(STAGES[name].drawings)
     assert (ROOT / f"workflow/rules/{name}.smk").is_file()
     for drawing in STAGES[name].drawings:
         assert all((ROOT / f"workflow/report/{stem}.rst").is_file() for stem in drawing.figures)
+
+
+def test_a_stage_knows_another_only_by_its_results():
+    crossing = [
+        (path, other)
+        for path, imported in IMPORTS.items()
+        for other in imported
+        if other.parent.parent == PACKAGE / "stages" and part(path) == "stages" and other.parent != path.parent
+    ]
+    assert any(other.stem == "__init__" for _, other in crossing)
+    assert not [pair for pair in crossing if pair[1].stem != "__init__" and pair[0].stem != "registry"]
+
+
+def test_the_searches_know_nothing_of_configs_files_findings_or_figures():
+    allowed = {"optimisation", "contagion", "annealing", "network", "estimates", "jit", "lanes", "tolerances"}
+    used = {part(other) for path in IMPORTS if part(path) == "optimisation" for other in IMPORTS[path]}
+    assert "contagion" in used and used <= allowed
 
 
 def test_only_the_registry_names_the_capital_rule():
@@ -89,13 +104,13 @@ def test_planning_a_run_imports_no_solver():
         "from isingrisk import plan_bailout as plan",
         "import isingrisk\nisingrisk.plan_bailout",
         "def late():\n    import isingrisk as ir\n    return ir.Bailout",
-        "from isingrisk.stages.bailout import plan",
-        "import isingrisk.stages.bailout.plan",
-        "FUNCTION = 'isingrisk.stages.bailout.plan:plan_bailout'",
+        "from isingrisk.stages.bailout import compute",
+        "import isingrisk.stages.bailout.compute",
+        "FUNCTION = 'isingrisk.api.functions:plan_bailout'",
     ],
 )
 def test_the_digest_follows_every_way_to_name_the_code(tmp_path, code):
     (tmp_path / "script.py").write_text(code)
     reached = digest.reached_from(tmp_path / "script.py")
-    assert PACKAGE / "stages/bailout/milp.py" in reached
-    assert PACKAGE / "stages/equilibrium/qubo.py" not in reached
+    assert PACKAGE / "optimisation/rescues/milp.py" in reached
+    assert PACKAGE / "report/page.py" not in reached

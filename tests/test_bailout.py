@@ -10,14 +10,15 @@ from msgspec.structs import astuple
 from oracles import best_objective, generator_of, problem_of, random_contagion, replay, states
 
 from isingrisk import InputError, contagion_graph, generate_network, plan_bailout, read_network
-from isingrisk.contagion.implications import ising_form
-from isingrisk.solvers import highs
-from isingrisk.stages.bailout import milp, search
+from isingrisk.contagion.contagion import ising_form
+from isingrisk.optimisation import highs
+from isingrisk.optimisation.rescues import kernels as search
+from isingrisk.optimisation.rescues import milp
+from isingrisk.qubos import PaperTerms
+from isingrisk.qubos.bailout import paper_ground_state, paper_qubo, pinning_field
+from isingrisk.qubos.firebreak import Firebreak
+from isingrisk.runner.config import default_settings
 from isingrisk.stages.bailout.compute import rule_distance
-from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.paper_ground_state import paper_ground_state
-from isingrisk.stages.bailout.qubo import paper_qubo, pinning_field
-from isingrisk.stages.bailout.settings import PaperTerms
 
 SEEDS, BUDGETS = st.integers(0, 10_000), st.sampled_from([0, 1, 1.5, 2, 3, 50])
 RULES, OBJECTIVES = st.sampled_from(["graph", "value"]), st.sampled_from(["failures", "lost_value"])
@@ -124,8 +125,10 @@ def test_the_pinning_proposition(seed, n, bits):
 
 @given(SEEDS, st.integers(0, 3), st.booleans(), RULES)
 def test_the_reference_for_the_papers_qubo_is_its_ground_energy(seed, budget, costs, rule):
-    joint = paper_qubo(problem_of(random_contagion(seed, 7, costs, rule=rule), budget), PaperTerms())
-    ground, bound = paper_ground_state(joint, PaperTerms(), 1)
+    joint = paper_qubo(
+        problem_of(random_contagion(seed, 7, costs, rule=rule), budget), default_settings("bailout", PaperTerms)
+    )
+    ground, bound = paper_ground_state(joint, default_settings("bailout", PaperTerms), 1)
     least = joint.qubo.energies(states(joint.qubo.bqm.num_variables)).min()
     assert joint.qubo.energies(ground[None])[0] == pytest.approx(least, abs=1e-5) == pytest.approx(bound, abs=1e-5)
 
@@ -145,7 +148,7 @@ def test_the_reported_plan_replays_and_wastes_no_rescue(seed, budget, rule):
 def test_the_unit_of_money_changes_no_qubo():
     small = random_contagion(4, 6, costs=True)
     large = replace(small, network=replace(small.network, bailout_cost=1e6 * small.network.bailout_cost))
-    for build in (Firebreak, lambda problem: paper_qubo(problem, PaperTerms())):
+    for build in (Firebreak, lambda problem: paper_qubo(problem, default_settings("bailout", PaperTerms))):
         assert (
             build(problem_of(small, 2)).qubo.expanded().is_almost_equal(build(problem_of(large, 2e6)).qubo.expanded())
         )

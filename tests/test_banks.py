@@ -20,7 +20,7 @@ from isingrisk import (
     run_cascade,
     solve_equilibrium,
 )
-from isingrisk.network.patterns import by_pattern
+from isingrisk.network.assets import by_pattern
 from isingrisk.paths import ROOT
 
 SEEDS, GIANTS = st.integers(0, 10_000), st.booleans()

@@ -10,7 +10,7 @@ from oracles import random_contagion
 from test_reported_numbers import BANKS, NETWORK, NOBODY, drawn
 
 from isingrisk import InputError, contagion_graph
-from isingrisk.network.scenario import Scenario
+from isingrisk.network.base import Scenario
 from isingrisk.stages.registry import STAGES
 from isingrisk.stages.result import Result, run_stage
 

@@ -22,10 +22,10 @@ from isingrisk import (
     run_draws,
     solve_equilibrium,
 )
+from isingrisk.optimisation.rescues import fire_sales as fire_sale_search
+from isingrisk.runner.config import default_settings
 from isingrisk.stages import topics
-from isingrisk.stages.bailout import fire_sale_search
-from isingrisk.stages.bailout.problem import bailout_problem
-from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.settings import Goal, bailout_problem
 
 SHEETS = pd.DataFrame({"bank": list("abc"), "equity": [10, 8, 6], "total_assets": [100, 100, 100], "rwa": [50, 80, 40]})
 LOANS = pd.DataFrame({"lender": ["a", "b"], "borrower": ["b", "c"], "amount": [20, 10]})
@@ -126,7 +126,7 @@ def test_plans_and_bounds_agree_with_enumeration(effort):
         plan = plan_bailout(contagion, budget, effort=effort)
         assert plan.lower_bound <= fails.sum(axis=1).min() <= plan.failed and plan.cost <= budget
         assert plan.failed == system.outcome(plan.is_rescued, trigger)[0].sum()
-        problem = bailout_problem(contagion, Goal(budget=budget))
+        problem = bailout_problem(contagion, default_settings("bailout", Goal, budget=budget))
         assert (fire_sale_search.unavoidable_falls(problem, contagion.model) <= falls.min(axis=0)).all()
         if effort == 1:
             best, _ = fire_sale_search.branch_and_bound(problem, contagion.model, np.zeros(8, bool), effort)

@@ -16,8 +16,7 @@ from isingrisk.paths import ROOT
 from isingrisk.runner.config import load_config
 from isingrisk.runner.plan import Plan, environment_for_rules, freeze, make_plan
 from isingrisk.storage import read_record
-from isingrisk.terminal.launch import snakemake_arguments
-from isingrisk.terminal.locking import alone_in
+from isingrisk.terminal.launch import alone_in, snakemake_arguments
 
 MINE = "networks: {mine: {holdings: holdings.csv, stages: [cascade]}}"
 
@@ -92,6 +91,7 @@ def test_a_run_loses_no_file_and_says_what_is_left_out_or_out_of_date(folder):
     assert "code: results/mine/bailout.csv" in run(folder, "networks")
 
 
+@pytest.mark.slow
 def test_our_caps_stand_beside_a_sites_resources_and_the_report_is_made(folder):
     (folder / "isingrisk.yaml").write_text(MINE)
     (folder / "site").mkdir()

@@ -4,11 +4,11 @@ import pytest
 
 from isingrisk import InputError
 from isingrisk.paths import ROOT
+from isingrisk.qubos import CascadeTerms
 from isingrisk.runner.config import load_config
 from isingrisk.runner.preflight import preflight
 from isingrisk.solvers.catalogue import SamplerSettings, Solving
-from isingrisk.stages.bailout.settings import Search
-from isingrisk.stages.cascade.settings import CascadeTerms
+from isingrisk.stages.settings import SearchSettings
 
 
 @pytest.fixture
@@ -45,7 +45,8 @@ def test_settings_fall_back_from_stage_to_network_to_defaults(load):
 def test_the_bailout_follows_the_networks_rule_unless_it_has_its_own(load):
     config = load("networks: {a: {holdings: h.csv, rule: value}, b: {like: a, bailout: {rule: graph}}}")
     rules = {
-        name: (found.contagion.rule, found.section("bailout", Search).rule) for name, found in config.networks.items()
+        name: (found.contagion.rule, found.section("bailout", SearchSettings).rule)
+        for name, found in config.networks.items()
     }
     assert rules == {"a": ("value", "value"), "b": ("value", "graph")}
 

@@ -9,8 +9,7 @@ from oracles import dependency, random_contagion, states
 
 from isingrisk import read_network, solve_equilibrium
 from isingrisk.annealing import SASampler, SQAPTSampler, SQASampler
-from isingrisk.stages.equilibrium.qubo import Valuation, smooth_step
-from isingrisk.stages.equilibrium.step import StepValuation
+from isingrisk.qubos.valuation import StepValuation, Valuation, smooth_step
 
 
 @given(st.integers(0, 10_000))

@@ -125,6 +125,7 @@ def written(matrix, names):
 @given(st.integers(0, 10_000), st.integers(4, 7), st.sampled_from([1, 3, 9, 900]))
 @example(0, 90, 1)
 @settings(max_examples=12)
+@pytest.mark.slow
 def test_matrices_as_programs_write_them(tmp_path_factory, seed, n, most):
     matrix = np.random.default_rng(seed).integers(0, most + 1, (n, n)) * (1 - np.eye(n, dtype=int))
     names = [f"Bank {k}-{chr(97 + k % 26)}" for k in range(n)]

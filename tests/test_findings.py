@@ -7,7 +7,7 @@ from test_reported_numbers import numbers
 
 from isingrisk import read_network, stress_test
 from isingrisk.stages import topics
-from isingrisk.stages.findings import Question
+from isingrisk.stages.declaration import Question
 from isingrisk.stages.result import findings_of
 from isingrisk.wording import amount_in, estimated
 

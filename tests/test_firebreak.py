@@ -6,8 +6,8 @@ from oracles import best_objective, generator_of, problem_of, random_contagion, 
 from test_solvers import call
 
 from isingrisk import contagion_graph, generate_network, read_network
-from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.firebreak_annealing import anneal_firebreak
+from isingrisk.qubos.firebreak import Firebreak
+from isingrisk.qubos.firebreak_annealing import anneal_firebreak
 
 
 def replayed(problem, solver="sa"):

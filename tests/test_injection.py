@@ -10,12 +10,11 @@ from channel_oracles import random_system
 from oracles import states
 
 from isingrisk import InputError, contagion_graph, plan_bailout, plan_injection, read_banks, read_table
-from isingrisk.rounding import rounded
-from isingrisk.stages.bailout.problem import bailout_problem
-from isingrisk.stages.bailout.settings import Goal
-from isingrisk.stages.injection import search
-from isingrisk.stages.injection.plan import injection_problem
-from isingrisk.stages.injection.settings import InjectionSettings
+from isingrisk.optimisation.capital import search
+from isingrisk.optimisation.capital.amounts import rounded
+from isingrisk.runner.config import default_settings
+from isingrisk.stages.injection.compute import injection_problem
+from isingrisk.stages.settings import Goal, InjectionSettings, bailout_problem
 
 N = 8
 NAMES = [f"b{i}" for i in range(N)]
@@ -124,7 +123,7 @@ def test_capital_lessens_sales_and_the_relaxation_never_overstates_a_loss(seed):
     fails, _, loss = replace(system, equity=system.equity + amounts).outcome(trigger=0)
     assert list(contagion.model.with_capital(amounts).loss(fails)) == pytest.approx(loss, rel=1e-9)
 
-    problem = injection_problem(contagion, InjectionSettings(budget=1))
+    problem = injection_problem(contagion, default_settings("injection", InjectionSettings, budget=1))
     sets = states(len(problem.members)) > 0
     relaxed = problem.relaxation.first_loss + sets @ problem.relaxation.matrix()
     true = contagion.model.with_capital(1e3 * system.total).loss(np.array([problem.among_all(each) for each in sets]))
@@ -232,7 +231,7 @@ def test_those_that_every_rescue_plan_leaves_reached_are_so_under_each():
         case, budget = Case(seed), 1 + seed % 3
         cost = np.random.default_rng(seed).choice([1, 1.5, 4], N) if seed % 2 else np.ones(N)
         contagion = replace(case.contagion, network=replace(case.contagion.network, bailout_cost=cost))
-        problem = bailout_problem(contagion, Goal(budget=budget))
+        problem = bailout_problem(contagion, default_settings("bailout", Goal, budget=budget))
         plans = SETS[(SETS @ cost <= budget) & ~(SETS & case.is_seed).any(axis=1)]
         fails = np.broadcast_to(case.is_seed, plans.shape)
         for _ in range(N):

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from isingrisk import InputError
 from isingrisk.paths import ROOT
-from isingrisk.plots.draw import write_drawing
+from isingrisk.plots.style import write_drawing
 from isingrisk.runner import manifest, ownership
 from isingrisk.runner.manifest import Audit, Recipe, file_hash
 

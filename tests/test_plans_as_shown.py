@@ -12,10 +12,11 @@ from scipy import stats
 from test_scenarios import case
 
 import isingrisk as ir
+from isingrisk.estimates import Estimator
+from isingrisk.optimisation import is_proven
+from isingrisk.optimisation.capital import search
 from isingrisk.paths import ROOT
-from isingrisk.stages.injection import search
-from isingrisk.stages.scenarios.statistics import Estimator
-from isingrisk.tolerances import closes_gap
+from isingrisk.tolerances import mip_allowance
 from isingrisk.wording import amount_in, percent
 
 NO_LOANS = pd.DataFrame({"lender": ["b0"], "borrower": ["b1"], "amount": [0]})
@@ -124,6 +125,9 @@ def test_nor_does_one_that_is_saved_for_little_hide_a_better_plan_from_the_milp(
 
 
 def test_a_gap_is_closed_only_if_it_is_small_beside_the_value_and_the_least_term():
+    def closes_gap(value, bound, terms):
+        return is_proven(value, bound, mip_allowance(value, terms))
+
     assert closes_gap(1308, 1308 - 1e-6, np.full(30, 100.0))
     assert not closes_gap(1437, 1436, np.array([100, 1e11])) and not closes_gap(1e11, 1e11 - 1, np.array([1, 1e11]))
 

@@ -41,7 +41,11 @@ def test_every_package_that_the_library_imports_is_declared():
 
 
 def test_the_citation_has_this_version():
-    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
+    assert (
+        yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+        == isingrisk.__version__
+        == metadata.version("isingrisk")
+    )
 
 
 def test_the_examples_in_the_library_docs_run(monkeypatch):

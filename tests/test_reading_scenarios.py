@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from isingrisk import InputError, read_banks, run_scenarios
-from isingrisk.reading.correlation import read_correlation
-from isingrisk.reading.scenarios import read_scenarios
+from isingrisk.reading.scenarios import read_correlation, read_scenarios
 
 ASSETS = ("bonds_IT", "bonds_DE", "homes")
 BANKS = read_banks(

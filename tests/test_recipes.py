@@ -13,7 +13,7 @@ from isingrisk.paths import ROOT
 
 NEW_FILES = {
     "src/isingrisk/contagion/haircut.py": """
-from isingrisk.contagion.rule import Rule
+from isingrisk.contagion.rules import Rule
 
 class HaircutRule(Rule, frozen=True):
     haircut: float = 0.0
@@ -26,14 +26,7 @@ class HaircutRule(Rule, frozen=True):
         buffers = network.buffers(scenario)
         return buffers._replace(amount=buffers.amount * (1 - self.haircut))
 """,
-    "src/isingrisk/stages/census/__init__.py": "",
-    "src/isingrisk/stages/census/settings.py": """
-from msgspec import Struct
-
-class Census(Struct, frozen=True):
-    factor: int
-""",
-    "src/isingrisk/stages/census/summary.py": """
+    "src/isingrisk/stages/census/__init__.py": """
 from msgspec import Struct, field
 from isingrisk.network.assumptions import Assumptions
 
@@ -42,25 +35,15 @@ class Summary(Struct, frozen=True):
     assumptions: Assumptions = field(name="premises")
 """,
     "src/isingrisk/stages/census/compute.py": """
-from isingrisk.stages.census.settings import Census
-from isingrisk.stages.census.summary import Summary
+from isingrisk.stages.settings import Census
+from isingrisk.stages.census import Summary
 
 def compute(analysis):
     fails, network = analysis.contagion.model.fails(), analysis.network
     table = network.table(score=analysis.settings.section("census", Census).factor * fails)
     return {"census.csv": table, "census.json": Summary(int(fails.sum()), network.assumptions)}
 """,
-    "src/isingrisk/stages/census/findings.py": """
-from isingrisk.stages.census.summary import Summary
-from isingrisk.stages.findings import Finding
-from isingrisk.stages.topics import Topic
-
-COUNT = Topic(45, "A head count")
-
-def findings(files):
-    return [Finding(COUNT, "Census", f"It counts {files.record('census.json', Summary).failed}.", headline=True)]
-""",
-    "src/isingrisk/stages/census/bars_figure.py": """
+    "src/isingrisk/stages/census/figures.py": """
 from isingrisk.plots import style
 
 def figure(files):
@@ -69,12 +52,20 @@ def figure(files):
     return drawn
 """,
     "src/isingrisk/stages/census/stage.py": """
-from isingrisk.stages.census.findings import COUNT, findings
-from isingrisk.stages.declaration import RANKING, Column, Drawing, Stage
+from isingrisk.stages.census import Summary
+from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Stage
+from isingrisk.stages.settings import Census
+from isingrisk.stages.topics import Topic
 
-FIGURES = {"bars": "isingrisk.stages.census.bars_figure:figure"}
+COUNT = Topic(45, "A head count")
+
+def findings(files):
+    return [Finding(COUNT, "Census", f"It counts {files.record('census.json', Summary).failed}.", headline=True)]
+
+FIGURES = {"bars": "isingrisk.stages.census.figures:figure"}
 CENSUS = Stage(
     name="census",
+    settings=(Census,),
     steps=(RANKING, "isingrisk.stages.census.compute:compute"),
     tables=("census.csv",),
     findings=findings,
@@ -84,7 +75,7 @@ CENSUS = Stage(
 """,
     "workflow/report/bars.rst": "The caption of the bars.",
     "workflow/rules/census.smk": """
-from isingrisk.stages.census.settings import Census
+from isingrisk.stages.settings import Census
 
 rule take_census:
     input:
@@ -102,14 +93,13 @@ rule take_census:
 """,
 }
 REGISTERED = "from .haircut import HaircutRule\nRULES['haircut'] = HaircutRule"
-SCHEMA = "      haircut: {type: number}\n      census: {type: object}\n"
 # A line, or the start of one, before which some text is inserted.
 INSERTIONS = [
     ("src/isingrisk/contagion/rules.py", "\ndef default_rule", REGISTERED),
     ("src/isingrisk/stages/registry.py", "STAGES = ", "from .census.stage import CENSUS\n"),
     ("src/isingrisk/stages/registry.py", "SUSCEPTIBILITY)", "CENSUS, "),
     ("config/config.yaml", "  theta:", "  haircut: 0\n  census: {factor: 1}\n"),
-    ("workflow/schemas/config.schema.yaml", "      theta:", SCHEMA),
+    ("src/isingrisk/stages/settings.py", "def check_goal", "class Census(Struct, frozen=True):\n    factor: int\n"),
 ]
 CONFIG = """
 networks:

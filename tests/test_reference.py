@@ -22,6 +22,10 @@ def test_the_reference_page_is_current():
     assert WRITER["PAGE"].read_text(encoding="utf-8") == WRITER["page"](), "Run `make reference`."
 
 
+def test_the_schema_file_is_current():
+    assert WRITER["SCHEMA"].read_text(encoding="utf-8") == WRITER["schema_file"](), "Run `make reference`."
+
+
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_example_runs(name):
     names = {"ir": isingrisk, "np": np, "pd": pd}
@@ -43,4 +47,4 @@ def test_every_parameter_and_attribute_is_described(name):
     if inspect.isfunction(public):
         assert described("Parameters") == set(inspect.signature(public).parameters) and "Returns" in sections
     elif dataclasses.is_dataclass(public):
-        assert described("Attributes") >= {field.name for field in dataclasses.fields(public)}
+        assert described("Attributes") >= {field.name for field in dataclasses.fields(public) if field.name[0] != "_"}

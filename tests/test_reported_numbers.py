@@ -15,13 +15,13 @@ from test_banks import debtrank_by_iteration
 
 from isingrisk import contagion_graph, read_banks, read_table, run_draws
 from isingrisk.plots import rows
-from isingrisk.report.assumptions import assumptions, compared
-from isingrisk.report.institutions import gather
+from isingrisk.report.tables import assumptions, compared, gather
+from isingrisk.runner.config import default_settings
 from isingrisk.solvers.reads import Reads
 from isingrisk.stages import topics
-from isingrisk.stages.bailout.settings import Goal
 from isingrisk.stages.draws.compute import distribution
 from isingrisk.stages.result import findings_of
+from isingrisk.stages.settings import Goal
 from isingrisk.wording import estimated
 
 NAMES = ["Ash", "Beech", "Cherry", "Damson", "Elder", "Fig", "Gum", "Hazel"]
@@ -101,7 +101,9 @@ def test_the_annealers_share_of_the_cascade(tmp_path):
 
 def test_two_rescues_and_a_curve_that_is_not_proven(tmp_path):
     network = replace(NETWORK, equity=NETWORK.equity - 900 * (np.arange(8) == 7))
-    stages.bailout(tmp_path, contagion_graph(network, seed_institution="Gum"), Goal(budget=2))
+    stages.bailout(
+        tmp_path, contagion_graph(network, seed_institution="Gum"), default_settings("bailout", Goal, budget=2)
+    )
     found = summary(tmp_path, "bailout")
     assert (found["rescued"], found["failed"], found["magnetization"]) == (["Ash", "Beech"], 2, -0.5)
     assert found["shortfall"] == pytest.approx((310 + 20 - 101) + (720 - 203), rel=1e-8)
@@ -142,7 +144,7 @@ def test_clearing(tmp_path, alpha, beta):
 def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
     contagion = contagion_graph(NETWORK)
     stages.cascade(tmp_path, contagion)
-    stages.bailout(tmp_path, contagion, Goal(budget=1))
+    stages.bailout(tmp_path, contagion, default_settings("bailout", Goal, budget=1))
     assert said(tmp_path, "bailout", topics.PLAN) == [([1, 1, 720.1 - 203], ["Beech"])]
     assert said(tmp_path, "bailout", topics.MORE_MONEY) == [([2, 0], [])]
     found = summary(tmp_path, "bailout")
@@ -170,7 +172,11 @@ def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
 
 
 def test_a_plan_for_money_and_lost_value(tmp_path):
-    stages.bailout(tmp_path, contagion_graph(network_of(BANKS, costs=True)), Goal(budget=4, objective="lost_value"))
+    stages.bailout(
+        tmp_path,
+        contagion_graph(network_of(BANKS, costs=True)),
+        default_settings("bailout", Goal, budget=4, objective="lost_value"),
+    )
     lost = BANKS.optimum(4, BANKS.failure_cost)
     assert said(tmp_path, "bailout", topics.PLAN) == [([1, lost, 3, 3, 4, 33.01], ["Cherry"])]
     ((steps, _),) = said(tmp_path, "bailout", topics.MORE_MONEY)
@@ -194,7 +200,7 @@ def drawn(seed):
 def test_draws(tmp_path, seed, unlucky):
     """With `unlucky`, the first draw's plan is not the best over all."""
     contagion, each = drawn(seed)
-    stages.draws(tmp_path, contagion, Goal(budget=1), 24)
+    stages.draws(tmp_path, contagion, default_settings("bailout", Goal, budget=1), 24)
     table, found = read_table(tmp_path / "draws.csv"), summary(tmp_path, "draws")
     fails = np.array([banks.fails(NOBODY, 2) for banks in each])
     for bank, count in zip(table.itertuples(), fails.sum(axis=0)):

@@ -9,10 +9,10 @@ import pytest
 from oracles import states
 
 from isingrisk import contagion_graph, plan_bailout, rank_institutions, read_banks
-from isingrisk.contagion.rule import Rule
-from isingrisk.contagion.rules import RULES
-from isingrisk.stages.worst_shock.settings import ShockSettings
-from isingrisk.stages.worst_shock.worst import worst_shock_for
+from isingrisk.contagion.rules import RULES, Rule
+from isingrisk.runner.config import default_settings
+from isingrisk.stages.settings import ShockSettings
+from isingrisk.stages.worst_shock.compute import worst_shock_for
 
 BANKS = 9
 
@@ -58,17 +58,16 @@ def failures(network, buffer, first, rescued):
     return fails.sum()
 
 
-@pytest.mark.parametrize("effort", [1, 1e-4])
-def test_no_plan_is_proven_wrongly(effort):
+def test_no_plan_is_proven_wrongly():
     first, proven = np.arange(BANKS) == 0, 0
     plans = [plan for plan in states(BANKS) > 0 if plan.sum() <= 2 and not plan[0]]
     for network in map(random_banks, range(25)):
         least = min(failures(network, network.equity, first, plan) for plan in plans)
-        plan = plan_bailout(contagion_graph(network, seed_institution="b0", rule="panic"), budget=2, effort=effort)
+        plan = plan_bailout(contagion_graph(network, seed_institution="b0", rule="panic"), budget=2)
         assert plan.lower_bound <= least <= plan.failed == failures(network, network.equity, first, plan.is_rescued)
         assert plan.proven_optimal == (plan.lower_bound == plan.failed)
         proven += plan.proven_optimal
-    assert proven == 25 or effort < 1
+    assert 0 < proven < 25  # The bound under such a rule is weak, so both kinds of answer occur.
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -83,6 +82,8 @@ def test_the_ranking_and_the_worst_shock_follow_the_rule(seed):
     grid = [np.array(falls) for falls in product(np.linspace(0, 0.2, 41), repeat=2)]
     within = [falls for falls in grid if prices @ falls <= 0.05 * prices.sum()]
     most = max(failures(network, network.equity - held @ falls, nobody, nobody) for falls in within)
-    worst = worst_shock_for(network, ShockSettings(size=0.05, effort=0.1, rule="panic"))
+    worst = worst_shock_for(
+        network, default_settings("worst_shock", ShockSettings, size=0.05, effort=0.1, rule="panic")
+    )
     assert worst.failed == failures(network, network.equity - held @ worst.assets.fall.to_numpy(), nobody, nobody)
     assert worst.upper_bound >= max(most, worst.failed)

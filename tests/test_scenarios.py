@@ -14,12 +14,17 @@ from test_reported_numbers import drawn
 
 import isingrisk.network.holdings
 from isingrisk import contagion_graph, read_banks, run_scenarios
+from isingrisk import estimates as statistics
 from isingrisk.contagion.batch import batch_of
+from isingrisk.runner.config import default_settings
+from isingrisk.stages import scenario_set as sets
 from isingrisk.stages.registry import STAGES
 from isingrisk.stages.result import run_stage
-from isingrisk.stages.scenarios import compute, plans, problem, scoring, statistics
-from isingrisk.stages.scenarios import scenario_set as sets
-from isingrisk.stages.scenarios.settings import ScenarioSource
+from isingrisk.stages.scenarios import compute
+from isingrisk.stages.scenarios import planning as plans
+from isingrisk.stages.scenarios import planning as problem
+from isingrisk.stages.scenarios import replay as scoring
+from isingrisk.stages.settings import ScenarioSource
 
 QUICK = {"effort": 0.05}
 
@@ -191,7 +196,10 @@ def test_an_injection_for_a_short_table_equals_enumeration(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_margin_tells_which_scenarios_capital_can_change(seed):
     network, table, systems = case(seed, 150)
-    scenarios, rows = sets.scenario_set(network, ScenarioSource(table=table)), np.arange(150)
+    scenarios, rows = (
+        sets.scenario_set(network, default_settings("scenarios", ScenarioSource, table=table)),
+        np.arange(150),
+    )
     batch = batch_of(contagion_graph(network), scenarios.parts(rows))
     start, changes = 0.2 * systems[0].equity, 0
     before, _ = batch.run(rows, capital=start, wanted=["exceeded", "margin", "loss"])
@@ -260,7 +268,9 @@ def test_sampled_risk_has_its_closed_form():
     [(None, 0), (0.6, 0.6), (-1, -1), ([[1, -0.4], [-0.4, 1]], -0.4), ({"b": {"a": 0.3}}, 0.3), ({"*": {}}, 1)],
 )
 def test_sampled_prices_have_their_mean_volatility_and_correlation(correlation, expected):
-    source = ScenarioSource(count=20_000, volatility={"a": 0.2, "b": 0.05}, correlation=correlation)
+    source = default_settings(
+        "scenarios", ScenarioSource, count=20_000, volatility={"a": 0.2, "b": 0.05}, correlation=correlation
+    )
     shocks = np.concatenate([part.shock for part in sets.scenario_set(LONE, source).parts(np.arange(20_000))])
     assert list(shocks.mean(axis=0)) == pytest.approx([0.98, 1], abs=0.004)
     assert list(np.log(shocks).std(axis=0)) == pytest.approx([0.2, 0.05], rel=0.02)
@@ -329,7 +339,9 @@ def test_a_plan_that_only_fits_its_sample_gains_nothing_under_cross_validation()
 
 def test_a_search_among_some_rows_keeps_the_likely_ones_and_their_weights():
     table = pd.DataFrame({"a": np.linspace(0.8, 1, 500), "probability": [0.5, 0.2, *[0.3 / 498] * 498]})
-    numbers, weights = sets.scenario_set(LONE, ScenarioSource(table=table)).some(32, draws=1)
+    numbers, weights = sets.scenario_set(LONE, default_settings("scenarios", ScenarioSource, table=table)).subsample(
+        32, draws=1
+    )
     assert len(numbers) == 32 and list(numbers[:2]) == [0, 1]
     assert list(weights / weights.sum()) == pytest.approx([0.5, 0.2, *[0.01] * 30])
 

@@ -22,12 +22,12 @@ from test_workflow import COMMAND, planned, rules, run
 
 from isingrisk import InputError, read_table
 from isingrisk.paths import ROOT
+from isingrisk.qubos.firebreak import Firebreak
+from isingrisk.qubos.firebreak_annealing import anneal_firebreak
 from isingrisk.solvers import service
-from isingrisk.solvers.account import configured_solver
-from isingrisk.solvers.batches import Batch
+from isingrisk.solvers.answers import StoredAnswer
+from isingrisk.solvers.catalogue import configured_solver
 from isingrisk.solvers.run import Temperatures, solve
-from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.firebreak_annealing import anneal_firebreak
 
 
 @pytest.fixture
@@ -196,8 +196,8 @@ def test_a_hybrid_answer_that_the_first_release_stored_without_its_solvers_name_
     assert solve(QUBO, call("hybrid", tmp_path)).samples.shape == (1, 9)
     (stored,) = tmp_path.glob("*/*.npz")
     assert TOKEN not in str(np.load(stored)["record"])
-    batch = Batch.load(stored)
-    Batch(batch.path, replace(batch.submission, chip=None, label=None), batch.samples, batch.variables).save()
+    batch = StoredAnswer.load(stored)
+    StoredAnswer(batch.path, replace(batch.submission, chip=None, label=None), batch.samples, batch.variables).save()
     solve(QUBO, call("hybrid", tmp_path, solver="named_later"))
     assert len(leap.problems) == 1
 

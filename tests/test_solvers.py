@@ -1,5 +1,7 @@
 """Every solver as a setting. D-Wave's are stood in for by mocks, and nothing is contacted."""
 
+from types import SimpleNamespace
+
 import dimod
 import numpy as np
 import pytest
@@ -10,20 +12,20 @@ from oracles import best_objective, generator_of, problem_of, random_contagion
 
 from isingrisk import Contagion, InputError, contagion_graph, generate_network
 from isingrisk.annealing.qubo import Qubo
-from isingrisk.runner.config import load_config
-from isingrisk.solvers import batches, embedding, service
+from isingrisk.qubos import CascadeTerms, PaperTerms
+from isingrisk.qubos.bailout import paper_qubo
+from isingrisk.qubos.cascade import cascade_qubo
+from isingrisk.qubos.firebreak import Firebreak
+from isingrisk.qubos.firebreak_annealing import anneal_firebreak
+from isingrisk.runner.config import default_settings, load_config
+from isingrisk.solvers import answers as batches
+from isingrisk.solvers import embedding, service
 from isingrisk.solvers.catalogue import SolverCall, Solving
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.solvers.run import solve
-from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.firebreak_annealing import anneal_firebreak
-from isingrisk.stages.bailout.qubo import paper_qubo
-from isingrisk.stages.bailout.settings import PaperTerms
-from isingrisk.stages.cascade.qubo import cascade_qubo
-from isingrisk.stages.cascade.settings import CascadeTerms
 
 SOLVING = load_config().networks["paper20"].section("cascade", Solving)
-QUBO = cascade_qubo(random_contagion(1, 9).implications, CascadeTerms())
+QUBO = cascade_qubo(random_contagion(1, 9).implications, default_settings("cascade", CascadeTerms))
 
 
 def call(solver, store, /, **settings):
@@ -38,6 +40,7 @@ def chip(monkeypatch):
 
     class Chip(MockDWaveSampler):
         fail_at = None
+        client = SimpleNamespace(config=SimpleNamespace(region="na-west-1"))
 
         def sample(self, bqm, **options):
             if len(self.submitted) == self.fail_at:
@@ -77,7 +80,7 @@ def test_reads_are_batched_and_never_paid_for_twice(chip, tmp_path, monkeypatch)
 
 
 def test_samples_are_stored_before_they_are_decoded(chip, tmp_path, monkeypatch):
-    monkeypatch.setattr(batches.Batch, "decoded", lambda *_: 1 / 0)
+    monkeypatch.setattr(batches.StoredAnswer, "decoded", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         solve(QUBO, call("qpu", tmp_path))
     assert len(list(tmp_path.glob("*/batch-*.npz"))) == 3
@@ -112,7 +115,9 @@ def test_an_outside_samplers_reads_do_not_hang_on_the_last_bits():
     for seed in range(4):
         links = contagion.links.copy()
         links.data *= 1 + 2e-16 * np.random.default_rng(seed).integers(-1, 2, links.nnz)
-        joint = paper_qubo(problem_of(Contagion(contagion.network, 0.01, links, 0), 40), PaperTerms())
+        joint = paper_qubo(
+            problem_of(Contagion(contagion.network, 0.01, links, 0), 40), default_settings("bailout", PaperTerms)
+        )
         reads.append(solve(joint.qubo, call("neal", "", reads=4, sweeps=100)).samples)
     assert all(np.array_equal(each, reads[0]) for each in reads)
 

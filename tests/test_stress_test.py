@@ -17,9 +17,9 @@ from selenium.webdriver.common.by import By
 from test_findings import PAIR
 
 from isingrisk import InputError, stress_test
+from isingrisk.api import stress as call
 from isingrisk.paths import ROOT
 from isingrisk.report.network_view import network_view
-from isingrisk.stress import call
 
 NAMES = ["=1+1", "<b>x</b></script>", "https://a.example", "007"]
 CHAIN = {

@@ -3,10 +3,11 @@ import pytest
 from oracles import boltzmann, random_contagion
 
 from isingrisk import contagion_graph, estimate_susceptibility, generate_network
-from isingrisk.stages.susceptibility import chains, estimate
-from isingrisk.stages.susceptibility.greedy import greedy_order
-from isingrisk.stages.susceptibility.settings import Response, Sweep
-from isingrisk.stages.susceptibility.sweep import lambda_sweep
+from isingrisk.contagion import chains
+from isingrisk.contagion import susceptibility as estimate
+from isingrisk.optimisation.rescues.search import greedy_order
+from isingrisk.stages.settings import Sweep
+from isingrisk.stages.susceptibility.compute import lambda_sweep
 
 
 @pytest.mark.parametrize("strength", [1, 10, 50])
@@ -72,7 +73,7 @@ def test_groups_average_the_full_matrix_and_threads_change_nothing(monkeypatch):
 def test_the_greedy_recomputes_after_each_rescue():
     contagion = random_contagion(3, 10, costs=True)
     cost, rescued = contagion.network.bailout_cost, []
-    for chosen in greedy_order(contagion, cost, 3, Response(strength=5, beta=1.66), 0, 1):
+    for chosen in greedy_order(contagion, cost, 3, strength=5, beta=1.66, seed=0, threads=1):
         merit = boltzmann(contagion, 5, 1.66, rescued=rescued)[1].mean(axis=0) / cost
         assert merit[chosen] >= 0.9 * merit[cost <= 3 - cost[rescued].sum()].max()
         rescued.append(chosen)

@@ -142,12 +142,12 @@ def test_a_changed_input_reruns_its_network(copy):
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("stages/bailout/milp.py", BAILOUT - {"anneal_bailout"} | WHOLE_RUN),
+        ("optimisation/rescues/milp.py", BAILOUT | WHOLE_RUN),
         (
             "stages/susceptibility/compute.py",
-            {"estimate_susceptibility", "plot_susceptibility", "write_report", "write_workbook", "all"},
+            {"estimate_susceptibility", "vary_lambda", "plot_susceptibility", "write_report", "write_workbook", "all"},
         ),
-        ("stages/cascade/waves_figure.py", {"plot_cascade", "write_report", "write_workbook", "all"}),
+        ("stages/cascade/figures.py", {"plot_cascade", "write_report", "write_workbook", "all"}),
     ],
 )
 def test_changed_library_code_reruns_its_stage(copy, tmp_path, module, expected):
@@ -214,6 +214,7 @@ def test_a_failed_job_shows_its_cause_and_its_log(copy):
     assert "does not embed" in said and len(said.splitlines()) < 12
 
 
+@pytest.mark.slow
 def test_a_copy_without_snakemakes_records_reruns_just_what_has_changed(copy):
     shutil.rmtree(copy / ".snakemake")
     for age, path in enumerate(sorted(copy.rglob("*"))):  # figures and results older than their inputs
@@ -223,6 +224,7 @@ def test_a_copy_without_snakemakes_records_reruns_just_what_has_changed(copy):
     assert "store_network" in rules(planned(copy, *override(copy, networks={"example": {"shock": {"property": 0.9}}})))
 
 
+@pytest.mark.slow
 def test_no_stale_result_is_printed_and_each_is_named(copy):
     more, plan = "3 rescues would leave", "(proven best)"
     assert more in run(copy, "equilibrium")
@@ -233,6 +235,7 @@ def test_no_stale_result_is_printed_and_each_is_named(copy):
     assert plan in said and more not in said and "results/example/budget_curve.csv" in said
 
 
+@pytest.mark.slow
 def test_deleting_all_output_spares_a_users_file_and_an_edit(copy):
     spared = [copy / "results/example/cascade.csv", copy / "results/report.html"]
     spared[0].write_text(spared[0].read_text() + "my remark")

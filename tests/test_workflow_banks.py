@@ -110,11 +110,15 @@ def test_scenarios_run_in_batches_give_the_librarys_numbers_and_follow_their_tab
     table.to_csv(tmp_path / "cases.csv", index_label="scenario")
     keys = "institutions: banks.csv, exposures: loans.csv, assets: assets.csv, stages: [], budget: 2"
     stage = "injection: {budget: 900}, scenarios: {table: cases.csv, batch_size: 50, effort: 0.1}"
-    (tmp_path / "isingrisk.yaml").write_text(f"seed: 3\nnetworks: {{banks: {{{keys}, {stage}}}}}")
+    mine = {"injection": {"Harbour Bank": 300}}
+    (tmp_path / "isingrisk.yaml").write_text(f"seed: 3\nnetworks: {{banks: {{{keys}, {stage}, own_plan: {mine}}}}}")
     run(tmp_path, *QUICKLY)
     results = tmp_path / "results/banks"
     banks = read_banks(tmp_path / "banks.csv", tmp_path / "loans.csv", assets=tmp_path / "assets.csv")
-    direct = run_scenarios(banks, table, budget=2, injection={"budget": 900, "effort": 1}, effort=0.1, seed=3)
+    injection = {"budget": 900, "effort": 1}
+    direct = run_scenarios(banks, table, budget=2, injection=injection, own_plan=mine, effort=0.1, seed=3)
+    scores = (read_table(results / "own_plan_scores.csv"), direct.own_plan)
+    pd.testing.assert_frame_equal(*(each.query("scope == 'scenarios'").reset_index(drop=True) for each in scores))
     pd.testing.assert_frame_equal(read_table(results / "scenarios.csv"), direct.table)
     assert len(list(results.glob("scenarios/batch-*.npz"))) == 3 and "scenario_response" in pictures(tmp_path)
     (tmp_path / "cases.csv").write_text("scenario,property_*\ncalm,1\n")

@@ -66,6 +66,7 @@ def test_the_ensemble_and_the_reproduction_table(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_networks_rule_drives_every_stage(tmp_path):
     main(["init", str(tmp_path)])
     config = tmp_path / "isingrisk.yaml"

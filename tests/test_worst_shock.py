@@ -21,10 +21,10 @@ from isingrisk import (
     run_cascade,
     solve_equilibrium,
 )
-from isingrisk.stages.worst_shock import bounds
-from isingrisk.stages.worst_shock.problem import reverse_stress_problem
-from isingrisk.stages.worst_shock.search import Search
-from isingrisk.stages.worst_shock.settings import ShockSettings
+from isingrisk.optimisation.shocks import bounds
+from isingrisk.optimisation.shocks.search import ShockSearch
+from isingrisk.runner.config import default_settings
+from isingrisk.stages.settings import ShockSettings, reverse_stress_problem
 
 
 def small(seed, rule, assets, n=5):
@@ -102,9 +102,11 @@ def test_the_worst_shock_is_that_of_enumeration_and_works_when_pasted(seed, rule
 def test_each_bound_holds_without_the_search(seed, rule, assets, size):
     network, *algebra = small(seed, rule, assets)
     most = np.isfinite(cheapest_by_enumeration(*algebra, 0.3, size)).sum() - 1
-    problem = reverse_stress_problem(network(None), ShockSettings(size=size, max_fall=0.3))
-    assert bounds.most_failures(Search(problem, 0), size, 1) == most
-    assert bounds.milp.upper_bound(problem, np.arange(5), size, 0, 0.05, False, 1).most >= most
+    problem = reverse_stress_problem(
+        network(None), default_settings("worst_shock", ShockSettings, size=size, max_fall=0.3)
+    )
+    assert bounds.most_failures(ShockSearch(problem, 0), size, 1) == most
+    assert bounds.milp_bound(problem, np.arange(5), size, 0, 0.05, False, 1).most >= most
 
 
 @CASES
@@ -112,7 +114,7 @@ def test_each_bound_holds_without_the_search(seed, rule, assets, size):
 def test_bounds_hold_where_the_losses_are_too_many_to_list(seed, rule, assets, size):
     network, *algebra = small(seed, rule, assets)
     most = np.isfinite(cheapest_by_enumeration(*algebra, 0.3, size)).sum() - 1
-    with patch("isingrisk.stages.worst_shock.problem._MOST_ENTRIES", max(5, assets)):
+    with patch("isingrisk.optimisation.shocks.problem._MOST_ENTRIES", max(5, assets)):
         worst = find_worst_shock(network(None), size, max_fall=0.3, effort=0.2)
     assert worst.failed <= most <= worst.upper_bound
 

@@ -23,6 +23,7 @@ networks:
     # What can be done.
     budget: 2 # banks that can be rescued; a sum of money where banks.csv has a column bailout_cost
     injection: {budget: 600} # or this much new capital, shared out where it helps most
+    # own_plan: {injection: {Harbour Bank: 600}} # a plan of your own, scored beside ours; or {rescues: [Harbour Bank]}
 
     # Nobody knows the shock, so plan for many: these vary around the one above.
     scenarios: {count: 1000, volatility: {"property_*": 0.03, "*": 0.005}, correlation: 0.5, loss_given_default: [0.3, 0.6]}

@@ -4,60 +4,63 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from isingrisk.api.functions import Scenarios as Scenarios
+    from isingrisk.api.functions import find_worst_shock as find_worst_shock
+    from isingrisk.api.functions import plan_bailout as plan_bailout
+    from isingrisk.api.functions import plan_injection as plan_injection
+    from isingrisk.api.functions import run_draws as run_draws
+    from isingrisk.api.functions import run_scenarios as run_scenarios
+    from isingrisk.api.functions import score_plan as score_plan
+    from isingrisk.api.stress import StressTest as StressTest
+    from isingrisk.api.stress import stress_test as stress_test
+    from isingrisk.contagion.cascade import rank_institutions as rank_institutions
+    from isingrisk.contagion.cascade import run_cascade as run_cascade
     from isingrisk.contagion.contagion import Contagion as Contagion
     from isingrisk.contagion.contagion import contagion_graph as contagion_graph
-    from isingrisk.contagion.importance import rank_institutions as rank_institutions
+    from isingrisk.contagion.equilibrium import solve_equilibrium as solve_equilibrium
+    from isingrisk.contagion.susceptibility import Susceptibility as Susceptibility
+    from isingrisk.contagion.susceptibility import estimate_susceptibility as estimate_susceptibility
     from isingrisk.errors import InputError as InputError
     from isingrisk.network.banks import BankNetwork as BankNetwork
     from isingrisk.network.generate import generate_network as generate_network
     from isingrisk.network.holdings import Network as Network
     from isingrisk.reading.banks import read_banks as read_banks
     from isingrisk.reading.holdings import read_network as read_network
-    from isingrisk.stages.bailout.plan import Bailout as Bailout
-    from isingrisk.stages.bailout.plan import plan_bailout as plan_bailout
-    from isingrisk.stages.cascade.exact import run_cascade as run_cascade
-    from isingrisk.stages.draws.replay import Draws as Draws
-    from isingrisk.stages.draws.replay import run_draws as run_draws
-    from isingrisk.stages.equilibrium.exact import solve_equilibrium as solve_equilibrium
-    from isingrisk.stages.injection.plan import Injection as Injection
-    from isingrisk.stages.injection.plan import plan_injection as plan_injection
-    from isingrisk.stages.scenarios.run import Scenarios as Scenarios
-    from isingrisk.stages.scenarios.run import run_scenarios as run_scenarios
-    from isingrisk.stages.susceptibility.estimate import Susceptibility as Susceptibility
-    from isingrisk.stages.susceptibility.estimate import estimate_susceptibility as estimate_susceptibility
-    from isingrisk.stages.worst_shock.worst import WorstShock as WorstShock
-    from isingrisk.stages.worst_shock.worst import find_worst_shock as find_worst_shock
+    from isingrisk.stages.bailout.compute import Bailout as Bailout
+    from isingrisk.stages.draws.compute import Draws as Draws
+    from isingrisk.stages.injection.compute import Injection as Injection
+    from isingrisk.stages.worst_shock.compute import WorstShock as WorstShock
     from isingrisk.storage import read_table as read_table
-    from isingrisk.stress.call import stress_test as stress_test
-    from isingrisk.stress.result import StressTest as StressTest
 
+__version__ = "0.2.0"
 _HOMES = {
-    "Bailout": "stages.bailout.plan",
+    "Bailout": "stages.bailout.compute",
     "BankNetwork": "network.banks",
     "Contagion": "contagion.contagion",
-    "Draws": "stages.draws.replay",
-    "Injection": "stages.injection.plan",
+    "Draws": "stages.draws.compute",
+    "Injection": "stages.injection.compute",
     "InputError": "errors",
     "Network": "network.holdings",
-    "Scenarios": "stages.scenarios.run",
-    "StressTest": "stress.result",
-    "Susceptibility": "stages.susceptibility.estimate",
-    "WorstShock": "stages.worst_shock.worst",
+    "Scenarios": "api.functions",
+    "StressTest": "api.stress",
+    "Susceptibility": "contagion.susceptibility",
+    "WorstShock": "stages.worst_shock.compute",
     "contagion_graph": "contagion.contagion",
-    "estimate_susceptibility": "stages.susceptibility.estimate",
-    "find_worst_shock": "stages.worst_shock.worst",
+    "estimate_susceptibility": "contagion.susceptibility",
+    "find_worst_shock": "api.functions",
     "generate_network": "network.generate",
-    "plan_bailout": "stages.bailout.plan",
-    "plan_injection": "stages.injection.plan",
-    "rank_institutions": "contagion.importance",
+    "plan_bailout": "api.functions",
+    "plan_injection": "api.functions",
+    "rank_institutions": "contagion.cascade",
     "read_banks": "reading.banks",
     "read_network": "reading.holdings",
     "read_table": "storage",
-    "run_draws": "stages.draws.replay",
-    "run_cascade": "stages.cascade.exact",
-    "run_scenarios": "stages.scenarios.run",
-    "solve_equilibrium": "stages.equilibrium.exact",
-    "stress_test": "stress.call",
+    "run_draws": "api.functions",
+    "run_cascade": "contagion.cascade",
+    "run_scenarios": "api.functions",
+    "score_plan": "api.functions",
+    "solve_equilibrium": "contagion.equilibrium",
+    "stress_test": "api.stress",
 }
 __all__ = list(_HOMES)
 

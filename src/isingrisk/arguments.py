@@ -1,14 +1,31 @@
-"""Convert the arguments of public functions to the types that they are annotated with, or refuse them."""
+"""The types of arguments and settings. Arguments are converted to the types that they are annotated with, or refused.
+
+A setting is a field of a record. Its annotation gives its type and its limits, from which `runner/schema.py` makes
+the config's schema.
+"""
 
 import inspect
 import os
 from collections import abc
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from enum import Enum, auto
 from functools import cache, wraps
 from numbers import Real
 from types import NoneType, UnionType
-from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    ParamSpec,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+    is_typeddict,
+)
 
 import numpy as np
 import pandas as pd
@@ -32,12 +49,47 @@ _IN_WORDS = {
 }
 
 
+class Limits:
+    """In the annotation of a setting, keywords of JSON Schema. The readers and stages check arguments themselves."""
+
+    def __init__(self, **keywords: Any) -> None:
+        self.keywords = keywords
+
+
+class InConfig(NamedTuple):
+    """In the annotation of a setting, its type in a config, where a program may also give it as a table."""
+
+    hint: Any
+
+
+class Key(Enum):
+    """In the annotation of a setting, how a config gives it."""
+
+    DERIVED = auto()  # It is worked out from other keys.
+    OF_THE_NETWORK = auto()  # It stands beside the stage's section, and not in it.
+    REQUIRED = auto()
+    NULLABLE = auto()  # In a record where None otherwise means that the key is left out.
+
+
+Count = Annotated[int, Limits(minimum=1)]
+Positive = Annotated[float, Limits(exclusiveMinimum=0)]
+Amount = Annotated[float, Limits(minimum=0)]
+Fraction = Annotated[float, Limits(minimum=0, maximum=1)]
+Share = Annotated[float, Limits(exclusiveMinimum=0, exclusiveMaximum=1)]
+Seed = Annotated[int, Key.DERIVED]
+Objective = Literal["failures", "lost_value"]
+BudgetUnit = Literal["cost", "count"]
+Measure = Literal["mean", "expected_shortfall"]
+
+
 class _WrongTypeError(Exception):
     """A value does not fit one of the types that an argument may have."""
 
 
 def plain(given: Any) -> Any:
     """A value as YAML would give it: in dicts, lists and Python's own numbers. Tables and graphs stay as they are."""
+    if type(given).__module__.partition(".")[0] == "polars":
+        return _from_polars(given)
     if isinstance(given, pd.Series):
         has_labels = pd.api.types.is_numeric_dtype(given) or not pd.api.types.is_integer_dtype(given.index)
         return _labelled(given) if has_labels else plain(given.tolist())
@@ -50,6 +102,12 @@ def plain(given: Any) -> Any:
     if isinstance(given, _LISTS):
         return [plain(value) for value in given]
     return given
+
+
+def _from_polars(given: Any) -> Any:
+    """By way of Python's own values, since `to_pandas` needs pyarrow."""
+    given = given.collect() if hasattr(given, "collect") else given
+    return pd.DataFrame(given.to_dict(as_series=False)) if hasattr(given, "columns") else given.to_list()
 
 
 def _labelled(series: pd.Series) -> dict[str, Any]:
@@ -100,11 +158,12 @@ def converted(name: str, value: Any, hint: Any) -> Any:
 def _in_words(kind: Any) -> str:
     if get_origin(kind) is Literal:
         return " or ".join(get_args(kind))
-    kind = get_origin(kind) or kind
+    kind = abc.Mapping if is_typeddict(kind) else get_origin(kind) or kind
     return _IN_WORDS.get(kind) or f"a {kind.__name__.removeprefix('Base')}"
 
 
 def _as(kind: Any, name: str, value: Any) -> Any:
+    kind = Mapping[str, Any] if is_typeddict(kind) else kind  # The function itself checks its keys.
     origin, parameters = get_origin(kind) or kind, get_args(kind)
     if origin is abc.Collection:
         return _names(name, value)
@@ -115,7 +174,7 @@ def _as(kind: Any, name: str, value: Any) -> Any:
     value = plain(value)
     if origin is tuple and isinstance(value, set):  # the ends of a range, in any order
         value = list(value)
-    if kind is Any or (origin is Literal and value in parameters):
+    if kind is Any or (origin is Literal and isinstance(value, str) and value in parameters):
         return value
     if origin is abc.Mapping and isinstance(value, dict):
         return {key: converted(f"{name}: '{key}'", item, parameters[1]) for key, item in value.items()}

@@ -23,11 +23,12 @@ _COMPILING = threading.RLock()  # numba compiles one kernel at a time, so thread
 def _cache_folder(packages: frozenset[Path]) -> Path:
     """The first writable cache, in a subfolder named for the kernel sources of these packages.
 
-    numba watches only the file that defines a kernel, so it would miss a change to a helper.
+    numba watches only the file that defines a kernel, so it would miss a change to a helper or a tolerance.
     """
-    files = [PACKAGE / "lanes.py", *sorted(path for package in packages for path in package.glob("*.py"))]
-    sources = (path.read_bytes() for path in files)
-    digest = hashlib.sha256(b"".join(s for s in sources if b"numba" in s or b".jit " in s)).hexdigest()[:16]
+    files = sorted(path for package in packages for path in package.glob("*.py"))
+    sources = [source for source in map(Path.read_bytes, files) if b"numba" in source or b".jit " in source]
+    shared = [(PACKAGE / name).read_bytes() for name in ("lanes.py", "tolerances.py")]
+    digest = hashlib.sha256(b"".join(shared + sources)).hexdigest()[:16]
     for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache_path("isingrisk"), ".snakemake/numba"):
         if root:
             folder = Path(root, digest).absolute()

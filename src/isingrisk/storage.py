@@ -7,14 +7,17 @@ import json
 import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypeVar, cast
+from typing import IO, Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import msgspec
 import numpy as np
 import pandas as pd
+from msgspec import Struct
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 from isingrisk.arguments import converted
 from isingrisk.errors import InputError
@@ -27,6 +30,7 @@ _NAME_COLUMNS = (
     *("asset", "tier", "network", "scenario"),
 )
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+Outputs: TypeAlias = Mapping[str, Any]  # tables, records and archives, by their file names
 
 
 @contextmanager
@@ -165,3 +169,81 @@ def _decode(path: File, text: str, kind: type[R]) -> R:
         return msgspec.convert(plain, kind, str_keys=True)
     except msgspec.ValidationError as error:
         raise InputError(f"{path}: is not the result that was expected here ({error}).") from None
+
+
+class ResultFiles:
+    """Each is kept as its bytes on disk would be, so saving a result changes none of its findings or figures."""
+
+    def __init__(self, outputs: Outputs | None = None, folder: File = "") -> None:
+        self.folder = Path(folder)  # where they came from, for messages
+        self._contents: dict[str, bytes] = {}
+        self.add(outputs or {})
+
+    @classmethod
+    def read(cls, folder: File, names: Iterable[str]) -> ResultFiles:
+        """Those of the named files that exist."""
+        files = cls(folder=folder)
+        files._contents = {name: Path(folder, name).read_bytes() for name in names if Path(folder, name).exists()}
+        return files
+
+    def write(self, folder: File) -> None:
+        for name, content in self._contents.items():
+            write_bytes(Path(folder, name), content)
+
+    def add(self, outputs: Outputs) -> None:
+        self._contents |= {name: encoded(content) for name, content in outputs.items()}
+
+    def only(self, names: Iterable[str]) -> ResultFiles:
+        files = ResultFiles(folder=self.folder)
+        files._contents = {name: self._contents[name] for name in names if name in self}
+        return files
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._contents
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._contents)
+
+    def content(self, name: str) -> bytes:
+        return self._contents[name]
+
+    def table(self, name: str) -> pd.DataFrame:
+        return read_table(io.BytesIO(self._contents[name]))
+
+    def record(self, name: str, kind: type[R]) -> R:
+        return read_record(self.folder / name, kind, self._contents[name])
+
+    def archive(self, name: str, kind: type[Struct] = NoRecord) -> Archive:
+        return read_arrays(self.folder / name, kind, self._contents[name])
+
+
+def as_list(vector: np.ndarray | None) -> list[Any] | None:
+    """NaN, which JSON lacks, becomes None."""
+    return None if vector is None else np.where(np.isnan(vector), None, vector).tolist()  # type: ignore[call-overload]
+
+
+def as_array(values: list[float] | None) -> np.ndarray | None:
+    return None if values is None else np.array(values, float)
+
+
+def from_entries(row: ArrayLike, column: ArrayLike, value: ArrayLike, shape: tuple[int, int]) -> sparse.csr_array:
+    where = np.array(row, np.int32), np.array(column, np.int32)
+    matrix = sparse.csr_array((np.array(value, float), where), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+class StoredMatrix(Struct, frozen=True, kw_only=True):
+    """The nonzero entries, as they stand in a JSON file."""
+
+    row: list[int]
+    column: list[int]
+    value: list[float]
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> StoredMatrix:
+        entries = matrix.tocoo()
+        return cls(row=entries.row.tolist(), column=entries.col.tolist(), value=entries.data.tolist())
+
+    def matrix(self, rows: int, columns: int) -> sparse.csr_array:
+        return from_entries(self.row, self.column, self.value, (rows, columns))

@@ -1,14 +1,59 @@
-"""How close two numbers must be to count as equal."""
+"""How close two numbers must be to count as equal, and why. Each is relative, unless its comment says otherwise."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-TIE = 1e-12  # relative, for shares and other ratios: far below any difference that data can state
-SLACK = 1 + TIE  # multiplies a limit on such a ratio
-MIP_ERROR = 2e-10  # of the sum of an objective's terms, by which a bound from HiGHS is lowered to be safe
-_MIP_SHARE_OF_VALUE, _MIP_SHARE_OF_TERM = 1e-6, 1e-3
+# Floating-point arithmetic.
 _EPSILON = float(np.finfo(float).eps)
-_OPERATIONS = 4  # that round a term before it is added: reading it, and a few products
+_OPERATIONS = 4  # So many operations round a term before it is added: reading it, and a few products.
+TIE = 1e-12  # Shares and other ratios that are this close are equal. No data can state a finer difference.
+SLACK = 1 + TIE  # A limit on such a ratio is multiplied by this.
+SHORT_SUM_SLACK = 1 + 2e-15  # A few weights, added in another order, give a sum within this factor.
+MEAN_ERROR = 1e-14  # Two means of the same amounts over scenarios differ by no more.
+SUM_ERROR = 1e-13  # Two sums of the same amounts, each over thousands of banks, differ by no more.
+COUNT_ERROR = 1e-9  # A bound on a count is rounded up only if it is this far, in absolute terms, above a whole number.
+SERIES_END = 1e-15  # A term of a series that is smaller than this is lost in rounding.
+NOISE_IN_DECIMALS = 1e-6  # An excess below this share of the last decimal is noise, and is not rounded up.
+COOLING = 1 + 1e-9  # An annealing schedule that rises by a smaller factor is constant, but for its rounding.
+
+# Iterations.
+PRICES_SETTLED = 1e-14  # Fire sales have settled once no fall in a price grows by more in one round.
+PRICE_MARGIN = 1 + 1e-9  # A bound multiplies those falls by this, for what the iteration has left out.
+DISTRESS_SETTLED = 1e-11  # DebtRank has settled once no distress grows by more in one round.
+FIXED_POINT_ERROR = 1e-8  # A residual below this share of the largest value is a fixed point of the smoothed valuation.
+
+# Room beside ties, so that rounding cannot decide on which side of a buffer a loss falls.
+ROOM = 1e-9  # A printed amount of capital is raised by this share, so that a user's own arithmetic agrees.
+CUSHION = 1e-6  # Capital for a sampled scenario exceeds its deficit by this share, so that it can be rounded down.
+KEPT_FOR_ROUNDING = 2e-7  # This share of a budget stays unspent, so that every amount can be rounded up.
+NEARLY_ALL_SLACK = 1 - 1e-11  # Only this share of unused capital is taken back, since all of it may be just too much.
+LEAST_SAVING = 1e-8  # A smaller saving on an amount would be lost when the amount is rounded up.
+JUST_BELOW = 1 - 1e-9  # A budget times this no longer buys the plan that costs all of it.
+BEYOND_BUFFER = 1e-7  # A worst shock exceeds a buffer by this share, which is more than a linear program's error.
+BEYOND_ZERO_BUFFER = 1e-12  # It exceeds a buffer of 0 by this share of all that the institution could lose.
+
+# HiGHS, whose own tolerances are 1e-7.
+MIP_NEGLIGIBLE = 1e-6  # It never sees a coefficient below this share of the largest in a row or in the objective.
+MIP_OBJECTIVE_SCALE = 1e4  # The largest cost is scaled to this, so that absolute tolerances are small beside any term.
+MIP_ERROR = 2e-10  # Its bound is lowered by this share of the sum of the objective's terms, to be safe.
+MIP_COUNT_ERROR = 1e-3  # Its bound on a count is moved by this absolute amount before it is rounded.
+MIP_COST_ERROR = 1e-7  # Its bound on a sum of capital is lowered by this share of the budget: its error in each row.
+MIP_START_SLACK = 1e-9  # A warm start may violate a row by this much through rounding.
+_MIP_SHARE_OF_VALUE = 1e-6  # A gap is put down to its error only below this share of the plan's value …
+_MIP_SHARE_OF_TERM = 1e-3  # … and below this share of the objective's least term.
+
+# QUBOs, whose energies are differences of large terms. A read within these of the ground energy has reached it.
+CASCADE_ENERGY_ERROR = 1e-11  # This is a share of the largest penalties.
+VALUATION_ENERGY_ERROR = 1e-9  # This is a share of the largest squared value.
+PAPER_ENERGY_ERROR = 1e-6  # This is absolute, since the paper fixes the scale of its terms.
+PAPER_ENERGY_GAP = 1e-5  # An absolute gap that HiGHS may leave at the ground state. Any link costs more.
+ON_A_STEP = 1e-9  # A cost that is this close to a whole number of the budget's steps is that number.
+
+# Published figures, which are rounded.
+PUBLISHED_BALANCE = 0.002  # The two sides of a balance sheet may differ by this share of the larger.
+PUBLISHED_TOTAL = 0.01  # A total may differ from the sum of its parts by this share.
+PUBLISHED_STAKES = 1e-3  # Stakes may add up to this much over a whole, as three of 33.34 % do.
+PUBLISHED_SHARES = 1e-5  # The same holds for shares of an asset that are written to six decimals.
 
 
 def rounding(amounts: ArrayLike, terms: ArrayLike = 0) -> np.ndarray:
@@ -29,12 +74,11 @@ def spendable(budget: float, costs: np.ndarray) -> float:
     return budget + float(rounding(budget, most_items))
 
 
-def closes_gap(value: float, bound: float, terms: np.ndarray) -> bool:
-    """Whether a MILP's bound proves a plan of this value. `terms` are the coefficients of its objective.
+def mip_allowance(value: float, terms: np.ndarray) -> float:
+    """The gap between a plan's value and a MILP's bound that is due to the bound's safety margin alone.
 
-    The bound has been lowered by its error. That counts for nothing only if it is small beside both the value and
-    the least term, so that one huge term cannot hide a better plan.
+    `terms` are the objective's coefficients. The gap must be small beside the least of them, so that one huge term
+    cannot hide a better plan.
     """
     least_term = terms[terms > 0].min(initial=np.inf)
-    allowed = min(2 * MIP_ERROR * terms.sum(), _MIP_SHARE_OF_VALUE * value, _MIP_SHARE_OF_TERM * least_term)
-    return bool(value - bound <= allowed + np.spacing(value))
+    return float(min(2 * MIP_ERROR * terms.sum(), _MIP_SHARE_OF_VALUE * value, _MIP_SHARE_OF_TERM * least_term))

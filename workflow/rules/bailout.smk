@@ -1,5 +1,5 @@
-from isingrisk.stages.bailout.settings import Formulations, Goal, PaperTerms, Search
-from isingrisk.stages.susceptibility.settings import Response
+from isingrisk.qubos import PaperTerms
+from isingrisk.stages.settings import Formulations, Goal, Response, SearchSettings
 
 # The firebreak does not use the paper's terms, so it does not rerun for them.
 TERMS_OF = {"firebreak": [Goal], "paper": [Goal, PaperTerms]}
@@ -53,7 +53,7 @@ rule plan_bailout:
         runtime=minutes(20, 5),
     params:
         **calls("step", "isingrisk.stages.bailout.compute:compute"),
-        settings=uses(bailout=[Goal, Search, PaperTerms, Formulations]),
+        settings=uses(bailout=[Goal, SearchSettings, PaperTerms, Formulations]),
     script:
         "../../scripts/step.py"
 
@@ -76,7 +76,7 @@ rule vary_budget:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),
     params:
-        **calls("step", "isingrisk.stages.bailout.curve:compute"),
-        settings=uses(bailout=[Goal, Search, PaperTerms, Formulations], susceptibility=[Response]),
+        **calls("step", "isingrisk.stages.bailout.budget_curve:compute"),
+        settings=uses(bailout=[Goal, SearchSettings, PaperTerms, Formulations], susceptibility=[Response]),
     script:
         "../../scripts/step.py"

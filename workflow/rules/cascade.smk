@@ -1,4 +1,4 @@
-from isingrisk.stages.cascade.settings import CascadeTerms
+from isingrisk.qubos import CascadeTerms
 
 
 rule anneal_cascade:
@@ -67,7 +67,7 @@ rule trace_fire_sales:
         mem_mb=megabytes(100),
         runtime=minutes(10, 2),
     params:
-        **calls("step", "isingrisk.stages.cascade.sales:compute"),
+        **calls("step", "isingrisk.stages.cascade.compute:fire_sales"),
         settings=uses(),
     script:
         "../../scripts/step.py"

@@ -19,9 +19,9 @@ from isingrisk.errors import InputError
 from isingrisk.runner.config import load_config
 from isingrisk.runner.digest import fingerprint
 from isingrisk.runner.discovery import config_in_use
-from isingrisk.runner.drawings import COMPARISON, ENSEMBLE, LANDSCAPE
+from isingrisk.runner.plan import COMPARISON, ENSEMBLE, LANDSCAPE
 from isingrisk.runner.plan import Plan, environment_for_rules, freeze, make_plan, network_run
-from isingrisk.runner.interpreter import quote_interpreter
+from isingrisk.runner.forking import quote_interpreter
 from isingrisk.runner.manifest import read_manifest
 from isingrisk.runner.provenance import Provenance
 from isingrisk.solvers.catalogue import SOLVERS, Solving
@@ -59,6 +59,7 @@ RUNS = {name: network_run(name, NETWORKS[name], work.stages, work.notes) for nam
 PAPER = [name for name, each in RUNS.items() if each.is_of_the_paper]
 INPUTS = [path for each in RUNS.values() for path in each.files]
 GRAPH = {"network": "results/{network}/network.json", "contagion": "results/{network}/contagion.json"}
+SCENARIO_SET = "results/{network}/scenarios/set.npz"
 LONG_ANNEAL = 1e6  # reads × sweeps; a shorter one is over before further threads have started
 BASE_MEGABYTES = 1000  # Python with numba and HiGHS, and a compilation
 
@@ -266,10 +267,14 @@ def earlier_results(stage, suffix):
     """Of the stages whose results this one uses, where they run."""
 
     def lookup(wildcards):
-        earlier = [other.name for other in STAGES[stage].after if other.name in PLANNED[wildcards.network]]
+        earlier = [name for name in STAGES[stage].after if name in PLANNED[wildcards.network]]
         return [f"results/{wildcards.network}/{name}.{suffix}" for name in earlier]
 
     return lookup
+
+
+def any_scenario_set(wildcards):
+    return [SCENARIO_SET] if "scenarios" in PLANNED[wildcards.network] else []
 
 
 def user_files(stage):

@@ -1,5 +1,4 @@
-from isingrisk.stages.bailout.settings import Search
-from isingrisk.stages.draws.settings import DrawSettings
+from isingrisk.stages.settings import DrawSettings, SearchSettings
 
 
 rule replay_draws:
@@ -21,7 +20,7 @@ rule replay_draws:
         runtime=minutes(30, 30),
     params:
         draws=lambda wildcards: list(section(wildcards, "draws", DrawSettings).batch(int(wildcards.batch))),
-        settings=uses(bailout=[Search]),
+        settings=uses(bailout=[SearchSettings]),
         code=code_of("replay_draws"),
     script:
         "../../scripts/replay_draws.py"
@@ -45,6 +44,6 @@ rule pool_draws:
         runtime=minutes(30, 30),
     params:
         **calls("step", "isingrisk.stages.draws.compute:compute"),
-        settings=uses(bailout=[Search]),
+        settings=uses(bailout=[SearchSettings]),
     script:
         "../../scripts/step.py"

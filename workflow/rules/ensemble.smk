@@ -1,5 +1,6 @@
 from isingrisk.contagion.contagion import ContagionSettings
-from isingrisk.stages.bailout.settings import Goal, PaperTerms, Search
+from isingrisk.qubos import PaperTerms
+from isingrisk.stages.settings import Goal, SearchSettings
 
 
 rule ensemble:
@@ -22,7 +23,7 @@ rule draw_ensemble:
         runtime=minutes(30, 30),
     params:
         source=source,
-        settings=uses(contagion=[ContagionSettings], bailout=[Goal, Search, PaperTerms]),
+        settings=uses(contagion=[ContagionSettings], bailout=[Goal, SearchSettings, PaperTerms]),
         draws=CONFIG.ensemble.draws,
         effort=CONFIG.ensemble.effort,
         code=code_of("ensemble"),

@@ -1,4 +1,4 @@
-from isingrisk.stages.equilibrium.settings import BankSettings, Grid, StepGrid
+from isingrisk.stages.settings import BankSettings, Grid, StepGrid
 
 
 rule anneal_valuation:

@@ -1,4 +1,4 @@
-from isingrisk.stages.injection.settings import InjectionSettings
+from isingrisk.stages.settings import InjectionSettings
 
 
 rule plan_injection:

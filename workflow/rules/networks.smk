@@ -56,7 +56,7 @@ rule theta_graph:
         mem_mb=megabytes(200),
         runtime=minutes(10, 2),
     params:
-        **calls("step", "isingrisk.stages.ranking:compute"),
+        **calls("step", "isingrisk.stages.analysis:rank"),
         settings=uses(contagion=[ContagionSettings]),
     script:
         "../../scripts/step.py"

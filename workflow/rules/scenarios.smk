@@ -1,8 +1,5 @@
-from isingrisk.stages.bailout.settings import Goal
-from isingrisk.stages.injection.settings import InjectionSettings
-from isingrisk.stages.scenarios.settings import ScenarioSearch, ScenarioSource
+from isingrisk.stages.settings import Goal, InjectionSettings, ScenarioSearch, ScenarioSource
 
-SCENARIO_SET = "results/{network}/scenarios/set.npz"
 SCENARIO_PLANS = "results/{network}/scenarios/plans.npz"
 FEW_BANKS = 0.025  # thousands. Their searches end before a second core would be free
 
@@ -48,7 +45,7 @@ rule plan_for_scenarios:
         mem_mb=megabytes(200),
         runtime=minutes(20, 5),
     params:
-        **calls("step", "isingrisk.stages.scenarios.plans:compute"),
+        **calls("step", "isingrisk.stages.scenarios.planning:compute"),
         settings=uses(scenarios=[ScenarioSearch], bailout=[Goal], injection=[InjectionSettings]),
     script:
         "../../scripts/step.py"

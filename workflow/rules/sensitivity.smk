@@ -3,11 +3,11 @@ rule vary_assumptions:
         **GRAPH,
         earlier=earlier_results("sensitivity", "json"),
         plans=earlier_results("sensitivity", "csv"),
-        scenarios=lambda wildcards: [SCENARIO_SET] if "scenarios" in PLANNED[wildcards.network] else [],
+        scenarios=any_scenario_set,
     output:
         curves="results/{network}/sensitivity.csv",
         channels="results/{network}/channels.csv",
-        swings="results/{network}/assumptions.csv",
+        one_at_a_time="results/{network}/assumptions.csv",
         summary="results/{network}/sensitivity.json",
     log:
         "logs/{network}/vary_assumptions.log",

@@ -1,4 +1,4 @@
-from isingrisk.stages.susceptibility.settings import Sampling, Sweep
+from isingrisk.stages.settings import ChainSettings, Sweep
 
 
 rule estimate_susceptibility:
@@ -23,7 +23,7 @@ rule estimate_susceptibility:
         runtime=minutes(10, 5),
     params:
         **calls("step", "isingrisk.stages.susceptibility.compute:compute"),
-        settings=uses(susceptibility=[Sampling]),
+        settings=uses(susceptibility=[ChainSettings]),
     script:
         "../../scripts/step.py"
 
@@ -45,7 +45,7 @@ rule vary_lambda:
         mem_mb=megabytes(100),
         runtime=minutes(10, 5),
     params:
-        **calls("step", "isingrisk.stages.susceptibility.sweep:compute"),
+        **calls("step", "isingrisk.stages.susceptibility.compute:sweep"),
         settings=uses(susceptibility=[Sweep]),
     script:
         "../../scripts/step.py"

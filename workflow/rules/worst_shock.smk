@@ -1,4 +1,4 @@
-from isingrisk.stages.worst_shock.settings import ShockSettings
+from isingrisk.stages.settings import ShockSettings
 
 
 rule find_worst_shock:

@@ -1,15 +1,14 @@
+# Generated from the records of the settings by `make reference`. config/config.yaml explains each key.
 $schema: https://json-schema.org/draft/2020-12/schema
-description: The config after merging. config/config.yaml explains each key.
 type: object
 additionalProperties: false
-$defs: # their choices are filled in from the library's lists
-  stage: &stage {}
-  rule: &rule {}
-  solver: &solver {}
-  any_solver: &any_solver {}
 properties:
   seed: {type: integer, minimum: 0, maximum: 2147483647}
-  run: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+  run:
+    type: array
+    items: {type: string}
+    minItems: 1
+    uniqueItems: true
   figures:
     type: object
     additionalProperties: false
@@ -19,194 +18,536 @@ properties:
     type: object
     additionalProperties: false
     properties:
-      draws: &count {type: integer, minimum: 1}
-      effort: &positive {type: number, exclusiveMinimum: 0}
+      draws: {type: integer, minimum: 1}
+      effort: {type: number, exclusiveMinimum: 0}
   defaults:
     type: object
     additionalProperties: false
-    properties: &settings
-      stages: {type: [array, "null"], items: *stage}
-      rule: *rule
-      theta: {type: number, exclusiveMinimum: 0, maximum: 1}
-      seed_institution: {type: [string, "null"]}
-      budget: &amount {type: number, minimum: 0}
-      clearing:
-        type: object
-        additionalProperties: false
-        properties: {alpha: &fraction {type: number, minimum: 0, maximum: 1}, beta: *fraction}
-      <<: &solving
-        solver: *any_solver
-        compare: {type: array, items: *solver}
-        samplers:
-          type: object
-          additionalProperties: false
-          properties:
-            sa: &classical
-              type: object
-              additionalProperties: false
-              properties: &effort {reads: *count, sweeps: *count}
-            sqa:
-              type: object
-              additionalProperties: false
-              properties: &trotter {<<: *effort, slices: {type: integer, minimum: 2}}
-            sqapt:
-              type: object
-              additionalProperties: false
-              properties: {<<: *trotter, replicas: {type: integer, minimum: 2, maximum: 64}}
-            ctpimc: *classical
-            neal: *classical
-            qpu:
-              type: object
-              additionalProperties: false
-              properties:
-                reads: *count
-                annealing_time: *positive
-                chain_strength: &optional {type: [number, "null"], exclusiveMinimum: 0}
-                solver: &named {type: [string, "null"]}
-                reverse_to: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
-                embedding_seconds: *positive
-            hybrid:
-              type: object
-              additionalProperties: false
-              properties: {time_limit: *optional, solver: *named}
-      equilibrium:
+    properties:
+      theta: &id014 {type: number, exclusiveMinimum: 0, maximum: 1}
+      rule: &id015
+        enum: &id012 [graph, value, capital, null]
+      seed_institution: &id016
+        type: [string, 'null']
+      stages: &id017
+        type: [array, 'null']
+        items:
+          enum: [equilibrium, cascade, bailout, injection, scenarios, own_plan, sensitivity, draws, worst_shock, susceptibility]
+      clearing: &id018
         type: object
         additionalProperties: false
         properties:
-          <<: *solving
-          step_bits: {type: integer, minimum: 2, maximum: 14}
-          order: {type: integer, minimum: 1, maximum: 3}
-          qubo_up_to: {type: integer, minimum: 0, maximum: 100}
-      cascade:
+          alpha: {type: number, minimum: 0, maximum: 1}
+          beta: {type: number, minimum: 0, maximum: 1}
+      solver: &id005
+        enum: &id008 [sa, sqa, sqapt, ctpimc, neal, qpu, qpu-mock, hybrid, null]
+      compare: &id006
+        type: array
+        items:
+          enum: &id009 [sa, sqa, sqapt, ctpimc, neal, qpu, qpu-mock, hybrid]
+      samplers: &id007
         type: object
         additionalProperties: false
         properties:
-          <<: *solving
-          lambda: *positive
-          seed_penalty: *positive
-          weight: {type: [number, "null"]}
-      bailout:
-        type: object
-        additionalProperties: false
-        properties:
-          <<: *solving
-          rule: *rule
-          objective: {enum: [failures, lost_value]}
-          budget_unit: {enum: [cost, count]}
-          effort: *positive
-          formulations: {type: array, uniqueItems: true, items: {enum: [firebreak, paper]}}
-          lambda: *positive
-          seed_penalty: *positive
-          budget_penalty: *positive
-      injection:
-        type: object
-        additionalProperties: false
-        properties:
-          budget: {type: [number, "null"], minimum: 0}
-          max_failures: {type: [integer, "null"], minimum: 0}
-          objective: {enum: [failures, lost_value]}
-          exclude: {type: array, items: {type: string}}
-          cap: {type: [number, object, "null"], minimum: 0, additionalProperties: *amount}
-          effort: *positive
-      scenarios:
-        type: object
-        additionalProperties: false
-        properties:
-          table: &optional_file
-            type: [string, object, "null"]
+          sa:
+            type: object
             additionalProperties: false
-            required: [path]
+            properties:
+              reads: &id001 {type: integer, minimum: 1}
+              sweeps: &id002 {type: integer, minimum: 1}
+          sqa:
+            type: object
+            additionalProperties: false
+            properties:
+              reads: *id001
+              sweeps: *id002
+              slices: &id003 {type: integer, minimum: 2}
+          sqapt:
+            type: object
+            additionalProperties: false
+            properties:
+              reads: *id001
+              sweeps: *id002
+              slices: *id003
+              replicas: {type: integer, minimum: 2, maximum: 64}
+          ctpimc:
+            type: object
+            additionalProperties: false
+            properties:
+              reads: *id001
+              sweeps: *id002
+          neal:
+            type: object
+            additionalProperties: false
+            properties:
+              reads: *id001
+              sweeps: *id002
+          qpu:
+            type: object
+            additionalProperties: false
+            properties:
+              solver: &id004
+                type: [string, 'null']
+              reads: *id001
+              annealing_time: {type: number, exclusiveMinimum: 0}
+              chain_strength:
+                type: [number, 'null']
+                exclusiveMinimum: 0
+              reverse_to: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+              embedding_seconds: {type: number, exclusiveMinimum: 0}
+          hybrid:
+            type: object
+            additionalProperties: false
+            properties:
+              solver: *id004
+              time_limit:
+                type: [number, 'null']
+                exclusiveMinimum: 0
+      equilibrium: &id019
+        type: object
+        additionalProperties: false
+        properties:
+          order: {type: integer, minimum: 1, maximum: 3}
+          step_bits: {type: integer, minimum: 2, maximum: 14}
+          qubo_up_to: {type: integer, minimum: 0, maximum: 100}
+          solver: *id005
+          compare: *id006
+          samplers: *id007
+      cascade: &id020
+        type: object
+        additionalProperties: false
+        properties:
+          lambda: {type: number, exclusiveMinimum: 0}
+          seed_penalty: {type: number, exclusiveMinimum: 0}
+          weight:
+            type: [number, 'null']
+          solver:
+            enum: *id008
+          compare:
+            type: array
+            items:
+              enum: *id009
+          samplers: *id007
+      budget: &id021 {type: number, minimum: 0}
+      objective: &id010
+        enum: [failures, lost_value]
+      budget_unit: &id011
+        enum: [cost, count]
+      effort: &id013 {type: number, exclusiveMinimum: 0}
+      bailout: &id022
+        type: object
+        additionalProperties: false
+        properties:
+          objective: *id010
+          budget_unit: *id011
+          rule:
+            enum: *id012
+          effort: *id013
+          formulations:
+            type: array
+            items:
+              enum: [firebreak, paper]
+            uniqueItems: true
+          lambda: {type: number, exclusiveMinimum: 0}
+          seed_penalty: {type: number, exclusiveMinimum: 0}
+          budget_penalty: {type: number, exclusiveMinimum: 0}
+          solver:
+            enum: *id008
+          compare:
+            type: array
+            items:
+              enum: *id009
+          samplers: *id007
+      injection: &id023
+        type: object
+        additionalProperties: false
+        properties:
+          budget:
+            type: [number, 'null']
+            minimum: 0
+          max_failures:
+            type: [integer, 'null']
+            minimum: 0
+          objective:
+            enum: [failures, lost_value]
+          exclude:
+            type: array
+            items: {type: string}
+          cap:
+            type: [number, object, 'null']
+            minimum: 0
+            additionalProperties: {type: number, minimum: 0}
+          effort: {type: number, exclusiveMinimum: 0}
+      scenarios: &id024
+        type: object
+        additionalProperties: false
+        properties:
+          table:
+            type: [string, object, 'null']
+            additionalProperties: false
             properties:
               path: {type: string}
               sheet: {type: string}
               encoding: {type: string}
-              decimal: {enum: [".", ","]}
-              columns: {type: object, additionalProperties: {type: string}}
-              where: {type: object, additionalProperties: &texts {type: [string, array], items: {type: string}}}
-              ignore: *texts
-              confirm: *texts
-              unit: {type: [string, object], additionalProperties: {type: string}}
-              diagonal: {enum: [ignore, refuse]}
-              repeats: {enum: [add, refuse]}
-          count: {type: [integer, "null"]} # the stage explains the range of these four
-          volatility: {type: [number, object, "null"], additionalProperties: {type: number}}
-          correlation: {type: [number, string, object, array, "null"]}
-          loss_given_default: {type: [number, array, "null"], minItems: 2, maxItems: 2, items: {type: number}}
-          measure: {enum: [mean, expected_shortfall]}
-          effort: *positive
-          batch_size: {type: [integer, "null"], minimum: 1}
-      worst_shock:
+              decimal:
+                enum: [., ',']
+              columns:
+                type: object
+                additionalProperties: {type: string}
+              where:
+                type: object
+                additionalProperties:
+                  type: [string, array]
+                  items: {type: string}
+              ignore:
+                type: [string, array]
+                items: {type: string}
+              confirm:
+                type: [string, array]
+                items: {type: string}
+              unit:
+                type: [string, object]
+                additionalProperties: {type: string}
+              diagonal:
+                enum: [ignore, refuse]
+              repeats:
+                enum: [add, refuse]
+            required: [path]
+          count:
+            type: [integer, 'null']
+          volatility:
+            type: [number, object, 'null']
+            additionalProperties: {type: number}
+          correlation:
+            type: [number, string, object, array, 'null']
+          loss_given_default:
+            type: [number, array, 'null']
+            items: {type: number}
+            minItems: 2
+            maxItems: 2
+          measure:
+            enum: [mean, expected_shortfall]
+          effort: {type: number, exclusiveMinimum: 0}
+          batch_size:
+            type: [integer, 'null']
+            minimum: 1
+      own_plan: &id025
         type: object
         additionalProperties: false
         properties:
-          size: {type: [number, "null"], minimum: 0, maximum: 1}
-          max_fall: {type: [number, object], minimum: 0, maximum: 1, additionalProperties: *fraction}
-          effort: *positive
-      susceptibility:
+          rescues:
+            type: array
+            items: {type: string}
+          injection:
+            type: object
+            additionalProperties: {type: number, minimum: 0}
+      worst_shock: &id026
         type: object
         additionalProperties: false
         properties:
-          lambda: *positive
-          beta: *positive
-          sweeps: {type: [integer, "null"], minimum: 4}
-          lambdas: {type: array, minItems: 1, uniqueItems: true, items: *positive}
+          size:
+            type: [number, 'null']
+            minimum: 0
+            maximum: 1
+          max_fall:
+            type: [number, object]
+            minimum: 0
+            maximum: 1
+            additionalProperties: {type: number, minimum: 0, maximum: 1}
+          effort: {type: number, exclusiveMinimum: 0}
+      susceptibility: &id027
+        type: object
+        additionalProperties: false
+        properties:
+          lambda: {type: number, exclusiveMinimum: 0}
+          beta: {type: number, exclusiveMinimum: 0}
+          sweeps:
+            type: [integer, 'null']
+            minimum: 4
+          lambdas:
+            type: array
+            items: {type: number, exclusiveMinimum: 0}
+            minItems: 1
+            uniqueItems: true
   networks:
     type: object
     additionalProperties:
       type: object
       additionalProperties: false
       properties:
-        <<: *settings
-        like: {type: string}
-        holdings: &file {<<: *optional_file, type: [string, object]}
-        exposures: *file
+        theta: *id014
+        rule: *id015
+        seed_institution: *id016
+        stages: *id017
+        clearing: *id018
+        solver: *id005
+        compare: *id006
+        samplers: *id007
+        equilibrium: *id019
+        cascade: *id020
+        budget: *id021
+        objective: *id010
+        budget_unit: *id011
+        effort: *id013
+        bailout: *id022
+        injection: *id023
+        scenarios: *id024
+        own_plan: *id025
+        worst_shock: *id026
+        susceptibility: *id027
+        holdings:
+          type: [string, object]
+          additionalProperties: false
+          properties:
+            path: {type: string}
+            sheet: {type: string}
+            encoding: {type: string}
+            decimal:
+              enum: [., ',']
+            columns:
+              type: object
+              additionalProperties: {type: string}
+            where:
+              type: object
+              additionalProperties:
+                type: [string, array]
+                items: {type: string}
+            ignore:
+              type: [string, array]
+              items: {type: string}
+            confirm:
+              type: [string, array]
+              items: {type: string}
+            unit:
+              type: [string, object]
+              additionalProperties: {type: string}
+            diagonal:
+              enum: [ignore, refuse]
+            repeats:
+              enum: [add, refuse]
+          required: [path]
+        exposures:
+          type: [string, object]
+          additionalProperties: false
+          properties:
+            path: {type: string}
+            sheet: {type: string}
+            encoding: {type: string}
+            decimal:
+              enum: [., ',']
+            columns:
+              type: object
+              additionalProperties: {type: string}
+            where:
+              type: object
+              additionalProperties:
+                type: [string, array]
+                items: {type: string}
+            ignore:
+              type: [string, array]
+              items: {type: string}
+            confirm:
+              type: [string, array]
+              items: {type: string}
+            unit:
+              type: [string, object]
+              additionalProperties: {type: string}
+            diagonal:
+              enum: [ignore, refuse]
+            repeats:
+              enum: [add, refuse]
+          required: [path]
         reconstruct:
           type: object
           additionalProperties: false
-          required: [method]
           properties:
-            method: {enum: [max_entropy, sparse]}
-            density: {type: [number, "null"], exclusiveMinimum: 0, maximum: 1}
-            links_per_bank: *optional
-            draws: *count
-        loss_given_default: *fraction
-        unit: {type: string}
-        min_capital_ratio: {type: [number, "null"]} # the reader explains the range of these three
+            method:
+              enum: [max_entropy, sparse]
+            density:
+              type: [number, 'null']
+              exclusiveMinimum: 0
+              maximum: 1
+            links_per_bank:
+              type: [number, 'null']
+              exclusiveMinimum: 0
+            seed: {type: integer, minimum: 0}
+            draws: {type: integer, minimum: 1}
+          required: [method]
+        loss_given_default: {type: number, minimum: 0, maximum: 1}
+        institutions:
+          type: [string, object]
+          additionalProperties: false
+          properties:
+            path: {type: string}
+            sheet: {type: string}
+            encoding: {type: string}
+            decimal:
+              enum: [., ',']
+            columns:
+              type: object
+              additionalProperties: {type: string}
+            where:
+              type: object
+              additionalProperties:
+                type: [string, array]
+                items: {type: string}
+            ignore:
+              type: [string, array]
+              items: {type: string}
+            confirm:
+              type: [string, array]
+              items: {type: string}
+            unit:
+              type: [string, object]
+              additionalProperties: {type: string}
+            diagonal:
+              enum: [ignore, refuse]
+            repeats:
+              enum: [add, refuse]
+          required: [path]
+        assets:
+          type: [string, object]
+          additionalProperties: false
+          properties:
+            path: {type: string}
+            sheet: {type: string}
+            encoding: {type: string}
+            decimal:
+              enum: [., ',']
+            columns:
+              type: object
+              additionalProperties: {type: string}
+            where:
+              type: object
+              additionalProperties:
+                type: [string, array]
+                items: {type: string}
+            ignore:
+              type: [string, array]
+              items: {type: string}
+            confirm:
+              type: [string, array]
+              items: {type: string}
+            unit:
+              type: [string, object]
+              additionalProperties: {type: string}
+            diagonal:
+              enum: [ignore, refuse]
+            repeats:
+              enum: [add, refuse]
+          required: [path]
+        prices:
+          type: [string, object]
+          additionalProperties: false
+          properties:
+            path: {type: string}
+            sheet: {type: string}
+            encoding: {type: string}
+            decimal:
+              enum: [., ',']
+            columns:
+              type: object
+              additionalProperties: {type: string}
+            where:
+              type: object
+              additionalProperties:
+                type: [string, array]
+                items: {type: string}
+            ignore:
+              type: [string, array]
+              items: {type: string}
+            confirm:
+              type: [string, array]
+              items: {type: string}
+            unit:
+              type: [string, object]
+              additionalProperties: {type: string}
+            diagonal:
+              enum: [ignore, refuse]
+            repeats:
+              enum: [add, refuse]
+          required: [path]
+        shock:
+          type: [object, 'null']
+          additionalProperties: {type: number, minimum: 0}
+        integration: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+        matrix_rows:
+          enum: [lenders, borrowers, holders, issuers]
+        min_capital_ratio:
+          type: [number, 'null']
         funding:
-          type: [object, "null"]
+          type: [object, 'null']
           additionalProperties: false
-          properties: {withdrawn: {type: number}, loss: {type: number}}
+          properties:
+            withdrawn: {type: number}
+            loss: {type: number}
         fire_sales:
-          type: [object, "null"]
+          type: [object, 'null']
           additionalProperties: false
-          properties: {markets: *file, max_leverage: {type: [number, "null"]}, impact: {type: number}}
-        institutions: *file
-        assets: *file
-        prices: *file
-        shock: {type: [object, "null"], additionalProperties: *amount}
-        integration: &share {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
-        matrix_rows: {enum: [holders, issuers, lenders, borrowers]}
+          properties:
+            max_leverage:
+              type: [number, 'null']
+            impact: {type: number}
+            markets:
+              type: [string, object]
+              additionalProperties: false
+              properties:
+                path: {type: string}
+                sheet: {type: string}
+                encoding: {type: string}
+                decimal:
+                  enum: [., ',']
+                columns:
+                  type: object
+                  additionalProperties: {type: string}
+                where:
+                  type: object
+                  additionalProperties:
+                    type: [string, array]
+                    items: {type: string}
+                ignore:
+                  type: [string, array]
+                  items: {type: string}
+                confirm:
+                  type: [string, array]
+                  items: {type: string}
+                unit:
+                  type: [string, object]
+                  additionalProperties: {type: string}
+                diagonal:
+                  enum: [ignore, refuse]
+                repeats:
+                  enum: [add, refuse]
+              required: [path]
+        unit: {type: string}
         generate:
           type: object
           additionalProperties: false
-          required: [tiers]
           properties:
-            draw: {type: integer, minimum: 0}
-            assets: *count
-            total_value: *positive
-            threshold: {type: array, minItems: 2, maxItems: 2, items: *amount}
-            failure_cost: *amount
             tiers:
               type: array
-              minItems: 1
               items:
                 type: object
                 additionalProperties: false
-                required: [name, count, integration, holders]
                 properties:
                   name: {type: string}
-                  count: *count
-                  size: *positive
-                  integration: *share
-                  holders: {type: array, items: *amount}
-                  bailout_cost: *positive
+                  count: {type: integer, minimum: 1}
+                  integration: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+                  holders:
+                    type: array
+                    items: {type: number, minimum: 0}
+                  size: {type: number, exclusiveMinimum: 0}
+                  bailout_cost: {type: number, exclusiveMinimum: 0}
+                required: [name, count, integration, holders]
+              minItems: 1
+            draw: {type: integer, minimum: 0}
+            assets: {type: integer, minimum: 1}
+            total_value: {type: number, exclusiveMinimum: 0}
+            threshold:
+              type: array
+              items: {type: number, minimum: 0}
+              minItems: 2
+              maxItems: 2
+            failure_cost: {type: number, minimum: 0}
+          required: [tiers]
+        like: {type: string}

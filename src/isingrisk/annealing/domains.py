@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isingrisk.annealing.packing import Model
+from isingrisk.annealing.qubo import Model
 from isingrisk.annealing.sweeps import Block, flip
 from isingrisk.jit import inline, kernel
 from isingrisk.lanes import cast, from_bits, keep, load, to_bits

@@ -1,10 +1,16 @@
-"""A QUBO together with the structure that our annealers can exploit."""
+"""A QUBO with the structure that our annealers can exploit, and its fixed-point form, which the kernels read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import dimod
 import numpy as np
+from scipy import sparse
+
+_ROOM = 1.001  # for the rounding of the terms that add up to a local field
+_STEPS_TO_FINEST = 64  # so that the finest term is right to 1 %
+_FROZEN_ODDS = 100  # at the cold end, one read in this many has any of its finest terms excited
 
 
 @dataclass(frozen=True)
@@ -51,3 +57,72 @@ def binary_model(
 ) -> dimod.BinaryQuadraticModel:
     """A binary model over 0, 1, …; repeated pairs add up."""
     return dimod.BinaryQuadraticModel.from_numpy_vectors(linear, (rows, columns, values), offset, "BINARY")
+
+
+class Model(NamedTuple):
+    """`E = unit · (Σ bias_i s_i + Σ_{i<j} coupling_ij s_i s_j) + strength · excess²`.
+
+    Biases and couplings are whole numbers, so a local field is exact after any number of
+    updates. `excess` is `Σ load_i s_i / 2 + surplus`.
+    """
+
+    start: np.ndarray
+    neighbour: np.ndarray
+    coupling: np.ndarray
+    bias: np.ndarray
+    unit: float
+    load: np.ndarray
+    surplus: float
+    strength: float
+
+
+def pack(bias: np.ndarray, coupling: sparse.csr_array, finest: float, budget: Budget | None = None) -> Model:
+    """Pack a symmetric model into the narrowest type that is exact, or has 64 steps to `finest`."""
+    largest = _largest_field(bias, coupling)
+    dtype: type
+    dtype, unit = np.int16, _step(largest, 14)
+    if np.any(bias % unit) or np.any(coupling.data % unit):
+        dtype, unit = np.int32, _step(largest, 30)
+        if finest < _STEPS_TO_FINEST * unit:
+            dtype, unit = np.float64, finest_unit(bias, coupling)
+    elif _is_unweighted(bias, coupling, largest):
+        dtype, unit = np.int8, float(coupling.data[0])
+    weights = budget.weights if budget else np.zeros(len(bias))
+    return Model(
+        coupling.indptr.astype(np.uint32),
+        coupling.indices.astype(np.uint32),
+        np.rint(coupling.data / unit).astype(dtype),
+        np.rint(bias / unit).astype(dtype),
+        unit,
+        weights.astype(np.float32),
+        float(weights.sum() / 2 - budget.target) if budget else 0.0,
+        float(budget.strength) if budget else 0.0,
+    )
+
+
+def _is_unweighted(bias: np.ndarray, coupling: sparse.csr_array, largest: float) -> bool:
+    """Whether a local field is a count that fits a byte. With other couplings, bytes would be slower to multiply."""
+    first = coupling.data[0] if coupling.nnz else 0
+    return bool(largest < 128 * first and (coupling.data == first).all() and not np.any(bias % first))
+
+
+def finest_unit(bias: np.ndarray, coupling: sparse.csr_array) -> float:
+    """The smallest unit in which float64 holds every local field exactly."""
+    return _step(_largest_field(bias, coupling), 51)
+
+
+def _largest_field(bias: np.ndarray, coupling: sparse.csr_array) -> float:
+    return _ROOM * float((np.abs(bias) + abs(coupling).sum(axis=1)).max()) or 1.0
+
+
+def _step(largest: float, bits: int) -> float:
+    return float(2.0 ** (np.floor(np.log2(largest)) + 1 - bits))
+
+
+def natural_betas(coupling: sparse.csr_array, finest: float, budget: Budget | None) -> tuple[float, float]:
+    """From where the most strongly coupled spin is loose to where the finest term is frozen."""
+    cold = np.log(_FROZEN_ODDS * coupling.shape[0]) / (2 * finest)
+    barrier = np.sqrt(coupling.power(2).sum(axis=1).max())
+    if budget:
+        barrier = max(barrier, budget.strength * np.abs(budget.weights).max() ** 2 / 2)
+    return (min(0.5 / barrier, cold / 10) if barrier else cold / 10), cold

@@ -8,9 +8,8 @@ import dimod
 import numpy as np
 import pandas as pd
 
-from isingrisk.annealing.anneal import Anneal
+from isingrisk.annealing.anneal import Anneal, Range, Schedule, check_count
 from isingrisk.annealing.qubo import Qubo
-from isingrisk.annealing.schedules import Range, Schedule, check_count
 from isingrisk.arguments import converted
 from isingrisk.errors import ArgumentTypeError, InputError
 from isingrisk.lanes import LANES

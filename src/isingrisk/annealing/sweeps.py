@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isingrisk.annealing.packing import Model
+from isingrisk.annealing.qubo import Model
 from isingrisk.jit import inline, kernel
 from isingrisk.lanes import LANES, cast, load, store, to_bits, zeros
 

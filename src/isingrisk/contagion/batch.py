@@ -9,20 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from isingrisk.contagion import batch_kernel
-from isingrisk.contagion.batch_kernel import Links, Outcome, Scenarios
+from isingrisk.contagion.batch_kernel import Links, Outcome, ScenarioArrays
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.fire_sales import capital_against_sales
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
 from isingrisk.network.banks import BankNetwork
+from isingrisk.network.base import Scenario
 from isingrisk.network.losses import ListedLosses, LossParts
-from isingrisk.network.scenario import Scenario
 
 _WORK_BY_NUMPY = 4  # for one institution in one scenario and one wave, in the kernel's units
 _WORK_OF_A_CALL = 8_000  # Python's part in it
 
 
-class Batch(ABC):
+class ScenarioBatch(ABC):
     """`size` is the number of institutions."""
 
     size: int
@@ -75,11 +75,11 @@ class Batch(ABC):
 
 
 @dataclass(frozen=True)
-class CompiledBatch(Batch):
+class CompiledBatch(ScenarioBatch):
     """For losses that add up and can be listed, and for fire sales on top of those."""
 
     links: Links
-    scenarios: Scenarios
+    scenarios: ScenarioArrays
 
     @property
     def size(self) -> int:  # type: ignore[override]
@@ -113,7 +113,7 @@ class CompiledBatch(Batch):
 
 
 @dataclass(frozen=True)
-class ModelBatch(Batch):
+class ModelBatch(ScenarioBatch):
     """For any other rule, by numpy, and for rescues only. Each model has a leading axis."""
 
     models: list[ThresholdModel]
@@ -149,7 +149,7 @@ class ModelBatch(Batch):
         return sparse.csr_array(self.graph.T)
 
 
-def batch_of(contagion: Contagion, parts: Iterable[Scenario]) -> Batch:
+def batch_of(contagion: Contagion, parts: Iterable[Scenario]) -> ScenarioBatch:
     """Each of the `parts` is a batch with one draw of the links. Their scenarios are numbered on, in order."""
     network, rule = contagion.network, contagion.rule_named(contagion.rule)
     models = ((part, rule.without_fire_sales(network, part, contagion.links)) for part in parts)
@@ -187,7 +187,7 @@ def _compiled(contagion: Contagion, models: Iterable[tuple[Scenario, ThresholdMo
         market = holdings, float(per_loss), impact, is_square_root
     else:
         market = np.zeros((len(network), 0)), 0.0, np.zeros(0), np.zeros(0, bool)
-    return CompiledBatch(_links(draws), Scenarios(*columns, *market))  # type: ignore[call-arg, arg-type]
+    return CompiledBatch(_links(draws), ScenarioArrays(*columns, *market))  # type: ignore[call-arg, arg-type]
 
 
 def _links(draws: list[LossParts]) -> Links:

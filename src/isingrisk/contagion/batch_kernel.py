@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isingrisk.contagion.fire_sale_kernel import CONVERGED, MOST_ROUNDS
+from isingrisk.contagion.fire_sales import MOST_ROUNDS
 from isingrisk.jit import inline, kernel
 from isingrisk.lanes import LANES, below, first_lane, load, multiply_add, spread, sqrt, store, where
+from isingrisk.tolerances import PRICES_SETTLED
 
 _SORTED_AT_ONCE = 1 << 16  # buffers, so that they are still in the cache when their blocks are filled
 _FITS_THE_CACHE = 1000  # banks in a block. Among more, each step takes about twice as long
@@ -31,7 +32,7 @@ class Links(NamedTuple):
     target: np.ndarray
 
 
-class Scenarios(NamedTuple):
+class ScenarioArrays(NamedTuple):
     """A row for each scenario. The last six are for fire sales, and without them there are no assets."""
 
     buffer: np.ndarray  # at [scenario, bank]. It is −∞ for a bank that is made to fail
@@ -148,7 +149,7 @@ def _spread_defaults(links: Links, block: _Block, first: int, live: int, rescued
 
 
 @inline
-def _fire_sale_loss(scenarios: Scenarios, block: _Block, falls: np.ndarray, i: int) -> tuple[Any, Any]:
+def _fire_sale_loss(scenarios: ScenarioArrays, block: _Block, falls: np.ndarray, i: int) -> tuple[Any, Any]:
     """A bank's loss on its marketable assets, and what they are still worth."""
     loss, worth = spread(0.0), spread(0.0)
     for k in range(len(scenarios.impact)):
@@ -168,7 +169,9 @@ def _note_margin(block: _Block, i: int, lanes: int, margin: Any, may_sell: int, 
 
 
 @inline
-def _sell(links: Links, scenarios: Scenarios, block: _Block, plan: _Plan, first: int, live: int, is_trial: bool) -> int:
+def _sell(
+    links: Links, scenarios: ScenarioArrays, block: _Block, plan: _Plan, first: int, live: int, is_trial: bool
+) -> int:
     """One sweep, which leaves in `supply` the falls that its sales cause. It returns the lanes with a new failure.
 
     A trial starts from the falls `beyond`, and fails nobody.
@@ -208,7 +211,7 @@ def _sell(links: Links, scenarios: Scenarios, block: _Block, plan: _Plan, first:
 
 @inline
 def _spread_with_sales(
-    links: Links, scenarios: Scenarios, block: _Block, plan: _Plan, first: int, live: int, needs_prices: bool
+    links: Links, scenarios: ScenarioArrays, block: _Block, plan: _Plan, first: int, live: int, needs_prices: bool
 ) -> int:
     """As `_spread_defaults`, and as `fire_sale_kernel.settle` does for one scenario. Settled lanes are left alone.
 
@@ -226,7 +229,7 @@ def _spread_with_sales(
             if is_trial:
                 unsettled |= below(load(block.beyond, k), fall)
             else:
-                unsettled |= below(fall * CONVERGED, fall - load(block.falls, k))
+                unsettled |= below(fall * PRICES_SETTLED, fall - load(block.falls, k))
         live &= unsettled
         for k in range(0 if is_trial else assets):
             before, fall = load(block.falls, k), load(block.supply, k)
@@ -265,7 +268,7 @@ def _record(outcome: Outcome, block: _Block, rows: np.ndarray, rescued: np.ndarr
 
 
 @kernel
-def _alike_together(scenarios: Scenarios, chosen: np.ndarray) -> np.ndarray:
+def _alike_together(scenarios: ScenarioArrays, chosen: np.ndarray) -> np.ndarray:
     """Positions in `chosen`, with neighbours of one draw sorted by their fundamental defaults.
 
     A block takes as long as its largest cascade, so large ones should share blocks.
@@ -298,7 +301,7 @@ def _alike_together(scenarios: Scenarios, chosen: np.ndarray) -> np.ndarray:
 @kernel
 def run(
     links: Links,
-    scenarios: Scenarios,
+    scenarios: ScenarioArrays,
     chosen: np.ndarray,
     rescued: np.ndarray,
     capital: np.ndarray,

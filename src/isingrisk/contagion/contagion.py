@@ -1,33 +1,70 @@
-"""A network under a contagion rule, and who fails first."""
+"""The part of a cascade that a quadratic energy can express: failures that one other failure implies."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
-from isingrisk.arguments import checked, converted
-from isingrisk.contagion.implications import Implications
+from isingrisk.arguments import Key, Limits, checked, converted
 from isingrisk.contagion.ranking import added_failures, cascade_sizes, worst_first
-from isingrisk.contagion.rule import Rule
-from isingrisk.contagion.rules import default_rule, rule_for
+from isingrisk.contagion.rules import RULES, Rule, default_rule, rule_for
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
-from isingrisk.network.base import BaseNetwork
+from isingrisk.network.base import BaseNetwork, Scenario
 from isingrisk.network.loading import load_network
-from isingrisk.network.matrices import StoredMatrix
-from isingrisk.network.scenario import Scenario
-from isingrisk.storage import File, read_record, write_record
+from isingrisk.network.losses import SparseLosses
+from isingrisk.storage import File, StoredMatrix, read_record, write_record
+
+
+@dataclass(frozen=True)
+class Implications:
+    """`links[j, i]` is the weight of "if j fails, so does i", and none is below `least_weight`.
+
+    The fundamental defaults fail unless rescued, as if linked with weight 1 to something that has failed.
+    """
+
+    links: sparse.csr_array
+    least_weight: float
+    fundamental_defaults: np.ndarray
+    trigger: int | None
+
+    def survival_penalty(self, strength: float, trigger_penalty: float) -> np.ndarray:
+        """What an energy charges if the trigger, or a fundamental default, is marked as surviving."""
+        penalty = np.where(self.fundamental_defaults, float(strength), 0.0)
+        if self.trigger is not None:
+            penalty[self.trigger] = trigger_penalty
+        return penalty
+
+    @property
+    def forced(self) -> dict[int, int]:
+        return {} if self.trigger is None else {self.trigger: 1}
+
+    def threshold_model(self) -> ThresholdModel:
+        return ThresholdModel(
+            SparseLosses(self.links.sign()), np.where(self.fundamental_defaults, -1.0, 0.0), self.trigger
+        )
+
+
+def ising_form(links: sparse.csr_array, strength: float) -> tuple[sparse.csr_array, np.ndarray]:
+    """J and h of `H₀ = −Σ_{i<j} J_ij s_i s_j − Σ h_i s_i`, which is `λ Σ W_ij x_j (1 − x_i)` up to a constant."""
+    quarters = links * (strength / 4)
+    coupling = sparse.csr_array(quarters + quarters.T)
+    field = quarters.sum(axis=0) - quarters.sum(axis=1)
+    return coupling, field
+
+
+RuleName = Annotated[str, Limits(enum=[*RULES, None])]  # In a config, null is the default for the kind of network.
 
 
 class ContagionSettings(Struct, frozen=True, kw_only=True):
-    rule: str
-    theta: float
+    rule: RuleName
+    theta: Annotated[float, Limits(exclusiveMinimum=0, maximum=1)]
     seed_institution: str | None
-    parameters: dict[str, Any] = {}  # of the rules, beyond θ
+    parameters: Annotated[dict[str, Any], Key.DERIVED] = {}  # These are the rules' own, beyond θ.
 
 
 class StoredContagion(Struct, frozen=True, kw_only=True):
@@ -190,6 +227,15 @@ def contagion_graph(
     """
     rule = rule or default_rule(network.kind)
     return build_contagion(network, ContagionSettings(rule=rule, theta=theta, seed_institution=seed_institution))
+
+
+def as_contagion(given: Contagion | BaseNetwork) -> Contagion:
+    """A network by itself follows the defaults of `contagion_graph`."""
+    return given if isinstance(given, Contagion) else contagion_graph(given)
+
+
+def as_network(given: Contagion | BaseNetwork) -> BaseNetwork:
+    return given.network if isinstance(given, Contagion) else given
 
 
 def build_contagion(network: BaseNetwork, settings: ContagionSettings) -> Contagion:

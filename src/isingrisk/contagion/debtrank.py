@@ -10,10 +10,10 @@ from scipy.sparse import csgraph
 from isingrisk.jit import kernel
 from isingrisk.lanes import LANES, below, load, spread, store, where, zeros
 from isingrisk.network.banks import BankNetwork
-from isingrisk.network.scenario import Scenario
+from isingrisk.network.base import Scenario
+from isingrisk.tolerances import DISTRESS_SETTLED
 
 logger = logging.getLogger(__name__)
-_CONVERGED = 1e-11  # growth in a round. It is relative, so that a small distress that is still growing counts
 _MOST_SWEEPS = 20_000  # enough unless an eigenvalue is within a thousandth of 1
 _HUGE = 1e300  # stands for infinity, whose product with no distress would be NaN
 _RADIUS_WITHIN = 1e-7
@@ -52,7 +52,7 @@ def _spread(shares: _Shares, room: np.ndarray, distress: np.ndarray, sources: np
                 total = total + load(distress, shares.borrower[k]) * shares.share[k]
             total = where(below(total, room[i]), total, room[i])
             store(distress, i, where(below(before, total), total, before))
-            if not below(total * _CONVERGED, total - before):
+            if not below(total * DISTRESS_SETTLED, total - before):
                 continue
         for lender in shares.lender[shares.lenders_start[i] : shares.lenders_start[i + 1]]:
             if not is_waiting[lender] and room[lender] > 0:

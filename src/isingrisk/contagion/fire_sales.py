@@ -6,26 +6,111 @@ and every holder loses. A rescued bank neither fails nor sells.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from isingrisk.contagion.fire_sale_kernel import State, System, new_state, settle_one
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
-from isingrisk.network.channels import Sellers
+from isingrisk.jit import inline, kernel
+from isingrisk.network.assumptions import Sellers
 from isingrisk.network.losses import SparseLosses
+from isingrisk.tolerances import PRICES_SETTLED, SLACK
 
-_CLEAR_OF_SALES = 1 + 1e-12  # so that rounding leaves no sale, which could start a spiral
+MOST_ROUNDS = 100_000  # only within about 1e-9 of a tipping point does the iteration take longer
+
+
+class FireSaleSystem(NamedTuple):
+    """One scenario. The last five are those of `Sellers`."""
+
+    start: np.ndarray  # with `target` and `loss`, the losses that each failure causes directly, in CSR form
+    target: np.ndarray
+    loss: np.ndarray
+    buffer: np.ndarray
+    holdings: np.ndarray
+    excess: np.ndarray
+    per_loss: float
+    impact: np.ndarray
+    is_square_root: np.ndarray
+
+
+class FireSaleState(NamedTuple):
+    fails: np.ndarray
+    direct_loss: np.ndarray  # from credit and funding
+    sold: np.ndarray  # the share of each bank's marketable holdings
+    falls: np.ndarray  # of each asset's price
+    supply: np.ndarray  # the amount sold of each asset
+
+
+def new_state(system: FireSaleSystem) -> FireSaleState:
+    banks, assets = system.holdings.shape
+    return FireSaleState(np.zeros(banks, bool), np.zeros(banks), np.zeros(banks), np.zeros(assets), np.zeros(assets))
+
+
+@inline
+def _pass_on(system: FireSaleSystem, state: FireSaleState, j: int) -> None:
+    for k in range(system.start[j], system.start[j + 1]):
+        state.direct_loss[system.target[k]] += system.loss[k]
+
+
+@inline
+def settle(
+    system: FireSaleSystem, state: FireSaleState, rescued: np.ndarray, weight: np.ndarray, limit: float
+) -> tuple[float, int]:
+    """Iterate from `state.fails` and no price fall. It returns the weight that fails, and the number of rounds.
+
+    It stops early once that weight reaches `limit`. With a limit below 0, only prices move, and nobody else fails.
+    """
+    banks, assets = system.holdings.shape
+    total = 0.0
+    for k in range(assets):
+        state.falls[k] = 0
+    for i in range(banks):
+        state.direct_loss[i] = 0
+    for i in range(banks):
+        if state.fails[i]:
+            total += weight[i]
+            _pass_on(system, state, i)
+    for rounds in range(1, MOST_ROUNDS):
+        changed = False
+        for k in range(assets):
+            state.supply[k] = 0
+        for i in range(banks):
+            loss, value = state.direct_loss[i], 0.0
+            for k in range(assets):
+                loss += system.holdings[i, k] * state.falls[k]
+                value += system.holdings[i, k] * (1 - state.falls[k])
+            if limit >= 0 and loss > system.buffer[i] and not (state.fails[i] or rescued[i]):
+                state.fails[i] = changed = True
+                total += weight[i]
+                _pass_on(system, state, i)
+            need = 0.0 if rescued[i] else system.excess[i] + system.per_loss * loss
+            state.sold[i] = 1.0 if state.fails[i] or need > value else need / value if need > 0 else 0.0
+            for k in range(assets if state.sold[i] else 0):
+                state.supply[k] += state.sold[i] * system.holdings[i, k]
+        for k in range(assets):
+            pressure = np.sqrt(state.supply[k]) if system.is_square_root[k] else state.supply[k]
+            fall = min(1.0, system.impact[k] * pressure)
+            changed |= fall - state.falls[k] > PRICES_SETTLED * fall
+            state.falls[k] = max(fall, state.falls[k])
+        if not changed or 0 <= limit <= total:
+            return total, rounds
+    return total, MOST_ROUNDS
+
+
+@kernel
+def settle_one(system: FireSaleSystem, state: FireSaleState, rescued: np.ndarray, spread: bool) -> None:
+    settle(system, state, rescued, np.ones(len(rescued)), np.inf if spread else -1.0)
 
 
 @dataclass(frozen=True)
 class FireSaleModel(ThresholdModel):
     """`losses` are those that do add up. There is one of `systems` for each scenario."""
 
-    systems: tuple[System, ...] = ()
+    systems: tuple[FireSaleSystem, ...] = ()
 
-    def settled(self, fails: np.ndarray, rescued: np.ndarray | None = None, spread: bool = False) -> State:
+    def settled(self, fails: np.ndarray, rescued: np.ndarray | None = None, spread: bool = False) -> FireSaleState:
         """Sales and prices in equilibrium with these failures, or with `spread` at the end of their cascade."""
         rescued = np.zeros(self.size, bool) if rescued is None else np.asarray(rescued, bool)
         shape = np.broadcast_shapes(fails.shape, rescued.shape, self.buffer.shape)
@@ -38,9 +123,9 @@ class FireSaleModel(ThresholdModel):
             settle_one(system, states[-1], spared.copy(), spread)
         blank = new_state(self.systems[0])
         stacked = (np.array([state[at] for state in states], part.dtype) for at, part in enumerate(blank))
-        return State(*(parts.reshape(*shape[:-1], len(part)) for parts, part in zip(stacked, blank)))
+        return FireSaleState(*(parts.reshape(*shape[:-1], len(part)) for parts, part in zip(stacked, blank)))
 
-    def outcome(self, rescued: np.ndarray | None = None) -> State:
+    def outcome(self, rescued: np.ndarray | None = None) -> FireSaleState:
         """Failures, sales and prices at the end of the cascade."""
         return self.settled(self.is_trigger, rescued, spread=True)
 
@@ -97,7 +182,7 @@ class FireSaleModel(ThresholdModel):
 
 def capital_against_sales(holdings: np.ndarray, excess: np.ndarray, per_loss: float, loss: np.ndarray) -> np.ndarray:
     """The capital that keeps each bank within its limit on leverage after this loss, if it has anything to sell."""
-    return _CLEAR_OF_SALES * (excess + per_loss * loss) * holdings.any(axis=1) / (per_loss + 1)
+    return SLACK * (excess + per_loss * loss) * holdings.any(axis=1) / (per_loss + 1)
 
 
 def with_fire_sales(model: ThresholdModel, scenarios: list[tuple[ThresholdModel, Sellers]]) -> FireSaleModel:
@@ -108,7 +193,9 @@ def with_fire_sales(model: ThresholdModel, scenarios: list[tuple[ThresholdModel,
             raise InputError("fire_sales need a rule whose other losses add up.")
         direct = one.losses.by_source
         systems.append(
-            System(direct.indptr.astype(np.int32), direct.indices.astype(np.int32), direct.data, one.buffer, *sellers)
+            FireSaleSystem(
+                direct.indptr.astype(np.int32), direct.indices.astype(np.int32), direct.data, one.buffer, *sellers
+            )
         )
     return FireSaleModel(
         model.losses, model.buffer, model.trigger, model.shock_first, model.tolerance, False, tuple(systems)

@@ -15,14 +15,11 @@ from scipy import sparse
 from isingrisk.arguments import checked, plain
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets, StoredAssets
-from isingrisk.network.assumptions import Assumptions
-from isingrisk.network.base import BaseNetwork, Buffers
-from isingrisk.network.channels import Channels, LoanTerms, Markets, Sellers
+from isingrisk.network.assumptions import Assumptions, Channels, LoanTerms, Markets, Sellers
+from isingrisk.network.base import BaseNetwork, Buffers, Scenario
 from isingrisk.network.losses import Losses, LossesByScenario, SparseLosses
-from isingrisk.network.matrices import StoredMatrix, as_array, as_list
 from isingrisk.network.reconstruction import Reconstruction, reconstruct
-from isingrisk.network.scenario import Scenario
-from isingrisk.storage import File, read_record, write_record
+from isingrisk.storage import File, StoredMatrix, as_array, as_list, read_record, write_record
 from isingrisk.tolerances import SLACK, rounding, zero_if_tied
 from isingrisk.wording import counted
 
@@ -123,6 +120,8 @@ class BankNetwork(BaseNetwork):
 
     def __repr__(self) -> str:
         loans = "estimated loans" if self.reconstruction else "loans"
+        if self.reconstruction and self.reconstruction.method == "sparse":
+            loans += f", drawn with the seed {self.reconstruction.seed}"
         return f"<Network of {len(self)} banks and {self.exposures.nnz} {loans}>"
 
     @property

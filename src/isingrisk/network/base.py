@@ -1,10 +1,11 @@
-"""The interface that every kind of network implements, so that the models need not know its kind."""
+"""The interface of every kind of network, and the scenarios that happen to one."""
 
 from __future__ import annotations
 
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,11 +16,45 @@ from scipy import sparse
 from isingrisk.arguments import converted, plain
 from isingrisk.errors import InputError, nearest, refuse
 from isingrisk.network.assets import Assets
-from isingrisk.network.assumptions import Assumptions
-from isingrisk.network.channels import Sellers
+from isingrisk.network.assumptions import Assumptions, Sellers
 from isingrisk.network.losses import Losses
-from isingrisk.network.scenario import Scenario
 from isingrisk.storage import File
+
+MOST_INSTITUTIONS = 10_000
+MOST_LINKS = 500_000
+MOST_SCENARIOS = 500_000
+MOST_FOR_MAX_ENTROPY = 700  # banks, since it links every pair
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One scenario, or a batch. In a batch, each field that differs between the scenarios has a leading axis.
+
+    The models broadcast over that axis as numpy does, so their results gain it too.
+    """
+
+    shock: np.ndarray | None = None  # a multiplier for the price of each asset
+    loss_given_default: float | np.ndarray = 1.0  # the share of a loan that is lost
+    first_failure: int | np.ndarray | None = None  # the position of the trigger; in a batch, −1 for none
+    draw: int | np.ndarray = 0  # of estimated links. Draw 0 is the network's own
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """() for one scenario, and (count,) for a batch."""
+        leading = {field.name: np.shape(getattr(self, field.name)) for field in fields(self)}
+        return np.broadcast_shapes(leading.pop("shock")[:-1], *leading.values())
+
+    def each(self) -> list[Scenario]:
+        """The scenarios of a batch, or this one."""
+        if not self.shape:
+            return [self]
+        numbers = self.loss_given_default, self.first_failure, self.draw
+        shares, firsts, draws = (np.broadcast_to(np.array(field), self.shape).tolist() for field in numbers)
+        shocks = self.shock if self.shock is not None and self.shock.ndim > 1 else [self.shock] * len(draws)
+        return [Scenario(*each) for each in zip(shocks, shares, firsts, draws)]  # type: ignore[arg-type]
+
+    def without_shock(self) -> Scenario:
+        return replace(self, shock=None)
 
 
 class Buffers(NamedTuple):
@@ -45,6 +80,10 @@ class BaseNetwork(ABC):
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickle, without the cached factorisations and draws, which it cannot store."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def position(self, name: str) -> int:
         """The index of an institution in `names`."""
@@ -89,6 +128,12 @@ class BaseNetwork(ABC):
         if pd.api.types.is_integer_dtype(given.index) and not set(map(str, given.index)) <= set(self.names):
             return given.sort_index().tolist()
         return plain(given.infer_objects())
+
+    def failure_weight(self, objective: str) -> np.ndarray:
+        """What each institution's failure adds to an objective: 1, or under `lost_value` its failure cost."""
+        if objective == "lost_value" and self.failure_cost is not None:
+            return self.failure_cost
+        return np.ones(len(self))
 
     def widest_tolerance(self) -> np.ndarray:
         """That of each buffer for ties, under any shock that raises no price."""

@@ -10,9 +10,9 @@ from scipy import sparse
 from isingrisk.arguments import checked, converted
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets
+from isingrisk.network.base import MOST_INSTITUTIONS
 from isingrisk.network.holdings import Network, integrate
-from isingrisk.network.limits import MOST_INSTITUTIONS
-from isingrisk.network.matrices import from_entries
+from isingrisk.storage import from_entries
 
 # These three give a tier variety without blurring it into the next. Changing one changes every draw.
 _STAKE_SPREAD = 0.3  # the standard deviation of a stake's logarithm

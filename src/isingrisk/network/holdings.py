@@ -17,18 +17,14 @@ from isingrisk.arguments import converted
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets, StoredAssets
 from isingrisk.network.assumptions import Assumptions
-from isingrisk.network.base import BaseNetwork, Buffers
-from isingrisk.network.limits import MOST_LINKS
+from isingrisk.network.base import MOST_LINKS, BaseNetwork, Buffers, Scenario
 from isingrisk.network.losses import Losses, LossParts
-from isingrisk.network.matrices import StoredMatrix, as_array, as_list, from_entries
-from isingrisk.network.scenario import Scenario
-from isingrisk.storage import File, read_record, write_record
-from isingrisk.tolerances import SLACK, TIE, rounding, zero_if_tied
+from isingrisk.storage import File, StoredMatrix, as_array, as_list, from_entries, read_record, write_record
+from isingrisk.tolerances import SERIES_END, SLACK, TIE, rounding, zero_if_tied
 from isingrisk.wording import counted
 
 _FACTOR_UP_TO = 2000  # past this many institutions, LU factors can fill in to a dense matrix
 _MOST_TERMS = 400  # of the series Σ Cᵏ; one that needs more is slower than the factors
-_NEGLIGIBLE = 1e-15  # a term of that series below this is lost in rounding
 _SOLVE_TERMS = 100  # a value comes from a linear solve, which rounds no more than a sum of so many terms
 _FLOOR_GROWTH = 10  # each try at listing the losses costs a pass over A, so the floor rises quickly
 _LEAST_FLOOR = 1e-9  # of the largest failure cost, so that a floor of 0 rises too
@@ -189,7 +185,7 @@ class Network(BaseNetwork):
         rest = np.ones(len(self))
         for terms in range(1, _MOST_TERMS + 1):
             rest = rest @ self.holdings
-            if rest.max() <= _NEGLIGIBLE:
+            if rest.max() <= SERIES_END:
                 return terms
         return None
 

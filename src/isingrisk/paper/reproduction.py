@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from isingrisk.paper.reported import MAGNETIZATION
-from isingrisk.stages.bailout.summary import BailoutSummary
-from isingrisk.stages.cascade.summary import CascadeSummary
-from isingrisk.stages.equilibrium.summary import EquilibriumSummary
-from isingrisk.stages.susceptibility.summary import SusceptibilitySummary
-from isingrisk.storage import R, read_record
+from isingrisk.paper import MAGNETIZATION
+from isingrisk.stages.bailout import BailoutSummary
+from isingrisk.stages.cascade import CascadeSummary
+from isingrisk.stages.equilibrium import EquilibriumSummary
+from isingrisk.stages.susceptibility import SusceptibilitySummary
+from isingrisk.storage import R, read_record, read_table
 from isingrisk.wording import estimated, percent
 
 PREFACE = (
@@ -21,8 +21,6 @@ PREFACE = (
     "'calibrated' is therefore no independent confirmation. No output is adjusted."
 )
 _CALIBRATED = "Calibrated."
-
-
 # Each figure that has a number to compare, and how the row with that number begins.
 _FIGURES = (
     ("1", "paper20/fig1_valuation", "n = 20: loss, exact"),
@@ -219,3 +217,21 @@ def as_markdown(table: pd.DataFrame) -> str:
     rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return f"# The paper's numbers, and ours\n\nThe workflow writes this page. {PREFACE}\n\n{lines}\n"
+
+
+def conclusion(table: Path, figures: set[str]) -> str:
+    """`figures` are the files that are up to date."""
+    rows = read_table(table).fillna("–").astype(str)
+    entries = {
+        each.figure: (each.file, f"\n            {each.quantity}. Paper: {each.paper}. Ours: {each.ours}.")
+        for each in reproduced(rows)
+    }
+    entries |= {number: (file, "") for number, file in OTHER_FIGURES.items()}
+    lines = [f"  Figure {number}  {file}{more}" for number, (file, more) in sorted(entries.items()) if file in figures]
+    return "\n".join(
+        [
+            "The paper's figures, on networks that are generated and calibrated to it, since it publishes none:",
+            *lines,
+            f"Each has a PDF beside it. results/README.md compares all {len(rows)} numbers, and says why some differ.",
+        ]
+    )

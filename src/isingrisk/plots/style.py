@@ -1,13 +1,25 @@
-"""Colours and marks that all figures share. The colours are Okabe and Ito's, and no state differs by colour alone."""
+"""The colours and marks that all figures share, and how one is drawn and written.
 
+The colours are Okabe and Ito's, and no two states differ by colour alone.
+"""
+
+import html
 import io
 import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+import matplotlib.style
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from isingrisk.storage import ResultFiles, write_bytes, write_text
 
 BLUE, RED, GREEN, PINK, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 YELLOW, GREY, INK = "#F0E442", "#BBBBBB", "#222222"
@@ -22,6 +34,7 @@ RIVALS: list[dict[str, Any]] = [
     {"color": colour, "marker": marker, "ms": size, "mfc": "none", "clip_on": False}
     for colour, marker, size in ((RED, "s", 11), (GREEN, "o", 8), (PINK, "D", 4.5), ("#777777", ".", 3))
 ]
+_UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 
 
 class Look(NamedTuple):
@@ -78,3 +91,51 @@ def plain_log_ticks(axis: Any) -> None:
 def legend_below(figure: Figure, *axes: Axes, columns: int = 5, **options: Any) -> Any:
     entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())}
     return figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, **options)
+
+
+@contextmanager
+def _our_style() -> Iterator[None]:
+    with matplotlib.style.context(Path(__file__).with_name("isingrisk.mplstyle")), warnings.catch_warnings():
+        warnings.filterwarnings("once", "Glyph")
+        yield
+
+
+def drawn(function: str, empty: str | None, sources: list[ResultFiles], caveat: str) -> Figure:
+    """Call a "module:function" with the `sources`, unless `empty` says why not. Any `caveat` goes under the title."""
+    reason = resolve_name(empty)(*sources) if empty else None
+    with _our_style():
+        if reason:
+            return new_figure(8, 0.8, reason, caveat)
+        figure = resolve_name(function)(*sources)
+        if caveat:
+            figure.suptitle(f"{figure.get_suptitle()}\n{caveat}", x=0.01, ha="left")
+    return figure
+
+
+def rendered(figure: Figure, suffix: str, dpi: int) -> bytes:
+    """Later renderings keep the layout of the first."""
+    file = io.BytesIO()
+    with _our_style():
+        figure.savefig(file, format=suffix, dpi=dpi, metadata=_UNDATED[suffix])
+        figure.set_layout_engine("none")
+    return file.getvalue()
+
+
+def write_drawing(
+    figures: dict[str, str],
+    pages: dict[str, str],
+    empty: str | None,
+    sources: list[ResultFiles],
+    target: Path,
+    dpi: int,
+    caveat: str,
+) -> None:
+    """The arguments are those of a `Drawing`. Where there is nothing to draw, each file says why."""
+    for name, function in figures.items():
+        figure = drawn(function, empty, sources, caveat)
+        for suffix in _UNDATED:
+            write_bytes(target / f"{name}.{suffix}", rendered(figure, suffix, dpi))
+    for name, function in pages.items():
+        reason = resolve_name(empty)(*sources) if empty else None
+        page = f"<p>{html.escape(reason)}</p>\n" if reason else resolve_name(function)(*sources)
+        write_text(target / f"{name}.html", page)

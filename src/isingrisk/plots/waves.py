@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from isingrisk.contagion.contagion import StoredContagion
 from isingrisk.contagion.rules import RULES
 from isingrisk.plots import style
-from isingrisk.result_files import ResultFiles
+from isingrisk.storage import ResultFiles
 
 _MOST_LINKS = 700  # more would hide the institutions
 _MOST_VECTOR_MARKS = 2000  # more would make a PDF slow to open

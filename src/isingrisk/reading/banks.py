@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from msgspec.structs import replace as with_fields
@@ -13,12 +13,19 @@ from isingrisk.arguments import checked
 from isingrisk.errors import InputError, some
 from isingrisk.network.assets import Assets
 from isingrisk.network.banks import BankNetwork
-from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS
+from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS, Scenario
 from isingrisk.network.reconstruction import Reconstruction, check_reconstruction
 from isingrisk.network.reconstruction import reconstruct as estimate_links
-from isingrisk.network.scenario import Scenario
 from isingrisk.reading import entries
-from isingrisk.reading.balance import FIGURES, derive, stated_interbank, tell
+from isingrisk.reading.balance import (
+    FIGURES,
+    Interbank,
+    derive,
+    stated_interbank,
+    stated_totals,
+    tell,
+    totals_with_loans,
+)
 from isingrisk.reading.capital import with_capital_column, with_equity_from_ratio
 from isingrisk.reading.channels import (
     MARKET_SIZES,
@@ -30,17 +37,15 @@ from isingrisk.reading.channels import (
     read_markets,
     settings_of,
 )
-from isingrisk.reading.conversion import conversion
 from isingrisk.reading.counterparties import check_outsiders, ids_of, with_distinct_names, with_names
 from isingrisk.reading.entries import Entries
-from isingrisk.reading.figures import MONEY, checked_figures, origins_of
 from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS, MARKETS
-from isingrisk.reading.interbank import Interbank, stated_totals, totals_with_loans
 from isingrisk.reading.listing import Listing, read_listing, require
-from isingrisk.reading.tables.files import Files
+from isingrisk.reading.plausibility import MONEY, checked_figures, origins_of
+from isingrisk.reading.tables.finding import Files
 from isingrisk.reading.tables.form import is_ratio
 from isingrisk.reading.tables.options import Source
-from isingrisk.reading.tables.table import Table
+from isingrisk.reading.tables.table import Table, conversion
 from isingrisk.wording import money
 
 _NEARLY_ALL = 0.95  # of the external assets. A list of assets seldom has the last few per cent
@@ -56,7 +61,7 @@ def read_banks(
     assets: Source | None = None,
     shock: Mapping[str, float] | None = None,
     loss_given_default: float = 1.0,
-    matrix_rows: str | None = None,
+    matrix_rows: Literal["lenders", "borrowers", "holders", "issuers"] | None = None,
     unit: str | None = None,
     min_capital_ratio: float | None = None,
     funding: Mapping[str, float] | None = None,
@@ -75,7 +80,7 @@ def read_banks(
         The loans, as a list or a matrix. A list may give each its own `lgd` and `collateral`.
     reconstruct
         In place of `exposures`: 'max_entropy', 'sparse', or a mapping of `method`, `seed`, and `density` or
-        `links_per_bank`.
+        `links_per_bank`. The seed is 0 here and 2026 in `stress_test`, so give the same one to get the same links.
     assets
         Each bank's holdings of external assets.
     shock

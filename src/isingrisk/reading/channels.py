@@ -8,14 +8,13 @@ import numpy as np
 from msgspec import Struct, ValidationError, convert
 
 from isingrisk.errors import InputError, nearest, refuse, some
+from isingrisk.network.assumptions import Channels, FireSales, Funding, LoanTerms, Markets
 from isingrisk.network.banks import BankNetwork
-from isingrisk.network.channels import Channels, FireSales, Funding, LoanTerms, Markets
-from isingrisk.network.scenario import Scenario
+from isingrisk.network.base import Scenario
 from isingrisk.reading.balance import tell
-from isingrisk.reading.conversion import Conversion
 from isingrisk.reading.entries import Entries
 from isingrisk.reading.listing import Listing, read_listing, require
-from isingrisk.reading.tables.table import Table
+from isingrisk.reading.tables.table import Conversion, Table
 
 S = TypeVar("S", bound=Struct)
 MARKET_SIZES = ("daily_volume", "depth")

@@ -11,18 +11,16 @@ from scipy.sparse import csgraph
 from isingrisk.arguments import checked
 from isingrisk.errors import InputError, some
 from isingrisk.network.assets import Assets
+from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.network.holdings import Network, integrate, wholly_owned
-from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.reading import entries
 from isingrisk.reading.forms import ASSETS, FORMS, HOLDINGS, INSTITUTIONS, PRICES
 from isingrisk.reading.listing import Listing, one_unit, read_listing, require
 from isingrisk.reading.tables.cells import Sheet
-from isingrisk.reading.tables.files import Files
+from isingrisk.reading.tables.finding import Files
 from isingrisk.reading.tables.options import Source
 from isingrisk.reading.tables.table import Table
-
-_ROUNDED_STAKES = 1e-3  # three stakes of 33.34 % make a whole
-_ROUNDED_SHARES = 1e-5  # shares written to six decimals can add up to a little more than 1
+from isingrisk.tolerances import PUBLISHED_SHARES, PUBLISHED_STAKES
 
 
 @checked
@@ -182,7 +180,7 @@ def _shares(
         sheet.problem(table.header_row, "amounts need `integration`, or a `total` column in the institutions file.")
         return names, shares
     sums = shares.sum(axis=0)
-    over = {name: total for name, total in zip(names, sums) if total > 1 + _ROUNDED_STAKES}
+    over = {name: total for name, total in zip(names, sums) if total > 1 + PUBLISHED_STAKES}
     cause = "the shares held in '{name}' sum to {total:.6g} (row {rows}), which is more than the whole. "
     _overheld(sheet, frame, over, cause + hint.replace("{", "{{").replace("}", "}}"))
     if not over:
@@ -233,7 +231,7 @@ def _assets(table: Table, quoted: Listing, names: tuple[str, ...]) -> Assets:
     if bare := [name for name in names if name not in found.holders]:
         sheet.notice(f"no assets for {some(bare)}, whose external assets are 0.")
     ownership = found.matrix(names, assets)
-    over = {name: total for name, total in zip(assets, ownership.sum(axis=0)) if total > 1 + _ROUNDED_SHARES}
+    over = {name: total for name, total in zip(assets, ownership.sum(axis=0)) if total > 1 + PUBLISHED_SHARES}
     cause = "the asset '{name}' is owned more than fully: its fractions sum to {total:.6g} (row {rows})."
     _overheld(sheet, found.frame, over, cause)
     return Assets(assets, ownership, quoted.vector_or("price", 0), np.ones(len(assets)))

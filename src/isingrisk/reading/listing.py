@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from isingrisk.errors import MOST_HINTS, nearest, some
-from isingrisk.reading.aggregates import is_group
-from isingrisk.reading.summary_rows import labelled_summaries
-from isingrisk.reading.tables import totals
+from isingrisk.reading.aggregates import is_group, labelled_summaries
+from isingrisk.reading.tables import selection
 from isingrisk.reading.tables.cells import Sheet, Unusable
 from isingrisk.reading.tables.form import is_ratio
 from isingrisk.reading.tables.selection import ask_about_repeats
@@ -45,7 +44,7 @@ class Listing:
 
 def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> Listing:
     sheet, at = table.sheet, table.columns[key]
-    for row, cells in [(row, cells) for row, cells in table.rows if totals.is_total(cells[at])]:
+    for row, cells in [(row, cells) for row, cells in table.rows if selection.is_total(cells[at])]:
         sheet.notice(f"left out the totals in row {row}.")
         table.rows.remove((row, cells))
     ask_about_repeats(table, [key])

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from isingrisk.reading.balance import stated, stated_interbank, tell
+from isingrisk.network.banks import Origin
+from isingrisk.reading.aggregates import check_unlabelled
+from isingrisk.reading.balance import FIGURES, check_rows, stated, stated_interbank, sums_by_bank, tell
+from isingrisk.reading.entries import Entries, ask_orientation, is_named_for_debts
 from isingrisk.reading.listing import Listing
-from isingrisk.reading.orientation import ask_orientation, is_named_for_debts
-from isingrisk.reading.tables.table import Table
+from isingrisk.reading.tables.table import Conversion, Table
 
 # The range in which one quantity usually lies, as a multiple of another. Each is wide, since it only has to tell
 # ordinary banks from a factor of 1,000. Outside it there is a notice.
@@ -48,6 +50,7 @@ _SPREAD = 10  # times by which sizes vary more than equity, if that is a ratio
 _LONE_THIN = 5e-4  # of its assets: one bank's equity is then more likely in another unit
 _EXCESS = 0.02  # of the loans. Less above the stated totals says nothing of their direction
 _BETTER = 10  # times less excess, for the other direction to be the likelier
+MONEY = (*FIGURES, "threshold", "failure_cost")  # bailout_cost stays in the unit of the budget
 
 
 class Figure(NamedTuple):
@@ -172,3 +175,45 @@ def check_direction(table: Table, banks: Listing, lent: np.ndarray, borrowed: np
         ask_orientation(table, f"{cause} That suggests")
     elif not table.columns and is_named_for_debts(table) and not reversed_ > _BETTER * as_read:
         ask_orientation(table, "its name speaks of debts, which suggests")
+
+
+def checked_figures(
+    banks: Listing, others: Mapping[str, tuple[Table, Entries]], matrix_rows: str | None
+) -> dict[str, Figure]:
+    """Every quantity that was read, once none of them speaks against the reading."""
+    table = banks.table
+    figures = {
+        column: Figure(
+            stated(banks, column), table, table.heading(column if column in table.columns else "capital_ratio")
+        )
+        for column in MONEY
+        if column in banks.frame
+    }
+    for name, (other, found) in others.items():
+        figures[name] = Figure(
+            sums_by_bank(found, "holder", banks), other, other.heading("amount") if other.columns else "a matrix"
+        )
+    linked = {*others["loans"][1].holders, *others["loans"][1].held} if "loans" in others else None
+    check_unlabelled(
+        table.sheet,
+        banks.frame,
+        [column for column in FIGURES if column in table.columns and column in banks.frame],
+        linked,
+    )
+    check_scales(figures, banks)
+    check_rows(banks)
+    if "loans" in others:
+        loans, found = others["loans"]
+        is_given = bool(matrix_rows) and not loans.columns
+        check_direction(loans, banks, figures["loans"].values, sums_by_bank(found, "held", banks), is_given)
+    return figures
+
+
+def origins_of(figures: Mapping[str, Figure], banks: Listing, money_unit: Conversion) -> tuple[Origin, ...]:
+    origins = []
+    for quantity, (values, table, header) in figures.items():
+        is_derived = quantity not in money_unit.stated
+        stated_unit = "" if is_derived else str(money_unit.stated[quantity])
+        header += f" × {banks.table.heading('rwa')}" if is_derived else ""
+        origins.append(Origin(quantity, table.sheet.label, header, stated_unit, float(np.nansum(values))))
+    return tuple(origins)

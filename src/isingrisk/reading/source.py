@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Struct, to_builtins
 
+from isingrisk.arguments import Amount, Count, Fraction, Key, Limits, Positive, Seed, Share
+from isingrisk.network.assumptions import FireSales, Funding
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import BaseNetwork
-from isingrisk.network.channels import FireSales, Funding
 from isingrisk.network.generate import generate_network
 from isingrisk.network.holdings import Network
 from isingrisk.network.reconstruction import Reconstruction
@@ -20,38 +21,38 @@ FILE_KEYS = ("holdings", "exposures", "institutions", "assets", "prices")
 
 
 class InputFile(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    path: str
+    path: Annotated[str, Key.REQUIRED]
     sheet: str | None = None
     encoding: str | None = None
-    decimal: str | None = None
+    decimal: Literal[".", ","] | None = None
     columns: dict[str, str] | None = None
     where: dict[str, str | list[str]] | None = None
     ignore: str | list[str] | None = None
-    diagonal: str | None = None
-    repeats: str | None = None
-    unit: str | dict[str, str] | None = None
     confirm: str | list[str] | None = None
+    unit: str | dict[str, str] | None = None
+    diagonal: Literal["ignore", "refuse"] | None = None
+    repeats: Literal["add", "refuse"] | None = None
 
 
 class Tier(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    name: str
-    count: int
-    integration: float
-    holders: tuple[float, ...]
-    size: float | None = None
-    bailout_cost: float | None = None
+    name: Annotated[str, Key.REQUIRED]
+    count: Annotated[Count, Key.REQUIRED]
+    integration: Annotated[Share, Key.REQUIRED]
+    holders: Annotated[tuple[Amount, ...], Key.REQUIRED]
+    size: Positive | None = None
+    bailout_cost: Positive | None = None
 
 
 class Generator(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The arguments of `generate_network`. None leaves one at its default."""
 
-    tiers: tuple[Tier, ...]
-    seed: int
-    draw: int | None = None
-    assets: int | None = None
-    total_value: float | None = None
-    threshold: tuple[float, float] | None = None
-    failure_cost: float | None = None
+    tiers: Annotated[tuple[Tier, ...], Limits(minItems=1), Key.REQUIRED]
+    seed: Seed
+    draw: Annotated[int, Limits(minimum=0)] | None = None
+    assets: Count | None = None
+    total_value: Positive | None = None
+    threshold: tuple[Amount, Amount] | None = None
+    failure_cost: Amount | None = None
 
 
 class FireSaleSource(FireSales, frozen=True, kw_only=True):
@@ -64,16 +65,16 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     holdings: str | InputFile | None = None
     exposures: str | InputFile | None = None
     reconstruct: Reconstruction | None = None
-    loss_given_default: float | None = None
+    loss_given_default: Fraction | None = None
     institutions: str | InputFile | None = None
     assets: str | InputFile | None = None
     prices: str | InputFile | None = None
-    shock: dict[str, float] | None = None
-    integration: float | None = None
-    matrix_rows: str | None = None
-    min_capital_ratio: float | None = None
-    funding: Funding | None = None
-    fire_sales: FireSaleSource | None = None
+    shock: Annotated[dict[str, Amount] | None, Key.NULLABLE] = None
+    integration: Share | None = None
+    matrix_rows: Literal["holders", "issuers", "lenders", "borrowers"] | None = None
+    min_capital_ratio: Annotated[float | None, Key.NULLABLE] = None  # The reader explains the range of these three.
+    funding: Annotated[Funding | None, Key.NULLABLE] = None
+    fire_sales: Annotated[FireSaleSource | None, Key.NULLABLE] = None
     unit: str | None = None
     generate: Generator | None = None
 

@@ -23,7 +23,7 @@ def network_view(chapter: Chapter) -> dict[str, Any] | None:
     model, sizes = contagion.model, network.sizes()
     actions = {"no action": Action()}
     for result in sorted(chapter.results, key=lambda result: -len(result.stage.after)):
-        actions |= result.stage.actions(result.files)
+        actions |= {action.label: action for action in result.stage.actions(result.files).values()}
     waves = {name: _waves(model, action) for name, action in actions.items()}
     before = waves["no action"]
     group = np.where(before < 0, _LAST_WAVE + 1, np.minimum(before, _LAST_WAVE))
@@ -57,7 +57,8 @@ def _waves(model: ThresholdModel, action: Action) -> np.ndarray:
 
 
 def _helped(action: Action, size: int) -> np.ndarray:
-    return np.any([np.zeros(size), *(part for part in action if part is not None)], axis=0)
+    parts = [part for part in (action.rescued, action.capital) if part is not None]
+    return np.any([np.zeros(size), *parts], axis=0)
 
 
 def _shown(group: np.ndarray, sizes: np.ndarray, is_needed: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from isingrisk.network.base import BaseNetwork
 from isingrisk.network.holdings import Network
 from isingrisk.runner.config import NetworkSettings
 from isingrisk.runner.preflight import Work
-from isingrisk.stages.bailout.settings import Goal
+from isingrisk.stages.settings import Goal
 from isingrisk.wording import counted, money
 
 

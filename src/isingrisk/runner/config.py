@@ -1,26 +1,49 @@
-"""Lay configs over the defaults, and turn the result into records."""
+"""Read configs, lay them over the defaults, and turn the result into records."""
 
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import yaml
 from msgspec import Struct, convert
+from msgspec.structs import replace
 
 from isingrisk.contagion.rules import default_rule, parameter_names
 from isingrisk.errors import InputError, nearest, refuse, some
 from isingrisk.paths import ROOT
 from isingrisk.reading.source import NetworkSource
-from isingrisk.runner.layers import Layer, read_layer
-from isingrisk.runner.schema import problems_in
+from isingrisk.runner.schema import EnsembleSettings, FigureSettings, problems_in
 from isingrisk.stages.declaration import SOLVING_KEYS
 from isingrisk.stages.registry import STAGES
-from isingrisk.stages.settings import Settings
+from isingrisk.stages.settings import S, Settings
 from isingrisk.storage import File
 
+Layer = dict[str, Any]
+_TEXT_KEYS = (
+    "seed_institution",
+    "run",
+    "like",
+    "path",
+    "sheet",
+    "encoding",
+    "name",
+    "holdings",
+    "exposures",
+    "institutions",
+    "ignore",
+    "table",
+    "exclude",
+    "rescues",
+)
+_TEXT_MAPPINGS = ("columns", "where")
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 _FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$|report\.xlsx$)\w([\w .-]{0,78}\w)?")
 _LINK_KEYS = ("holdings", "exposures", "reconstruct")
 _OF_BANKS = ("loss_given_default", "unit", "min_capital_ratio", "funding", "fire_sales")
+# A single value may stand for a section with this one key, as in `injection: 1500`.
+_SHORTHANDS = {"injection": "budget", "worst_shock": "size", "scenarios": "table", "reconstruct": "method"}
+_LISTS_OF_NAMES = {"injection": "exclude", "own_plan": "rescues"}  # A single name may stand for each.
 _SUSPECT_RISE = 2  # a price that doubles in a stress test is more likely a percentage
 _NOT_FOR = {
     "generate": (*_LINK_KEYS, "institutions", "assets", "prices", "integration", "matrix_rows", *_OF_BANKS),
@@ -31,13 +54,70 @@ _NOT_FOR = {
 }
 
 
-class FigureSettings(Struct, frozen=True, kw_only=True):
-    dpi: int
+class _Loader(yaml.SafeLoader):
+    """Plain YAML would read NO as false and 007 as 7."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode) or key.value == "<<":
+                continue
+            if key.value in seen:
+                raise yaml.MarkedYAMLError(problem=f"'{key.value}' is set twice", problem_mark=key.start_mark)
+            seen.add(key.value)
+            texts = [key]
+            if key.value in _TEXT_KEYS and value.value not in ("null", "~", ""):
+                texts += value.value if isinstance(value, yaml.SequenceNode) else [value]
+            if key.value in _TEXT_MAPPINGS and isinstance(value, yaml.MappingNode):
+                for _, inner in value.value:
+                    texts += inner.value if isinstance(inner, yaml.SequenceNode) else [inner]
+            for text in texts:
+                if isinstance(text, yaml.ScalarNode):
+                    text.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+    def construct_decimal(self, node: yaml.ScalarNode) -> int | str:
+        """YAML would read 010 as 8, and 1:30 as 90."""
+        digits = node.value.replace("_", "")
+        return int(digits) if re.fullmatch(r"[-+]?\d+", digits) else node.value
 
 
-class EnsembleSettings(Struct, frozen=True, kw_only=True):
-    draws: int
-    effort: float
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+def _refuse_odd_spaces(path: File, text: str) -> None:
+    """Web pages and word processors write no-break spaces, which YAML takes for letters."""
+    for row, line in enumerate(text.splitlines(), 1):
+        code = re.sub(r"""(^|\s)#.*|"[^"]*"|'[^']*'""", r"\1x", line).removesuffix("x")
+        for space in _ODD_SPACE.finditer(code):
+            before, after = code[: space.start()].rstrip(), code[space.end() :].lstrip()
+            if not before or not after or before[-1] in ":,[{" or before.strip() == "-" or after[0] in ":,]}":
+                raise InputError(
+                    f"{path}, row {row}: has a no-break space, or the like (U+{ord(space[0]):04X}), where YAML needs "
+                    "an ordinary one. Retype the spaces of that row."
+                )
+
+
+def read_layer(path: File, text: str | None = None) -> Layer:
+    try:
+        raw = Path(path).read_bytes() if text is None else text.encode()
+        _refuse_odd_spaces(path, raw.decode(errors="replace"))
+        layer = yaml.load(raw, _Loader)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the config: {error.strerror}.") from None
+    except yaml.MarkedYAMLError as error:
+        row = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{path}, row {row}: not valid YAML: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: is not UTF-8 text.") from None
+    if not isinstance(layer, dict | None):
+        raise InputError(f"{path}: a config is a set of `key: value` lines.")
+    return layer or {}
 
 
 class NetworkSettings(Settings, frozen=True, kw_only=True):
@@ -114,11 +194,33 @@ def _merged(layers: list[tuple[str, Layer]]) -> Layer:
                 added.append(name)
             if of_files and "generate" in config["networks"].get(name, {}):
                 del config["networks"][name]  # it starts afresh, even under the name of a generated one
-        config = merge(config, layer)
+        config = merge(config, _in_full(layer))
         refuse([f"{label}: {problem}" for problem in problems_in(config)])
     if added and not any("run" in layer for _, layer in layers):
         config["run"] = list(dict.fromkeys(added))
     return config
+
+
+def _in_full(layer: Layer) -> Layer:
+    """With the shorthands of its defaults and of each network written out."""
+    written = {"defaults": _written_out(layer["defaults"])} if "defaults" in layer else {}
+    if isinstance(layer.get("networks"), dict):
+        written["networks"] = {name: _written_out(keys) for name, keys in layer["networks"].items()}
+    return layer | written
+
+
+def _written_out(keys: Any) -> Any:
+    if not isinstance(keys, dict):
+        return keys
+    keys = dict(keys)
+    for section, key in _SHORTHANDS.items():
+        given = keys.get(section)
+        if isinstance(given, str | int | float) or (key == "table" and isinstance(given, dict) and "path" in given):
+            keys[section] = {key: given}
+    for section, key in _LISTS_OF_NAMES.items():
+        if isinstance(keys.get(section), dict) and isinstance(keys[section].get(key), str):
+            keys[section] = keys[section] | {key: [keys[section][key]]}
+    return keys
 
 
 def _per_stage(settings: Layer) -> Layer:
@@ -181,7 +283,9 @@ def _notes_on_shock(shock: Mapping[str, float], own: Layer) -> tuple[str, ...]:
 
 
 def _record(settings: Layer, seed: int, own: Layer) -> NetworkSettings:
-    settings = merge(settings, {key: {"seed": seed} for key in ("generate", "reconstruct") if key in settings})
+    for key in ("generate", "reconstruct"):
+        if key in settings:
+            settings = merge({key: {"seed": seed}}, settings)
     wanted = STAGES if settings["stages"] is None else settings["stages"]
     shared = {"seed": seed, "parameters": {key: settings[key] for key in parameter_names() if key in settings}}
     sections = {name: settings[name] for name in STAGES}
@@ -193,3 +297,11 @@ def _record(settings: Layer, seed: int, own: Layer) -> NetworkSettings:
         sections={name: section | shared for name, section in sections.items()},
         notes=_notes_on_shock(settings.get("shock") or {}, own),
     )
+
+
+def default_settings(section: str, kind: type[S], **changes: Any) -> S:
+    """A stage's record with the defaults of config.yaml, for code that runs without a config."""
+    shipped = read_layer(ROOT / "config/config.yaml")
+    inherited = {key: value for key, value in shipped["defaults"].items() if not isinstance(value, dict)}
+    record = convert({"seed": 0} | inherited | shipped["defaults"][section], kind)
+    return replace(record, **changes)

@@ -1,11 +1,8 @@
-"""Run local jobs as forks of one process that has imported the libraries, in place of a new Python for each.
-
-Each job is still a process of its own, so its log, its failure and Ctrl-C work as ever. Snakemake has no setting for
-how a script is started, so this module replaces that one method.
-"""
+"""How local jobs are started: as forks of one warm process, and with the interpreter's path quoted."""
 
 import multiprocessing
 import runpy
+import shlex
 import signal
 import sys
 import threading
@@ -14,6 +11,9 @@ from multiprocessing import forkserver
 from multiprocessing.connection import wait
 from subprocess import CalledProcessError
 from typing import Any
+
+from snakemake.script import PythonScript
+from snakemake_interface_executor_plugins.executors.real import RealExecutor
 
 _CAN_FORK = sys.platform == "linux"  # elsewhere, these libraries are not safe to fork
 _STARTING = threading.Lock()
@@ -60,3 +60,20 @@ def _run(path: str, is_interruptible: bool) -> None:
     except (Exception, KeyboardInterrupt) as error:
         sys.excepthook(type(error), error, error.__traceback__)  # the script's own, which writes to its log
         sys.exit(1)
+
+
+def quote_interpreter() -> None:
+    """In the command that runs a script, and in the one that starts Snakemake again on a cluster."""
+    quoted = shlex.quote(sys.executable)
+    if quoted == sys.executable:
+        return
+    run_script, job_command = PythonScript._execute_cmd, RealExecutor.format_job_exec
+
+    def run_quoted(script: Any, command: str, **options: Any) -> Any:
+        return run_script(script, command.replace("{py_exec} ", "{py_exec:q} "), **options)
+
+    def command_quoted(executor: Any, job: Any) -> str:
+        return job_command(executor, job).replace(f"{sys.executable} -m snakemake", f"{quoted} -m snakemake")
+
+    PythonScript._execute_cmd = run_quoted
+    RealExecutor.format_job_exec = command_quoted

@@ -6,17 +6,23 @@ from pathlib import Path
 import yaml
 from msgspec import Struct, json
 
-from isingrisk.paper.reported import NETWORKS as PAPER_NETWORKS
+from isingrisk.paper import NETWORKS as PAPER_NETWORKS
 from isingrisk.paths import ROOT
 from isingrisk.report.chapter import NetworkRun
 from isingrisk.runner.config import Config, NetworkSettings
 from isingrisk.runner.preflight import preflight
-from isingrisk.solvers.account import configured_solver
-from isingrisk.solvers.catalogue import SOLVERS, Solving
-from isingrisk.stages.declaration import StageWork
+from isingrisk.solvers.catalogue import SOLVERS, Solving, configured_solver
+from isingrisk.stages.declaration import Drawing, StageWork
 from isingrisk.storage import write_record, write_text
 
 _FOLDER = Path(".snakemake/isingrisk")
+COMPARISON = Drawing(name="solvers", reads=("solvers.csv",), figures={"solvers": "isingrisk.solvers.comparison:figure"})
+LANDSCAPE = Drawing(
+    name="landscape", reads=("landscape.npz",), figures={"fig5_landscape": "isingrisk.paper.figures:landscape_figure"}
+)
+ENSEMBLE = Drawing(
+    name="ensemble", reads=("ensemble.csv",), figures={"ensemble": "isingrisk.paper.figures:ensemble_figure"}
+)
 
 
 class Planned(Struct, frozen=True, kw_only=True):

@@ -11,8 +11,7 @@ from isingrisk.errors import InputError, refuse
 from isingrisk.network.base import BaseNetwork
 from isingrisk.reading.source import build_network
 from isingrisk.runner.config import Config, NetworkSettings
-from isingrisk.solvers.account import require_token
-from isingrisk.solvers.catalogue import SOLVERS, Solving
+from isingrisk.solvers.catalogue import SOLVERS, Solving, require_token
 from isingrisk.stages.declaration import StageWork
 from isingrisk.stages.registry import STAGES
 

@@ -1,21 +1,36 @@
-"""Check a config against its schema, and explain what is wrong."""
+"""The config's schema, made from the records of the settings, and explanations of what breaks it."""
 
 import math
 from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import cache
-from typing import Any
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import yaml
 from jsonschema import Draft202012Validator, ValidationError, validators
+from msgspec import Struct
+from msgspec.structs import fields
 
+from isingrisk.arguments import Count, InConfig, Key, Limits, Positive
+from isingrisk.contagion.contagion import ContagionSettings
 from isingrisk.contagion.rules import RULES
 from isingrisk.errors import nearest
 from isingrisk.paths import ROOT
-from isingrisk.runner.layers import Layer
-from isingrisk.solvers.catalogue import SOLVERS
+from isingrisk.reading.source import NetworkSource
+from isingrisk.solvers.catalogue import SamplerSettings
 from isingrisk.stages.registry import STAGES
 
+Schema = dict[str, Any]
+_JSON_TYPES: dict[Any, str] = {
+    int: "integer",
+    float: "number",
+    str: "string",
+    NoneType: "null",
+    dict: "object",
+    list: "array",
+    tuple: "array",
+}
 _ALIKE = 0.4  # low, since a wrong hint costs little beside the key that it answers
 # YAML's 4.0 is no count, and its .nan and .inf are no numbers.
 _TYPES = {
@@ -27,21 +42,112 @@ _Validator = validators.extend(
 )
 
 
+class FigureSettings(Struct, frozen=True, kw_only=True):
+    dpi: Annotated[int, Limits(minimum=30, maximum=1200)]
+
+
+class EnsembleSettings(Struct, frozen=True, kw_only=True):
+    draws: Count
+    effort: Positive
+
+
+class _TopLevel(Struct):
+    seed: Annotated[int, Limits(minimum=0, maximum=2**31 - 1)]
+    run: Annotated[list[str], Limits(minItems=1, uniqueItems=True)]
+    figures: FigureSettings
+    ensemble: EnsembleSettings
+
+
 @cache
-def _schema() -> dict[str, Any]:
-    schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_bytes())
-    for name, choices in (
-        ("stage", STAGES),
-        ("rule", [*RULES, None]),
-        ("solver", SOLVERS),
-        ("any_solver", [*SOLVERS, None]),
-    ):
-        schema["$defs"][name]["enum"] = list(choices)
-    return schema
+def schema() -> Schema:
+    """`make reference` writes it to workflow/schemas/, for editors."""
+    defaults = _keys_of(ContagionSettings) | {"stages": {"type": ["array", "null"], "items": {"enum": list(STAGES)}}}
+    for rule in RULES.values():
+        defaults = _keys_of(rule) | defaults
+    sources = _keys_of(NetworkSource) | {"like": {"type": "string"}}
+    for stage in STAGES.values():
+        section: Schema = {}
+        for record in stage.settings:
+            beside = [each.encode_name for each in fields(record) if Key.OF_THE_NETWORK in _marks(each.type)]
+            for key, rules in _keys_of(record).items():
+                if key in sources and key in beside:
+                    sources[key]["properties"] |= rules["properties"]
+                elif key in stage.inherits:
+                    defaults.setdefault(key, rules)
+                if key not in beside:
+                    section.setdefault(key, rules)
+        if section:
+            defaults[stage.name] = _object(section)
+    networks = {"type": "object", "additionalProperties": _object(defaults | sources)}
+    return _object(_keys_of(_TopLevel) | {"defaults": _object(defaults), "networks": networks})
 
 
-def problems_in(config: Layer) -> list[str]:
-    errors = _Validator(_schema()).iter_errors(config)
+def _object(keys: Schema) -> Schema:
+    return {"type": "object", "additionalProperties": False, "properties": keys}
+
+
+def _marks(hint: Any) -> tuple[Any, ...]:
+    return get_args(hint)[1:] if get_origin(hint) is Annotated else ()
+
+
+def _keys_of(record: type[Struct]) -> Schema:
+    """In a record that omits its defaults, None stands for a key that is left out, and null is no value for it."""
+    keys = {}
+    for each in fields(record):
+        if Key.DERIVED not in _marks(each.type):
+            takes_null = not record.__struct_config__.omit_defaults or Key.NULLABLE in _marks(each.type)
+            keys[each.encode_name] = _schema_of(each.type, takes_null)
+    return keys
+
+
+def _schema_of(hint: Any, takes_null: bool = True) -> Schema:
+    origin, parameters = get_origin(hint) or hint, get_args(hint)
+    if origin is Annotated:
+        base = next((mark.hint for mark in _marks(hint) if isinstance(mark, InConfig)), parameters[0])
+        limits = {
+            key: value for mark in _marks(hint) if isinstance(mark, Limits) for key, value in mark.keywords.items()
+        }
+        return limits if "enum" in limits else _schema_of(base, takes_null) | limits
+    if origin in (Union, UnionType):
+        return _either([_schema_of(each) for each in parameters if takes_null or each is not NoneType])
+    if origin is Literal:
+        return {"enum": list(parameters)}
+    if hint == dict[str, SamplerSettings]:
+        return _samplers()
+    if issubclass(origin, Struct):
+        required = [each.encode_name for each in fields(origin) if Key.REQUIRED in _marks(each.type)]
+        return _object(_keys_of(origin)) | ({"required": required} if required else {})
+    rules: Schema = {"type": _JSON_TYPES[origin]}
+    if origin is dict and parameters:
+        rules["additionalProperties"] = _schema_of(parameters[1])
+    elif parameters:
+        rules["items"] = _schema_of(parameters[0])
+    if origin is tuple and ... not in parameters:
+        rules |= {"minItems": len(parameters), "maxItems": len(parameters)}
+    return rules
+
+
+def _either(options: list[Schema]) -> Schema:
+    """One schema with a list of types, whose errors are plainer than those of `anyOf`."""
+    rules = {keyword: value for option in options for keyword, value in option.items()}
+    given = [option.get("type", []) for option in options]
+    types = [name for each in given for name in ([each] if isinstance(each, str) else each)]
+    types = [name for name in types if name != "integer" or "number" not in types]
+    return rules | ({"type": types if len(types) > 1 else types[0]} if types else {})
+
+
+@cache
+def _samplers() -> Schema:
+    """Each sampler takes the keys for which the default config has a value."""
+    keys = _keys_of(SamplerSettings)
+    defaults = yaml.safe_load((ROOT / "config/config.yaml").read_bytes())["defaults"]["samplers"]
+    return _object(
+        {name: _object({key: keys[key] for key in given if key in keys}) for name, given in defaults.items()}
+    )
+
+
+def problems_in(config: dict[str, Any]) -> list[str]:
+    errors = _Validator(schema()).iter_errors(config)
     return sorted({message for error in errors for message in _explain(error)})
 
 
@@ -62,11 +168,11 @@ def _explain(error: ValidationError) -> Iterator[str]:
 
 def _hint(key: str, known: list[str], depth: int) -> str:
     """Where an unknown key belongs, or what may have been meant."""
-    network = _schema()["properties"]["networks"]["additionalProperties"]["properties"]
+    network = schema()["properties"]["networks"]["additionalProperties"]["properties"]
     homes = [f"`{name}:` of " for name, section in network.items() if key in section.get("properties", {})]
     if key in network:
         homes = [""]
-    if homes and depth < 3:
+    if homes and depth < 3 and key != "seed":  # On a network, `seed` is nearly always meant as `seed_institution`.
         return f"It belongs under {' or '.join(homes)}a network."
     close = [name for name in known if name.startswith(f"{key}_")] or get_close_matches(key.lower(), known, 1, _ALIKE)
     return f"Did you mean '{close[0]}'?" if close else f"The keys here are {', '.join(known)}."

@@ -9,7 +9,7 @@ from importlib import import_module
 for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
-_PACKAGES = ("stages", "report", "plots", "annealing")
+_PACKAGES = ("stages", "optimisation", "qubos", "contagion", "report", "plots", "annealing")
 _OTHERS = ("isingrisk.runner.forking", "isingrisk.reading.source", "snakemake.cli", "matplotlib.backends.backend_agg")
 
 

@@ -2,12 +2,18 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from msgspec import Struct
 from msgspec.structs import asdict
 
+from isingrisk.plots import style
+from isingrisk.solvers.catalogue import SOLVERS
 from isingrisk.solvers.reads import Reads, Reference
-from isingrisk.storage import read_record
+from isingrisk.storage import ResultFiles, read_record
+from isingrisk.wording import percent
 
 _HARDWARE = ("chip", "qubits", "chain_strength", "chain_break_fraction", "weakest_coupling", "qpu_seconds")
 
@@ -35,3 +41,49 @@ def comparison_table(samples: list[Path], summaries: list[Path]) -> pd.DataFrame
         hardware = {key: reads.info[key] for key in _HARDWARE if key in reads.info}
         rows.append({"network": network, "problem": problem, **asdict(score), "seconds": reads.seconds, **hardware})
     return pd.DataFrame(rows)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.3g}" if value < 1000 else f"{value:,.0f}"
+
+
+def figure(files: ResultFiles) -> Figure:
+    table = files.table("solvers.csv")
+    group = table.groupby(["network", "problem"], sort=False).ngroup().to_numpy()
+    y = np.arange(len(table)) + 0.5 * group
+    drawn = style.new_figure(
+        9,
+        1.8 + 0.21 * (y.max() + 2),
+        "Each solver's own samples against the exact ground energy",
+        "≤ marks a gap to a lower bound, where the ground energy is not proven.",
+    )
+    gap, share = drawn.subplots(1, 2, sharey=True)
+    colours = [style.BLUE if SOLVERS[solver].ours else style.ORANGE for solver in table.solver]
+    marks = np.where(table.reference == "exact", "", "≤ ")
+    panels = [
+        (gap, "Gap of the best read", table.gap, [mark + _number(value) for mark, value in zip(marks, table.gap)]),
+        (
+            share,
+            "Reads that reach it (%)",
+            100 * table.share_reached,
+            [percent(part, 2) for part in table.share_reached],
+        ),
+    ]
+    for ax, title, values, texts in panels:
+        ax.bar_label(ax.barh(y, values, 0.75, color=colours), texts, padding=3, fontsize=7.5)
+        ax.set_title(title)
+        if ax is not share:
+            ax.set_xscale("symlog", linthresh=0.1)
+            ax.set_xlim(0, 20 * max(values.max(), 1))
+            style.plain_log_ticks(ax.xaxis)
+        for number in range(0, group.max() + 1, 2):
+            ax.axhspan(y[group == number].min() - 0.75, y[group == number].max() + 0.75, color="#F5F5F5", zorder=0)
+    share.set(xlim=(0, 118), xticks=[0, 50, 100])
+    gap.set_yticks(y, [f"{style.short(row.network)}, {row.problem}: {row.solver}" for row in table.itertuples()])
+    for label, colour in zip(gap.get_yticklabels(), colours):  # a bar of no length shows no colour
+        label.set_color(style.INK if colour == style.BLUE else "#9A6A00")
+    gap.set_ylim(y.max() + 0.75, -0.75)
+    makers = {style.BLUE: "our annealers", style.ORANGE: "D-Wave's samplers, or their mock"}
+    key = [Patch(color=colour, label=label) for colour, label in makers.items() if colour in colours]
+    drawn.legend(handles=key, loc="outside lower center", ncols=2)
+    return drawn

@@ -16,9 +16,8 @@ from msgspec.structs import replace
 
 from isingrisk.errors import InputError
 from isingrisk.solvers import service
-from isingrisk.solvers.account import configured_solver, features_of
-from isingrisk.solvers.batches import Batch, Submission, folder_of, next_number, stored_batches, without
-from isingrisk.solvers.catalogue import SolverCall
+from isingrisk.solvers.answers import StoredAnswer, Submission, folder_of, next_number, stored_answers, without
+from isingrisk.solvers.catalogue import SolverCall, configured_solver, features_of
 from isingrisk.solvers.embedding import embed
 
 logger = logging.getLogger(__name__)
@@ -44,7 +43,7 @@ class _Session:
         if "sampler" in vars(self):
             self.sampler.close()
 
-    def own(self, batches: list[Batch]) -> list[Batch]:
+    def own(self, batches: list[StoredAnswer]) -> list[StoredAnswer]:
         """Those from the chip that is wanted. Where several would do, that is the one which was asked first."""
         chips = [batch.submission.chip for batch in batches]
         if self.wanted is None and chips:
@@ -69,7 +68,7 @@ class _Session:
             return stored
         return service.chip_of(self.sampler)
 
-    def submit(self, path: Path, reads: int, number: int) -> Batch:
+    def submit(self, path: Path, reads: int, number: int) -> StoredAnswer:
         sampler, call = self.sampler, self.call
         submission = Submission(
             solver=call.solver,
@@ -92,11 +91,11 @@ class _Session:
         else:  # unique, and not from the seed, so that a user who deletes the store gets fresh samples
             options["label"] = f"isingrisk {uuid.uuid4()}"
             submission = replace(submission, label=options["label"], region=service.region_of(sampler))
-            Batch.pending(path, submission).save()
+            StoredAnswer.pending(path, submission).save()
 
         began = time.perf_counter()
         answer = sampler.sample(problem, **options)
-        pending = Batch.pending(path, replace(submission, problem_id=answer.wait_id()))
+        pending = StoredAnswer.pending(path, replace(submission, problem_id=answer.wait_id()))
         if pending.submission.problem_id:
             pending.save()
         return self.collect(pending, answer, began)
@@ -133,7 +132,7 @@ class _Session:
         reads = min(reads, service.most_reads(self.sampler, qubits, timing))
         return {"num_reads": reads, "answer_mode": "raw", **timing}
 
-    def collect(self, pending: Batch, answer: dimod.SampleSet | None, began: float) -> Batch:
+    def collect(self, pending: StoredAnswer, answer: dimod.SampleSet | None, began: float) -> StoredAnswer:
         """Store the answer raw, before anything is made of it."""
         problem_id = pending.submission.problem_id
         try:
@@ -154,19 +153,19 @@ class _Session:
             qpu_microseconds=float(answer.info.get("timing", answer.info).get("qpu_access_time", 0)),
         )
         samples = np.repeat(answer.record.sample, answer.record.num_occurrences, axis=0)
-        batch = Batch(pending.path, submission, (samples > 0).astype(np.int8), np.array(list(answer.variables)))
+        batch = StoredAnswer(pending.path, submission, (samples > 0).astype(np.int8), np.array(list(answer.variables)))
         batch.save()
         return batch
 
 
-def _accepted(batches: list[Batch]) -> list[Batch]:
+def _accepted(batches: list[StoredAnswer]) -> list[StoredAnswer]:
     """Where the reply to a submission was lost, look its label up. One that the service never got is dropped."""
     accepted = []
     for batch in batches:
         submission = batch.submission
         if submission.label and not submission.problem_id and not len(batch.samples):
             problem_id = service.id_of(submission.label, submission.region)
-            batch = Batch.pending(batch.path, replace(submission, problem_id=problem_id))
+            batch = StoredAnswer.pending(batch.path, replace(submission, problem_id=problem_id))
             if batch.submission.problem_id is None:
                 batch.forget_the_id()
                 continue
@@ -185,9 +184,9 @@ def sample(
     folder, reads = folder_of(bqm, call, start), call.settings.reads or 1
     named = None if call.solver == "qpu-mock" else call.settings.solver or configured_solver(call.solver)
     session = _Session(bqm, call, fixed if len(fixed) < bqm.num_variables else {}, start, named)
-    batches: list[Batch] = []
+    batches: list[StoredAnswer] = []
     with service.explained():
-        stored = session.own(_accepted(stored_batches(folder)))
+        stored = session.own(_accepted(stored_answers(folder)))
         while (have := sum(len(batch.samples) for batch in batches)) < reads:
             if not stored:
                 number = next_number(folder)

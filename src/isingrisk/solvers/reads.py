@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from isingrisk.result_files import ResultFiles
-from isingrisk.storage import Archive
+from isingrisk.storage import Archive, ResultFiles
 
 
 class Reference(Struct, frozen=True, kw_only=True):

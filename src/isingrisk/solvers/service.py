@@ -17,7 +17,7 @@ from dwave.cloud.coders import decode_bq, decode_qp
 from dwave.system.coupling_groups import coupling_groups
 
 from isingrisk.errors import InputError
-from isingrisk.solvers.account import configured_region, features_of, has_own_endpoint, require_token
+from isingrisk.solvers.catalogue import configured_region, features_of, has_own_endpoint, require_token
 
 _PAUSES = (1, 3, 10, 30)  # seconds before asking again for an answer, after a poll has failed
 _READOUT = 300  # microseconds allowed for a read beside its anneal, where the solver gives no estimate

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from isingrisk.contagion.cascade import rank_institutions
 from isingrisk.contagion.contagion import Contagion, StoredContagion, build_contagion
 from isingrisk.network.base import BaseNetwork
-from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.reads import Reads
 from isingrisk.stages.settings import Settings
+from isingrisk.storage import Outputs, ResultFiles
 
 
 @dataclass(frozen=True)
@@ -34,3 +35,7 @@ class Analysis:
 
 def samples_file(problem: str, solver: str) -> str:
     return f"samples/{problem}.{solver}.npz"
+
+
+def rank(analysis: Analysis) -> Outputs:
+    return {"contagion.json": analysis.contagion.stored(), "ranking.csv": rank_institutions(analysis.contagion)}

@@ -5,6 +5,7 @@ Code that needs a solver or matplotlib is named as "module:function", so that on
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,35 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from isingrisk.network.base import BaseNetwork
-from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.catalogue import Solving
-from isingrisk.stages.findings import Finding
 from isingrisk.stages.settings import Settings
 from isingrisk.stages.topics import Topic
+from isingrisk.storage import ResultFiles
 
 SOLVING_KEYS = ("solver", "compare", "samplers")
-RANKING = "isingrisk.stages.ranking:compute"  # the step that gives contagion.json and ranking.csv
+RANKING = "isingrisk.stages.analysis:rank"  # the step that gives contagion.json and ranking.csv
+
+
+class Question(Enum):
+    """What the report's first screen answers, in its order."""
+
+    RISK = "The risk"
+    ACTION = "What to do"
+    OWN_PLAN = "Your own plan"
+    CONFIDENCE = "How sure that is"
+    DEPENDENCE = "What it depends on most"
+
+
+class Finding(Struct, frozen=True):
+    """The `text` follows the `label`, and leads with its number. It repeats none of the network's assumptions."""
+
+    topic: Topic
+    label: str
+    text: str
+    headline: bool = False  # the terminal shows it too
+    answers: Question | None = None
+    scope: str = ""  # the scenarios that it covers, if that is not the network's own one
+    figure: str | None = None  # the name of a figure in whose caption it stands, in place of the page
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,10 +82,11 @@ class Column:
 
 
 class Action(NamedTuple):
-    """A plan: a mask of rescues, or an amount of capital for each institution."""
+    """A plan: a mask of rescues, an amount of capital for each institution, or both."""
 
     rescued: np.ndarray | None = None
     capital: np.ndarray | None = None
+    label: str = "no action"
 
 
 class StageWork(Struct, frozen=True, kw_only=True):
@@ -78,6 +101,14 @@ class StageWork(Struct, frozen=True, kw_only=True):
     notes: tuple[str, ...] = ()
 
 
+def _always_runs(network: BaseNetwork, settings: Settings) -> StageWork:
+    return StageWork()
+
+
+def _nothing(files: ResultFiles) -> dict:
+    return {}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Stage:
     """`name` is also that of its target, its section of the config, its rule file and its summary, NAME.json."""
@@ -86,14 +117,15 @@ class Stage:
     steps: tuple[str, ...]  # functions from an `Analysis` to `Outputs`, in order
     tables: tuple[str, ...]  # what its target builds
     findings: Callable[[ResultFiles], list[Finding]]
-    plan: Callable[[BaseNetwork, Settings], StageWork] = lambda network, settings: StageWork()  # may raise InputError
+    settings: tuple[type[Struct], ...] = ()  # the records whose fields are the keys of its section of the config
+    plan: Callable[[BaseNetwork, Settings], StageWork] = _always_runs  # may raise InputError
     other_files: tuple[str, ...] = ()  # of its result, beyond the summary, the tables and what the drawings read
     drawings: tuple[Drawing, ...] = ()
     columns: tuple[Column, ...] = ()
-    comparison: Callable[[ResultFiles], dict[str, str]] = lambda files: {}  # its rows where networks stand side by side
-    actions: Callable[[ResultFiles], dict[str, Action]] = lambda files: {}  # its plans that do anything, by their names
+    comparison: Callable[[ResultFiles], dict[str, str]] = _nothing  # its rows where networks stand side by side
+    actions: Callable[[ResultFiles], dict[str, Action]] = _nothing  # its plans that do anything, by their kinds
     anneal: str | None = None  # a function from an `Analysis`, a problem and a `SolverCall` to `Reads`
-    after: tuple["Stage", ...] = ()  # stages whose results it uses, where they run. Its plans go before theirs
+    after: tuple[str, ...] = ()  # stages whose results it uses, where they run. Its plans go before theirs
     inherits: tuple[str, ...] = ()  # keys of the network that its section falls back on
     keyed: bool = False  # a key of its own switches it on, whatever `stages` lists
 

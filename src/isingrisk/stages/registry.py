@@ -5,6 +5,7 @@ from isingrisk.stages.cascade.stage import CASCADE
 from isingrisk.stages.draws.stage import DRAWS
 from isingrisk.stages.equilibrium.stage import EQUILIBRIUM
 from isingrisk.stages.injection.stage import INJECTION
+from isingrisk.stages.own_plan.stage import OWN_PLAN
 from isingrisk.stages.scenarios.stage import SCENARIOS
 from isingrisk.stages.sensitivity.stage import SENSITIVITY
 from isingrisk.stages.susceptibility.stage import SUSCEPTIBILITY
@@ -12,5 +13,16 @@ from isingrisk.stages.worst_shock.stage import WORST_SHOCK
 
 STAGES = {
     stage.name: stage
-    for stage in (EQUILIBRIUM, CASCADE, BAILOUT, INJECTION, SCENARIOS, SENSITIVITY, DRAWS, WORST_SHOCK, SUSCEPTIBILITY)
+    for stage in (
+        EQUILIBRIUM,
+        CASCADE,
+        BAILOUT,
+        INJECTION,
+        SCENARIOS,
+        OWN_PLAN,
+        SENSITIVITY,
+        DRAWS,
+        WORST_SHOCK,
+        SUSCEPTIBILITY,
+    )
 }

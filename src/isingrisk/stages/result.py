@@ -12,12 +12,11 @@ from msgspec import Struct, field
 
 from isingrisk.errors import InputError
 from isingrisk.network.assumptions import Assumptions
-from isingrisk.result_files import ResultFiles
 from isingrisk.solvers.catalogue import Solving
 from isingrisk.stages.analysis import Analysis, samples_file
-from isingrisk.stages.declaration import RANKING, Drawing, Stage
-from isingrisk.stages.findings import Finding, Question
-from isingrisk.storage import File
+from isingrisk.stages.declaration import RANKING, Drawing, Finding, Question, Stage
+from isingrisk.stages.registry import STAGES
+from isingrisk.storage import File, ResultFiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +65,7 @@ class Result:
 
     def figure(self, name: str) -> Figure:
         """One that has nothing to show says why."""
-        from isingrisk.plots.draw import drawn
+        from isingrisk.plots.style import drawn
 
         drawings = {figure: drawing for drawing in self.drawings() for figure in drawing.figures}
         if name not in drawings:
@@ -86,8 +85,8 @@ def run_stage(stage: Stage, analysis: Analysis, store: str = "leap") -> Result |
         return None
     if f"{stage.name}.json" not in files:
         for earlier in stage.after:
-            if earlier.name in settings.stages:
-                run_stage(earlier, analysis, store)
+            if earlier in settings.stages:
+                run_stage(STAGES[earlier], analysis, store)
         for problem in work.problems:
             solving = settings.section(stage.name, Solving)
             if stage.anneal and solving.solver and (problem, solving.solver) not in work.skipped:
@@ -114,5 +113,5 @@ def answers(results: Sequence[Result], question: Question) -> list[Finding]:
     if question != Question.RISK:
         for result in results:
             if given[result.stage.name]:
-                given |= {earlier.name: [] for earlier in result.stage.after}
+                given |= {earlier: [] for earlier in result.stage.after}
     return sorted((finding for findings in given.values() for finding in findings), key=lambda finding: finding.topic)

@@ -14,6 +14,7 @@ OVERVIEW = Topic(-1, "")  # on the first screen only
 CAUTION = Topic(0, "")  # above all headings
 RISK = Topic(4, "The risk over all scenarios")
 RECOMMENDATION = Topic(6, "The plan for all scenarios")
+OWN_PLAN = Topic(8, "Your own plan")
 FAILURES = Topic(10, "Who fails")
 EQUILIBRIUM = Topic(15, FAILURES.heading)  # after the cascade, on which the plan rests
 PLAN = Topic(20, "Whom to rescue")

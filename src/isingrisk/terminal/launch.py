@@ -1,23 +1,29 @@
-"""Start Snakemake in this process, on the packaged workflow."""
+"""Start Snakemake in this process, on the packaged workflow, and one run at a time in a folder."""
 
 import io
 import os
+import shutil
+import socket
 import sys
-from contextlib import redirect_stderr
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
+import psutil
+from filelock import FileLock, Timeout
 from snakemake import cli
 from snakemake.exceptions import print_exception
 
 from isingrisk.errors import InputError
+from isingrisk.locks import has_flock
 from isingrisk.paths import ROOT
 from isingrisk.runner.config import load_config
 from isingrisk.runner.discovery import is_config, own_config, workflow_profile
-from isingrisk.terminal.locking import alone_in
 from isingrisk.terminal.session import LOGGER, register_logger, watched
 
 FULL_OUTPUT = "--full-output"
+_BUSY = "Another `isingrisk run` is at work in this folder."
 
 
 def snakemake_arguments(arguments: list[str]) -> list[str]:
@@ -84,3 +90,47 @@ def launch(arguments: list[str]) -> int:
         if settings.logger == [LOGGER]:
             return watched(snakemake, folder)
         return 0 if snakemake() else 1
+
+
+def _identity(pid: int) -> str:
+    """With its start, since process numbers are used again."""
+    return f"{socket.gethostname()} {pid} {psutil.Process(pid).create_time():.0f}"
+
+
+def _refuse_if_alive(marker: Path) -> None:
+    """Without flock, only the marker tells. It cannot tell of a process on another machine."""
+    owner = marker.read_text().split()
+    if len(owner) != 3:
+        return
+    if owner[0] != socket.gethostname():
+        raise InputError(
+            f"A run on {owner[0]} is at work in this folder, or was killed. If it is over, empty {marker}."
+        )
+    pid = int(owner[1])
+    if (
+        psutil.pid_exists(pid)
+        and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+        and _identity(pid).split() == owner
+    ):
+        raise InputError(_BUSY)
+
+
+@contextmanager
+def alone_in(folder: Path) -> Iterator[None]:
+    """A marker that no living run owns means that one was killed, and that Snakemake's own lock is stale."""
+    state = (folder / ".snakemake").absolute()
+    state.mkdir(parents=True, exist_ok=True)
+    marker = state / "isingrisk.running"
+    with ExitStack() as held:
+        if has_flock(state):  # the system releases such a lock however a run ends
+            try:
+                held.enter_context(FileLock(state / "isingrisk.lock").acquire(blocking=False))
+            except Timeout:
+                raise InputError(_BUSY) from None
+        elif marker.exists():
+            _refuse_if_alive(marker)
+        if marker.exists():
+            shutil.rmtree(state / "locks", ignore_errors=True)
+        marker.write_text(_identity(os.getpid()))
+        held.callback(marker.unlink, missing_ok=True)
+        yield

@@ -1,19 +1,20 @@
 """Find the table in a source: its sheet, its header, and the rows that hold data."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
-from isingrisk.errors import InputError, some
-from isingrisk.network.limits import MOST_INSTITUTIONS, MOST_LINKS
+from isingrisk.errors import InputError, refuse, some
+from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.reading.tables import axes, columns, reshape
 from isingrisk.reading.tables.axes import HEADER_WITHIN, Heading
 from isingrisk.reading.tables.cells import Row, Sheet, folded, width_of
-from isingrisk.reading.tables.form import Form, is_percent
+from isingrisk.reading.tables.form import Form, is_percent, squeeze
 from isingrisk.reading.tables.grids import sheets
 from isingrisk.reading.tables.numbers import is_number
-from isingrisk.reading.tables.options import Options
+from isingrisk.reading.tables.options import Options, Source, options_of
 from isingrisk.reading.tables.selection import selected_rows, without_ignored
 from isingrisk.reading.tables.table import Surroundings, Table, aligned, drop_notes, unit_of_rows, with_units_row
 from isingrisk.reading.tables.units import Unit, unit_in_titles, unit_of
@@ -226,3 +227,65 @@ def _matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     if sheet.options.form.in_money:
         unit |= _unit_of_columns(sheet, header_row, header[1:])
     return Table(sheet, header_row, header, {}, rows, _in_percent(sheet, above), unit, around=around)
+
+
+class Files:
+    """`forms` are all the kinds of table that a workbook may hold."""
+
+    def __init__(self, forms: Collection[Form]) -> None:
+        self._forms = forms
+        self._tables: list[Table] = []
+        self._passed_over: list[tuple[Table, list[Sheet]]] = []
+
+    def table(self, source: Source, form: Form, *keys: Sequence[str], across: Collection[str] = ()) -> Table:
+        """`keys` are the names that another file has listed, and then any ids by which this one may know them."""
+        try:
+            tops = first_rows(options_of(source, form))
+            cells = Counter(cell for _, top in tops for _, cells in top for cell in cells)
+            known = max(keys, key=lambda names: sum(cells[name] for name in names), default=())
+            table = find_table(tops, known, across)
+        except InputError as error:
+            refuse([*self._messages(), str(error)])
+        self._tables.append(table)
+        others = [(sheet, top) for sheet, top in tops if sheet.title and sheet is not table.sheet]
+        self._passed_over.append((table, [other[0] for other in others if _could_be(table, other, self._forms)]))
+        return table
+
+    def refuse_problems(self) -> None:
+        """Once every table is read. A doubt about the sheet comes alone, since the problems may be another sheet's."""
+        read = {table.sheet.label for table in self._tables}
+        for table, others in self._passed_over:
+            if unread := [f"'{sheet.title}'" for sheet in others if sheet.label not in read]:
+                options = table.sheet.options
+                line = options.paste(sheet=table.sheet.title)
+                raise InputError(
+                    f"{table.sheet.label}: has the headers of the {options.form.name}, but the sheet {some(unread)} "
+                    f"could be that table under other headers. Say which is meant:{line}"
+                )
+        refuse(self._messages())
+
+    def _messages(self) -> list[str]:
+        return [message for table in self._tables for message in table.sheet.messages()]
+
+
+def _has_header_of(forms: Collection[Form], top: list[Row]) -> bool:
+    return any(form.suffices(columns.candidates(cells, form, {})) for _, cells in top for form in forms)
+
+
+def _could_be(table: Table, other: Top, forms: Collection[Form]) -> bool:
+    """Whether a sheet has the shape of `table`, and neither its title nor its headers make it something else."""
+    sheet, top = other
+    form = sheet.options.form
+    unlike = [each for each in forms if each.titles != form.titles]
+    if any(squeeze(str(sheet.title)) in each.titles.split() for each in unlike):
+        return False
+    if _has_header_of([each for each in unlike if each.values], top):
+        return False
+    data = [[cell for cell in cells if cell] for _, cells in top if any(map(is_number, cells))]
+    if not form.may_be_matrix:
+        names = set(table.cells(form.names[0]))
+        naming = [cells for cells in data if len(names & set(cells)) == 1]
+        return 2 * len(naming) > len(data) or (form.shape == "listing" and bool(data) and _has_header_of([form], top))
+    wide = [cells for cells in data if len(cells) > 2]
+    linked = {cells[0] for cells in wide} & {cells[1] for cells in wide}
+    return bool(wide) and (bool(linked) or not _has_header_of([each for each in forms if each.shape == "listing"], top))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import islice
 
 from isingrisk.errors import nearest, some
-from isingrisk.network.limits import MOST_LINKS
+from isingrisk.network.base import MOST_LINKS
 from isingrisk.reading.tables import columns
 from isingrisk.reading.tables.axes import HEADER_WITHIN
 from isingrisk.reading.tables.cells import Row, Sheet, folded, shown, width_of

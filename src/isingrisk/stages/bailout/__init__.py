@@ -1,1 +1,71 @@
-"""Whom a limited budget should rescue (OBAP)."""
+"""Whom a budget should rescue.
+
+This file describes the stage's stored results, and is all that another stage may import.
+"""
+
+from msgspec import Struct, field
+
+from isingrisk.contagion.cascade import Overlap
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.solvers.reads import Reference
+from isingrisk.stages.declaration import Action
+from isingrisk.storage import ResultFiles
+
+
+class Outcome(Struct, frozen=True, kw_only=True):
+    """A plan, replayed."""
+
+    rescues: int
+    cost: float
+    failed: int
+    objective: float
+    magnetization: float
+
+
+class QuboOutcome(Outcome, frozen=True, kw_only=True):
+    method: str
+    claimed_failed: int  # what the sample's own x shows
+
+
+class RuleDistance(Struct, frozen=True, kw_only=True):
+    before: Overlap
+    after: Overlap
+
+
+class BailoutSummary(Struct, frozen=True, kw_only=True):
+    institutions: int
+    seed_institution: str | None
+    dependents: int
+    budget: int | float
+    budget_unit: str
+    rule: str
+    minimised: str
+    rescued: tuple[str, ...]
+    cost: float
+    failed_before: int
+    failed: int
+    objective: float
+    lower_bound: float
+    proven_optimal: bool
+    method: str
+    protected: int
+    magnetization_before: float
+    magnetization: float
+    solver: str | None
+    qubos: dict[str, QuboOutcome | None]  # None where no read was within the budget
+    references: dict[str, Reference]
+    rule_distance: RuleDistance | None
+    spent: float | None = None  # This is `cost`, under the name that the other plans have for it.
+    theta: float | None = None
+    objective_before: float | None = None
+    shortfall: float | None = None  # for banks: the capital that the rescues take
+    assumptions: Assumptions = field(name="premises", default=Assumptions())
+
+
+def read_summary(files: ResultFiles) -> BailoutSummary:
+    return files.record("bailout.json", BailoutSummary)
+
+
+def actions(files: ResultFiles) -> dict[str, Action]:
+    rescued = (files.table("bailout.csv").state == "rescued").to_numpy()
+    return {"rescues": Action(rescued, label="rescues for this scenario")} if rescued.any() else {}

@@ -1,28 +1,149 @@
-"""The best plan beside what each joint QUBO's annealer returned."""
+"""The best plan with its tables, beside what each joint QUBO's annealer returned."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from msgspec.structs import asdict
 
-from isingrisk.contagion.agreement import overlap
-from isingrisk.result_files import Outputs
-from isingrisk.rounding import printed_sum
-from isingrisk.solvers.reads import Reference
+from isingrisk.contagion.cascade import overlap
+from isingrisk.contagion.threshold import wave_column
+from isingrisk.errors import InputError
+from isingrisk.optimisation import Solution, is_proven
+from isingrisk.optimisation.capital.amounts import printed_sum, with_room
+from isingrisk.optimisation.rescues.problem import RescueProblem
+from isingrisk.optimisation.rescues.search import Effort, best_rescues
+from isingrisk.qubos import PaperTerms
+from isingrisk.qubos.bailout import PaperQubo, paper_ground_state, paper_qubo
+from isingrisk.qubos.firebreak import Firebreak
+from isingrisk.qubos.firebreak_annealing import anneal_firebreak
+from isingrisk.solvers.catalogue import SolverCall
+from isingrisk.solvers.reads import Reads, Reference
+from isingrisk.solvers.run import solve
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.bailout.firebreak import Firebreak
-from isingrisk.stages.bailout.formulations import best_sample, formulate
-from isingrisk.stages.bailout.paper_ground_state import paper_ground_state
-from isingrisk.stages.bailout.plan import best_plan, outcome
-from isingrisk.stages.bailout.problem import Problem, bailout_problem
-from isingrisk.stages.bailout.qubo import PaperQubo
-from isingrisk.stages.bailout.settings import Formulations, Goal, PaperTerms, Search
-from isingrisk.stages.bailout.summary import BailoutSummary, QuboOutcome, RuleDistance
-from isingrisk.tolerances import TIE
+from isingrisk.stages.bailout import BailoutSummary, Outcome, QuboOutcome, RuleDistance
+from isingrisk.stages.settings import Formulations, Goal, SearchSettings, bailout_problem
+from isingrisk.storage import Outputs
+from isingrisk.tolerances import PAPER_ENERGY_ERROR, PAPER_ENERGY_GAP, TIE
 
+_SHORTFALL_DIGITS = 10  # fewer than a CSV file has, so that writing it rounds no amount down
 _PAPER_EFFORT = 0.3  # of the stage's: the paper's ground state is only for comparison, and is usually proven in less
-_PAPER_GAP = 1e-5  # above HiGHS's tolerances, and below the price of any link
-_PAPER_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Bailout:
+    """What `plan_bailout` returns.
+
+    Attributes
+    ----------
+    table
+        Each institution's `state`: seed, rescued, protected, failed or unaffected. For banks also its losses, and the
+        `shortfall`: the capital that does what its rescue does, so that it neither fails nor has to sell assets.
+    methods, method
+        What each method's own plan achieved, and the method whose plan this is.
+    rescued, cost
+        The names in the plan, and what it spends. `spent` is another name for the cost.
+    failed_before, failed
+        The failures without the plan and with it, the seed institution included.
+    objective, lower_bound, proven_optimal
+        The failures or the lost value under the plan, the least under any plan, and whether the two are equal.
+    curve
+        At a few other values of `budget`, the best plan's `objective` and its `lower_bound`, and what rescuing by size,
+        by degree, by PageRank and at random leaves. It is computed on first use.
+
+    References
+    ----------
+    Tomar, Nagpal, Chauhan and Hassan, Financial contagion networks as annealing-ready Ising systems.
+
+    Examples
+    --------
+    >>> holdings = pd.DataFrame({"holder": ["b", "c"], "issuer": ["a", "b"], "fraction": 0.05})
+    >>> ir.plan_bailout(ir.contagion_graph(ir.read_network(holdings)), budget=1).table.state.tolist()
+    ['seed', 'rescued', 'protected']
+    """
+
+    table: pd.DataFrame
+    methods: pd.DataFrame
+    rescued: tuple[str, ...]
+    cost: float
+    failed_before: int
+    failed: int
+    objective: float
+    lower_bound: float
+    proven_optimal: bool
+    method: str
+    _draw_up_curve: Callable[[], pd.DataFrame] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def spent(self) -> float:
+        return self.cost
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        if self._draw_up_curve is None:
+            raise InputError("Only a plan that `plan_bailout` has made has a curve.")
+        return self._draw_up_curve()
+
+    @property
+    def is_rescued(self) -> np.ndarray:
+        """The plan as a mask over the institutions."""
+        return (self.table.state == "rescued").to_numpy()
+
+
+def bailout_of(problem: RescueProblem, best: Solution) -> Bailout:
+    table = _states(problem, best.plan)
+    methods = [{"method": name, **asdict(outcome(problem, plan))} for name, plan in best.candidates.items()]
+    return Bailout(
+        table=table,
+        methods=problem.contagion.network.marked(pd.DataFrame(methods)),
+        rescued=tuple(table.institution[best.plan]),
+        cost=float(problem.cost[best.plan].sum()),
+        failed_before=int(table.failed_before.sum()),
+        failed=int(table.failed.sum()),
+        objective=best.value,
+        lower_bound=best.bound,
+        proven_optimal=best.is_proven,
+        method=best.method,
+    )
+
+
+def _states(problem: RescueProblem, rescued: np.ndarray) -> pd.DataFrame:
+    network, model = problem.contagion.network, problem.model
+    waves = model.waves()
+    before = waves >= 0
+    after = model.fails(rescued)
+    cases = {"seed": model.is_trigger, "failed": after, "rescued": rescued, "protected": before}
+    money = {}
+    if accounts := network.loss_columns(problem.contagion.scenario, after, model.loss(after, rescued)):
+        loss = accounts["shock_loss"] + accounts["contagion_loss"]
+        needed = with_room(model.capital_for(accounts["contagion_loss"]) * rescued, model.tolerance, _SHORTFALL_DIGITS)
+        money = {
+            "capital": accounts["capital"],
+            "loss_before": accounts["shock_loss"] + model.loss(before),
+            "loss": loss,
+            "shortfall": np.where(rescued, needed, np.nan),
+        }
+    return network.table(
+        state=np.select(list(cases.values()), list(cases), "unaffected"),
+        failed_before=before,
+        wave_before=wave_column(waves),
+        failed=after,
+        bailout_cost=network.bailout_cost,
+        **money,
+    )
+
+
+def outcome(problem: RescueProblem, rescued: np.ndarray) -> Outcome:
+    fails = problem.model.fails(rescued)
+    return Outcome(
+        rescues=int(rescued.sum()),
+        cost=float(problem.cost[rescued].sum()),
+        failed=int(fails.sum()),
+        objective=problem.score(rescued),
+        magnetization=float(2 * fails.mean() - 1),
+    )
 
 
 @dataclass(frozen=True)
@@ -46,15 +167,15 @@ def _offer(joint: Firebreak | PaperQubo, method: str, sample: np.ndarray | None)
 def _solve_paper_qubo(joint: PaperQubo, terms: PaperTerms, effort: float) -> tuple[_Offer | None, Reference]:
     ground, bound = paper_ground_state(joint, terms, _PAPER_EFFORT * effort)
     energy = np.inf if ground is None else float(joint.qubo.energies(ground[None])[0])
-    exact = energy <= bound + _PAPER_GAP
+    exact = ground is not None and is_proven(energy, bound, PAPER_ENERGY_GAP)
     offer = _offer(joint, "paper QUBO (ground state)" if exact else "paper QUBO (HiGHS, unproven)", ground)
-    return offer, Reference(energy=energy if exact else bound, exact=exact, tolerance=_PAPER_ROUNDING)
+    return offer, Reference(energy=energy if exact else bound, exact=exact, tolerance=PAPER_ENERGY_ERROR)
 
 
 def compute(analysis: Analysis) -> Outputs:
     contagion, settings, threads = analysis.contagion, analysis.settings, analysis.threads
-    goal, search = settings.section("bailout", Goal), settings.section("bailout", Search)
-    terms, seed = settings.section("bailout", PaperTerms), search.seed
+    goal, search = settings.section("bailout", Goal), settings.section("bailout", SearchSettings)
+    terms = settings.section("bailout", PaperTerms)
     annealed = analysis.reads(settings.section("bailout", Formulations).formulations)
     problem = bailout_problem(contagion, goal, search.rule)
     offers: dict[str, _Offer | None] = {}
@@ -65,13 +186,15 @@ def compute(analysis: Analysis) -> Outputs:
         if isinstance(joint, PaperQubo):
             offers["paper_highs"], references["paper"] = _solve_paper_qubo(joint, terms, search.effort)
     made = {offer.outcome.method: offer for offer in offers.values() if offer}
-    best = best_plan(problem, {method: offer.rescued for method, offer in made.items()}, search.effort, seed, threads)
+    effort = Effort(search.effort, search.effort, search.seed, threads)
+    solution = best_rescues(problem, effort, {method: offer.rescued for method, offer in made.items()})
+    best = bailout_of(problem, solution)
 
     if "firebreak" in annealed:
         expressed = Firebreak(problem).expressed
-        ground = best if expressed is problem else best_plan(expressed, {}, search.effort, seed, threads)
-        tolerance = TIE * ground.objective
-        references["firebreak"] = Reference(energy=ground.lower_bound, exact=ground.proven_optimal, tolerance=tolerance)
+        ground = solution if expressed is problem else best_rescues(expressed, effort)
+        tolerance = TIE * ground.value
+        references["firebreak"] = Reference(energy=ground.bound, exact=ground.is_proven, tolerance=tolerance)
 
     n = len(best.table)
     summary = BailoutSummary(
@@ -84,6 +207,7 @@ def compute(analysis: Analysis) -> Outputs:
         minimised=goal.objective,
         rescued=best.rescued,
         cost=best.cost,
+        spent=best.cost,
         failed_before=best.failed_before,
         failed=best.failed,
         objective=best.objective,
@@ -111,7 +235,29 @@ def compute(analysis: Analysis) -> Outputs:
     }
 
 
-def rule_distance(problem: Problem, rescued: np.ndarray) -> RuleDistance | None:
+def rule_distance(problem: RescueProblem, rescued: np.ndarray) -> RuleDistance | None:
     """How far the θ-graph's cascade is from the value cascade, without the plan and with it."""
     before, after = overlap(problem.contagion), overlap(problem.contagion, rescued)
     return RuleDistance(before=before, after=after) if before and after else None
+
+
+def formulate(problem: RescueProblem, formulation: str, terms: PaperTerms) -> Firebreak | PaperQubo:
+    return Firebreak(problem) if formulation == "firebreak" else paper_qubo(problem, terms)
+
+
+def anneal_named(analysis: Analysis, formulation: str, call: SolverCall) -> Reads:
+    settings = analysis.settings
+    problem = bailout_problem(analysis.contagion, settings.section("bailout", Goal))
+    if formulation == "firebreak":  # Its job is not given the paper's terms, so that it does not rerun for them.
+        return anneal(Firebreak(problem), call, analysis.threads)
+    return anneal(paper_qubo(problem, settings.section("bailout", PaperTerms)), call, analysis.threads)
+
+
+def anneal(joint: Firebreak | PaperQubo, call: SolverCall, threads: int = 1) -> Reads:
+    return anneal_firebreak(joint, call, threads) if isinstance(joint, Firebreak) else solve(joint.qubo, call, threads)
+
+
+def best_sample(joint: Firebreak | PaperQubo, reads: Reads) -> np.ndarray | None:
+    """The read of least energy among those within the budget."""
+    ranked = reads.samples[np.argsort(reads.energies, kind="stable")]
+    return next((sample for sample in ranked if joint.problem.allows(joint.rescued(sample))), None)

@@ -1,19 +1,22 @@
 """The exact cascade beside the solver's own best sample."""
 
 import numpy as np
+import pandas as pd
 from msgspec.structs import asdict, replace
 
-from isingrisk.contagion.agreement import overlap
-from isingrisk.contagion.implications import Implications
-from isingrisk.result_files import Outputs
+from isingrisk.contagion.cascade import overlap, run_cascade
+from isingrisk.contagion.contagion import Implications
+from isingrisk.contagion.fire_sales import FireSaleModel
+from isingrisk.network.banks import BankNetwork
+from isingrisk.qubos import CascadeTerms
+from isingrisk.qubos.cascade import cascade_qubo, ground_state
+from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.reads import Reads, Reference
+from isingrisk.solvers.run import solve
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.cascade.exact import run_cascade
-from isingrisk.stages.cascade.qubo import cascade_qubo, ground_state
-from isingrisk.stages.cascade.settings import CascadeTerms
-from isingrisk.stages.cascade.summary import AnnealedCascade, CascadeSummary, Losses
-
-_ROUNDING = 1e-11  # of the QUBO's largest terms, whose sums cancel in an energy
+from isingrisk.stages.cascade import AnnealedCascade, CascadeSummary, Losses
+from isingrisk.storage import Outputs
+from isingrisk.tolerances import CASCADE_ENERGY_ERROR
 
 
 def compute(analysis: Analysis) -> Outputs:
@@ -65,7 +68,9 @@ def _scored(
         return float(cascade_qubo(implications, terms).energies(state[None].astype(np.int8))[0])
 
     least = energy(ground_state(implications, terms), terms)
-    ground = Reference(energy=least, exact=True, tolerance=_ROUNDING * (terms.trigger_penalty + terms.strength))
+    ground = Reference(
+        energy=least, exact=True, tolerance=CASCADE_ENERGY_ERROR * (terms.trigger_penalty + terms.strength)
+    )
     unweighted = replace(terms, weight=0.0)
     at_zero_weight = energy(reads.best, unweighted)
     return ground, AnnealedCascade(
@@ -75,3 +80,20 @@ def _scored(
         energy_at_zero_weight=at_zero_weight,
         energy_at_zero_weight_without_constant=at_zero_weight - energy(np.zeros(len(closure)), unweighted),
     )
+
+
+def fire_sales(analysis: Analysis) -> Outputs:
+    """The amounts are at the prices after the shock, from which each `fall` is counted too."""
+    network, model = analysis.network, analysis.contagion.model
+    if not isinstance(model, FireSaleModel):
+        return {}
+    assert isinstance(network, BankNetwork) and network.assets and network.markets
+    state, held = model.outcome(), model.systems[0].holdings.sum(axis=0)
+    names = [network.assets.names[at] for at in network.markets.assets]
+    table = pd.DataFrame({"asset": names, "fall": state.falls, "sold": state.supply, "held": held})
+    return {"fire_sales.csv": network.marked(table.assign(loss=held * state.falls))}
+
+
+def anneal(analysis: Analysis, problem: str, call: SolverCall) -> Reads:
+    terms = analysis.settings.section("cascade", CascadeTerms)
+    return solve(cascade_qubo(analysis.contagion.implications, terms), call, analysis.threads)

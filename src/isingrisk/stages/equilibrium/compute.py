@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import asdict, replace
 
-from isingrisk.result_files import Outputs
+from isingrisk.contagion.equilibrium import Clearing, equilibrium_in
+from isingrisk.network.holdings import Network
+from isingrisk.qubos.valuation import StepValuation, Valuation
+from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.reads import Reads, Reference
+from isingrisk.solvers.run import solve
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.equilibrium.exact import equilibrium_in
-from isingrisk.stages.equilibrium.formulations import cubic_valuation, step_valuation
-from isingrisk.stages.equilibrium.qubo import Valuation
-from isingrisk.stages.equilibrium.settings import BankSettings, Clearing
-from isingrisk.stages.equilibrium.step import StepValuation
-from isingrisk.stages.equilibrium.summary import AnnealedStep, AnnealedValuation, Cleared, EquilibriumSummary
-
-_ROUNDING = 1e-9  # of the largest squared value: the QUBO's energy is a difference of terms of that size
+from isingrisk.stages.equilibrium import AnnealedStep, AnnealedValuation, Cleared, EquilibriumSummary
+from isingrisk.stages.settings import BankSettings, Grid, StepGrid
+from isingrisk.storage import Outputs
+from isingrisk.tolerances import VALUATION_ENERGY_ERROR
 
 
 def compute(analysis: Analysis) -> Outputs:
@@ -79,7 +79,7 @@ def _with_the_cubic(
         smoothed_value=smoothed, qubo_value=sampled, qubo_failed=sampled < table.threshold, solver=reads.solver
     )
     energy, exact = valuation.ground_energy()
-    ground = Reference(energy=energy, exact=exact, tolerance=_ROUNDING * valuation.top**2)
+    ground = Reference(energy=energy, exact=exact, tolerance=VALUATION_ENERGY_ERROR * valuation.top**2)
     found = not np.isnan(smoothed).any()
     annealed = AnnealedValuation(
         **asdict(reads.against(ground)),
@@ -91,3 +91,18 @@ def _with_the_cubic(
         grid_and_solver_error=float(np.abs(sampled - smoothed).max()) if found else None,
     )
     return table, replace(summary, references={"valuation": ground}, annealed=annealed)
+
+
+def step_valuation(analysis: Analysis) -> StepValuation:
+    assert isinstance(analysis.network, Network)
+    return StepValuation(analysis.network, analysis.settings.section("equilibrium", StepGrid).step_bits)
+
+
+def cubic_valuation(analysis: Analysis) -> Valuation:
+    assert isinstance(analysis.network, Network)
+    return Valuation(analysis.network, analysis.settings.section("equilibrium", Grid).order)
+
+
+def anneal(analysis: Analysis, problem: str, call: SolverCall) -> Reads:
+    valuation = step_valuation(analysis) if problem == "step" else cubic_valuation(analysis)
+    return solve(valuation.qubo, call, analysis.threads)

@@ -1,16 +1,95 @@
-"""The equilibrium stage, as the workflow and the report see it."""
+"""The stage as the workflow and the report see it: when it runs, and its findings in words."""
 
 import math
 
+from isingrisk.contagion.equilibrium import NO_CLEARING
+from isingrisk.errors import some
 from isingrisk.network.base import BaseNetwork
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages import topics
-from isingrisk.stages.declaration import SOLVING_KEYS, Column, Drawing, Stage, StageWork
-from isingrisk.stages.equilibrium.findings import findings
-from isingrisk.stages.equilibrium.settings import NO_CLEARING, BankSettings, Grid, QuboLimit
-from isingrisk.stages.settings import Settings
+from isingrisk.stages.declaration import SOLVING_KEYS, Column, Drawing, Finding, Stage, StageWork
+from isingrisk.stages.equilibrium import Cleared, EquilibriumSummary, read_summary
+from isingrisk.stages.settings import BankSettings, Grid, QuboLimit, Settings, StepGrid
+from isingrisk.storage import ResultFiles
+from isingrisk.wording import money
 
+_WHICH_TO_USE = (
+    "In clearing, creditors recover what a failed bank owns. The cascade writes off a fixed share at once, as in a "
+    "sudden failure. Use the cascade's count to plan."
+)
 _LARGEST_CLIQUE = 180  # that a Pegasus chip holds
+
+
+def clearing_model(cleared: Cleared) -> str:
+    if cleared.alpha == cleared.beta == 1:
+        return "Eisenberg–Noe clearing"
+    return f"Rogers–Veraart clearing (α = {cleared.alpha:g}, β = {cleared.beta:g})"
+
+
+def _clearing(found: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
+    failed, assumed = len(found.failed_names), found.assumptions
+    alone = ", from credit losses alone" if assumed.channels.names else ""
+    who = f"{failed:,} of {found.institutions:,} cannot" if failed else f"All {found.institutions:,} can"
+    count = f"{who} pay in an orderly settlement with no seed{alone}."
+    details = []
+    if failed:
+        later = failed - cleared.failed_at_once
+        details.append(
+            f"{cleared.failed_at_once:,} cannot pay at once, and {later or 'none'} because others do not pay them: "
+            f"{some(found.failed_names, 5)}. Debts of {assumed.money(cleared.unpaid)} go unpaid."
+        )
+    if cleared.default_costs:
+        details.append(f"Default costs destroy {assumed.money(cleared.default_costs)}.")
+    if found.loss:
+        before, after = assumed.money(found.initial_value), assumed.money(found.initial_value - found.loss)
+        details.append(f"Total equity{', net of deficits,' if failed else ''} goes from {before} to {after}.")
+    details.append(_WHICH_TO_USE + assumed.channels.left_out_by("Clearing"))
+    return [
+        Finding(topics.EQUILIBRIUM, "Clearing", count, headline=True),
+        Finding(topics.EQUILIBRIUM, clearing_model(cleared), " ".join(details)),
+    ]
+
+
+def _valuation(found: EquilibriumSummary) -> str:
+    failed = len(found.failed_names)
+    names = f": {some(found.failed_names, 5)}" if failed else ""
+    lost = f" Of a value of {money(found.initial_value)}, {money(found.loss)} is lost." if found.loss > 0 else ""
+    verb = "fails" if failed < 2 else "fail"
+    return f"{failed or 'None'} of {found.institutions:,} {verb} by the balance sheets with no seed{names}.{lost}"
+
+
+def _methods(found: EquilibriumSummary) -> list[str]:
+    failed = len(found.failed_names)
+    said = [
+        f"The best equilibrium has {failed:,} failed. "
+        f"The worst, in which failures cause each other as in a panic, has {found.worst_failed:,}."
+    ]
+    if step := found.step:
+        agrees = "just the failures of the best" if step.is_exact else f"another set, of {step.failed:,}, than the best"
+        said.append(f"The step QUBO, by {SOLVERS[step.solver].title}, gave {agrees} equilibrium.")
+    if cubic := found.annealed:
+        said.append(
+            f"The paper's QUBO, by {SOLVERS[cubic.solver].title}, puts the loss at "
+            f"{money(cubic.loss)} and the failures "
+            f"at {cubic.failed:,}, against the exact {money(found.loss)} and {failed:,}. It has a cubic in place of a "
+            "step, and is here only for comparison."
+        )
+    return said
+
+
+def no_losses(files: ResultFiles) -> str | None:
+    table = files.table("equilibrium.csv")
+    if (table.failed | (table.value < table.initial_value)).any():
+        return None
+    return "Every bank pays in full, and none loses equity."
+
+
+def findings(files: ResultFiles) -> list[Finding]:
+    found = read_summary(files)
+    if found.clearing:
+        return _clearing(found, found.clearing)
+    methods = [Finding(topics.METHODS, "Equilibrium", text) for text in _methods(found)]
+    return [Finding(topics.EQUILIBRIUM, "Valuation", _valuation(found), headline=True), *methods]
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
@@ -43,8 +122,9 @@ def _plan_valuation(institutions: int, settings: Settings) -> StageWork:
 
 EQUILIBRIUM = Stage(
     name="equilibrium",
+    settings=(BankSettings, Grid, StepGrid, QuboLimit, Solving),
     plan=_plan,
-    anneal="isingrisk.stages.equilibrium.formulations:anneal",
+    anneal="isingrisk.stages.equilibrium.compute:anneal",
     steps=("isingrisk.stages.equilibrium.compute:compute",),
     tables=("equilibrium.csv",),
     findings=findings,
@@ -53,16 +133,16 @@ EQUILIBRIUM = Stage(
             name="equilibrium",
             kind="holdings",
             reads=("equilibrium.csv", "equilibrium.json"),
-            figures={"fig1_valuation": "isingrisk.stages.equilibrium.values_figure:figure"},
+            figures={"fig1_valuation": "isingrisk.stages.equilibrium.figures:values_figure"},
         ),
         Drawing(
             name="clearing",
             kind="banks",
             reads=("equilibrium.csv", "equilibrium.json"),
-            figures={"clearing": "isingrisk.stages.equilibrium.clearing_figure:figure"},
+            figures={"clearing": "isingrisk.stages.equilibrium.figures:clearing_figure"},
             folded=("clearing",),
             topics={"clearing": topics.EQUILIBRIUM},
-            empty="isingrisk.stages.equilibrium.findings:no_losses",
+            empty="isingrisk.stages.equilibrium.stage:no_losses",
         ),
     ),
     columns=(

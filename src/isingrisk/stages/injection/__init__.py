@@ -1,1 +1,42 @@
-"""Capital injection: how much money to put into which banks."""
+"""How much capital to put where.
+
+This file describes the stage's stored results, and is all that another stage may import.
+"""
+
+from msgspec import Struct, field
+
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.stages.declaration import Action
+from isingrisk.storage import ResultFiles
+
+RULES_OF_THUMB = {"by_size": "by size", "by_deficit": "by deficit", "common_ratio": "up to a common capital ratio"}
+
+
+class InjectionSummary(Struct, frozen=True, kw_only=True):
+    budget: float | None
+    max_failures: int | None
+    minimised: str  # failures, lost_value, or with `max_failures` capital
+    meets_goal: bool  # False if the caps and exclusions put `max_failures` out of reach
+    spent: float
+    failed_before: int
+    failed: int
+    objective: float
+    lower_bound: float  # on what is minimised
+    proven_optimal: bool
+    rules_of_thumb: dict[
+        str, float
+    ]  # the failures or the lost value that each leaves, with the budget or the sum spent
+    is_restricted: bool  # by a cap or an exclusion
+    rule: str
+    seed_institution: str | None
+    assumptions: Assumptions = field(name="premises")
+    cost: float | None = None  # This is `spent`, under the name that the bailout has for it.
+
+
+def read_summary(files: ResultFiles) -> InjectionSummary:
+    return files.record("injection.json", InjectionSummary)
+
+
+def actions(files: ResultFiles) -> dict[str, Action]:
+    amounts = files.table("injection.csv").injection.to_numpy(float)
+    return {"injection": Action(capital=amounts, label="injection for this scenario")} if amounts.any() else {}

@@ -1,4 +1,4 @@
-"""The batches, summed up."""
+"""The last step: sum the replayed batches up into the stage's tables and its summary."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,27 +7,26 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import asdict, replace
 
+from isingrisk import estimates
 from isingrisk.contagion.batch import batch_of
 from isingrisk.contagion.contagion import Contagion
-from isingrisk.result_files import Outputs
-from isingrisk.rounding import printed_sum
+from isingrisk.estimates import MEASURES, Estimate, Estimator
+from isingrisk.optimisation.capital.amounts import printed_sum
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.scenarios import statistics
-from isingrisk.stages.scenarios.plans import Plans
-from isingrisk.stages.scenarios.problem import restored
-from isingrisk.stages.scenarios.scenario_set import ScenarioSet
-from isingrisk.stages.scenarios.scoring import OURS, QUANTITIES, Rows, Sums, pooled, shock_losses
-from isingrisk.stages.scenarios.settings import ScenarioSearch
-from isingrisk.stages.scenarios.statistics import MEASURES, Estimator
-from isingrisk.stages.scenarios.summary import RIVALS, Estimate, Gain, PlanSummary, Risk, ScenariosSummary
+from isingrisk.stages.scenario_set import ScenarioSet, stored_scenarios
+from isingrisk.stages.scenarios import RIVALS, Gain, PlanSummary, Risk, ScenariosSummary
+from isingrisk.stages.scenarios.planning import StoredPlans
+from isingrisk.stages.scenarios.replay import OURS, Scores, Sums, pooled, shock_losses
+from isingrisk.stages.settings import ScenarioSearch
+from isingrisk.storage import Outputs
+from isingrisk.tolerances import TIE
 
 _MOST_LEVELS = 200  # of a distribution in its table
-_NO_DIFFERENCE = 1e-12  # relative to the scores
 
 
 def compute(analysis: Analysis) -> Outputs:
     measure = analysis.settings.section("scenarios", ScenarioSearch).measure
-    found = _Results(*restored(analysis), Plans.of(analysis), *pooled(analysis), measure)
+    found = _Results(*stored_scenarios(analysis), StoredPlans.of(analysis), *pooled(analysis), measure)
     return {
         "scenarios.csv": found.institutions(),
         "scenario_outcomes.csv": found.outcomes(),
@@ -42,8 +41,8 @@ def compute(analysis: Analysis) -> Outputs:
 class _Results:
     scenarios: ScenarioSet
     contagion: Contagion
-    plans: Plans
-    rows: Rows
+    plans: StoredPlans
+    scores: Scores
     sums: Sums
     measure: str
 
@@ -63,7 +62,7 @@ class _Results:
     def values(self, plan: str, quantity: str, unseen: bool = False) -> np.ndarray:
         """Where the stated scenarios are all that can happen, they stand for the unseen ones too."""
         count = self.scenarios.design.count
-        values = self.rows.values[:, self.plans.record.names.index(plan), QUANTITIES.index(quantity)]
+        values = getattr(self.scores, quantity)[:, self.plans.record.names.index(plan)]
         return values[-count:] if unseen else values[:count]
 
     def own_values(self, plan: str, quantity: str) -> np.ndarray:
@@ -82,7 +81,7 @@ class _Results:
         mean, sampled = sums.sum(axis=0) / self.group_weights.sum(), self.estimator.sampled_share
         if not sampled:
             return mean, np.zeros_like(mean)
-        return mean, sampled * statistics.mean_and_error(sums[:-1], self.group_weights[:-1])[1]
+        return mean, sampled * estimates.mean_and_error(sums[:-1], self.group_weights[:-1])[1]
 
     def chances(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The probabilities of events, their standard errors, and the ends of their 95 % intervals."""
@@ -93,9 +92,9 @@ class _Results:
         share, count = sums[:-1].sum(axis=0) / weights.sum(), self.estimator.scenarios
         if self.scenarios.design.draws == 1:
             error = sampled * np.sqrt(share * (1 - share) / count)
-            low, high = statistics.wilson(share, count)
+            low, high = estimates.wilson(share, count)
         else:
-            low, high = statistics.clustered_interval(share, error / sampled, count, int(np.count_nonzero(weights)))
+            low, high = estimates.clustered_interval(share, error / sampled, count, int(np.count_nonzero(weights)))
         certain = sums[-1] / self.group_weights.sum()
         return probability, error, certain + sampled * low, certain + sampled * high
 
@@ -103,7 +102,7 @@ class _Results:
         """Each institution's mean over the worst 5 % of the scenarios, which are replayed for it."""
         scenarios, contagion = self.scenarios, self.contagion
         values = self.values("none", quantity)
-        probability = statistics.probabilities(values, scenarios.weights, "expected_shortfall")
+        probability = estimates.probabilities(values, scenarios.weights, "expected_shortfall")
         shares = np.zeros(len(contagion.network))
         counts = (probability > 0) & ((values > 0) | (quantity == "loss"))
         for numbers in scenarios.chunks(scenarios.design.by_draw(np.flatnonzero(counts))):
@@ -153,7 +152,7 @@ class _Results:
         table = pd.DataFrame({"scenario": self.scenarios.names, "probability": weights / weights.sum()})
         if design.draws > 1:
             table["draw"] = design.draw(np.arange(design.count))
-        table["fundamental"] = self.rows.fundamental[: design.count]
+        table["fundamental"] = self.scores.fundamental[: design.count]
         for column, quantity, kind in (("failed", "failures", int), ("loss", "loss", float)):
             for plan in OURS:
                 values = self.values(plan if plan in self.ours else "none", quantity)
@@ -177,7 +176,7 @@ class _Results:
         worst = max(self.values("none", quantity, unseen).max() for unseen in (False, True))
         score = estimator.estimate(theirs, self.measure, worst, self.step(quantity))
         gain = Estimate(0.0, 0.0) if is_same else estimator.difference(theirs, ours, self.measure, worst)
-        if abs(gain.value) <= _NO_DIFFERENCE * score.value:
+        if abs(gain.value) <= TIE * score.value:
             gain = replace(gain, value=0.0)
         return Gain(score=score, gain=gain, is_clear=estimator.is_clear(gain), is_same_plan=is_same)
 
@@ -225,9 +224,9 @@ class _Results:
         mean, shortfall = (self.estimator.estimate(values, measure, step=self.step(quantity)) for measure in MEASURES)
         return Risk(
             mean=mean,
-            median=statistics.value_at_risk(values, weights, 0.5),
+            median=estimates.value_at_risk(values, weights, 0.5),
             most=float(values[weights > 0].max()),
-            value_at_risk=statistics.value_at_risk(values, weights),
+            value_at_risk=estimates.value_at_risk(values, weights),
             expected_shortfall=shortfall,
         )
 
@@ -264,7 +263,7 @@ class _Results:
             measure=self.measure,
             failures=self.risk("failures"),
             losses=self.risk("loss"),
-            fundamental=self.estimator.estimate(self.rows.fundamental[: design.count], step=1),
+            fundamental=self.estimator.estimate(self.scores.fundamental[: design.count], step=1),
             chance_of_no_failure=self.estimator.estimate(1.0 * is_calm, step=1),
             plans={kind: self.plan_summary(kind) for kind in self.plans.record.searches},
             moves_prices=scenarios.moves_prices,

@@ -1,1 +1,48 @@
-"""How much the failures rest on the assumptions: each channel off in turn, and each parameter varied."""
+"""How much rests on the assumptions.
+
+This file describes the stage's stored results, and is all that another stage may import.
+"""
+
+from msgspec import Struct, field
+
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.storage import ResultFiles
+
+PARAMETERS = {"loss_given_default": "loss given default", "impact": "price impact"}
+STEP = 0.25  # by which each assumption is lowered and raised, to see which matters most
+ASSUMPTIONS = {
+    "shock": "the fall in prices",
+    "loss_given_default": "the loss given default",
+    "min_capital_ratio": "the minimum capital ratio",
+    "funding": "the loss on withdrawn funding",
+    "fire_sales": "the price impact of fire sales",
+}
+
+
+class Jump(Struct, frozen=True, kw_only=True):
+    """The failures are `before` at the value `below`, and `after` at the value `at`, which is just above it."""
+
+    below: float
+    at: float
+    before: int
+    after: int
+
+
+class Varied(Struct, frozen=True, kw_only=True):
+    given: float
+    jump: Jump | None  # the largest; None if the failures never change
+    jump_with_plan: Jump | None
+
+
+class SensitivitySummary(Struct, frozen=True, kw_only=True):
+    rule: str
+    seed_institution: str | None
+    rescued: tuple[str, ...]  # the bailout's plan, which is kept as it is
+    parameters: dict[str, Varied]
+    assumptions: Assumptions = field(name="premises")
+    scope: str = ""  # the scenarios of assumptions.csv in words, if they are not the network's own one
+    scenarios: int | None = None  # their number. The table may rest on fewer
+
+
+def read_summary(files: ResultFiles) -> SensitivitySummary:
+    return files.record("sensitivity.json", SensitivitySummary)

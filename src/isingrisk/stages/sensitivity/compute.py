@@ -1,102 +1,187 @@
-"""Replay the cascade, with and without the plan, under other assumptions."""
+"""Replay the cascade with each channel off, with two parameters over their range, and with each assumption varied."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from msgspec.structs import replace as with_fields
 from scipy import sparse
 
+from isingrisk.contagion.batch import batch_of
+from isingrisk.contagion.contagion import Contagion
+from isingrisk.estimates import Estimator
+from isingrisk.network.assumptions import Channels, LoanTerms
 from isingrisk.network.banks import BankNetwork
-from isingrisk.network.channels import Channels, LoanTerms
-from isingrisk.result_files import Outputs
+from isingrisk.network.base import Scenario
+from isingrisk.stages import bailout, injection, scenarios
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.bailout.summary import read_summary
-from isingrisk.stages.scenarios.findings import scope
-from isingrisk.stages.scenarios.summary import read_summary as scenarios_summary
-from isingrisk.stages.sensitivity.settings import IMPACT_RANGE, POINTS, RESOLUTION
-from isingrisk.stages.sensitivity.summary import Jump, SensitivitySummary, Varied
-from isingrisk.stages.sensitivity.swings import swings
+from isingrisk.stages.declaration import Action
+from isingrisk.stages.scenario_set import SCENARIO_SET, ScenarioSet, over_draws, stored_scenarios
+from isingrisk.stages.sensitivity import STEP, Jump, SensitivitySummary, Varied
+from isingrisk.storage import Outputs
 
+_POINTS = 51  # A parameter is first tried at so many even steps.
+_RESOLUTION = 1e-4  # Its largest jump is then located to this share of its range.
+_IMPACT_RANGE = 2  # The price impact is tried up to this many times its given value, and at least up to 1.
+_MOST_SCENARIOS, _MOST_CELLS, _MOST_DRAWS = 2000, 1 << 20, 20  # These are enough to rank the assumptions.
+_FACTORS = 1 - STEP, 1 + STEP
+_FIELD_OF_CHANNEL = {"min_capital_ratio": None, "funding": "loss", "fire_sales": "impact"}
 _COUNTS = ["failed", "failed_with_plan"]
 
 
+class _Case(NamedTuple):
+    """Banks and what happens to them. An assumption is 'shock', 'loss_given_default', or the name of a channel."""
+
+    network: BankNetwork
+    scenario: Scenario
+
+    def value_of(self, assumption: str) -> Any:
+        """For the shock, it is the fall in each price."""
+        if assumption == "shock":
+            return 1 - np.asarray(self.scenario.shock)
+        if assumption == "loss_given_default":
+            return self.scenario.loss_given_default
+        channel, field = getattr(self.network.channels, assumption), _FIELD_OF_CHANNEL[assumption]
+        return getattr(channel, field) if field else channel
+
+    def with_value(self, assumption: str, value: Any) -> "_Case":
+        """A price that rises stays as it is, and nothing loses more than all its value."""
+        network, scenario = self
+        if assumption == "shock":
+            shock = np.where(self.value_of("shock") > 0, np.maximum(1 - value, 0), np.asarray(scenario.shock))
+            return _Case(network, replace(scenario, shock=shock))
+        if assumption == "loss_given_default":
+            return _Case(network, replace(scenario, loss_given_default=np.minimum(value, 1)))
+        if field := _FIELD_OF_CHANNEL[assumption]:
+            value = with_fields(getattr(network.channels, assumption), **{field: value})
+        return _Case(replace(network, channels=with_fields(network.channels, **{assumption: value})), scenario)
+
+
 def compute(analysis: Analysis) -> Outputs:
-    contagion, network = analysis.contagion, analysis.network
+    contagion, network, files = analysis.contagion, analysis.network, analysis.files
     assert isinstance(network, BankNetwork)
-    rescued = read_summary(analysis.files).rescued if "bailout.json" in analysis.files else ()
-    plans = np.array([np.zeros(len(network), bool), [name in rescued for name in network.names]])
+    rescued = bailout.read_summary(files).rescued if "bailout.json" in files else ()
+    plans = np.array([np.zeros(len(network), bool), np.isin(network.names, rescued)])
+    given = _Case(network, contagion.scenario)
 
-    def counts(other: BankNetwork) -> list[int]:
-        return replace(contagion, network=other).model.fails(plans).sum(axis=1).tolist()
+    def counts(case: _Case) -> list[int]:
+        """The failures without the rescues and with them."""
+        return replace(contagion, network=case.network).model_in(case.scenario).fails(plans).sum(axis=1).tolist()
 
-    channels = [[name, *counts(other)] for name, other in _each_channel_off(network).items()]
+    channels = [[name, *counts(case)] for name, case in _each_channel_off(given).items()]
     rows, parameters = [], {}
-    for name, (given, highest, varied) in _parameters(network).items():
-        curve, parameters[name] = _curve(given, highest, varied, counts)
+    for name, (assumption, highest) in _parameters(network).items():
+        curve, parameters[name] = _curve(given, assumption, highest, counts)
         rows += [[name, value, *curve[value]] for value in sorted(curve)]
-    scenarios = scenarios_summary(analysis.files) if "scenarios.json" in analysis.files else None
+    many = scenarios.read_summary(files) if "scenarios.json" in files else None
     summary = SensitivitySummary(
         rule=contagion.rule,
         seed_institution=contagion.seed_institution,
         rescued=rescued,
         parameters=parameters,
-        scope=scope(scenarios) if scenarios else "",
-        scenarios=scenarios.scenarios if scenarios else None,
+        scope=scenarios.scope(many) if many else "",
+        scenarios=many.scenarios if many else None,
         assumptions=network.assumptions,
     )
     return {
         "channels.csv": network.marked(pd.DataFrame(channels, columns=["without", *_COUNTS])),
         "sensitivity.csv": network.marked(pd.DataFrame(rows, columns=["parameter", "value", *_COUNTS])),
-        "assumptions.csv": network.marked(swings(analysis)),
+        "assumptions.csv": network.marked(one_at_a_time(analysis)),
         "sensitivity.json": summary,
     }
 
 
-def _each_channel_off(network: BankNetwork) -> dict[str, BankNetwork]:
-    others = {"nothing": network}
+def _each_channel_off(given: _Case) -> dict[str, _Case]:
+    network, scenario = given
+    cases = {"nothing": given}
     if network.exposures.nnz:
         none = sparse.csr_array(network.exposures.shape)
-        others["credit_losses"] = replace(network, loss_given_default=0.0, loan_terms=LoanTerms(none, none))
+        without_terms = _Case(replace(network, loan_terms=LoanTerms(none, none)), scenario)
+        cases["credit_losses"] = without_terms.with_value("loss_given_default", 0.0)
     for name in network.channels.names:
-        others[name] = replace(network, channels=with_fields(network.channels, **{name: getattr(Channels(), name)}))
-    return others
+        channels = with_fields(network.channels, **{name: getattr(Channels(), name)})
+        cases[name] = _Case(replace(network, channels=channels), scenario)
+    return cases
 
 
-def _parameters(network: BankNetwork) -> dict[str, tuple[float, float, Callable[[float], BankNetwork]]]:
-    """For each one that applies: its given value, the highest to try, and the network with another value."""
-    parameters: dict[str, tuple[float, float, Callable[[float], BankNetwork]]] = {}
+def _parameters(network: BankNetwork) -> dict[str, tuple[str, float]]:
+    """For each parameter that applies: the assumption that it is, and the highest value to try."""
+    parameters = {}
     if network.assumptions.loss_given_default is not None and network.exposures.nnz:
-        parameters["loss_given_default"] = (
-            network.loss_given_default,
-            1.0,
-            lambda value: replace(network, loss_given_default=value),
-        )
+        parameters["loss_given_default"] = "loss_given_default", 1.0
     if sales := network.channels.fire_sales:
-        parameters["impact"] = (
-            sales.impact,
-            max(IMPACT_RANGE * sales.impact, 1.0),
-            lambda value: replace(
-                network, channels=with_fields(network.channels, fire_sales=with_fields(sales, impact=value))
-            ),
-        )
+        parameters["impact"] = "fire_sales", max(_IMPACT_RANGE * sales.impact, 1.0)
     return parameters
 
 
 def _curve(
-    given: float, highest: float, varied: Callable[[float], BankNetwork], counts: Callable[[BankNetwork], list[int]]
+    given: _Case, assumption: str, highest: float, counts: Callable[[_Case], list[int]]
 ) -> tuple[dict[float, list[int]], Varied]:
     """Failures never fall as a parameter rises. So halving the steepest interval leads to the largest jump."""
-    curve = {value: counts(varied(value)) for value in {given, *np.round(np.linspace(0, highest, POINTS), 12).tolist()}}
+    values = {given.value_of(assumption), *np.round(np.linspace(0, highest, _POINTS), 12).tolist()}
+    curve = {value: counts(given.with_value(assumption, value)) for value in values}
     jumps: list[Jump | None] = []
     for column in range(len(_COUNTS)):
         while True:
             low, high = max(pairwise(sorted(curve)), key=lambda ends: curve[ends[1]][column] - curve[ends[0]][column])
             before, after = curve[low][column], curve[high][column]
-            if before == after or high - low <= RESOLUTION * highest:
+            if before == after or high - low <= _RESOLUTION * highest:
                 break
-            curve[(low + high) / 2] = counts(varied((low + high) / 2))
+            middle = (low + high) / 2
+            curve[middle] = counts(given.with_value(assumption, middle))
         jumps.append(Jump(below=low, at=high, before=before, after=after) if after > before else None)
-    return curve, Varied(given=given, jump=jumps[0], jump_with_plan=jumps[1])
+    return curve, Varied(given=given.value_of(assumption), jump=jumps[0], jump_with_plan=jumps[1])
+
+
+def one_at_a_time(analysis: Analysis) -> pd.DataFrame:
+    """The mean failures under each recommended plan, with each assumption in turn times each of the factors."""
+    files, contagion = analysis.files, analysis.contagion
+    actions = {"none": Action()}
+    if SCENARIO_SET in files:
+        many, contagion = stored_scenarios(analysis)
+        actions |= scenarios.actions(files)
+    else:
+        many = over_draws(analysis.network, 1, contagion.trigger, 0)
+        actions |= bailout.actions(files) if "bailout.json" in files else {}
+        actions |= injection.actions(files) if "injection.json" in files else {}
+    changes = list(product(_assumptions(many), _FACTORS))
+    numbers, weights = many.subsample(min(_MOST_SCENARIOS, _MOST_CELLS // len(analysis.network)), _MOST_DRAWS)
+    parts = [_failures(contagion, part, changes, list(actions.values())) for part in many.parts(numbers)]
+    as_assumed, *changed = np.concatenate(parts, axis=-1)
+    estimator, rows = Estimator(weights, many.units(numbers)), []
+    for (assumption, factor), by_action in zip(changes, changed):
+        for plan, before, after in zip(actions, as_assumed, by_action):
+            mean, change = estimator.estimate(after), estimator.difference(after, before, worst=as_assumed.max())
+            rows.append(
+                (assumption, factor, plan, mean.value, change.value, change.error, change.is_rough, len(numbers))
+            )
+    columns = ["assumption", "factor", "plan", "failed", "change", "change_error", "change_is_rough", "scenarios"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _assumptions(many: ScenarioSet) -> list[str]:
+    assumed = many.network.assumptions
+    applies = {
+        "shock": many.moves_prices or assumed.price_moves,
+        "loss_given_default": assumed.loss_given_default is not None,
+        **{name: name in assumed.channels.names for name in _FIELD_OF_CHANNEL},
+    }
+    return [name for name, is_made in applies.items() if is_made]
+
+
+def _failures(
+    contagion: Contagion, part: Scenario, changes: list[tuple[str, float]], actions: list[Action]
+) -> np.ndarray:
+    """At [case, action, scenario]. The first case is as assumed, and each of the changes follows."""
+    network = contagion.network
+    assert isinstance(network, BankNetwork)
+    given = _Case(replace(network, exposures=network.loans_in(int(part.draw))), replace(part, draw=0))
+    cases = [given, *(given.with_value(name, factor * given.value_of(name)) for name, factor in changes)]
+    batches = (batch_of(replace(contagion, network=case.network), [case.scenario]) for case in cases)
+    rows = np.arange(part.shape[0])
+    return np.array(
+        [[batch.run(rows, action.rescued, action.capital)[0].total for action in actions] for batch in batches]
+    )

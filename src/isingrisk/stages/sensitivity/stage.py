@@ -1,16 +1,133 @@
-"""The sensitivity stage, as the workflow and the report see it."""
+"""The stage as the workflow and the report see it: when it runs, and its findings in words."""
 
+from typing import Any
+
+import pandas as pd
+
+from isingrisk.network.base import BaseNetwork
 from isingrisk.stages import topics
-from isingrisk.stages.bailout.stage import BAILOUT
-from isingrisk.stages.declaration import RANKING, Drawing, Stage, StageWork
-from isingrisk.stages.injection.stage import INJECTION
-from isingrisk.stages.scenarios.stage import SCENARIOS
-from isingrisk.stages.sensitivity.findings import findings
+from isingrisk.stages.declaration import RANKING, Drawing, Finding, Question, Stage, StageWork
+from isingrisk.stages.sensitivity import ASSUMPTIONS, PARAMETERS, STEP, Jump, SensitivitySummary, read_summary
+from isingrisk.stages.settings import Settings
+from isingrisk.storage import ResultFiles
+from isingrisk.wording import estimated, fail, joined, opening, percent
+
+
+def channel_names(found: SensitivitySummary) -> dict[str, str]:
+    return {"credit_losses": "credit losses", **found.assumptions.channels.names}
+
+
+def value_of(parameter: str, value: float) -> str:
+    return percent(value) if parameter == "loss_given_default" else f"{value:.3g}"
+
+
+def _channels(found: SensitivitySummary, files: ResultFiles) -> list[Finding]:
+    table = files.table("channels.csv").set_index("without")
+    if not found.assumptions.channels.names or not table.failed.any():
+        return []
+
+    def counts(column: str) -> str:
+        return joined([f"{table[column][key]:,} without {name}" for key, name in names.items()])
+
+    names = {key: name for key, name in channel_names(found).items() if key in table.index}
+    text = f"{fail(table.failed['nothing'])} with every channel, {counts('failed')}."
+    if found.rescued:
+        after = [f"{table.failed_with_plan[key]:,}" for key in ("nothing", *names)]
+        counted = f"it is {after[0]} each time" if len(set(after)) == 1 else f"these counts are {joined(after)}"
+        text += f" With the rescues for this scenario, {counted}."
+    return [Finding(topics.ASSUMPTIONS, "Channels", text)]
+
+
+def _jump(parameter: str, jump: Jump) -> str:
+    return f"from {jump.before:,} to {jump.after:,}, at {value_of(parameter, jump.at)}"
+
+
+def _parameter(found: SensitivitySummary, files: ResultFiles, parameter: str) -> Finding:
+    varied, curve = found.parameters[parameter], files.table("sensitivity.csv")
+    first, last = (curve[curve.parameter == parameter].iloc[at] for at in (0, -1))
+    span = f"from 0 to {value_of(parameter, last.value)}"
+    if varied.jump is None:
+        text = f"{fail(first.failed)} at any value {span}."
+    else:
+        text = f"{first.failed:,} to {last.failed:,} fail as it goes {span}."
+        text += f" The largest jump is {_jump(parameter, varied.jump)}."
+    if found.rescued and varied.jump_with_plan:
+        text += f" With the rescues for this scenario, it is {_jump(parameter, varied.jump_with_plan)}."
+    elif found.rescued:
+        text += f" With the rescues for this scenario, {fail(first.failed_with_plan)} at any value."
+    return Finding(topics.ASSUMPTIONS, opening(PARAMETERS[parameter]), text)
+
+
+def _change(row: Any) -> str:
+    if not row.change:
+        return "about as many" if row.change_error else "as many"
+    is_rough = getattr(row, "change_is_rough", False)  # older results lack the column
+    return f"{estimated(abs(row.change), row.change_error, is_rough)} {'more' if row.change > 0 else 'fewer'}"
+
+
+def _swing(rows: pd.DataFrame, is_a_mean: bool) -> str:
+    """What a larger value of one assumption does under each plan, or else what a smaller one does."""
+    name, planned = ASSUMPTIONS[rows.assumption.iloc[0]], rows[rows.plan != "none"]
+    rows = planned if planned.change.any() else rows[rows.plan == "none"]
+    is_larger = rows.change[rows.factor > 1].any()
+    effects = [
+        f"{_change(row)}"
+        f"{'' if at else ' would fail on average' if is_a_mean else ' would fail'} "
+        f"{'without action' if row.plan == 'none' else f'with the {row.plan}'}"
+        for at, row in enumerate(rows[(rows.factor > 1) == is_larger].itertuples())
+    ]
+    holds = "" if planned.change.any() or planned.empty else " The plans hold either way."
+    return (
+        f"{opening(name)}. If it were {percent(STEP)} {'larger' if is_larger else 'smaller'}, {joined(effects)}.{holds}"
+    )
+
+
+def _dependence(found: SensitivitySummary, table: pd.DataFrame) -> list[Finding]:
+    """By how far each assumption moves the failures under the plans, and then by how far without any."""
+    moved = table.change.abs()
+    sizes = (
+        pd.DataFrame({"plans": moved * (table.plan != "none"), "all": moved})
+        .groupby(table.assumption, sort=False)
+        .sum()
+    )
+    order = sizes[sizes["all"] > 0].sort_values(["plans", "all"], ascending=False, kind="stable").index
+    texts = [_swing(table[table.assumption == name], bool(found.scope)) for name in order]
+    if len(sizes) and not texts:
+        tried = joined([ASSUMPTIONS[name] for name in sizes.index])
+        texts = [f"Nothing tested. The count stays with {percent(STEP)} more or less of each of {tried}."]
+    if texts and found.scenarios and table.scenarios.iloc[0] < found.scenarios:
+        texts[0] += f" That is over {table.scenarios.iloc[0]:,} of the scenarios."
+    first = [
+        Finding(topics.ASSUMPTIONS, "Depends on", text, True, Question.DEPENDENCE, found.scope) for text in texts[:1]
+    ]
+    return first + [Finding(topics.ASSUMPTIONS, "Then on", text, scope=found.scope) for text in texts[1:]]
+
+
+def nothing_varies(files: ResultFiles) -> str | None:
+    varies = any(varied.jump or varied.jump_with_plan for varied in read_summary(files).parameters.values())
+    if varies or files.table("channels.csv").failed.nunique() > 1:
+        return None
+    return "The failures are the same under all the assumptions that were tried."
+
+
+def findings(files: ResultFiles) -> list[Finding]:
+    found = read_summary(files)
+    said = _dependence(found, files.table("assumptions.csv")) if "assumptions.csv" in files else []
+    return said + _channels(found, files) + [_parameter(found, files, parameter) for parameter in found.parameters]
+
+
+def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
+    return StageWork(runs=network.kind == "banks")
+
 
 SENSITIVITY = Stage(
     name="sensitivity",
-    plan=lambda network, settings: StageWork(runs=network.kind == "banks"),
-    after=(BAILOUT, INJECTION, SCENARIOS),
+    plan=_plan,
+    after=(
+        "bailout",
+        "injection",
+        "scenarios",
+    ),
     steps=(RANKING, "isingrisk.stages.sensitivity.compute:compute"),
     tables=("sensitivity.csv", "channels.csv", "assumptions.csv"),
     findings=findings,
@@ -19,9 +136,9 @@ SENSITIVITY = Stage(
             name="sensitivity",
             kind="banks",
             reads=("sensitivity.csv", "channels.csv", "sensitivity.json"),
-            figures={"sensitivity": "isingrisk.stages.sensitivity.curves_figure:figure"},
+            figures={"sensitivity": "isingrisk.stages.sensitivity.figures:curves_figure"},
             topics={"sensitivity": topics.ASSUMPTIONS},
-            empty="isingrisk.stages.sensitivity.findings:nothing_varies",
+            empty="isingrisk.stages.sensitivity.stage:nothing_varies",
         ),
     ),
 )

@@ -1,19 +1,32 @@
 """The estimate with its summary, and the dependencies A and couplings J over the same groups as χ."""
 
-from msgspec import convert
-from msgspec.structs import replace
+from dataclasses import replace
 
-from isingrisk.contagion.implications import ising_form
-from isingrisk.result_files import Outputs
+import numpy as np
+import pandas as pd
+from msgspec import convert
+from msgspec.structs import replace as with_fields
+
+from isingrisk.contagion.contagion import Contagion, ising_form
+from isingrisk.contagion.susceptibility import (
+    LONGEST,
+    default_sweeps,
+    estimate_susceptibility,
+    estimate_within,
+    membership,
+)
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.susceptibility.estimate import estimate_susceptibility, membership
-from isingrisk.stages.susceptibility.settings import Sampling
-from isingrisk.stages.susceptibility.summary import SusceptibilitySummary
-from isingrisk.storage import Archive, NoRecord
+from isingrisk.stages.settings import ChainSettings, Sweep
+from isingrisk.stages.susceptibility import SusceptibilitySummary
+from isingrisk.storage import Archive, NoRecord, Outputs
+
+_SWEEP_SHORTENING = 4  # the means of tiers need less sampling than single institutions
+_UNMIXED = 1.5  # an R-hat above this says that chains differ more from each other than they vary within
+_BRIEF_SWEEPS = 100  # enough to see that again at a stronger coupling
 
 
 def compute(analysis: Analysis) -> Outputs:
-    contagion, sampling = analysis.contagion, analysis.settings.section("susceptibility", Sampling)
+    contagion, sampling = analysis.contagion, analysis.settings.section("susceptibility", ChainSettings)
     found = estimate_susceptibility(
         contagion,
         strength=sampling.strength,
@@ -36,7 +49,36 @@ def compute(analysis: Analysis) -> Outputs:
     response = found.table[["institution", "mu", "mu_error", "converged"]]
     return {
         "susceptibility.csv": found.table,
-        "susceptibility.json": replace(summary, assumptions=contagion.network.assumptions, rule=contagion.rule),
+        "susceptibility.json": with_fields(summary, assumptions=contagion.network.assumptions, rule=contagion.rule),
         "importance.csv": analysis.files.table("ranking.csv").merge(response, on="institution"),
         "matrices.npz": Archive(NoRecord(), matrices),
     }
+
+
+def sweep(analysis: Analysis) -> Outputs:
+    sweep = analysis.settings.section("susceptibility", Sweep)
+    return {"lambda_sweep.csv": lambda_sweep(analysis.contagion, sweep, analysis.threads)}
+
+
+def lambda_sweep(contagion: Contagion, sweep: Sweep, threads: int) -> pd.DataFrame:
+    """The mean μ of each tier at each λ.
+
+    In a network without tiers, the fifth with the most links stands in for the core. Past a λ at which
+    the chains do not mix, a full run would only be flagged too, so a brief one is made.
+    """
+    network, links = contagion.network, contagion.links.sign()
+    if len(set(network.tiers)) == 1:
+        rank = np.argsort(np.argsort(-links.sum(axis=0) - links.sum(axis=1), kind="stable"))
+        tiers = tuple("most linked fifth" if at < len(network) / 5 else "others" for at in rank)
+        contagion = replace(contagion, network=replace(network, tiers=tiers))  # type: ignore[type-var]
+    num_sweeps = max(4, (sweep.sweeps or default_sweeps(contagion)) // _SWEEP_SHORTENING)
+    tables, unmixed_from = [], np.inf
+    for strength in sweep.strengths:
+        first, most = num_sweeps, LONGEST * num_sweeps
+        if strength > unmixed_from:
+            first = most = min(num_sweeps, _BRIEF_SWEEPS)
+        result = estimate_within(contagion, strength, sweep.beta, first, most, sweep.seed, threads)
+        if result.r_hat > _UNMIXED:
+            unmixed_from = min(unmixed_from, strength)
+        tables.append(result.tiers.assign(**{"lambda": strength}, r_hat=result.r_hat, converged=result.converged))
+    return network.marked(pd.concat(tables))

@@ -1,13 +1,95 @@
-"""The worst shock, summed up."""
+"""The worst shock, with its tables and its summary."""
 
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
 from msgspec.structs import replace
 
-from isingrisk.result_files import Outputs
+from isingrisk.contagion.threshold import wave_column
+from isingrisk.errors import check_effort
+from isingrisk.network.base import BaseNetwork
+from isingrisk.optimisation.shocks.curve import worst_shock
+from isingrisk.optimisation.shocks.problem import Milestone, ReverseStressProblem
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.worst_shock.problem import rule_name
-from isingrisk.stages.worst_shock.settings import ShockSettings
-from isingrisk.stages.worst_shock.summary import WorstShockSummary
-from isingrisk.stages.worst_shock.worst import worst_shock_for
+from isingrisk.stages.settings import ShockSettings, reverse_stress_problem, rule_name
+from isingrisk.stages.worst_shock import WorstShockSummary
+from isingrisk.storage import Outputs
+
+
+@dataclass(frozen=True)
+class WorstShock:
+    """What `find_worst_shock` returns.
+
+    Attributes
+    ----------
+    shock
+        The multipliers of the assets that fall, as the argument `shock` of `read_banks` and `read_network` takes them.
+    assets, table
+        Each asset's fall and loss, and whether and why each institution fails.
+    failed, upper_bound, proven_optimal
+        The failures under this shock, the most under any shock of the size, and whether the two are equal.
+    curve
+        The same at other sizes, beside the failures under an even shock.
+    milestones
+        The smallest shocks found that make one, a tenth and half fail, each with a lower bound on its size.
+
+    References
+    ----------
+    Hemenway and Khanna (2016), Sensitivity and computational complexity in financial networks.
+
+    Examples
+    --------
+    >>> sheets = pd.DataFrame({"bank": ["a", "b"], "equity": [8, 5], "total_assets": [120, 100]})
+    >>> loans = pd.DataFrame({"lender": ["a"], "borrower": ["b"], "amount": [20]})
+    >>> ir.find_worst_shock(ir.read_banks(sheets, loans), size=0.03).table.cause.tolist()
+    ['contagion', 'shock']
+    """
+
+    shock: dict[str, float]
+    assets: pd.DataFrame
+    table: pd.DataFrame
+    failed: int
+    upper_bound: int
+    proven_optimal: bool
+    curve: pd.DataFrame
+    milestones: tuple[Milestone, ...]
+
+
+def worst_shock_for(network: BaseNetwork, settings: ShockSettings) -> WorstShock:
+    check_effort(settings.effort)
+    problem = reverse_stress_problem(network, settings)
+    worst, curve = worst_shock(problem, settings.size or 0.0, settings.effort, settings.seed)
+    falls = worst.plan
+    assets = pd.DataFrame({"asset": problem.assets.names, "fall": falls, "multiplier": np.round(1 - falls, 15)})
+    assets = assets.assign(max_fall=problem.limits, price=problem.assets.prices, loss=problem.assets.prices * falls)
+    fallen = assets[falls > 0].sort_values("loss", ascending=False, kind="stable")
+    return WorstShock(
+        shock=dict(zip(fallen.asset, fallen.multiplier.tolist())),
+        assets=network.marked(assets),
+        table=_outcomes(problem, falls),
+        failed=int(worst.value),
+        upper_bound=int(worst.bound),
+        proven_optimal=worst.is_proven,
+        curve=curve.table,
+        milestones=curve.milestones,
+    )
+
+
+def _outcomes(problem: ReverseStressProblem, falls: np.ndarray) -> pd.DataFrame:
+    model = problem.model(falls)
+    waves = model.waves()
+    causes = {
+        "no shock": problem.failed_anyway & (waves >= 0),
+        "shock": model.fundamental_defaults,
+        "contagion": waves >= 0,
+    }
+    return problem.network.table(
+        failed=waves >= 0,
+        wave=wave_column(waves),
+        cause=np.select(list(causes.values()), list(causes), ""),
+        shock_loss=problem.network.incidence(problem.assets.worth(falls)),
+    )
 
 
 def compute(analysis: Analysis) -> Outputs:

@@ -1,0 +1,183 @@
+"""Means and expected shortfalls over weighted scenarios, with their errors.
+
+Errors come from the differences between independent units, which are scenarios or draws of the links.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct
+
+from isingrisk.tolerances import MEAN_ERROR, TIE
+
+TAIL = 0.05
+MEASURES = ("mean", "expected_shortfall")
+CERTAIN = -1
+_NORMAL_95 = 1.959964
+# The next five were chosen with benchmarks/intervals.py, so that an interval which is not called rough covers.
+_MISSED = 3  # A sample may lack this many scenarios of a rare kind by chance (the rule of three).
+_ENOUGH_UNITS = 30  # With fewer, the spread itself is too uncertain.
+_ENOUGH_SCENARIOS = 100  # Fewer often miss a cascade that adds much to the mean.
+_ENOUGH_FOR_THE_TAIL = 400  # The worst 5 % are then 20 scenarios.
+_MOSTLY_UNSEEN = 3  # An error is rough if the allowance for missed scenarios is this many times the standard error.
+
+
+class Estimate(Struct, frozen=True, omit_defaults=True):
+    value: float
+    error: float  # the standard error, which is 0 where the scenarios are all that can happen
+    is_rough: bool = False  # it rests on so few scenarios that its error may be larger
+
+
+def value_at_risk(values: np.ndarray, weights: np.ndarray, tail: float = TAIL) -> float:
+    """The highest value that is reached with a probability of at least `tail`."""
+    order = np.argsort(values)[::-1]
+    reached = weights[order].cumsum()
+    return float(values[order[np.searchsorted(reached, tail * reached[-1] * (1 - TIE))]])
+
+
+def probabilities(values: np.ndarray, weights: np.ndarray, measure: str) -> np.ndarray:
+    """What each scenario counts for in a measure."""
+    return np.sum([factor * part for factor, part in weighted_parts(values, weights, measure)], axis=0)
+
+
+def weighted_parts(values: np.ndarray, weights: np.ndarray, measure: str) -> list[tuple[float, np.ndarray]]:
+    """The same as factors times whole weights, whose sums are exact. Ties at the value at risk share alike."""
+    if measure == "mean":
+        return [(1 / weights.sum(), weights)]
+    threshold, tail = value_at_risk(values, weights), TAIL * weights.sum()
+    above, at = weights * (values > threshold), weights * (values == threshold)
+    return [(1 / tail, above), ((1 - above.sum() / tail) / at.sum(), at)]
+
+
+def _terms(values: np.ndarray, weights: np.ndarray, measure: str, tail: float = TAIL) -> np.ndarray:
+    """Numbers whose mean is the measure, and whose spread gives its error (Rockafellar and Uryasev, 2000)."""
+    if measure == "mean":
+        return values
+    threshold = value_at_risk(values, weights, tail)
+    return threshold + np.maximum(values - threshold, 0) / TAIL
+
+
+def mean_and_error(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each unit's weighted `sums`, in its row, and its weight."""
+    total, count = weights.sum(), np.count_nonzero(weights)
+    mean = sums.sum(axis=0) / total
+    shares = sums / total - np.multiply.outer(weights / total, mean)
+    variance = (shares**2).sum(axis=0) * count / max(count - 1, 1)
+    return mean, np.where(variance > (MEAN_ERROR * mean) ** 2, np.sqrt(variance), 0)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Scenarios with their `weights`, and the independent unit to which each belongs: itself, or its draw of the links.
+
+    A scenario whose unit is `CERTAIN` is taken as given, and adds no error.
+    """
+
+    weights: np.ndarray
+    units: np.ndarray
+
+    @classmethod
+    def of_equals(cls, count: int) -> "Estimator":
+        return cls(np.ones(count), np.arange(count))
+
+    @cached_property
+    def _is_sampled(self) -> np.ndarray:
+        return (self.units != CERTAIN) & (self.weights > 0)
+
+    @cached_property
+    def sampled_share(self) -> float:
+        """Of all probability. It is 0 where the scenarios are all that can happen."""
+        return float(self.weights[self._is_sampled].sum() / self.weights.sum())
+
+    @cached_property
+    def scenarios(self) -> float:
+        """The effective number of those that are sampled."""
+        return effective_count(self.weights[self._is_sampled])
+
+    @cached_property
+    def _unit_weights(self) -> np.ndarray:
+        return np.bincount(self.units[self._is_sampled], self.weights[self._is_sampled])
+
+    def least_error(self, span: np.ndarray | float) -> np.ndarray:
+        """For what a sample may have missed by chance: a few more scenarios that each differ by `span`."""
+        return np.asarray(span) * (self.sampled_share and self.sampled_share * _MISSED / (self.scenarios + _MISSED))
+
+    def estimate(self, values: np.ndarray, measure: str = "mean", worst: float = 0.0, step: float = 0.0) -> Estimate:
+        """A missed scenario may have a value as high as `worst`, and differs from these by at least `step`."""
+        terms = self._terms_at_each_threshold(values, measure)
+        highest = max(worst, values[self.weights > 0].max())
+        if measure == "mean":
+            mean = self._mean(values)
+            span = max(highest - mean, mean - values[self.weights > 0].min(), step)
+        else:
+            span = (max(highest - value_at_risk(values, self.weights), step) or highest - values.min()) / TAIL
+        return self._with_error(terms, span, measure)
+
+    def difference(self, first: np.ndarray, second: np.ndarray, measure: str = "mean", worst: float = 0.0) -> Estimate:
+        """Of two measures on the same scenarios. If they agree in all, a missed scenario may differ by `worst`."""
+        pairs = zip(self._terms_at_each_threshold(first, measure), self._terms_at_each_threshold(second, measure))
+        terms = [one - other for one, other in pairs]
+        seen = np.ptp(terms[0][self.weights > 0])
+        return self._with_error(terms, seen or worst / (1 if measure == "mean" else TAIL), measure)
+
+    def is_clear(self, estimate: Estimate) -> bool:
+        """Whether its 95 % interval leaves out 0."""
+        return abs(estimate.value) > critical_value(int(np.count_nonzero(self._unit_weights))) * estimate.error
+
+    def _mean(self, values: np.ndarray) -> float:
+        return float((values * self.weights).sum() / self.weights.sum())
+
+    def _terms_at_each_threshold(self, values: np.ndarray, measure: str) -> list[np.ndarray]:
+        """At the sample's value at risk, and at the lowest that the true one may well be, where they spread more."""
+        tails = [TAIL]
+        if measure != "mean" and self.sampled_share:
+            error = self.sampled_share * np.sqrt(TAIL * (1 - TAIL) / self.scenarios)
+            tails.append(min(TAIL + _NORMAL_95 * error, 1))
+        return [_terms(values, self.weights, measure, tail) for tail in tails]
+
+    def _standard_error(self, values: np.ndarray) -> float:
+        sums = np.bincount(self.units[self._is_sampled], (values * self.weights)[self._is_sampled])
+        return self.sampled_share * float(mean_and_error(sums, self._unit_weights)[1])
+
+    def _with_error(self, terms: list[np.ndarray], span: float, measure: str) -> Estimate:
+        value = self._mean(terms[0])
+        if not self.sampled_share:
+            return Estimate(value, 0.0)
+        error, least = max(map(self._standard_error, terms)), float(self.least_error(span))
+        is_rough = self._has_too_few(measure) or least >= _MOSTLY_UNSEEN * error
+        return Estimate(value, max(error, least), bool(is_rough))
+
+    def _has_too_few(self, measure: str) -> bool:
+        """A variance rests on the squares of the weights, and in the tail a few large ones can decide it."""
+        if effective_count(self._unit_weights) < _ENOUGH_UNITS or self.scenarios < _ENOUGH_SCENARIOS:
+            return True
+        return measure != "mean" and effective_count(self.weights[self._is_sampled] ** 2) < _ENOUGH_FOR_THE_TAIL
+
+
+def critical_value(units: int) -> float:
+    """Half the width of a 95 % interval, in standard errors."""
+    from scipy.special import stdtrit  # only now, since planning a run does not need it
+
+    return float(stdtrit(max(units - 1, 1), 0.975))
+
+
+def wilson(share: np.ndarray, count: np.ndarray | float, z: float = _NORMAL_95) -> tuple[np.ndarray, np.ndarray]:
+    """A 95 % interval. Unlike the standard error, it is not empty for a bank that never fails."""
+    weight = z**2 / count
+    centre = (share + weight / 2) / (1 + weight)
+    half = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
+
+
+def effective_count(weights: np.ndarray) -> float:
+    """So many equally likely scenarios would be as informative (Kish, 1965)."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def clustered_interval(
+    share: np.ndarray, error: np.ndarray, scenarios: float, units: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Wilson's interval, for as many independent scenarios as would give this error (Korn and Graubard, 1998)."""
+    count = np.divide(share * (1 - share), error**2, out=np.full(len(share), float(units)), where=error > 0)
+    return wilson(share, np.minimum(count, scenarios), critical_value(units))

@@ -1,0 +1,1 @@
+"""How much capital to inject where, in one scenario. `search.best_injection` is the way in."""

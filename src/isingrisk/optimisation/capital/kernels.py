@@ -1,0 +1,164 @@
+"""Compiled searches over the set that fails: simulated annealing, and an exact branch and bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isingrisk.jit import inline, kernel
+from isingrisk.optimisation.capital.problem import InjectionArrays
+from isingrisk.tolerances import MEAN_ERROR, SHORT_SUM_SLACK
+
+_HOT, _COLD = 0.4, 0.02  # temperatures, in typical failures
+_WITHIN_LIMIT = 0.3  # the slope of the energy below a limit, against 1 above it
+_FEEDBACK = 1.06  # by which the multiplier on money moves after each sweep, towards meeting the limit
+_OVER_CAP = 2.0  # the penalty for a survivor that needs more than its cap, in typical failures
+_NODE_OVERHEAD = 50  # a node costs as much as this many banks, however few there are
+_OPEN, _SAVED, _FAILED = 0, 1, 2
+
+
+class Limits(NamedTuple):
+    """A set is wanted whose failed weight and whose cost are within these. The search lowers one of them."""
+
+    weight: float
+    cost: float
+    lowers_cost: bool
+
+
+@inline
+def _need(arrays: InjectionArrays, i: int, loss: float) -> float:
+    return loss - arrays.level[i] if loss > arrays.buffer[i] else 0.0
+
+
+@inline
+def _pass_on(arrays: InjectionArrays, loss: np.ndarray, j: int, sign: float) -> None:
+    for k in range(arrays.start[j], arrays.start[j + 1]):
+        loss[arrays.target[k]] += sign * arrays.loss[k]
+
+
+@inline
+def _hinged(value: float, limit: float) -> float:
+    return value if value > limit else limit - _WITHIN_LIMIT * (limit - value)
+
+
+@kernel
+def anneal(
+    arrays: InjectionArrays, limits: Limits, fails: np.ndarray, multiplier: float, sweeps: int, rng: np.random.Generator
+) -> np.ndarray:
+    """From `fails`, flip single banks. The energy is the failed weight plus `multiplier` times the cost.
+
+    It returns the best set that met the limit which is not lowered, or the last if none did.
+    """
+    fails, loss, best = fails.copy(), arrays.first_loss.copy(), fails.copy()
+    for j in np.flatnonzero(fails):
+        _pass_on(arrays, loss, j, 1.0)
+    weight, cost, over_cap = (arrays.weight * fails).sum(), 0.0, 0
+    for i in np.flatnonzero(~fails):
+        cost += _need(arrays, i, loss[i])
+        over_cap += _need(arrays, i, loss[i]) > arrays.cap[i]
+    typical, least = arrays.weight.mean(), (np.inf, np.inf)
+    weight_limit, cost_limit = (limits.weight, 0.0) if limits.lowers_cost else (0.0, limits.cost)
+    for sweep in range(sweeps):
+        temperature = typical * _HOT * (_COLD / _HOT) ** (sweep / sweeps)
+        for _ in range(len(fails)):
+            j = rng.integers(0, len(fails))
+            own, sign = _need(arrays, j, loss[j]), -1.0 if fails[j] else 1.0
+            if own == 0 and not fails[j]:
+                continue
+            new_weight, new_cost = weight + sign * arrays.weight[j], cost - sign * own
+            new_over = over_cap - int(sign) * (own > arrays.cap[j])
+            for k in range(arrays.start[j], arrays.start[j + 1]):
+                i = arrays.target[k]
+                if not fails[i]:
+                    before, after = _need(arrays, i, loss[i]), _need(arrays, i, loss[i] + sign * arrays.loss[k])
+                    new_cost += after - before
+                    new_over += int(after > arrays.cap[i]) - int(before > arrays.cap[i])
+            change = _hinged(new_weight, weight_limit) - _hinged(weight, weight_limit)
+            change += multiplier * (_hinged(new_cost, cost_limit) - _hinged(cost, cost_limit))
+            change += _OVER_CAP * typical * (new_over - over_cap)
+            if change > 0 and change > temperature * rng.exponential():
+                continue
+            fails[j], weight, cost, over_cap = not fails[j], new_weight, new_cost, new_over
+            _pass_on(arrays, loss, j, sign)
+            score = (cost, weight) if limits.lowers_cost else (weight, cost)
+            if not over_cap and score[1] <= max(weight_limit, cost_limit) and score < least:
+                least = score
+                best[:] = fails
+        wants_cheaper = weight <= weight_limit if limits.lowers_cost else cost > cost_limit
+        multiplier *= _FEEDBACK if wants_cheaper else 1 / _FEEDBACK
+    return best if least[0] < np.inf else fails
+
+
+@kernel
+def _next_bank(
+    arrays: InjectionArrays, limits: Limits, state: np.ndarray, loss: np.ndarray, harm: np.ndarray
+) -> tuple[int, bool, float, float]:
+    """The bank to branch on and whether it must fail, and the weight and cost so far.
+
+    The bank is −1 if the set is complete, and −2 if the branch cannot meet the limits. Only a bank that the failures
+    so far have reached needs a decision, and those give a knapsack bound.
+    """
+    weight, cost, count = 0.0, 0.0, 0
+    reached, needs = np.empty(len(state), np.int64), np.empty(len(state))
+    for i in range(len(state)):
+        need = _need(arrays, i, loss[i])
+        if state[i] == _FAILED:
+            weight += arrays.weight[i]
+        elif state[i] == _SAVED:
+            cost += need if need <= arrays.cap[i] else np.inf
+        elif need > 0:
+            reached[count], needs[count] = i, need
+            count += 1
+    if weight > limits.weight or cost > limits.cost:
+        return -2, False, weight, cost
+    if not count:
+        return -1, False, weight, cost
+    reached, needs = reached[:count], needs[:count]
+    for at in range(count):
+        i = reached[at]
+        if needs[at] > arrays.cap[i] or cost + needs[at] > limits.cost * SHORT_SUM_SLACK:
+            return i, True, weight, cost
+    room, least = limits.weight * SHORT_SUM_SLACK - weight, cost
+    for k in np.argsort(arrays.weight[reached] / needs, kind="mergesort"):
+        own = arrays.weight[reached[k]]
+        if own > room:
+            least += needs[k] * (1 - room / own)
+        room = max(room - own, 0.0)
+    return -2 if least > limits.cost * SHORT_SUM_SLACK else reached[harm[reached].argmax()], False, weight, cost
+
+
+@kernel
+def branch_and_bound(
+    arrays: InjectionArrays, limits: Limits, step: float, harm: np.ndarray, work: float, best: np.ndarray
+) -> tuple[float, bool]:
+    """Put into `best` the best set within the limits. A weight is lower if it is so by at least `step`.
+
+    It returns the value of what is lowered, or ∞ if it found no set, and whether it finished within `work`.
+    """
+    m = len(best)
+    state, chosen, losses = np.zeros(m, np.int8), np.zeros(m + 1, np.int64), np.empty((m + 1, m))
+    losses[0] = arrays.first_loss
+    depth, failures, value = 0, 0, np.inf  # row k of `losses` follows the first k failures
+    while work > 0:
+        work -= m + _NODE_OVERHEAD
+        i, must_fail, weight, cost = _next_bank(arrays, limits, state, losses[failures], harm)
+        if i == -1:
+            best[:] = state == _FAILED
+            value = cost if limits.lowers_cost else weight
+            if limits.lowers_cost:
+                limits = Limits(limits.weight, np.nextafter(cost * (1 - MEAN_ERROR), -1.0), True)
+            else:
+                limits = Limits(min(weight - step, np.nextafter(weight, -1.0)), limits.cost, False)
+        if i >= 0:
+            chosen[depth], state[i] = i, _SAVED
+            depth += 1
+        if i < 0 or must_fail:
+            while depth and state[chosen[depth - 1]] == _FAILED:
+                depth, failures = depth - 1, failures - 1
+                state[chosen[depth]] = _OPEN
+            if not depth:
+                return value, True
+            state[chosen[depth - 1]] = _FAILED
+            failures += 1
+            losses[failures] = losses[failures - 1]
+            _pass_on(arrays, losses[failures], chosen[depth - 1], 1.0)
+    return value, False

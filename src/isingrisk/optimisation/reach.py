@@ -1,0 +1,86 @@
+"""A lower bound for dense networks: the institutions that contagion reaches under every plan within a budget.
+
+Each one that is reached either fails or takes at least its cost from the budget. So the most loss that a plan can keep
+from another is a knapsack over those reached, and if what is left exceeds its buffer, that one is reached too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from isingrisk.jit import kernel
+from isingrisk.tolerances import COUNT_ERROR, SUM_ERROR
+
+_MOST_ROUNDS = 60  # each gives a valid bound
+_SETTLED = 1.01  # a cost that grows by less than this factor starts no further round
+
+
+class Reach(NamedTuple):
+    cost: np.ndarray  # the least that keeps each one alive. It is 0 unless reached, and ∞ if no plan can
+    bound: float  # on the weight that fails
+
+
+@kernel
+def _left_by_knapsack(values: np.ndarray, costs: np.ndarray, budget: float) -> float:
+    """The sum of the values that remain, once the budget has removed all that it can, in fractions."""
+    left = 0.0
+    for at in np.argsort(-values / costs, kind="mergesort"):
+        if costs[at] <= budget:
+            budget -= costs[at]
+        else:
+            left += values[at] * (1 - budget / costs[at])
+            budget = 0.0 if costs[at] < np.inf else budget
+    return left
+
+
+@kernel
+def _grow(
+    start: np.ndarray,
+    source: np.ndarray,
+    loss: np.ndarray,
+    buffer: np.ndarray,
+    rescue_cost: np.ndarray,
+    most: np.ndarray,
+    budget: float,
+) -> np.ndarray:
+    cost = np.zeros(len(buffer))
+    for _ in range(_MOST_ROUNDS):
+        changed = False
+        for i in range(len(buffer)):
+            if cost[i] == np.inf or (cost[i] > 0 and rescue_cost[i] > 0):
+                continue
+            costs = cost[source[start[i] : start[i + 1]]]
+            losses = loss[start[i] : start[i + 1]][costs > 0]
+            shortfall = (1 - SUM_ERROR) * _left_by_knapsack(losses, costs[costs > 0], budget) - buffer[i]
+            if shortfall > 0:
+                needed = rescue_cost[i] or shortfall
+                needed = needed if needed <= most[i] else np.inf
+                changed |= needed > _SETTLED * cost[i]
+                cost[i] = max(cost[i], needed)
+        if not changed:
+            break
+    return cost
+
+
+def reach(
+    losses: sparse.csr_array,
+    buffer: np.ndarray,
+    weight: np.ndarray,
+    budget: float,
+    rescue_cost: np.ndarray | None = None,
+    cap: np.ndarray | float = np.inf,
+) -> Reach:
+    """`losses` are at [source, target]. Without a `rescue_cost`, survival costs the shortfall, of at most `cap`."""
+    incoming = losses.tocsc()
+    cost = _grow(
+        incoming.indptr.astype(np.int32),
+        incoming.indices.astype(np.int32),
+        incoming.data.astype(float),
+        buffer,
+        np.zeros(len(buffer)) if rescue_cost is None else rescue_cost,
+        np.minimum(cap, np.full(len(buffer), float(budget))),
+        float(budget),
+    )
+    bound = (1 - SUM_ERROR) * _left_by_knapsack(weight[cost > 0], cost[cost > 0], float(budget))
+    return Reach(cost, bound if (weight % 1).any() else float(np.ceil(bound - COUNT_ERROR)))

@@ -1,0 +1,1 @@
+"""Whom to rescue in one scenario. `search.best_rescues` is the way in."""

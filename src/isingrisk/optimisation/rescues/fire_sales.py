@@ -1,0 +1,156 @@
+"""Searches for a plan on the full model with fire sales, and the price falls that no plan can avoid."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from isingrisk.contagion.fire_sales import FireSaleModel, FireSaleState, FireSaleSystem, new_state, settle
+from isingrisk.jit import inline, kernel
+from isingrisk.optimisation.rescues.problem import RescueProblem
+from isingrisk.tolerances import SLACK
+
+_BRANCH_WORK = 4e9  # holdings and losses visited at effort 1, at most: a few seconds
+_ANNEAL_WORK = 4e8
+_MOST_STEPS = 20_000  # of the annealer at effort 1. More find nothing new
+_HOT, _COLD = 2.0, 0.1  # temperatures, in typical failures
+_BOUND_ROUNDS = 30  # each gives valid falls, and later ones add little
+
+
+class _Task(NamedTuple):
+    system: FireSaleSystem
+    is_trigger: np.ndarray
+    order: np.ndarray  # those worth rescuing
+    weight: np.ndarray
+    cost: np.ndarray
+    budget: float
+
+
+def _task(problem: RescueProblem, model: FireSaleModel) -> _Task:
+    """The most harmful come first, so that the bound soon excludes the plans without them."""
+    (system,) = model.systems
+    direct = sparse.csr_array((system.loss, system.target, system.start), (model.size,) * 2).sum(axis=1)
+    falls = model.outcome().falls
+    order = model.worth_rescuing
+    order = order[np.argsort(-(direct + system.holdings @ falls)[order], kind="stable")]
+    return _Task(system, model.is_trigger, order, problem.weight, problem.cost, float(problem.spendable))
+
+
+@inline
+def _replay(task: _Task, state: FireSaleState, rescued: np.ndarray, limit: float) -> tuple[float, int]:
+    """The objective, or one of at least `limit`, and the work that it took."""
+    for i in range(len(rescued)):
+        state.fails[i] = task.is_trigger[i]
+    total, rounds = settle(task.system, state, rescued, task.weight, limit)
+    return total, rounds * (task.system.holdings.size + 4 * len(rescued)) + len(task.system.loss) // 2
+
+
+@kernel
+def _branch(task: _Task, state: FireSaleState, least: float, best: np.ndarray, work: float) -> bool:
+    """Put into `best` any plan that beats `least`. False if the work runs out first.
+
+    Rescues are added in `order`. Only one that fails or sells under those before it can help. With the next rescue
+    at a position, nobody else before it is rescued, so rescuing all from there on gives a lower bound.
+    """
+    order, cheapest = task.order, task.cost.min()
+    rescued, rest = np.zeros(len(best), np.bool_), np.zeros(len(best), np.bool_)
+    most = min(len(order), int(task.budget / cheapest)) + 2
+    chosen, spent, helps = np.zeros(most, np.int64), np.zeros(most), np.zeros((most, len(best)), np.bool_)
+    depth, at, is_new = 0, 0, True
+    while work > 0:
+        if is_new:
+            is_full = spent[depth] + cheapest > task.budget
+            total, used = _replay(task, state, rescued, least if is_full else np.inf)
+            work -= used
+            for i in order:
+                helps[depth, i] = not is_full and state.sold[i] > 0
+            if total < least:
+                least = total
+                best[:] = rescued
+        while at < len(order) and not (helps[depth, order[at]] and spent[depth] + task.cost[order[at]] <= task.budget):
+            at += 1
+        is_new = at < len(order)
+        if is_new and spent[depth] + 2 * cheapest <= task.budget:  # for a last rescue, trying it is as quick
+            rest[:] = rescued
+            for later in range(at, len(order)):
+                rest[order[later]] = True
+            bound, used = _replay(task, state, rest, least)
+            work -= used
+            is_new = bound < least
+        if is_new:
+            rescued[order[at]] = True
+            chosen[depth], spent[depth + 1] = at, spent[depth] + task.cost[order[at]]
+            depth, at = depth + 1, at + 1
+        elif depth == 0:
+            return True
+        else:
+            depth -= 1
+            rescued[order[chosen[depth]]] = False
+            at = chosen[depth] + 1
+    return False
+
+
+def branch_and_bound(
+    problem: RescueProblem, model: FireSaleModel, start: np.ndarray, effort: float
+) -> tuple[np.ndarray, bool]:
+    """The best plan found, and whether the search was complete."""
+    task, best = _task(problem, model), start.copy()
+    return best, _branch(task, new_state(task.system), problem.score(start), best, effort * _BRANCH_WORK)
+
+
+@kernel
+def _anneal(
+    task: _Task,
+    state: FireSaleState,
+    best: np.ndarray,
+    steps: int,
+    work: float,
+    typical: float,
+    rng: np.random.Generator,
+) -> None:
+    """A step drops a rescue or two, and spends the money on others at random, more often on those early in `order`."""
+    order, current, trial = task.order, best.copy(), best.copy()
+    least = value = _replay(task, state, best, np.inf)[0]
+    done = 0.0
+    for step in range(steps):
+        progress = max(step / steps, done / work)
+        if progress >= 1:
+            return
+        trial[:] = current
+        members = np.flatnonzero(trial)
+        for _ in range(rng.integers(1, 3) if len(members) else 0):
+            trial[members[rng.integers(0, len(members))]] = False
+        spent = (task.cost * trial).sum()
+        for _ in range(len(order)):
+            i = order[int(len(order) * rng.random() ** 2)]
+            if not trial[i] and spent + task.cost[i] <= task.budget:
+                trial[i], spent = True, spent + task.cost[i]
+        limit = value + typical * _HOT * (_COLD / _HOT) ** progress * rng.exponential()
+        total, used = _replay(task, state, trial, limit)
+        done += used
+        if total < limit:
+            current[:], value = trial, total
+        if total < least:
+            best[:], least = trial, total
+
+
+def anneal(problem: RescueProblem, model: FireSaleModel, start: np.ndarray, seed: int, effort: float) -> np.ndarray:
+    task, best = _task(problem, model), start.copy()
+    steps, typical = int(effort * _MOST_STEPS), float(problem.weight.mean())
+    _anneal(task, new_state(task.system), best, steps, effort * _ANNEAL_WORK, typical, np.random.default_rng(seed))
+    return best
+
+
+def unavoidable_falls(problem: RescueProblem, model: FireSaleModel) -> np.ndarray:
+    """Of each asset, count the sales that follow from the trigger and the prices alone, less the largest few."""
+    (system,) = model.systems
+    rescues = int(np.searchsorted(np.sort(problem.cost).cumsum(), problem.spendable, side="right"))
+    direct, falls = model.losses.of(model.is_trigger), np.zeros(len(system.impact))
+    for _ in range(_BOUND_ROUNDS):
+        loss, value = direct + system.holdings @ falls, system.holdings @ (1 - falls)
+        need = np.clip(system.excess + system.per_loss * loss, 0, value)
+        sold = np.where(loss > system.buffer, 1, np.divide(need, value, out=np.zeros(len(need)), where=value > 0))
+        sales = np.sort((sold[:, None] * system.holdings)[~model.is_trigger], axis=0)
+        supply = sales[: max(len(sales) - rescues, 0)].sum(axis=0) + system.holdings[model.is_trigger].sum(axis=0)
+        falls = model.falls_for(supply)
+    return falls / SLACK

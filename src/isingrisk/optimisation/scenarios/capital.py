@@ -1,0 +1,239 @@
+"""One injection for all scenarios, by annealing over moves of money between banks."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from isingrisk.contagion.batch import CompiledBatch
+from isingrisk.estimates import TAIL, value_at_risk
+from isingrisk.network.banks import BankNetwork
+from isingrisk.optimisation import Solution
+from isingrisk.optimisation.capital.amounts import printable, printed_sum, rules_of_thumb, water_filling
+from isingrisk.optimisation.capital.problem import InjectionProblem
+from isingrisk.optimisation.scenarios.capital_bounds import JointAnswer, joint_milp, own_best, perfect_foresight
+from isingrisk.optimisation.scenarios.capital_kernel import MoveProblem, MoveState, anneal, attempt, slack
+from isingrisk.optimisation.scenarios.sample import Sample, Score
+from isingrisk.tolerances import CUSHION, KEPT_FOR_ROUNDING, MEAN_ERROR, NEARLY_ALL_SLACK, SUM_ERROR, mip_allowance
+
+_MOVES = 300_000  # at effort 1, or as many as the work allows
+_MOVES_PER_PAIR = 120  # of banks, since a few need no more
+_WORK = 4e9  # about 20 seconds
+# Chains, and their first and last temperature, in units of the score over the root of the number of scenarios.
+_ROUNDS = ((5, 0.1, 0.01), (1, 0.05, 0.02), (1, 0.02, 0.002))
+_LEAST_MOVES_PER_BANK = 150  # in a chain. Where there are too few for that, fewer chains run
+_STEPS = 20  # temperatures in a chain
+_MEAN_IN_TAIL = 0.1  # the mean guides the search where the expected shortfall is flat
+_PRICING_ROUNDS, _PRICED_SCENARIOS, _BISECTIONS = 3, 256, 40
+_TRIMS = 3
+_MOST_SOLVED_ALONE = 12  # Up to so many scenarios, each one's own best injection is found, for a bound.
+_WORTH_SPREADING = 0.01  # A smaller share of the budget goes to the plan's own banks, and makes no new recipient.
+_HOPELESS = 0.5  # A bank that fails with this probability under the plan gets no spare money.
+
+
+@dataclass(frozen=True)
+class CapitalProblem:
+    """Share out a budget, with at most `cap` for each bank, to lower the score on a sample.
+
+    Where the sample is all that can happen, `each_alone` has the problem of each of its scenarios by itself.
+    """
+
+    sample: Sample
+    network: BankNetwork
+    cap: np.ndarray
+    budget: float
+    each_alone: list[InjectionProblem] | None = None
+
+    def rules_of_thumb(self) -> dict[str, np.ndarray]:
+        """They go by each bank's mean surplus and mean deficit, after the shock and any seed's failure."""
+        sample = self.sample
+        buffer, probability = sample.batch.buffers()[sample.rows], sample.frequencies / sample.frequencies.sum()
+        is_trigger = np.isinf(buffer[0])
+        if is_trigger.any():
+            buffer -= sample.run(rescued=~is_trigger, wanted=["loss"]).loss
+            buffer[:, is_trigger] = 0
+        surplus, deficit = (np.einsum("s,si->i", probability, each) for each in (buffer, np.maximum(-buffer, 0)))
+        return rules_of_thumb(self.network, surplus, deficit, self.cap, self.budget)
+
+    def printed(self, amounts: np.ndarray) -> np.ndarray:
+        """Rounded for printing, and no worse on the sample."""
+        reached = self.sample.score(self.sample.totals(amounts))
+
+        def is_as_good(candidate: np.ndarray) -> bool:
+            return self.sample.score(self.sample.totals(candidate)) <= reached
+
+        return printable(amounts, self.cap, self.budget, self.network.widest_tolerance(), is_as_good)
+
+
+def capital_for_all(
+    problem: CapitalProblem, offered: Iterable[np.ndarray], effort: float, rng: np.random.Generator, with_bound: bool
+) -> Solution:
+    """It is no worse on the sample than any plan `offered`."""
+    sample, cap, budget, each_alone = problem.sample, problem.cap, problem.budget, problem.each_alone
+    offered, joint = list(offered), JointAnswer()
+    least_totals = perfect_foresight(sample, cap, budget) if with_bound else np.zeros(len(sample.rows))
+    if each_alone and len(each_alone) <= _MOST_SOLVED_ALONE:
+        plans, least = zip(*(own_best(one, budget, effort) for one in each_alone))
+        offered += [*plans, np.max(plans, axis=0)]
+        least_totals = np.maximum(least_totals, least)
+    if each_alone and not sample.batch.has_fire_sales:
+        known = min(sample.value(plan) for plan in offered if math.fsum(plan) <= budget)
+        probability = sample.frequencies / sample.frequencies.sum()
+        joint = joint_milp(each_alone, probability, sample.measure, budget, effort, known)
+        offered += [] if joint.amounts is None else [joint.amounts]
+    amounts = problem.printed(_searched_capital(sample, cap, budget, offered, bool(each_alone), effort, rng))
+    value, foresight = sample.value(amounts), sample.score(least_totals).measure
+    by_foresight = Solution.of(amounts, value, foresight, SUM_ERROR * foresight)
+    by_milp = Solution.of(amounts, value, joint.bound, mip_allowance(value, joint.terms))
+    return max(by_foresight, by_milp, key=lambda solution: solution.bound)
+
+
+def _searched_capital(
+    sample: Sample,
+    cap: np.ndarray,
+    budget: float,
+    offered: Iterable[np.ndarray],
+    is_complete: bool,
+    effort: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """It is no worse on the sample than any plan `offered`.
+
+    Money that the sample does not need is kept back if that `is_complete`, and is otherwise spread.
+    """
+    annealer = _Annealer(sample, cap, budget, is_complete)
+    score = annealer.score
+    plans = [np.zeros(len(cap)), *(plan for plan in offered if printed_sum(plan) <= budget and (plan <= cap).all())]
+    for plan in (plans[0], min(plans, key=score)):
+        for _ in range(_PRICING_ROUNDS):
+            plans.append(plan := _lagrangian_allocation(sample, plan, cap, budget, is_complete))
+    best = annealer.best(min(plans, key=score), effort, rng)
+    if is_complete:
+        best = annealer.trimmed(best)
+    elif best.any():
+        best = min(_with_spare_money_spread(sample, best, cap, budget), best, key=score)
+    return min((plan for plan in (best, best * (1 - MEAN_ERROR), *plans) if math.fsum(plan) <= budget), key=score)
+
+
+def _with_spare_money_spread(sample: Sample, amounts: np.ndarray, cap: np.ndarray, budget: float) -> np.ndarray:
+    """Each bank keeps what the sample needs. The rest goes to those nearest to failing in scenarios not yet seen.
+
+    That is measured by the distance to default: the mean capital to spare, in standard deviations.
+    """
+    outcome = sample.run(capital=amounts, wanted=["exceeded", "margin", "loss"])
+    unused = np.where(outcome.margin >= 0, outcome.margin, np.inf).min(axis=0)
+    needed = np.clip((amounts - unused) * (1 + CUSHION), 0, amounts)
+    spendable = budget * (1 - KEPT_FOR_ROUNDING)
+    spare = spendable - needed.sum()
+    if spare > _WORTH_SPREADING * budget:
+        probability = sample.frequencies / sample.frequencies.sum()
+        may_gain = np.einsum("s,si->i", probability, outcome.exceeded) < _HOPELESS
+        surplus = np.where(may_gain, sample.batch.buffers()[sample.rows] - outcome.loss + needed, 0)
+        mean = np.einsum("s,si->i", probability, surplus)
+        deviation = np.sqrt(np.einsum("s,si->i", probability, (surplus - mean) ** 2)) * (np.ptp(surplus, axis=0) > 0)
+        needed = needed + water_filling(deviation, mean, cap - needed, spare)
+    return np.minimum(needed * max(1, spendable / needed.sum()), cap) if needed.any() else needed
+
+
+def _lagrangian_allocation(
+    sample: Sample, amounts: np.ndarray, cap: np.ndarray, budget: float, is_complete: bool
+) -> np.ndarray:
+    """Each bank takes the sum that averts the most harm at one price of money, if the others keep these `amounts`."""
+    outcome = sample.run(capital=amounts, wanted=["exceeded"])
+    harm, weights = sample.harm(sample.chances(outcome)), sample.probabilities(outcome.total)
+    (counted,) = np.nonzero(weights)
+    among = counted[:: math.ceil(len(counted) / _PRICED_SCENARIOS)]
+    needs = sample.deficits(among, sample.run(among, capital=amounts, wanted=["loss"]))
+    needs *= 1 + CUSHION * (not is_complete)
+    order = np.argsort(needs, axis=0)
+    needs = np.take_along_axis(needs, order, axis=0)
+    averted = (weights[among][order] * (needs > 0)).cumsum(axis=0) * harm * (needs <= np.minimum(cap, budget))
+    needs = np.where(averted > 0, needs, 0)
+
+    def bought(price: float) -> np.ndarray:
+        gain = averted - price * needs
+        return np.where(gain.max(axis=0) > 0, needs[gain.argmax(axis=0), np.arange(len(cap))], 0)
+
+    if not needs.any():
+        return amounts
+    ratios = averted[needs > 0] / needs[needs > 0]
+    low, high = ratios.min() / len(needs) ** 2, ratios.max() * 2
+    for _ in range(_BISECTIONS):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if bought(middle).sum() <= budget else (middle, high)
+    return bought(high)
+
+
+class _Annealer:
+    def __init__(self, sample: Sample, cap: np.ndarray, budget: float, is_complete: bool) -> None:
+        batch = sample.batch
+        assert isinstance(batch, CompiledBatch)
+        self.sample = sample
+        matters = batch.has_fire_sales | sample.run(wanted=["exceeded"]).exceeded.any(axis=0)
+        slope = 1.0 if sample.measure == "mean" else _MEAN_IN_TAIL
+        self.problem = MoveProblem(
+            links=batch.links,
+            scenarios=batch.scenarios,
+            rows=sample.rows,
+            probability=sample.frequencies / sample.frequencies.sum(),
+            slope=slope,
+            tail_slope=(1 - slope) / TAIL,
+            value_at_risk=0.0,
+            failure_weight=sample.failure_weight,
+            cap=cap,
+            budget=float(budget),
+            recipients=np.flatnonzero(matters & (cap > 0)),
+            is_complete=is_complete,
+        )
+
+    def _state(self, amounts: np.ndarray) -> MoveState:
+        outcome = self.sample.run(capital=amounts, wanted=["margin"])
+        return MoveState(amounts.copy(), np.ascontiguousarray(outcome.margin.T), outcome.total)
+
+    def score(self, amounts: np.ndarray) -> Score:
+        return self.sample.score(self.sample.run(capital=amounts).total)
+
+    def best(self, start: np.ndarray, effort: float, rng: np.random.Generator) -> np.ndarray:
+        """Several chains explore, and the best goes on at lower temperatures."""
+        recipients = len(self.problem.recipients)
+        moves = effort * min(_MOVES, _MOVES_PER_PAIR * max(recipients, 5) ** 2) / len(_ROUNDS)
+        work = effort * _WORK / len(_ROUNDS)
+        score = self.score(start)
+        if not recipients or not score.measure:
+            return start
+        scale = score.measure / math.sqrt(len(self.sample.rows))
+        plans = [start]
+        for chains, hot, cold in _ROUNDS:
+            chains = int(np.clip(moves / recipients / _LEAST_MOVES_PER_BANK, 1, chains))
+            schedule = scale * hot, scale * cold, moves / chains, work / chains
+            plans.append(min((self._chain(plans[-1], *schedule, rng) for _ in range(chains)), key=self.score))
+        return min(reversed(plans), key=self.score)
+
+    def _chain(
+        self, start: np.ndarray, hot: float, cold: float, moves: float, work: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        sample, problem, state = self.sample, self.problem, self._state(start)
+        best, least = start, Score(np.inf, np.inf)
+        for temperature in np.geomspace(hot, cold, _STEPS):
+            if problem.tail_slope:  # With the value at risk fixed, the expected shortfall is a mean.
+                step = sample.failure_weight[problem.recipients].mean() * problem.is_complete
+                problem = problem._replace(value_at_risk=value_at_risk(state.totals, sample.frequencies) - step)
+            found, done = anneal(problem, state, temperature, math.ceil(moves / _STEPS), work / _STEPS, rng)
+            sample.work += done
+            if (score := self.score(found)) < least:
+                best, least = found, score
+            if not least.mean:
+                break
+        return best
+
+    def trimmed(self, amounts: np.ndarray) -> np.ndarray:
+        """Take back each amount, or part of one, that changes nothing, from the largest down."""
+        problem, state = self.problem._replace(slope=1.0, tail_slope=0.0), self._state(amounts)
+        recipients = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
+        for i in recipients:
+            for trim in range(_TRIMS):
+                less = state.amounts.copy()
+                less[i] -= slack(state, i) * NEARLY_ALL_SLACK if trim else less[i]
+                attempt(problem, state, less, 0.0)
+        return min(state.amounts, amounts, key=self.score)

@@ -1,0 +1,88 @@
+"""The paper's annealing landscape, and the spread of outcomes over draws of the generator."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from isingrisk.paper import MAGNETIZATION
+from isingrisk.plots import style
+from isingrisk.storage import ResultFiles
+
+_COLUMNS = {
+    "failed_before": "no bailout",
+    "failed_paper_qubo": "the paper's\nQUBO (sa)",
+    "failed_best": "best plan\nfound",
+}
+
+
+def landscape_figure(files: ResultFiles) -> Figure:
+    _, run = files.archive("landscape.npz")
+    axis, surface, path, accepted = run["axis"], run["surface"], run["path"], run["accepted"]
+    drawn = style.new_figure(
+        10,
+        5.4,
+        f"One Metropolis anneal of {len(accepted)} steps, "
+        f"from T = {run['temperatures'][0]:g} to {run['temperatures'][-1]:g}",
+        f"It ends at energy {run['energies'][-1]:.2f}. The global minimum is {surface.min():.2f}.",
+    )
+    left, right = drawn.subplots(1, 2, sharey=True)
+    drawn.colorbar(left.contourf(axis, axis, surface, 24, cmap="cividis"), ax=left, label="energy", shrink=0.8)
+    right.contour(axis, axis, surface, 14, colors="#CCCCCC", linewidths=0.5, linestyles="solid")
+    moves = np.stack([path[:-1], run["proposals"]], axis=1)
+    for chosen, label, colour, width, line in (
+        (~accepted, "rejected", style.RED, 0.7, "--"),
+        (accepted, "accepted", style.BLUE, 1.0, "-"),
+    ):
+        right.add_collection(
+            LineCollection(list(moves[chosen]), label=f"{label} move ({chosen.sum()})", color=colour, lw=width, ls=line)
+        )
+    for ax, title in ((left, "The landscape"), (right, "The trajectory")):
+        ax.plot(*run["minimum"], "*", ms=15, mfc=style.YELLOW, mec=style.INK, label="global minimum")
+        ax.set(xlim=axis[[0, -1]], ylim=axis[[0, -1]], aspect=1, xlabel="x", title=title)
+    right.plot(*path[0], "o", ms=9, mfc=style.SKY, mec=style.INK, label="start")
+    right.plot(*path[-1], "s", ms=6, mfc=style.PINK, mec=style.INK, label="end")
+    left.set_ylabel("y")
+    style.legend_below(drawn, right)
+    return drawn
+
+
+def ensemble_figure(*folders: ResultFiles) -> Figure:
+    import seaborn
+
+    drawn = style.new_figure(
+        max(7, 3.7 * len(folders)),
+        4.6,
+        "Are the paper's outcomes typical? A dot for each draw of the generator, every plan replayed",
+    )
+    axes = drawn.subplots(1, len(folders), sharey=True, squeeze=False)[0]
+    for ax, files in zip(axes, folders):
+        table, name = files.table("ensemble.csv"), files.folder.name
+        outcomes = (2 * table[list(_COLUMNS)] / table.institutions[0] - 1).rename(columns=_COLUMNS)
+        seaborn.boxplot(outcomes, ax=ax, color="#EEEEEE", width=0.6, showfliers=False, linewidth=0.8)
+        for at, column in enumerate(outcomes):
+            ax.plot(
+                at + 0.5 * (table.draw / len(table) - 0.5),
+                outcomes[column],
+                "o",
+                ms=3,
+                color=style.BLUE,
+                alpha=0.7,
+            )
+        if name in MAGNETIZATION:
+            before, after = MAGNETIZATION[name]
+            ax.hlines(
+                [before, after],
+                [-0.45, 0.55],
+                [0.45, 2.45],
+                style.RED,
+                "--",
+                label="reported in the paper",
+                zorder=4,
+            )
+        ax.set(
+            title=f"{style.short(name)}: {table.proven_optimal.sum()} of {len(table)} plans proven optimal",
+            ylim=(-1.05, 1.05),
+        )
+    axes[0].set_ylabel("m = 2 · failed / n − 1")
+    style.legend_below(drawn, *axes)
+    return drawn

@@ -1,5 +1,0 @@
-"""What the paper reports of its networks."""
-
-NETWORKS = ("paper20", "paper30", "paper100", "paper1000")
-# Before and after the bailout.
-MAGNETIZATION = {"paper20": (0.400, -0.800), "paper100": (0.840, -0.060), "paper1000": (0.092, -0.482)}

@@ -1,0 +1,126 @@
+"""The firebreak QUBO, whose ground state is the best plan, over x (fails) and y (fails or is rescued).
+
+    L = Σ w x + μ Σ κ(y − x) + P Σ_{j→i} x_j (1 − y_i) + P Σ x_i (1 − y_i) + λ (Σ κ(y − x) − K)²
+
+Solvent, rescued and failed are one flip apart, and every coupling but the budget's attracts.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from isingrisk.annealing.qubo import Budget, Qubo, binary_model
+from isingrisk.contagion.rules import RULES
+from isingrisk.optimisation.rescues.problem import RescueProblem
+from isingrisk.qubos.bailout import Steps, budget_steps, smallest_weight
+
+
+@dataclass(frozen=True)
+class Firebreak:
+    """The variables are x for each group of the reduced problem, then y, then the budget's slack bits.
+
+    A first-round default always has y = 1, and a group whose rescue exceeds the budget has y = x. Neither needs a y.
+    """
+
+    problem: RescueProblem
+
+    @cached_property
+    def expressed(self) -> RescueProblem:
+        """The problem under the losses that cause a default by themselves, which are all that a QUBO can express."""
+        contagion = self.problem.contagion
+        if self.problem.model.graph is not None and not RULES[contagion.rule].follows_balance_sheets:
+            return self.problem
+        return replace(self.problem, model=contagion.implications.threshold_model())
+
+    @cached_property
+    def steps(self) -> Steps:
+        return budget_steps(self.expressed.reduced.cost, self.problem.budget)
+
+    @cached_property
+    def _y(self) -> np.ndarray:
+        """The variable that is each group's y, or −1 where y is 1."""
+        reduced = self.expressed.reduced
+        m = len(reduced.cost)
+        own = self.steps.affordable & ~reduced.first_round
+        y = np.where(reduced.first_round, -1, np.arange(m))
+        y[own] = m + np.arange(own.sum())
+        return y
+
+    @cached_property
+    def _spending(self) -> tuple[np.ndarray, float]:
+        """The steps spent, as a weight for each variable and a constant."""
+        m, y, costs = len(self._y), self._y, self.steps.costs
+        weights = np.concatenate([-costs, costs[y >= m], self.steps.slack])
+        return weights, float(costs[y < 0].sum())
+
+    @property
+    def size(self) -> int:
+        return len(self._spending[0])
+
+    @property
+    def groups(self) -> int:
+        return len(self._y)
+
+    @cached_property
+    def _implied(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Pairs of variables of which the first implies the second, and the x that must be 1."""
+        reduced, y = self.expressed.reduced, self._y
+        links = reduced.losses.tocoo()
+        rescuable = np.flatnonzero(y >= self.groups)
+        forced = reduced.first_round & ~self.steps.affordable
+        return np.append(links.row, rescuable), np.append(y[links.col], y[rescuable]), forced
+
+    def soft(self, price: float, stiffness: float, strength: float) -> Qubo:
+        """With μ = `price` and λ = `strength`, both for one step of the budget, and P = `stiffness`."""
+        sources, targets, forced = self._implied
+        weights, constant = self._spending
+        linear = price * weights
+        linear[self.size - len(self.steps.slack) :] = 0
+        linear[: self.groups] += self.expressed.reduced.weight
+        linear[: self.groups] += stiffness * (np.bincount(sources, minlength=self.groups) - forced)
+        offset = self.problem.unavoidable + price * constant + stiffness * forced.sum()
+        bqm = binary_model(linear, sources, targets, np.full(len(sources), -stiffness), offset)
+        return Qubo(bqm, Budget(weights, self.steps.target - constant, strength))
+
+    @cached_property
+    def _penalty(self) -> float:
+        return float(self.expressed.reduced.weight.sum()) + smallest_weight(self.problem)
+
+    @property
+    def qubo(self) -> Qubo:
+        """With no price, and penalties above the whole objective. A valid state's energy is its objective."""
+        return self.soft(0.0, self._penalty, self._penalty)
+
+    def violations(self, samples: np.ndarray) -> np.ndarray:
+        sources, targets, forced = self._implied
+        spared = samples[:, : self.groups][:, forced] == 0
+        return (samples[:, sources] > samples[:, targets]).sum(axis=1) + spared.sum(axis=1)
+
+    def overspending(self, samples: np.ndarray) -> np.ndarray:
+        """In steps, and negative where money is left. A plan beyond the true budget is at least one step over."""
+        rescued = self._rescued_groups(samples)
+        steps = rescued @ self.steps.costs - self.steps.target
+        beyond = rescued @ (self.expressed.reduced.cost * self.steps.affordable) > self.problem.spendable
+        return np.where(beyond, np.maximum(steps, 1), steps)
+
+    def _rescued_groups(self, samples: np.ndarray) -> np.ndarray:
+        """y − x, for a sample or for one in each row."""
+        return np.where(self._y < 0, 1, samples[..., self._y]) - samples[..., : self.groups]
+
+    def energies(self, samples: np.ndarray) -> np.ndarray:
+        """Under `qubo`, except that money left over costs nothing. The ground energy is the same."""
+        objective = self.problem.unavoidable + samples[:, : self.groups] @ self.expressed.reduced.weight
+        return objective + self._penalty * (self.violations(samples) + np.maximum(self.overspending(samples), 0) ** 2)
+
+    def all_failed(self) -> np.ndarray:
+        return (np.arange(self.size) < self.size - len(self.steps.slack)).astype(np.int8)
+
+    def rescued(self, sample: np.ndarray) -> np.ndarray:
+        chosen = (self._rescued_groups(sample) > 0) & self.steps.affordable
+        return self.problem.plan_of(self.expressed.reduced.leaders[chosen])
+
+    def claimed(self, sample: np.ndarray) -> int:
+        """The failures that the sample's own x shows, which a replay may refute."""
+        group = self.expressed.reduced.group
+        return int(self.problem.model.is_trigger.sum() + sample[group[group >= 0]].sum())

@@ -1,0 +1,235 @@
+"""The stage's figures, drawn from its stored results."""
+
+import html
+import textwrap
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from isingrisk.plots import rows, style
+from isingrisk.plots.waves import Grid, read_links, state_legend
+from isingrisk.stages.bailout import read_summary
+from isingrisk.stages.bailout.stage import conditions_of, proof, title
+from isingrisk.storage import ResultFiles
+
+_RULES_OF_THUMB = {
+    "size": "rescue the largest",
+    "degree": "the most linked",
+    "PageRank": "the most central (PageRank)",
+    "random": "any at random (mean)",
+}
+_PAPERS_METHODS = {
+    "paper QUBO": "the paper's joint QUBO, annealed",
+    "susceptibility greedy": "the paper's susceptibility greedy",
+    "firebreak QUBO": "our firebreak QUBO, annealed briefly",
+}
+_HATCHES = {"seed": "", "rescued": "", "failed": "////", "protected": "...."}
+_LETTERS = 48  # in a line of the page's subtitle, so that it fits a phone
+# The state after, from top to bottom, and the state before that it implies.
+_BEFORE = {
+    "seed": "seed",
+    "failed": "failed",
+    "rescued": "failed",
+    "protected": "failed",
+    "unaffected": "unaffected",
+}
+
+
+def curve_figure(files: ResultFiles) -> Figure:
+    return _curves(files, _RULES_OF_THUMB, "against budget")
+
+
+def methods_figure(files: ResultFiles) -> Figure:
+    return _curves(files, _PAPERS_METHODS, "against budget, by the paper's methods")
+
+
+def _curves(files: ResultFiles, rivals: dict[str, str], title: str) -> Figure:
+    summary = read_summary(files)
+    curve = files.table("budget_curve.csv").pivot(index="budget", columns="method", values="objective")
+    measure = "failures" if summary.minimised == "failures" else "lost value"
+    drawn = style.new_figure(8, 5.2, f"{measure.capitalize()} {title}", f"{conditions_of(summary)}.")
+    ax = drawn.subplots()
+    ax.plot(curve["best plan"], label="our best plan", **style.OUR_PLAN)
+    ax.plot(curve["lower bound"], label="lower bound on any plan", **style.BOUND)
+    for (method, label), look in zip(rivals.items(), style.RIVALS):
+        if method in curve:
+            ax.plot(curve[method], label=label, lw=0.9, **look)
+    if summary.budget in curve.index:
+        ax.axvline(summary.budget, color=style.GREY, lw=0.8, zorder=0)
+        ax.annotate("the budget", (summary.budget, 1), (3, -9), ("data", "axes fraction"), "offset points", color="0.4")
+    counted = summary.budget_unit == "count"
+    unit = summary.assumptions.in_unit if measure != "failures" else ""
+    ax.set(
+        xlabel="budget (rescues)" if counted else "budget (in the unit of bailout_cost)",
+        ylabel=f"{measure}{unit}" + (", with the seed" if summary.seed_institution else ""),
+        ylim=(0, 1.12 * max(curve.max().max(), 1e-300)),
+    )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=counted))
+    ax.yaxis.set_major_locator(MaxNLocator(integer=measure == "failures"))
+    ax.grid(axis="y")
+    style.legend_below(drawn, ax, columns=3)
+    return drawn
+
+
+def plan_figure(files: ResultFiles) -> Figure:
+    table, summary = files.table("bailout.csv"), read_summary(files)
+    states, named = table.state.to_numpy(str), len(table) <= style.NAMED_UP_TO
+    order = table.state.map(list(style.STATES).index).to_numpy()
+    wide = named and table.institution.str.len().max() > 5  # long names need the page's width for each panel
+    grid = Grid(table, table.wave_before, order, width=8.1 if wide else 3.9, most_waves=4 if wide else 3)
+    rows, columns = (3, 1) if wide else (1, 3)
+    drawn = style.new_figure(
+        9 if wide else 13,
+        rows * grid.ys[-1] + (2.4 if wide else 1.7),
+        title(summary),
+        f"{conditions_of(summary)}. {proof(summary)}",
+    )
+    axes = drawn.subplots(rows, columns, sharey=True)
+    links = read_links(files, summary.rule)
+    fails, rescued = table.failed.to_numpy(), states == "rescued"
+    before = np.where(np.isin(states, ["rescued", "protected"]), "failed", states)
+    grid.draw(axes[0], before, grid.first_causes(links))
+    blocked = links[fails[links[:, 0]] & rescued[links[:, 1]]]
+    grid.draw(axes[1], np.where(rescued | (states == "seed"), states, "other"), blocked, style.BLUE, counts=False)
+    grid.draw(axes[2], states, grid.first_causes(links[fails[links].all(axis=1)]), counts=False)
+    axes[0].set_title(f"Before: {summary.failed_before:,} fail")
+    axes[1].set_title(f"The plan: {rescued.sum():,} rescued" + (", and the links they block" if len(blocked) else ""))
+    axes[2].set_title(f"After: {summary.failed:,} fail, {summary.protected:,} protected")
+    axes[2 if wide else 1].set_xlabel("wave of failure without a bailout")
+    state_legend(drawn, list(style.STATES))
+    return drawn
+
+
+def rescues_figure(files: ResultFiles) -> Figure:
+    table = files.table("bailout.csv")
+    summary = read_summary(files)
+    at_risk = table[table.failed_before | (table.state == "rescued")].assign(
+        order=table.state.map(list(style.STATES).index)
+    )
+    at_risk["before"] = rows.share_of(at_risk.loss_before, at_risk.capital)
+    at_risk["after"] = rows.share_of(at_risk.loss, at_risk.capital)
+    at_risk["helped"] = at_risk.state.isin(["seed", "rescued"])
+    chosen = at_risk.sort_values(["helped", "capital"], ascending=False).head(rows.MOST_ROWS)
+    top = chosen.sort_values(["order", "after"], ascending=[True, False])
+    drawn = rows.row_figure(
+        len(top),
+        title(summary),
+        f"{conditions_of(summary)}. {proof(summary)}"
+        + rows.shown(len(top), len(at_risk), "rescued or largest of those that would fail"),
+    )
+    ax = drawn.subplots()
+    y = np.arange(len(top))
+    ax.barh(y, top.before.clip(0, rows.MOST_SHARE), 0.72, color="#DDDDDD", label="loss without a rescue")
+    for state, hatch in _HATCHES.items():
+        members = (top.state == state).to_numpy()
+        if members.any():
+            look = style.STATES[state]
+            widths = top.after[members].clip(0, rows.MOST_SHARE)
+            ax.barh(y[members], widths, 0.72, color=look.colour, hatch=hatch, ec="white", lw=0, label=look.label)
+    rows.capital_axis(ax, top.before.max(), "loss under the plan, as a share of the bank's capital")
+    rows.name_rows(ax, top.institution)
+    remarks = [
+        f"rescued, with {summary.assumptions.money(bank.shortfall, up=True)}" if bank.shortfall > 0 else bank.state
+        for bank in top.itertuples()
+    ]
+    rows.remark_rows(ax, remarks)
+    style.legend_below(drawn, ax, columns=6)
+    return drawn
+
+
+def flows(files: ResultFiles) -> tuple[dict[str, int], dict[str, int]]:
+    """The number in each state before, and after. Each state after has one source."""
+    counts = files.table("bailout.csv").state.value_counts()
+    after = {state: int(counts[state]) for state in _BEFORE if state in counts}
+    before: dict[str, int] = {}
+    for state, count in after.items():
+        before[_BEFORE[state]] = before.get(_BEFORE[state], 0) + count
+    return before, after
+
+
+def _label(state: str, count: int) -> str:
+    return f"{style.STATES[state].label}: {count:,}"
+
+
+def _translucent(colour: str) -> str:
+    red, green, blue = (round(255 * part) for part in to_rgb(colour))
+    return f"rgba({red},{green},{blue},0.45)"
+
+
+def sankey_figure(files: ResultFiles) -> Figure:
+    before, after = flows(files)
+    total = sum(after.values())
+    summary = read_summary(files)
+    drawn = style.new_figure(
+        8.5,
+        5,
+        f"What the bailout changes for {total:,} {summary.assumptions.member}s",
+        f"{conditions_of(summary)}.",
+    )
+    ax, gap = drawn.subplots(), 0.07 * total
+    tops: list[dict[str, float]] = []
+    for x, counts, side, heading in ((0, before, -1, "before"), (1, after, 1, "after")):
+        top = gap * (len(after) - len(counts)) / 2
+        tops.append({})
+        for state, count in counts.items():
+            tops[-1][state] = top
+            ax.fill_between([x, x + 0.03 * side], top, top + count, fc=style.STATES[state].colour, ec=style.INK, lw=0.5)
+            ax.text(
+                x + 0.05 * side,
+                top + count / 2,
+                _label(state, count),
+                va="center",
+                ha="left" if x else "right",
+            )
+            top += count + gap
+        ax.text(x + 0.015 * side, -0.04 * total, heading, ha="center", fontweight="bold")
+    xs = np.linspace(0, 1, 100)
+    for state, count in after.items():
+        start = tops[0][_BEFORE[state]]
+        edge = start + (tops[1][state] - start) * (3 - 2 * xs) * xs**2
+        ax.fill_between(xs, edge, edge + count, color=style.STATES[state].colour, alpha=0.45, lw=0.4)
+        tops[0][_BEFORE[state]] += count
+    ax.set(xlim=(-0.3, 1.45), ylim=(top, -0.1 * total))
+    ax.axis("off")
+    return drawn
+
+
+def page(files: ResultFiles) -> str:
+    """A page with plotly inside it, so that it works offline."""
+    import plotly.io
+
+    before, after = flows(files)
+    nodes = [*before.items(), *after.items()]
+    trace = {
+        "type": "sankey",
+        "valueformat": "d",
+        "node": {
+            "label": [_label(*node) for node in nodes],
+            "color": [style.STATES[state].colour for state, _ in nodes],
+            "pad": 24,
+        },
+        "link": {
+            "source": [list(before).index(_BEFORE[state]) for state in after],
+            "target": [len(before) + at for at in range(len(after))],
+            "value": list(after.values()),
+            "color": [_translucent(style.STATES[state].colour) for state in after],
+        },
+    }
+    summary = read_summary(files)
+    lines = textwrap.wrap(f"{conditions_of(summary)}. {summary.assumptions.caveat}", _LETTERS)
+    detail = "<br>".join(html.escape(line, quote=False) for line in lines)
+    layout = {
+        "title": {"text": "Before and after the bailout", "subtitle": {"text": detail}, "x": 0.02, "y": 0.95},
+        "margin": {"l": 10, "r": 10, "t": 70 + 16 * len(lines), "b": 20},
+        "height": 480,
+        "font": {"size": 13},
+    }
+    return plotly.io.to_html(
+        {"data": [trace], "layout": layout},
+        {"displaylogo": False},
+        div_id="sankey",
+        default_height="480px",
+        validate=False,
+    )

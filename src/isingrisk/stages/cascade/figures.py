@@ -1,0 +1,118 @@
+"""The stage's figures, drawn from its stored results."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from isingrisk.contagion.rules import conditions
+from isingrisk.plots import rows, style
+from isingrisk.plots.waves import Grid, read_links, state_legend
+from isingrisk.stages.cascade import read_summary
+from isingrisk.stages.cascade.stage import start
+from isingrisk.storage import ResultFiles
+from isingrisk.wording import counted, opening
+
+_MOST_NAMED = 20  # those furthest along either axis
+_CHANNELS = {
+    "credit_loss": ("loss on loans to failed banks", style.RED, "////"),
+    "funding_loss": ("loss on withdrawn funding", style.PINK, "...."),
+    "fire_sale_loss": ("loss in fire sales", style.ORANGE, "\\\\\\\\"),
+}
+
+
+def indices_figure(files: ResultFiles) -> Figure:
+    everyone, summary = files.table("ranking.csv"), read_summary(files)
+    table = everyone.dropna(subset="contagion_index")
+    absent = len(everyone) - len(table)
+    detail = f"{opening(conditions(summary.rule, summary.assumptions))}, with each bank failing first in turn."
+    detail += f" Not shown: {counted(absent, 'bank')} with no buffer." if absent else ""
+    drawn = style.new_figure(11, 6.5, "Who causes losses, and who suffers them", detail)
+    ax = drawn.subplots()
+    ends = 1.08 * table[["vulnerability_index", "contagion_index"]].max().to_numpy()
+    places = table[["vulnerability_index", "contagion_index"]].to_numpy()
+    named = np.argsort(-(places / ends).max(axis=1), kind="stable")[:_MOST_NAMED]
+    named = named[np.argsort(-places[named, 1], kind="stable")]
+    for points, size, colour in ((np.delete(places, named, axis=0), 18, style.GREY), (places[named], 26, style.BLUE)):
+        ax.scatter(points[:, 0], points[:, 1], size, colour, lw=0, clip_on=False)
+    for number, at in enumerate(named, 1):
+        ax.annotate(str(number), places[at], (3, 3), textcoords="offset points", fontsize=8)
+    key = "\n".join(f"{number}  {style.short(table.institution.iloc[at], 40)}" for number, at in enumerate(named, 1))
+    ax.annotate(key, (1.02, 1), xycoords="axes fraction", va="top", fontsize=8, linespacing=1.7)
+    ax.set(
+        xlim=(0, ends[0]), xlabel="vulnerability index: the mean share of its buffer that another's failure destroys"
+    )
+    ax.set(ylim=(0, ends[1]), ylabel="contagion index: the share of the others'\nbuffers that its failure destroys")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    ax.grid()
+    return drawn
+
+
+def losses_figure(files: ResultFiles) -> Figure:
+    table = files.table("cascade.csv")
+    summary = read_summary(files)
+    table["lost"] = rows.share_of(table.shock_loss + table.contagion_loss, table.capital)
+    table["by_shock"] = rows.share_of(table.shock_loss, table.capital)
+    table["later"] = table.institution != summary.seed_institution
+    touched = table[table.failed | (table.lost > 0)]
+    chosen = touched.sort_values(["later", "failed", "capital"], ascending=[True, False, False]).head(rows.MOST_ROWS)
+    top = chosen.sort_values(["later", "wave", "lost"], ascending=[True, True, False])
+    drawn = rows.row_figure(
+        len(top),
+        f"Losses against capital: {summary.failed:,} of {len(table):,} banks fail",
+        f"{opening(conditions(summary.rule, summary.assumptions))}."
+        + rows.shown(len(top), len(touched), "largest that fail or lose money"),
+    )
+    ax = drawn.subplots()
+    _bars(ax, top)
+    rows.capital_axis(ax, top.lost.max(), "loss, as a share of the bank's capital")
+    rows.name_rows(ax, top.institution)
+    fates = [_fate(wave, later) for wave, later in zip(top.wave, top.later)]
+    rows.remark_rows(
+        ax, [f"{fate}; capital {summary.assumptions.money(capital)}" for fate, capital in zip(fates, top.capital)]
+    )
+    for row in range(1, len(fates)):
+        if fates[row] != fates[row - 1]:
+            ax.axhline(row - 0.5, color=style.GREY, lw=0.6)
+    style.legend_below(drawn, ax)
+    return drawn
+
+
+def _bars(ax: Axes, top: pd.DataFrame) -> None:
+    """A bar that is cut keeps the proportions of its channels."""
+    end = top.lost.clip(0, rows.MOST_SHARE).to_numpy()
+    start = np.clip(top.by_shock.to_numpy(), 0, end)
+    rows.loss_bars(ax, start, start, "")
+    length = (end - start) / top.contagion_loss.where(top.contagion_loss > 0, np.inf).to_numpy()
+    for column, (label, colour, hatch) in _CHANNELS.items():
+        amounts = top.get(column, top.contagion_loss * (column == "credit_loss"))  # earlier results have only credit
+        widths = length * amounts.to_numpy()
+        if widths.any():
+            ax.barh(range(len(top)), widths, 0.72, start, color=colour, hatch=hatch, ec="white", lw=0, label=label)
+        start = start + widths
+
+
+def _fate(wave: float, later: bool) -> str:
+    if not later:
+        return "the seed"
+    if pd.isna(wave):
+        return "survives"
+    return f"fails in wave {wave:.0f}" if wave else "fails at once"
+
+
+def waves_figure(files: ResultFiles) -> Figure:
+    table = files.table("cascade.csv")
+    summary = read_summary(files)
+    grid = Grid(table, table.wave, np.arange(len(table)), width=8.1, most_waves=7)
+    drawn = style.new_figure(
+        9,
+        grid.ys[-1] + 1.2,
+        f"The cascade: {summary.failed:,} of {len(table):,} fail",
+        f"{start(summary)}.",
+    )
+    states = np.select([table.wave == 0, table.failed], ["seed", "failed"], "unaffected")
+    grid.draw(drawn.subplots(), states, grid.first_causes(read_links(files, summary.rule)))
+    state_legend(drawn, ["seed", "failed", "unaffected"])
+    return drawn

@@ -1,0 +1,154 @@
+"""The stage's figures, drawn from its stored results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from isingrisk.plots import rows, style
+from isingrisk.stages.equilibrium import AnnealedStep, AnnealedValuation, read_summary
+from isingrisk.stages.equilibrium.stage import clearing_model
+from isingrisk.storage import ResultFiles
+from isingrisk.wording import opening
+
+_BARS_UP_TO = 100
+_BINS_PER_UNIT = 50
+
+
+def clearing_figure(files: ResultFiles) -> Figure:
+    table = files.table("equilibrium.csv")
+    summary = read_summary(files)
+    assert summary.clearing
+    table["lost"] = rows.share_of(table.initial_value - table.value, table.initial_value)
+    table["by_shock"] = rows.share_of(table.initial_value - table.shocked_value, table.initial_value)
+    costs = table.get("default_cost", 0.0)  # older results have no such column
+    table["before_costs"] = rows.share_of(table.initial_value - table.value - costs, table.initial_value)
+    top = table.sort_values("lost", ascending=False, kind="stable").head(rows.MOST_ROWS)
+    drawn = rows.row_figure(
+        len(top),
+        f"{clearing_model(summary.clearing)}: {len(summary.failed_names):,} of {len(table):,} banks cannot pay in full",
+        f"{opening(summary.assumptions.after_shock)}.{rows.shown(len(top), len(table), 'that lose most')}"
+        + summary.assumptions.channels.left_out_by("Clearing"),
+    )
+    ax = drawn.subplots()
+    rows.loss_bars(ax, top.by_shock.to_numpy(), top.before_costs.to_numpy(), "loss on loans to banks in default")
+    start, end = (top[column].clip(0, rows.MOST_SHARE) for column in ("before_costs", "lost"))
+    if (end > start).any():
+        ax.barh(range(len(top)), end - start, 0.72, start, color=style.GREY, label="its own default cost")
+    rows.capital_axis(ax, top.lost.max(), "loss, as a share of the bank's equity")
+    rows.name_rows(ax, top.institution)
+    remarks = [
+        f"pays {np.floor(1000 * bank.payment / bank.owed) / 1000:.1%} of its debts"
+        if bank.failed
+        else f"equity left: {summary.assumptions.money(bank.value)}"
+        for bank in top.itertuples()
+    ]
+    rows.remark_rows(ax, remarks)
+    style.legend_below(drawn, ax)
+    return drawn
+
+
+def values_figure(files: ResultFiles) -> Figure:
+    table = files.table("equilibrium.csv")
+    table["tier"] = style.tiers_of(table)
+    summary = read_summary(files)
+    n = len(table)
+    title = f"Exact equilibrium: {len(summary.failed_names)} of {n:,} fail, "
+    if summary.loss >= 0:
+        title += f"and {summary.loss:,.2f} of {summary.initial_value:,.2f} is lost"
+    else:
+        title += f"and the total value of {summary.initial_value:,.2f} rises by {-summary.loss:,.2f}"
+    details = [_step_detail(summary.step)] if summary.step else []
+    details += [_annealed_detail(summary.annealed)] if summary.annealed else []
+    detail = " ".join(details)
+    drawn = style.new_figure(max(9, 0.2 * n) if n <= _BARS_UP_TO else 9, 5, title, detail)
+    ax = drawn.subplots()
+    if n <= _BARS_UP_TO:
+        _bars(ax, table)
+    else:
+        _histogram(ax, table)
+    ax.grid(axis="y")
+    style.legend_below(drawn, ax, columns=4)
+    return drawn
+
+
+def _step_detail(step: AnnealedStep) -> str:
+    if step.is_exact:
+        return "The step QUBO's best sample is this equilibrium."
+    return f"The step QUBO's best sample differs, with {step.failed} failed and {step.loss:,.2f} lost."
+
+
+def _annealed_detail(annealed: AnnealedValuation) -> str:
+    return f"With the paper's cubic in place of the step, {annealed.failed} fail and {annealed.loss:,.2f} is lost."
+
+
+def _bars(ax: Axes, table: pd.DataFrame) -> None:
+    codes, tiers = pd.factorize(table.tier)
+    table = table.assign(code=codes).sort_values("code", kind="stable")
+    x = np.arange(len(table)) + 0.8 * table.code.to_numpy()
+    fails = table.failed.to_numpy()
+    ax.bar(x - 0.2, table.initial_value, 0.4, color=style.GREY, label="initial value")
+    for chosen, colour, hatch, label in (
+        (~fails, style.SKY, "", "solvent"),
+        (fails, style.RED, "////", "failed"),
+    ):
+        if chosen.any():
+            look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+            ax.bar(x[chosen] + 0.2, table.value[chosen], 0.4, label=f"exact equilibrium, {label}", **look)
+    ax.hlines(table.threshold, x - 0.45, x + 0.45, color=style.INK, label="threshold")
+    if "step_value" in table:
+        ax.plot(
+            x + 0.2, table.step_value, "D", ms=5, color=style.BLUE, mec="white", mew=0.6, label="step QUBO's sample"
+        )
+    if "qubo_value" in table:
+        ax.vlines(x + 0.2, table.qubo_value, table.value, color=style.INK, lw=0.5, ls=":")
+        ax.plot(
+            x + 0.2,
+            table.qubo_value,
+            "v",
+            ms=4,
+            color=style.ORANGE,
+            mec=style.INK,
+            mew=0.4,
+            label="cubic QUBO's sample",
+        )
+        if table.smoothed_value.notna().all():
+            ring: dict[str, Any] = {"mfc": "none", "mec": "#666666", "mew": 0.6}
+            ax.plot(x + 0.2, table.smoothed_value, "o", ms=8, label="the cubic's own fixed point", **ring)
+    upright = table.institution.str.len().max() <= 3 and len(table) <= 24
+    slant: dict[str, Any] = {} if upright else {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(x, list(map(style.short, table.institution)), **slant)
+    for name, failed in zip(ax.get_xticklabels(), fails):
+        if failed:
+            name.set(color=style.RED, fontweight="bold")
+    for code, tier in enumerate(tiers if len(tiers) > 1 else []):
+        span = x[table.code == code]
+        ax.axvspan(span.min() - 0.7, span.max() + 0.7, color="#F5F5F5", zorder=0)
+        ax.text(span.mean(), 0.98, style.short(tier), ha="center", va="top", transform=ax.get_xaxis_transform())
+    ax.margins(x=0.01, y=0.1)
+    ax.set_ylabel("market value")
+
+
+def _histogram(ax: Axes, table: pd.DataFrame) -> None:
+    table = table[table.threshold > 0]
+    before, after = ((table[column] / table.threshold).clip(-1, 3) for column in ("initial_value", "value"))
+    bins: Any = [0, 2]
+    if len(table):
+        low = np.floor(_BINS_PER_UNIT * min(after.min(), before.min(), 0.9))
+        high = _BINS_PER_UNIT * max(before.max(), after.max(), 1.1) + 1
+        bins = np.arange(low, high) / _BINS_PER_UNIT
+    ax.hist(after[~table.failed], bins, color=style.SKY, label="exact equilibrium, solvent")
+    ax.hist(
+        after[table.failed],
+        bins,
+        color=style.RED,
+        hatch="////",
+        ec="white",
+        lw=0,
+        label="exact equilibrium, failed",
+    )
+    ax.hist(before, bins, histtype="step", color=style.INK, label="initial value")
+    ax.axvline(1, color=style.INK, linestyle="--", label="threshold")
+    ax.set(xlabel="value ÷ threshold (clipped at −1 and 3)", ylabel="institutions")

@@ -1,0 +1,92 @@
+"""The stage's figures, drawn from its stored results."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from isingrisk.plots import style
+from isingrisk.stages.worst_shock import WorstShockSummary, read_summary
+from isingrisk.stages.worst_shock.stage import conditions
+from isingrisk.storage import ResultFiles
+from isingrisk.wording import money, opening, percent
+
+_MOST_ASSETS = 20
+_LEAST_ROWS = 6  # so that a single bar is not as tall as the panel
+
+
+def curve_figure(files: ResultFiles) -> Figure:
+    summary = read_summary(files)
+    assets = files.table("worst_shock.csv")
+    fallen = assets[assets.fall > 0].sort_values("loss", ascending=False, kind="stable")
+    proof = (
+        "and none causes more" if summary.proven_optimal else f"and none can cause more than {summary.upper_bound:,}"
+    )
+    drawn = style.new_figure(
+        11 if len(fallen) else 8,
+        5.2,
+        f"The worst shock found of {percent(summary.size)} of assets leaves {summary.failed:,} of "
+        f"{summary.institutions:,} failed, {proof}",
+        f"{opening(conditions(summary))}.",
+    )
+    axes = drawn.subplots(1, 2 if len(fallen) else 1, squeeze=False, width_ratios=(1.4, 1) if len(fallen) else None)[0]
+    _curve(axes[0], files.table("worst_shock_curve.csv"), summary)
+    if len(fallen):
+        _assets(axes[1], fallen, summary.assumptions.in_unit)
+    style.legend_below(drawn, axes[0], columns=5)
+    return drawn
+
+
+def _staircases(curve: pd.DataFrame, summary: WorstShockSummary) -> tuple[pd.Series, pd.Series]:
+    """What is known between the sizes tried: a shock works at any larger size, and a bound at any smaller one."""
+    known: list[tuple] = [(each.size, each.failed, None) for each in summary.milestones if each.size is not None]
+    known += [(each.lower_bound, None, each.failed - 1) for each in summary.milestones]
+    known += curve[["size", "failed", "upper_bound"]].to_numpy().tolist()
+    points = pd.DataFrame(known, columns=["size", "found", "bound"], dtype=float)
+    sizes = points[points["size"] <= curve["size"].max()].groupby("size")
+    return sizes.found.max().ffill().cummax(), sizes.bound.min().bfill()[::-1].cummin()[::-1]
+
+
+def _curve(ax: Axes, curve: pd.DataFrame, summary: WorstShockSummary) -> None:
+    sizes = curve["size"]
+    found, bound = _staircases(curve, summary)
+    ax.step(found.index, found, where="post", color=style.RED, lw=2, zorder=3, label="worst shock found")
+    ax.plot(sizes, curve.failed, "o", color=style.RED, ms=4, zorder=3)
+    ax.step(bound.index, bound, "--", where="pre", color=style.RED, lw=0.9, label="upper bound")
+    ax.fill_between(found.index, found, bound.shift(-1).ffill(), step="post", color=style.RED, alpha=0.1, lw=0)
+    ax.step(sizes, curve.even_failed, "s:", where="post", color=style.BLUE, ms=4, label="even shock")
+    ax.axvline(summary.size, color=style.GREY, lw=0.8, zorder=0, label="the size given")
+    for number, milestone in enumerate(summary.milestones):
+        if milestone.size is not None:
+            label = "" if number else "smallest found with so many failures"
+            ax.plot(milestone.size, milestone.failed, "D", color=style.INK, ms=4, zorder=4, label=label)
+            text = f"{milestone.name}: {percent(milestone.size)}"
+            backing = {"fc": "white", "ec": "none", "pad": 1, "alpha": 0.8}
+            where = milestone.size, milestone.failed
+            ax.annotate(
+                text,
+                where,
+                (-6, 7),
+                textcoords="offset points",
+                ha="right" if milestone.size > 0.15 * sizes.max() else "left",
+                va="center",
+                bbox=backing,
+            )
+    ax.set(xlabel="size of the shock, as a share of the assets", ylabel="failures")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(axis="y")
+
+
+def _assets(ax: Axes, fallen: pd.DataFrame, in_unit: str) -> None:
+    top = fallen.head(_MOST_ASSETS)
+    bars = ax.barh(range(len(top)), top.loss, 0.7, color=style.SKY)
+    ax.bar_label(bars, [f"−{percent(fall)}" for fall in top.fall], padding=3, fontsize=8)
+    ax.set_yticks(range(len(top)), [style.short(name, 30) for name in top.asset], fontsize=8)
+    ax.set(xlabel=f"loss{in_unit}, with the fall in price", xlim=(0, 1.2 * top.loss.max()))
+    ax.set_ylim(max(len(top), _LEAST_ROWS) - 0.4, -0.6)
+    ax.set_title(
+        "The assets that fall" + (f": the first {len(top)} of {len(fallen)}" if len(top) < len(fallen) else "")
+    )
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda amount, _: money(amount)))

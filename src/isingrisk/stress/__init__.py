@@ -1,1 +1,0 @@
-"""The whole analysis of one network in one call, in this process."""
