@@ -16,6 +16,7 @@ from pandas.testing import assert_frame_equal
 
 import isingrisk as ir
 from isingrisk.api import keys
+from isingrisk.arguments import ShippedRule
 from isingrisk.contagion.rules import RULES
 from isingrisk.paths import ROOT
 from isingrisk.runner.schema import schema
@@ -44,7 +45,7 @@ def test_the_typed_keys_are_those_of_the_schema():
     assert get_type_hints(keys.NetworkKeys).keys() == NETWORK.keys()
     for section, typed in SECTIONS.items():
         assert get_type_hints(typed).keys() == NETWORK[section]["properties"].keys(), section
-    for choices, names in ((keys.RuleName, RULES), (keys.SolverName, SOLVERS), (keys.StageName, STAGES)):
+    for choices, names in ((ShippedRule, RULES), (keys.SolverName, SOLVERS), (keys.StageName, STAGES)):
         assert set(get_args(choices)) == set(names)
 
 
@@ -80,11 +81,13 @@ def test_mypy_refuses_a_misspelt_key_and_a_wrong_choice(tmp_path):
         "ir.stress_test(institutions='a.csv', injection={'budgett': 1})",
         "ir.plan_bailout(ir.read_banks('a.csv', 'b.csv'), 2, budget_unit='count')",
         "ir.plan_bailout(ir.read_banks('a.csv', 'b.csv'), 2, budget_unit='counts')",
+        "ir.plan_bailout(ir.read_banks('a.csv', 'b.csv'), 2, rule='values')",
+        "ir.stress_tset()",
     ]
     (tmp_path / "user.py").write_text("\n".join(lines))
     command = [sys.executable, "-m", "mypy", str(tmp_path / "user.py")]
     said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
-    assert {int(line.split(":")[1]) for line in said.splitlines() if ": error:" in line} == {3, 4, 5, 7}, said
+    assert {int(line.split(":")[1]) for line in said.splitlines() if ": error:" in line} == {3, 4, 5, 7, 8, 9}, said
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,9 @@ import pytest
 from bank_oracles import random_banks
 
 import isingrisk as ir
+from isingrisk.paths import ROOT
+from isingrisk.runner.config import load_config
+from isingrisk.stages.settings import OwnPlan
 
 
 def some_plan(seed, names):
@@ -61,3 +64,43 @@ def test_a_plan_that_cannot_be_followed_is_refused(plan):
         ir.score_plan(contagion, **plan)
     with pytest.raises(ir.InputError, match="own_plan"):
         ir.stress_test(contagion, own_plan=plan)
+
+
+def test_it_is_judged_by_what_our_plans_lower():
+    banks = random_banks(3)
+    rescued, _, plan = some_plan(1, banks.names)
+    keys = {"objective": "lost_value", "budget_unit": "count", "own_plan": {"rescues": plan["rescues"]}}
+    scenarios = {"count": 200, "volatility": 0.1, "measure": "expected_shortfall"}
+    result = ir.stress_test(banks.network(), budget=1, scenarios=scenarios, **keys)
+    scores = result.tables["own_plan_scores"].set_index(["scope", "plan"])
+    lost = banks.fails(rescued[None])[0] @ banks.failure_cost
+    assert scores.objective["stated", "own"] == lost and scores.cost["stated", "own"] == 1
+    assert scores.gain_over_own["stated", "rescues"] == lost - result.summaries["bailout"]["objective"]
+    assert scores.objective["scenarios", "none"] > scores.lost_value["scenarios", "none"]
+
+
+def test_it_is_scored_under_the_rule_of_our_rescues():
+    files = {key: ROOT / f"examples/{key}.csv" for key in ("holdings", "institutions", "assets", "prices")}
+    keys = {"shock": {"property": 0.7}, "theta": 0.02, "seed_institution": "Alder Bank", "bailout": {"rule": "value"}}
+    found = ir.stress_test(**files, **keys, budget=2, own_plan={"rescues": "Birch Bank"}).summaries
+    stated = found["own_plan"]["stated"]
+    assert stated["rescues"]["failed"]["value"] == found["bailout"]["failed"]
+    assert stated["none"]["failed"]["value"] == found["bailout"]["failed_before"] != found["cascade"]["failed"]
+
+
+def test_a_plan_replaces_that_of_the_model_and_null_clears_a_section():
+    model = "institutions: a, exposures: b, injection: 5, own_plan: {injection: {x: 1}}"
+    text = (
+        f"{{a: {{{model}}}, b: {{like: a, own_plan: {{rescues: y}}}}, c: {{like: a, own_plan: null, injection: null}}}}"
+    )
+    networks = load_config(overrides=[f"networks={text}"]).networks
+    assert networks["b"].section("own_plan", OwnPlan) == OwnPlan(rescues=("y",), injection={})
+    assert networks["c"].section("own_plan", OwnPlan) == OwnPlan(rescues=(), injection={})
+    assert networks["c"].sections["injection"]["budget"] is None
+
+
+def test_a_plan_of_nothing_is_scored_too():
+    result = ir.stress_test(
+        random_banks(3).network(), own_plan={"injection": {"b1": 0}, "rescues": None}, injection=None
+    )
+    assert result.tables["own_plan_scores"].set_index("plan").gain_over_own["none"] == 0

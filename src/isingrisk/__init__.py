@@ -65,11 +65,15 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def _imported(name: str) -> Any:
     """Import on first use, so that a short job does not pay for numba or HiGHS."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"isingrisk.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # A type checker would otherwise accept any name.
+    __getattr__ = _imported
 
 
 def __dir__() -> list[str]:

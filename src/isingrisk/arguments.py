@@ -14,11 +14,13 @@ from functools import cache, wraps
 from numbers import Real
 from types import NoneType, UnionType
 from typing import (
+    TYPE_CHECKING,
     Annotated,
     Any,
     Literal,
     NamedTuple,
     ParamSpec,
+    TypeAlias,
     TypeVar,
     Union,
     get_args,
@@ -209,3 +211,10 @@ def _names(name: str, value: Any) -> tuple[str, ...]:
     if not all(type(each) in (str, int) for each in names):
         raise _WrongTypeError
     return tuple(map(str, names))
+
+
+ShippedRule = Literal["graph", "value", "capital"]
+if TYPE_CHECKING:
+    RuleChoice: TypeAlias = ShippedRule
+else:  # When it runs, the registry of rules checks the name, and has better hints.
+    RuleChoice = str

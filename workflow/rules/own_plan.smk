@@ -1,4 +1,4 @@
-from isingrisk.stages.settings import OwnPlan
+from isingrisk.stages.settings import Goal, InjectionSettings, OwnPlan, ScenarioSearch
 
 
 rule score_own_plan:
@@ -18,6 +18,6 @@ rule score_own_plan:
         runtime=minutes(20, 5),
     params:
         **calls("step", "isingrisk.stages.own_plan.compute:compute"),
-        settings=uses(own_plan=[OwnPlan]),
+        settings=uses(own_plan=[OwnPlan], bailout=[Goal], injection=[InjectionSettings], scenarios=[ScenarioSearch]),
     script:
         "../../scripts/step.py"

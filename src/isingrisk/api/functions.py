@@ -10,7 +10,7 @@ import pandas as pd
 from msgspec import ValidationError, to_builtins
 
 from isingrisk.api.keys import InjectionKeys, OwnPlanKeys
-from isingrisk.arguments import BudgetUnit, Measure, Objective, checked, converted, plain
+from isingrisk.arguments import BudgetUnit, Measure, Objective, RuleChoice, checked, converted, plain
 from isingrisk.contagion.contagion import Contagion, ContagionSettings, as_contagion, as_network
 from isingrisk.contagion.rules import balance_sheet_rule, default_rule
 from isingrisk.errors import InputError, check_effort
@@ -39,7 +39,11 @@ from isingrisk.stages.settings import (
 )
 from isingrisk.stages.worst_shock.compute import WorstShock, worst_shock_for
 
-_THETA = 0.01  # only the ranking uses it
+_THETA = 0.01  # Only the ranking uses it.
+_TWO_OBJECTIVES = (
+    "In run_scenarios, `objective` is for the rescues alone, so the injection lowers the failures. "
+    "Write injection={'budget': …, 'objective': 'lost_value'} to have it lower the lost value."
+)
 
 
 @checked
@@ -47,7 +51,7 @@ def plan_bailout(
     contagion: Contagion | BaseNetwork,
     budget: float,
     *,
-    rule: str | None = None,
+    rule: RuleChoice | None = None,
     objective: Objective = "failures",
     budget_unit: BudgetUnit = "cost",
     effort: float = 1.0,
@@ -412,10 +416,14 @@ def run_scenarios(
     given["exclude"] = converted("injection: exclude", given.get("exclude", ()), Collection[str])
     unless_given = {"budget": None, "max_failures": None, "objective": "failures", "cap": None}
     capital = settings_of("injection", unless_given | {"effort": effort, "seed": seed} | given, InjectionSettings)
-    own: dict[str, Any] = {"injection": {}, **(own_plan or {})}
+    own: dict[str, Any] = {"injection": {}} | {
+        key: value for key, value in (own_plan or {}).items() if value is not None
+    }
     own["rescues"] = converted("own_plan: rescues", own.get("rescues", ()), Collection[str])
     if injection is not None:
         checked_caps(network, capital)
+    if injection is not None and objective != capital.objective and "objective" not in given:
+        logging.getLogger("isingrisk").warning(_TWO_OBJECTIVES)
     rule = balance_sheet_rule(default_rule(network.kind))
     scenarios = {
         "table": table,

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
-from isingrisk.arguments import BudgetUnit, Measure, Objective
+from isingrisk.arguments import BudgetUnit, Measure, Objective, RuleChoice
 
 
 class Frame(Protocol):
@@ -16,7 +16,6 @@ class Frame(Protocol):
 
 Table: TypeAlias = str | PathLike[str] | Frame | Mapping[str, Any]
 Names: TypeAlias = str | Collection[str]
-RuleName: TypeAlias = Literal["graph", "value", "capital"]
 SolverName: TypeAlias = Literal["sa", "sqa", "sqapt", "ctpimc", "neal", "qpu", "qpu-mock", "hybrid"]
 StageName: TypeAlias = Literal[
     "equilibrium",
@@ -66,8 +65,8 @@ class InjectionKeys(TypedDict, total=False):
 
 
 class OwnPlanKeys(TypedDict, total=False):
-    rescues: Names
-    injection: Mapping[str, float]
+    rescues: Names | None
+    injection: Mapping[str, float] | None
 
 
 class ScenarioKeys(TypedDict, total=False):
@@ -103,7 +102,7 @@ class NetworkKeys(TypedDict, total=False):
     matrix_rows: Literal["holders", "issuers", "lenders", "borrowers"]
     shock: Mapping[str, float] | None
     seed_institution: str | None
-    rule: RuleName | None
+    rule: RuleChoice | None
     theta: float
     loss_given_default: float
     min_capital_ratio: float | None
@@ -115,10 +114,10 @@ class NetworkKeys(TypedDict, total=False):
     budget_unit: BudgetUnit
     objective: Objective
     effort: float
-    injection: float | InjectionKeys
-    own_plan: OwnPlanKeys
-    scenarios: ScenarioKeys | str | PathLike[str] | Frame
-    worst_shock: float | WorstShockKeys
+    injection: float | InjectionKeys | None
+    own_plan: OwnPlanKeys | None
+    scenarios: ScenarioKeys | str | PathLike[str] | Frame | None
+    worst_shock: float | WorstShockKeys | None
     solver: SolverName | None
     compare: Sequence[SolverName]
     samplers: Mapping[str, Mapping[str, Any]]

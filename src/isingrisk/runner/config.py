@@ -43,6 +43,13 @@ _LINK_KEYS = ("holdings", "exposures", "reconstruct")
 _OF_BANKS = ("loss_given_default", "unit", "min_capital_ratio", "funding", "fire_sales")
 # A single value may stand for a section with this one key, as in `injection: 1500`.
 _SHORTHANDS = {"injection": "budget", "worst_shock": "size", "scenarios": "table", "reconstruct": "method"}
+# What `null` means in place of a whole section.
+_SWITCHED_OFF: dict[str, Layer] = {
+    "injection": {"budget": None, "max_failures": None},
+    "worst_shock": {"size": None},
+    "scenarios": {"table": None, "count": None},
+    "own_plan": {},
+}
 _LISTS_OF_NAMES = {"injection": "exclude", "own_plan": "rescues"}  # A single name may stand for each.
 _SUSPECT_RISE = 2  # a price that doubles in a stress test is more likely a percentage
 _NOT_FOR = {
@@ -212,7 +219,9 @@ def _in_full(layer: Layer) -> Layer:
 def _written_out(keys: Any) -> Any:
     if not isinstance(keys, dict):
         return keys
-    keys = dict(keys)
+    keys = keys | {section: off for section, off in _SWITCHED_OFF.items() if keys.get(section, off) is None}
+    if isinstance(keys.get("own_plan"), dict):
+        keys["own_plan"] = {key: value for key, value in keys["own_plan"].items() if value is not None}
     for section, key in _SHORTHANDS.items():
         given = keys.get(section)
         if isinstance(given, str | int | float) or (key == "table" and isinstance(given, dict) and "path" in given):
@@ -251,6 +260,8 @@ def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
     settings = defaults
     for layer in reversed(_with_nearest_links([networks[ancestor] for ancestor in lineage])):
         settings = merge(settings, _per_stage(layer))
+        if "own_plan" in layer:  # A plan is a whole, so it replaces that of the model.
+            settings["own_plan"] = {"rescues": [], "injection": {}} | layer["own_plan"]
     source = next((key for key in _NOT_FOR if settings.get(key) is not None), None)
     if source is None:
         raise InputError(f"networks.{name}: needs `holdings`, `exposures`, `reconstruct`, `fire_sales` or `generate`.")

@@ -160,6 +160,10 @@ def _explain(error: ValidationError) -> Iterator[str]:
             yield f"unknown key '{key}'{place}. {_hint(str(key), known, len(error.absolute_path))}"
     elif error.validator == "enum":
         yield f"{where}: {error.message}.{nearest(str(error.instance), filter(None, error.validator_value))}"
+    elif error.validator == "type" and where.endswith("scenarios.table") and isinstance(error.instance, int):
+        yield f"{where}: is no file. To sample so many, write `scenarios: {{count: {error.instance}}}`."
+    elif error.validator == "type" and where.endswith(("own_plan", "own_plan.injection")):
+        yield f"{where}: write `own_plan: {{rescues: [NAME]}}`, or `own_plan: {{injection: {{NAME: AMOUNT}}}}`."
     elif error.validator == "type" and "string" in error.validator_value and isinstance(error.instance, int | float):
         yield f"{where}: {error.message}. Put it in quotes."
     else:

@@ -251,7 +251,7 @@ def reverse_stress_problem(network: BaseNetwork, settings: ShockSettings) -> Rev
     return ReverseStressProblem(network, rule_for(network, rule_name(network, settings), settings.parameters), limits)
 
 
-def own_plan_of(network: BaseNetwork, plan: OwnPlan) -> tuple[np.ndarray, np.ndarray]:
+def own_plan_of(network: BaseNetwork, plan: OwnPlan, seed: str | None) -> tuple[np.ndarray, np.ndarray]:
     """The mask of its rescues, and each institution's capital."""
     if plan.injection and network.kind != "banks":
         raise InputError("own_plan: injection is for banks. For holdings, list `rescues`.")
@@ -261,4 +261,10 @@ def own_plan_of(network: BaseNetwork, plan: OwnPlan) -> tuple[np.ndarray, np.nda
     capital = np.zeros(len(network))
     for name, amount in plan.injection.items():
         capital[network.position(name)] += amount
-    return network.mask_of(plan.rescues, "own_plan: rescues"), capital
+    rescued = network.mask_of(plan.rescues, "own_plan: rescues")
+    if seed is not None and rescued[network.position(seed)]:
+        raise InputError(
+            f"own_plan: {seed} is the seed, which is made to fail and cannot be rescued. "
+            "Leave it out, or name another seed_institution."
+        )
+    return rescued, capital

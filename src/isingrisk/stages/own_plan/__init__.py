@@ -15,12 +15,13 @@ class PlanScore(Struct, frozen=True, kw_only=True):
     """What a plan spends and what it leaves. Over scenarios, the failures and the lost value are means."""
 
     rescues: int
-    cost: float  # The sum of the rescues' bailout_cost.
+    cost: float  # What the rescues take of the budget.
     capital: float
     failed: Estimate
     failed_in_tail: Estimate  # The mean over the worst 5 % of the scenarios.
     lost_value: Estimate | None  # It is None without failure costs.
-    gain_over_own: Estimate  # So many fewer fail than under the user's plan, in the same scenarios.
+    objective: Estimate  # What our plans lower: the summary's `objective`, by its `measure`.
+    gain_over_own: Estimate  # That is so much lower than under the user's plan, in the same scenarios.
     gain_is_clear: bool  # Its 95 % interval leaves out 0.
 
 
@@ -29,9 +30,12 @@ class OwnPlanSummary(Struct, frozen=True, kw_only=True):
 
     stated: dict[str, PlanScore]
     over_scenarios: dict[str, PlanScore]  # It is empty without scenarios. Our plans here are those for all of them.
+    objective: str
+    measure: str
     scope: str  # The scenarios in words.
     unseen: str | None  # As in scenarios.json. With 'fresh', the scores are on scenarios that our search has not seen.
-    rule: str
+    rule: str  # It is the rule under which our rescues are scored in the stated scenario.
+    networks_rule: str
     seed_institution: str | None
     assumptions: Assumptions = field(name="premises")
 
@@ -43,4 +47,4 @@ def read_summary(files: ResultFiles) -> OwnPlanSummary:
 def actions(files: ResultFiles) -> dict[str, Action]:
     table = files.table("own_plan.csv")
     capital = table.injection.to_numpy(float)
-    return {"own": Action(table.rescued.to_numpy(), capital if capital.any() else None, "your own plan")}
+    return {"own": Action(table.rescued.to_numpy(), capital if capital.any() else None, "plan of your own")}
