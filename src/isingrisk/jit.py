@@ -16,7 +16,7 @@ from platformdirs import user_cache_path
 from isingrisk.locks import exclusive
 from isingrisk.paths import PACKAGE
 
-_COMPILING = threading.RLock()  # numba compiles one kernel at a time, so threads take the file locks in turn too
+_COMPILING = threading.RLock()  # numba compiles one kernel at a time, so threads also take the file locks in turn.
 
 
 @cache
@@ -44,8 +44,10 @@ def _cache_folder(packages: frozenset[Path]) -> Path:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, without the GIL. One process compiles; the others wait and load its work."""
     helpers = [other.py_func for other in function.__globals__.values() if is_jitted(other)]
-    folder = _cache_folder(frozenset(Path(each.__code__.co_filename).parent for each in (function, *helpers)))
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    packages = frozenset(Path(each.__code__.co_filename).parent for each in (function, *helpers))
+    folder = _cache_folder(packages)
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         dispatcher: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
     finally:
@@ -61,6 +63,6 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A helper of kernels. It may not allocate, which spares its arrays reference counting."""
+    """Compile a helper into the kernels that call it. It may not allocate, so arrays need no reference counting."""
     options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)

@@ -2,6 +2,9 @@
 
 It is an LLVM vector, so arithmetic on it is SIMD by construction on any processor, and a
 value stays in registers across a loop over neighbours. A scalar operand is broadcast.
+
+Each `@intrinsic` receives numba's types, and returns a signature and a function that emits the LLVM code. That
+function takes a context, a builder, the signature and the values of the arguments.
 """
 
 import operator
@@ -14,13 +17,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 64
+_CACHE_LINE = 64  # bytes
 
 
 def zeros(rows: int, dtype: Any) -> np.ndarray:
     """A [row, lane] array that starts on a cache line."""
     size = rows * LANES * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(rows, LANES)
 
 
@@ -43,7 +47,7 @@ _BITS, _BYTES = (ir.VectorType(ir.IntType(width), LANES) for width in (1, 8))
 
 
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: Lanes) -> Any:
-    """Lanes of another type, or a scalar, as `target`."""
+    """Convert a scalar, or lanes of another type, to the lanes `target`."""
     vector = context.get_value_type(target)
     if not isinstance(source, Lanes):
         scalar = context.cast(builder, value, source, target.dtype)
@@ -96,7 +100,7 @@ def cast(_: Any, value: Any, like: Any) -> Any:
 
 
 def _mask(builder: Any, bits: Any) -> Any:
-    """Bits as bytes. The fence keeps LLVM from going back to bits, which cross a branch one by one."""
+    """Widen each bit to a byte. The fence stops LLVM from narrowing them again, which is slow across a branch."""
     floats = ir.VectorType(ir.FloatType(), LANES // 4)
     name = f"llvm.arithmetic.fence.v{LANES // 4}f32"
     fence = cgutils.get_or_insert_function(builder.module, ir.FunctionType(floats, [floats]), name)
@@ -110,17 +114,24 @@ def _signs(builder: Any, mask: Any) -> Any:
 @intrinsic
 def keep(_: Any, mask: Any, value: Any) -> Any:
     """`value` where `mask` holds, zero elsewhere."""
-    return value(mask, value), lambda c, b, s, args: b.select(_signs(b, args[0]), args[1], args[1].type(None))
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen, lanes = arguments
+        return builder.select(_signs(builder, chosen), lanes, lanes.type(None))
+
+    return value(mask, value), emit
 
 
 @intrinsic
 def to_bits(_: Any, mask: Any) -> Any:
-    return types.int64(mask), lambda c, b, s, args: b.bitcast(_signs(b, args[0]), ir.IntType(LANES))
+    """Pack a mask into an integer, with a bit for each lane."""
+    return types.int64(mask), lambda c, builder, s, args: builder.bitcast(_signs(builder, args[0]), ir.IntType(LANES))
 
 
 @intrinsic
 def from_bits(_: Any, bits: Any) -> Any:
-    return _MASK(types.int64), lambda c, b, s, args: _mask(b, b.bitcast(args[0], _BITS))
+    """Unpack an integer into a mask, with a lane for each bit."""
+    return _MASK(types.int64), lambda c, builder, s, args: _mask(builder, builder.bitcast(args[0], _BITS))
 
 
 @intrinsic
@@ -155,7 +166,7 @@ def spread(_: Any, number: Any) -> Any:
 
 
 def _call(builder: Any, name: str, vectors: list[Any]) -> Any:
-    """One of LLVM's functions of float64 lanes."""
+    """Call one of LLVM's functions of float64 lanes."""
     kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), vectors)
 
@@ -201,12 +212,12 @@ def _define(symbol: Any, on_integers: Any, on_floats: Any, result: Lanes | None 
         return implementation if isinstance(left, Lanes) else None
 
 
-_B = ir.IRBuilder
-_define(operator.add, _B.add, _B.fadd)
-_define(operator.sub, _B.sub, _B.fsub)
-_define(operator.mul, _B.mul, _B.fmul)
-_define(operator.truediv, None, _B.fdiv)
-_define(operator.and_, _B.and_, None)
+_Builder = ir.IRBuilder
+_define(operator.add, _Builder.add, _Builder.fadd)
+_define(operator.sub, _Builder.sub, _Builder.fsub)
+_define(operator.mul, _Builder.mul, _Builder.fmul)
+_define(operator.truediv, None, _Builder.fdiv)
+_define(operator.and_, _Builder.and_, None)
 _define(
     operator.lt,
     lambda b, *operands: _mask(b, b.icmp_signed("<", *operands)),

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import dimod
 import numpy as np
@@ -21,12 +21,16 @@ from isingrisk.tolerances import COOLING
 
 Range = tuple[float, float]
 _DEFAULT_SWEEPS = 1000
-_LAST_FIELD = 0.01  # βΓ/P at the end, where the slices have locked together
-_PATHS: dict[str, Any] = {"geometric": np.geomspace, "linear": np.linspace}
-_NOISE_BITS = 13  # the table of thresholds then stays in the processor's first cache
-_MOST_ERROR = 0.01  # relative, in a term as the kernels hold it
-_ROWS_PER_CALL = 1 << 22  # the kernel returns this often, for progress and Ctrl-C
-Part = tuple[np.ndarray, np.ndarray]  # a block's reads as bits, and its exchanges accepted and tried
+_FINAL_TRANSVERSE_FIELD = 0.01  # βΓ/P at the end of an anneal, small enough that the slices agree
+_INTERPOLATIONS: dict[str, Any] = {"geometric": np.geomspace, "linear": np.linspace}
+_NOISE_BITS = 13  # A table of 2¹³ acceptance thresholds fits in the L1 cache.
+_MAX_ROUNDING_ERROR = 0.01  # Warn if the kernels' fixed-point form changes a term by more than this share.
+_ROWS_PER_CALL = 1 << 22  # The kernel returns after this much work, to show progress and to notice Ctrl-C.
+
+
+class BlockResult(NamedTuple):
+    bits: np.ndarray  # [read, variable]
+    swaps: np.ndarray  # the numbers of replica exchanges accepted and tried
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:
@@ -38,7 +42,7 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The arguments, under dwave-neal's names. SA has one slice, and only SQAPT has more than one replica."""
+    """An annealing schedule, in dwave-neal's terms. SA has one slice, and only SQAPT has more than one replica."""
 
     num_sweeps: int | None
     beta_range: Range | None
@@ -54,7 +58,7 @@ class Schedule:
             check_count(name, getattr(self, name))
         if self.num_sweeps is not None:
             check_count("num_sweeps", self.num_sweeps, least=0)
-        if self.beta_schedule_type not in (None, *_PATHS, "custom"):
+        if self.beta_schedule_type not in (None, *_INTERPOLATIONS, "custom"):
             raise InputError(f"beta_schedule_type must be geometric, linear or custom, not {self.beta_schedule_type!r}")
         if self.beta_schedule_type == "custom" and self.beta_schedule is None:
             raise InputError("beta_schedule_type 'custom' needs a beta_schedule")
@@ -82,9 +86,14 @@ class Schedule:
         return _DEFAULT_SWEEPS if self.beta_schedule is None else len(self.beta_schedule) * self.num_sweeps_per_beta
 
     def per_sweep(self, natural: Range, size: int, info: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        """β/P and the bond between slices, −½ ln tanh(βΓ/P), as [sweep, rung]. `natural` is the model's own range."""
+        """Return β/P and the bond between Trotter slices, −½ ln tanh(βΓ/P), each as [sweep, rung].
+
+        A rung is one temperature of parallel tempering. `natural` is the range of β that suits the model, and is used
+        unless the caller gave one. The ranges that were used are written to `info`.
+        """
         slices = self.num_slices
-        ends = (natural[0] * slices, natural[1] * slices) if self.beta_range is None else self.beta_range
+        hot, cold = natural
+        ends = (hot * slices, cold * slices) if self.beta_range is None else self.beta_range
         if self.beta_schedule is None:
             kind = self.beta_schedule_type or "geometric"
             path = self._path(ends, kind)
@@ -97,19 +106,23 @@ class Schedule:
         betas = path[:, None] / slices / ladder
         if slices == 1:
             return betas, np.zeros_like(betas)
-        gamma = (slices / ends[0], _LAST_FIELD * slices / ends[1]) if self.gamma_range is None else self.gamma_range
+        gamma = self.gamma_range
+        if gamma is None:
+            first_beta, last_beta = ends
+            gamma = (slices / first_beta, _FINAL_TRANSVERSE_FIELD * slices / last_beta)
         info["gamma_range"] = gamma
         return betas, -0.5 * np.log(np.tanh(betas * self._path(gamma, "geometric")[:, None] * ladder**2))
 
     def _path(self, ends: Range, kind: str) -> np.ndarray:
         steps = self.sweeps // self.num_sweeps_per_beta
-        values = _PATHS[kind](ends[0], ends[1], steps) if steps > 1 else np.full(steps, float(ends[1]))
+        first, last = ends
+        values = _INTERPOLATIONS[kind](first, last, steps) if steps > 1 else np.full(steps, float(last))
         return np.repeat(values, self.num_sweeps_per_beta)
 
 
 @dataclass(frozen=True)
 class Anneal:
-    """`starts[read, variable]` are bits for the first reads. The others start at random."""
+    """One call of a sampler. The first reads start from the bits `starts[read, variable]`, and the rest at random."""
 
     schedule: Schedule
     num_reads: int
@@ -119,59 +132,70 @@ class Anneal:
     domain_moves: bool | None
     interrupt_function: Callable[[], bool] | None
 
-    def _run(self, work: Callable[[int, np.random.Generator, Tick], Part], per_block: int) -> list[Part]:
-        """As in dwave-neal, the interrupt is asked after each read, and the reads up to it are returned."""
-        parts: list[Part] = []
+    def _run(self, work: Callable[[int, np.random.Generator, Tick], BlockResult], per_block: int) -> list[BlockResult]:
+        """Run every block. As in dwave-neal, the interrupt is asked after each read, and later reads are dropped."""
+        results: list[BlockResult] = []
 
-        def collect(part: Part) -> bool:
-            bits, swaps = part
-            wanted = min(len(bits), self.num_reads - per_block * len(parts))
-            ask = self.interrupt_function
-            last = next((read for read in range(wanted) if ask()), None) if ask else None
-            parts.append((bits[: wanted if last is None else last + 1], swaps))
-            return last is not None
+        def collect(result: BlockResult) -> bool:
+            """Keep the block's reads, and return whether the run was interrupted."""
+            wanted = min(len(result.bits), self.num_reads - per_block * len(results))
+            for read in range(wanted):
+                if self.interrupt_function and self.interrupt_function():
+                    results.append(BlockResult(result.bits[: read + 1], result.swaps))
+                    return True
+            results.append(BlockResult(result.bits[:wanted], result.swaps))
+            return False
 
         blocks = math.ceil(self.num_reads / per_block)
         run_blocks(work, blocks, self.schedule.sweeps, self.seed, self.num_threads, collect)
-        return parts
+        return results
 
-    def by_flips(self, bqm: dimod.BQM, budget: Budget | None, carries: bool, info: dict[str, Any]) -> list[Part]:
+    def anneal_spins(
+        self, bqm: dimod.BQM, budget: Budget | None, carries: bool, info: dict[str, Any]
+    ) -> list[BlockResult]:
+        """Anneal by flips of single spins, with many reads side by side in each block."""
         bias, coupling, finest = ising_terms(bqm)
         packed, n = packing.pack(bias, coupling, finest, budget), len(bias)
         slices, replicas = self.schedule.num_slices, self.schedule.num_replicas
         betas, bonds = self.schedule.per_sweep(packing.natural_betas(coupling, finest, budget), n, info)
         cools = _cools(betas, bonds)
-        wanted = cools and (carries or np.all(coupling.data < 0)) if self.domain_moves is None else self.domain_moves
-        info["domain_moves"] = bool(wanted and budget is None)
-        chunk = 2 * max(1, _ROWS_PER_CALL // (slices * (n + coupling.nnz)))
+        domain_moves = self.domain_moves
+        if domain_moves is None:
+            is_ferromagnet = np.all(coupling.data < 0)
+            domain_moves = bool(cools and (carries or is_ferromagnet))
+        info["domain_moves"] = bool(domain_moves and budget is None)
+        # An even number, because replica exchange alternates between odd and even pairs.
+        sweeps_per_call = 2 * max(1, _ROWS_PER_CALL // (slices * (n + coupling.nnz)))
         no_trace = np.zeros((0, 0, 0), np.int8)
         per_block = LANES // replicas
 
-        def work(number: int, rng: np.random.Generator, tick: Tick) -> Part:
+        def work(number: int, rng: np.random.Generator, tick: Tick) -> BlockResult:
             start = 2 * rng.integers(2, size=(slices, n, LANES), dtype=np.int8) - 1
             given = np.repeat(self.starts[number * per_block :][:per_block], replicas, axis=0)
             start[:, :, : len(given)] = 2 * given.T - 1
             block = sweeps.new_block(packed, start, replicas, rng)
             noise = sweeps.noise_table(_NOISE_BITS, rng)
-            for first in range(0, len(betas), chunk):
-                part = slice(first, first + chunk)
+            for first in range(0, len(betas), sweeps_per_call):
+                part = slice(first, first + sweeps_per_call)
                 sweeps.run(packed, block, noise, betas[part], bonds[part] if slices > 1 else None, no_trace, 0)
                 tick(len(betas[part]))
             if cools and slices > 1:
                 sweeps.best_slice_first(packed, block)
             if info["domain_moves"]:
                 domains.settle(packed, block)
-            return block.spins[:n, block.lane_at[:, 0]].T > 0, block.swaps
+            coldest_lanes = block.lane_at[:, 0]
+            return BlockResult(block.spins[:n, coldest_lanes].T > 0, block.swaps)
 
         return self._run(work, per_block)
 
-    def by_levels(self, bqm: dimod.BQM, patterns: np.ndarray, info: dict[str, Any]) -> list[Part]:
+    def anneal_levels(self, bqm: dimod.BQM, patterns: np.ndarray, info: dict[str, Any]) -> list[BlockResult]:
+        """Anneal by moves between the valid `patterns` of each group of variables, with one read in each block."""
         potts = levels.potts_model(bqm, patterns)
         betas, bonds = self.schedule.per_sweep(levels.natural_betas(potts), len(bqm.variables), info)
         info["level_moves"] = True
         shape = self.schedule.num_replicas, self.schedule.num_slices, len(potts.own)
 
-        def work(number: int, rng: np.random.Generator, tick: Tick) -> Part:
+        def work(number: int, rng: np.random.Generator, tick: Tick) -> BlockResult:
             paths = rng.integers(len(patterns), size=shape)
             if number < len(self.starts):  # each group takes the valid pattern nearest to its bits
                 groups = self.starts[number].reshape(len(potts.own), 1, -1)
@@ -181,7 +205,7 @@ class Anneal:
             tick(len(betas))
             reads = patterns[paths[coldest]].reshape(len(paths[coldest]), -1)
             best = bqm.energies((reads, bqm.variables)).argmin() if len(reads) > 1 and _cools(betas, bonds) else 0
-            return reads[[best]], swaps
+            return BlockResult(reads[[best]], swaps)
 
         return self._run(work, 1)
 
@@ -192,11 +216,11 @@ class Anneal:
         samples = np.zeros((self.num_reads, 0), np.int8)
         if bqm.num_variables:
             if qubo and qubo.patterns is not None:
-                parts = self.by_levels(bqm, qubo.patterns, info)
+                results = self.anneal_levels(bqm, qubo.patterns, info)
             else:
-                parts = self.by_flips(bqm, qubo.budget if qubo else None, bool(qubo and qubo.carries), info)
-            samples = np.concatenate([bits for bits, _ in parts]).astype(np.int8, order="C")
-            accepted, tried = sum(swaps for _, swaps in parts)  # type: ignore[misc]
+                results = self.anneal_spins(bqm, qubo.budget if qubo else None, bool(qubo and qubo.carries), info)
+            samples = np.concatenate([result.bits for result in results]).astype(np.int8, order="C")
+            accepted, tried = np.sum([result.swaps for result in results], axis=0)
             if tried:
                 info["swap_rate"] = float(accepted / tried)
         if bqm.vartype is dimod.SPIN:
@@ -207,12 +231,15 @@ class Anneal:
 
 
 def _cools(betas: np.ndarray, bonds: np.ndarray) -> bool:
-    """An anneal that cools looks for a minimum. One that does not samples a law, which nothing greedy may bend."""
+    """Whether the schedule cools, and so seeks a minimum.
+
+    One that does not cool samples the Boltzmann distribution, which a greedy final step would bias.
+    """
     return len(betas) > 0 and any(values[:, 0].min() * COOLING < values[-1, 0] for values in (betas, bonds))
 
 
 def ising_terms(bqm: dimod.BQM) -> tuple[np.ndarray, sparse.csr_array, float]:
-    """Spin biases, symmetric couplings, and the smallest term as it was written that the kernels can hold."""
+    """Return the spin biases, the symmetric couplings, and the size of the smallest term that survives rounding."""
     linear, (rows, columns, values), _ = bqm.to_numpy_vectors(list(bqm.variables))
     if not (np.isfinite(linear).all() and np.isfinite(values).all()):
         raise ValueError("the model has a coefficient that is NaN or infinite")
@@ -233,7 +260,7 @@ def ising_terms(bqm: dimod.BQM) -> tuple[np.ndarray, sparse.csr_array, float]:
 
 def _warn_of_lost_terms(terms: np.ndarray, unit: float) -> None:
     error = np.abs(terms - np.rint(terms / unit) * unit)
-    if lost := np.count_nonzero(error > _MOST_ERROR * np.abs(terms)):
+    if lost := np.count_nonzero(error > _MAX_ROUNDING_ERROR * np.abs(terms)):
         warnings.warn(
             f"{lost} of the model's terms are too small beside its largest, {np.abs(terms).max():.3g} in spin form. "
             f"The anneal rounds them to multiples of {unit:.3g}, so their variables may come out at random. "

@@ -27,8 +27,8 @@ def run_blocks(
     """
     streams = np.random.default_rng(seed).spawn(blocks)
     stopped = Event()
-    interval = 0.5 if sys.stderr.isatty() else 30
-    bar = tqdm(total=blocks * sweeps, unit=" sweeps", delay=10, mininterval=interval, maxinterval=60)
+    seconds_between_updates = 0.5 if sys.stderr.isatty() else 30
+    bar = tqdm(total=blocks * sweeps, unit=" sweeps", delay=10, mininterval=seconds_between_updates, maxinterval=60)
 
     def tick(done: int) -> None:
         if stopped.is_set():
@@ -38,8 +38,8 @@ def run_blocks(
     with bar, ThreadPoolExecutor(threads) as pool:
         results = []
         try:
-            each = pool.map if min(threads, blocks) > 1 else map
-            for result in each(lambda block: work(block, streams[block], tick), range(blocks)):
+            map_blocks = pool.map if min(threads, blocks) > 1 else map
+            for result in map_blocks(lambda block: work(block, streams[block], tick), range(blocks)):
                 results.append(result)
                 if until(result):
                     break

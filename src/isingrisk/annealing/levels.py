@@ -9,13 +9,13 @@ from typing import NamedTuple
 import dimod
 import numpy as np
 
-from isingrisk.annealing.sweeps import advance, exchange, pick
+from isingrisk.annealing.sweeps import ENERGY, OVERLAP, advance, exchange, pick
 from isingrisk.jit import inline, kernel
 
 
 class Potts(NamedTuple):
-    own: np.ndarray  # [group, level]
-    pair: np.ndarray  # [group, other group, its level, level]
+    own: np.ndarray  # [group, level]: a group's energy by itself
+    pair: np.ndarray  # [group, other group, other group's level, level]: the energy between two groups
     overlap: np.ndarray  # [level, level]: Σ s·s' between two patterns
 
 
@@ -34,7 +34,7 @@ def potts_model(bqm: dimod.BinaryQuadraticModel, patterns: np.ndarray) -> Potts:
 
 
 def natural_betas(potts: Potts) -> tuple[float, float]:
-    """From the span of a group's energies to far below the gap between neighbouring levels."""
+    """A default range of β. It starts near the span of a group's energies, and ends far below a gap between levels."""
     levels = potts.own.shape[1]
     span = np.ptp(potts.own + potts.pair[:, :, levels // 2].sum(axis=1), axis=1).max() or 1.0
     return 10 / span, 1000 * levels**2 / span
@@ -43,11 +43,11 @@ def natural_betas(potts: Potts) -> tuple[float, float]:
 @inline
 def _move(potts: Potts, paths: np.ndarray, g: int, first: int, last: int, beta: float, bond: float,
           noise: np.ndarray, state: np.uint64) -> np.uint64:  # fmt: skip
-    """Offer to shift group g's level in slices first…last − 1: by one, or by any amount."""
+    """Propose to shift group g's level in slices first…last − 1: by one, or by any amount."""
     slices, levels = len(paths), potts.own.shape[1]
     state = advance(state)
     shift = pick(state, 3 * levels)
-    if shift >= levels:
+    if shift >= levels:  # Two proposals in three go one level up or down.
         shift = 1 if shift % 2 else levels - 1
     action = 0.0
     for k in range(first, last):
@@ -73,6 +73,7 @@ def _move(potts: Potts, paths: np.ndarray, g: int, first: int, last: int, beta: 
 
 @inline
 def _measure(potts: Potts, paths: np.ndarray) -> tuple[float, float]:
+    """Sum the energy of the slices, and the overlap between neighbouring slices."""
     energy = overlap = 0.0
     for k in range(len(paths)):
         for g in range(paths.shape[1]):
@@ -86,17 +87,18 @@ def _measure(potts: Potts, paths: np.ndarray) -> tuple[float, float]:
 @kernel
 def run(potts: Potts, paths: np.ndarray, noise: np.ndarray, betas: np.ndarray, bonds: np.ndarray,
         swaps: np.ndarray, state: np.uint64) -> int:  # fmt: skip
-    """Anneal one read, `paths[replica, slice, group]`. Returns the replica that ends on rung 0."""
+    """Anneal one read, `paths[replica, slice, group]`. Returns the replica that ends coldest."""
     rungs, slices, groups = paths.shape
     ladder, totals = np.arange(rungs), np.zeros((2, rungs))
+    passes = slices + 1 if slices > 1 else 1  # Each slice moves alone, and then all move together.
     for t in range(len(betas)):
         for r in range(rungs):
             replica = paths[ladder[r]]
-            for k in range(slices + (slices > 1)):
+            for k in range(passes):
                 first, last = (k, k + 1) if k < slices else (0, slices)
                 for g in range(groups):
                     state = _move(potts, replica, g, first, last, betas[t, r], bonds[t, r], noise, state)
             if rungs > 1:
-                totals[0, ladder[r]], totals[1, ladder[r]] = _measure(potts, replica)
+                totals[ENERGY, ladder[r]], totals[OVERLAP, ladder[r]] = _measure(potts, replica)
         state = exchange(ladder, t % 2, betas[t], bonds[t], totals, swaps, state)
     return ladder[0]

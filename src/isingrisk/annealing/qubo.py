@@ -8,9 +8,9 @@ import dimod
 import numpy as np
 from scipy import sparse
 
-_ROOM = 1.001  # for the rounding of the terms that add up to a local field
-_STEPS_TO_FINEST = 64  # so that the finest term is right to 1 %
-_FROZEN_ODDS = 100  # at the cold end, one read in this many has any of its finest terms excited
+_HEADROOM = 1.001  # Rounding the terms can make a local field slightly larger.
+_STEPS_TO_FINEST = 64  # The smallest term spans at least this many units, so rounding changes it by under 1%.
+_FROZEN_ODDS = 100  # At the final temperature, about one read in this many violates any of the smallest terms.
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class Model(NamedTuple):
     """`E = unit · (Σ bias_i s_i + Σ_{i<j} coupling_ij s_i s_j) + strength · excess²`.
 
     Biases and couplings are whole numbers, so a local field is exact after any number of
-    updates. `excess` is `Σ load_i s_i / 2 + surplus`.
+    updates. `excess`, the overspending of the budget, is `Σ load_i s_i / 2 + surplus`.
+    `start`, `neighbour` and `coupling` are the `indptr`, `indices` and `data` of a CSR matrix.
     """
 
     start: np.ndarray
@@ -80,9 +81,9 @@ def pack(bias: np.ndarray, coupling: sparse.csr_array, finest: float, budget: Bu
     """Pack a symmetric model into the narrowest type that is exact, or has 64 steps to `finest`."""
     largest = _largest_field(bias, coupling)
     dtype: type
-    dtype, unit = np.int16, _step(largest, 14)
+    dtype, unit = np.int16, _unit_for(largest, 14)
     if np.any(bias % unit) or np.any(coupling.data % unit):
-        dtype, unit = np.int32, _step(largest, 30)
+        dtype, unit = np.int32, _unit_for(largest, 30)
         if finest < _STEPS_TO_FINEST * unit:
             dtype, unit = np.float64, finest_unit(bias, coupling)
     elif _is_unweighted(bias, coupling, largest):
@@ -108,21 +109,26 @@ def _is_unweighted(bias: np.ndarray, coupling: sparse.csr_array, largest: float)
 
 def finest_unit(bias: np.ndarray, coupling: sparse.csr_array) -> float:
     """The smallest unit in which float64 holds every local field exactly."""
-    return _step(_largest_field(bias, coupling), 51)
+    return _unit_for(_largest_field(bias, coupling), 51)
 
 
 def _largest_field(bias: np.ndarray, coupling: sparse.csr_array) -> float:
-    return _ROOM * float((np.abs(bias) + abs(coupling).sum(axis=1)).max()) or 1.0
+    largest = float((np.abs(bias) + abs(coupling).sum(axis=1)).max())
+    return _HEADROOM * largest if largest else 1.0
 
 
-def _step(largest: float, bits: int) -> float:
+def _unit_for(largest: float, bits: int) -> float:
+    """The smallest power of two in units of which `largest` fits into this many bits."""
     return float(2.0 ** (np.floor(np.log2(largest)) + 1 - bits))
 
 
 def natural_betas(coupling: sparse.csr_array, finest: float, budget: Budget | None) -> tuple[float, float]:
-    """From where the most strongly coupled spin is loose to where the finest term is frozen."""
+    """A default range of β: at first the most strongly coupled spin is free, and at last the smallest term holds."""
     cold = np.log(_FROZEN_ODDS * coupling.shape[0]) / (2 * finest)
     barrier = np.sqrt(coupling.power(2).sum(axis=1).max())
     if budget:
         barrier = max(barrier, budget.strength * np.abs(budget.weights).max() ** 2 / 2)
-    return (min(0.5 / barrier, cold / 10) if barrier else cold / 10), cold
+    hot = cold / 10
+    if barrier:
+        hot = min(0.5 / barrier, hot)
+    return hot, cold

@@ -14,8 +14,8 @@ from isingrisk.arguments import converted
 from isingrisk.errors import ArgumentTypeError, InputError
 from isingrisk.lanes import LANES
 
-_SLICES, _REPLICAS = 16, 4
-_TEMPERED_READS = LANES // _REPLICAS  # one block
+_DEFAULT_SLICES, _DEFAULT_REPLICAS = 16, 4
+_TEMPERED_READS = LANES // _DEFAULT_REPLICAS  # By default SQAPT takes as many reads as fill one block.
 _NEALS_ORDER = (
     "beta_range",
     "num_reads",
@@ -30,8 +30,8 @@ _NEALS_ORDER = (
 )
 
 
-def _starts(bqm: dimod.BQM, states: Any, generator: str, reads: int | None) -> np.ndarray:
-    """`initial_states` as bits, in the order of the model's variables. They may be spins or bits in any case."""
+def _initial_bits(bqm: dimod.BQM, states: Any, generator: str, reads: int | None) -> np.ndarray:
+    """`initial_states` as bits, in the order of the model's variables. They may be given as spins or as bits."""
     if generator not in ("none", "tile", "random"):
         raise InputError(f"initial_states_generator must be none, tile or random, not {generator!r}")
     bits = np.zeros((0, bqm.num_variables), np.int8)
@@ -44,10 +44,13 @@ def _starts(bqm: dimod.BQM, states: Any, generator: str, reads: int | None) -> n
             raise InputError("initial_states must have the same variables as the model")
         if not np.isin(values, (-1, 0, 1)).all():
             raise InputError("initial_states must be spins or bits")
-        position = {label: at for at, label in enumerate(labels)}
-        bits = (values[:, [position[label] for label in bqm.variables]] > 0).astype(np.int8) if len(values) else bits
+        if len(values):
+            column_of = {label: column for column, label in enumerate(labels)}
+            columns = [column_of[label] for label in bqm.variables]
+            bits = (values[:, columns] > 0).astype(np.int8)
     wanted = reads or max(len(bits), 1)
-    if len(bits) < (wanted if generator == "none" else generator == "tile"):
+    states_needed = {"none": wanted, "tile": 1, "random": 0}[generator]
+    if len(bits) < states_needed:
         raise InputError(f"initial_states has too few states for initial_states_generator {generator!r}")
     return bits[np.arange(wanted) % len(bits)] if generator == "tile" else bits[:wanted]
 
@@ -110,7 +113,7 @@ class _Sampler(dimod.Sampler):
         if interrupt_function is not None and not callable(interrupt_function):
             raise ArgumentTypeError("interrupt_function must be callable")
         model = bqm.bqm if isinstance(bqm, Qubo) else bqm
-        starts = _starts(model, initial_states, generator, num_reads)
+        starts = _initial_bits(model, initial_states, generator, num_reads)
         reads = num_reads or len(starts) or (LANES if num_replicas == 1 else _TEMPERED_READS)
         return Anneal(schedule, reads, seed, threads, starts, domain_moves, interrupt_function).sample(bqm)
 
@@ -180,7 +183,7 @@ class SQASampler(_Sampler):
         self, bqm: dimod.BQM | Qubo, *, gamma_range: Range | None = None, num_slices: int | None = None, **options: Any
     ) -> dimod.SampleSet:
         """As `SASampler.sample`, with Γ falling geometrically. A read is its best slice, unless β and Γ are fixed."""
-        return self._anneal(bqm, gamma_range, _SLICES if num_slices is None else num_slices, 1, **options)
+        return self._anneal(bqm, gamma_range, _DEFAULT_SLICES if num_slices is None else num_slices, 1, **options)
 
 
 class SQAPTSampler(_Sampler):
@@ -217,5 +220,7 @@ class SQAPTSampler(_Sampler):
         **options: Any,
     ) -> dimod.SampleSet:
         """As `SQASampler.sample`. The ranges are those of the coldest rung, which supplies the read."""
-        slices = _SLICES if num_slices is None else num_slices
-        return self._anneal(bqm, gamma_range, slices, _REPLICAS if num_replicas is None else num_replicas, **options)
+        slices = _DEFAULT_SLICES if num_slices is None else num_slices
+        return self._anneal(
+            bqm, gamma_range, slices, _DEFAULT_REPLICAS if num_replicas is None else num_replicas, **options
+        )

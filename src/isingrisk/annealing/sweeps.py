@@ -1,4 +1,8 @@
-"""The SIMD kernel: single flips on 64 reads at once, with Trotter slices and replica exchange."""
+"""The SIMD kernel: single flips on 64 reads at once, with Trotter slices and replica exchange.
+
+A lane is one of the 64 side-by-side states. In parallel tempering each read has a ladder of temperatures, with a lane
+on each rung, and rung 0 is the coldest.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +12,10 @@ from isingrisk.annealing.qubo import Model
 from isingrisk.jit import inline, kernel
 from isingrisk.lanes import LANES, cast, load, store, to_bits, zeros
 
-_SHARPNESS = 8  # nearly Metropolis's rule, which anneals best, and yet a tie is refused one time in twelve
+# The k of `noise_table`. It is close to Metropolis's rule, which anneals best, but refuses a tie one time in twelve.
+_SHARPNESS = 8
+ENERGY, OVERLAP = 0, 1  # the rows of `totals`, on which replica exchange decides
+_ACCEPTED, _TRIED = 0, 1  # positions in `Block.swaps`
 
 
 class Block(NamedTuple):
@@ -27,12 +34,12 @@ def new_block(model: Model, spins: np.ndarray, rungs: int, rng: np.random.Genera
     slices, n, _ = spins.shape
     reads = LANES // rungs
     block = Block(
-        zeros(slices * n, np.int8),
-        zeros(slices * n, model.bias.dtype),
-        zeros(slices, np.float32),
-        np.arange(reads * rungs).reshape(reads, rungs),
-        rng.integers(2**63, size=1, dtype=np.uint64),
-        np.zeros(2, np.int64),
+        spins=zeros(slices * n, np.int8),
+        fields=zeros(slices * n, model.bias.dtype),
+        excess=zeros(slices, np.float32),
+        lane_at=np.arange(reads * rungs).reshape(reads, rungs),
+        random=rng.integers(2**63, size=1, dtype=np.uint64),
+        swaps=np.zeros(2, np.int64),
     )
     block.spins[:] = spins.reshape(-1, LANES)
     _fill_fields(model, block)
@@ -43,10 +50,10 @@ def best_slice_first(model: Model, block: Block) -> None:
     """Copy each lane's slice of least energy into the first."""
     slices, n = len(block.excess), len(model.bias)
     spins, fields = block.spins.reshape(slices, n, LANES), block.fields.reshape(slices, n, LANES)
-    doubled = np.einsum("kil,kil->kl", spins, fields, dtype=float) + np.einsum(
-        "kil,i->kl", spins, model.bias, dtype=float
-    )
-    best = (doubled * model.unit / 2 + model.strength * block.excess.astype(float) ** 2).argmin(axis=0)
+    field_terms = np.einsum("kil,kil->kl", spins, fields, dtype=float)
+    bias_terms = np.einsum("kil,i->kl", spins, model.bias, dtype=float)
+    energies = (field_terms + bias_terms) * model.unit / 2 + model.strength * block.excess.astype(float) ** 2
+    best = energies.argmin(axis=0)
     lanes = np.arange(LANES)
     spins[0], fields[0] = spins[best, :, lanes].T, fields[best, :, lanes].T
     block.excess[0] = block.excess[best, lanes]
@@ -75,6 +82,7 @@ def advance(state: np.uint64) -> np.uint64:
 
 @inline
 def pick(state: np.uint64, size: int) -> np.int64:
+    """A random index below `size`, from the high bits of the generator's state."""
     return np.int64(((state >> np.uint64(32)) * np.uint64(size)) >> np.uint64(32))
 
 
@@ -107,7 +115,8 @@ def _gain(model: Model, block: Block, k: int, row: int, i: int) -> np.ndarray:
 
 
 @inline
-def _take(model: Model, block: Block, k: int, base: int, i: int, chosen: np.ndarray) -> None:
+def _flip_and_spend(model: Model, block: Block, k: int, base: int, i: int, chosen: np.ndarray) -> None:
+    """Flip spin `i` of slice `k` in the chosen lanes, and update the budget's running sum."""
     if model.load[i]:
         spent = cast(chosen & load(block.spins, base + i), np.float32) * model.load[i]
         store(block.excess, k, load(block.excess, k) - spent)
@@ -115,20 +124,22 @@ def _take(model: Model, block: Block, k: int, base: int, i: int, chosen: np.ndar
 
 
 @inline
-def _classical_sweep(model: Model, block: Block, noise: np.ndarray, heat: np.ndarray) -> None:
+def _classical_sweep(model: Model, block: Block, noise: np.ndarray, minus_temperature: np.ndarray) -> None:
     state = block.random[0]
     for i in range(len(model.bias)):
         state = advance(state)
-        allowed = load(noise, pick(state, len(noise) - LANES)) * load(heat, 0)
+        allowed = load(noise, pick(state, len(noise) - LANES)) * load(minus_temperature, 0)
         chosen = allowed < _gain(model, block, 0, i, i)
         if to_bits(chosen):
-            _take(model, block, 0, 0, i, chosen)
+            _flip_and_spend(model, block, 0, 0, i, chosen)
     block.random[0] = state
 
 
 @inline
-def _quantum_sweep(model: Model, block: Block, noise: np.ndarray, heat: np.ndarray, bond: np.ndarray) -> None:
-    """Offer a flip to each spin of each slice, and then to each whole world line."""
+def _quantum_sweep(
+    model: Model, block: Block, noise: np.ndarray, minus_temperature: np.ndarray, bond: np.ndarray
+) -> None:
+    """Propose a flip of each spin in each slice, and then of each spin in all slices at once (its world line)."""
     n, slices, state = len(model.bias), len(block.excess), block.random[0]
     for k in range(slices):
         base, above, below = k * n, (k + 1) % slices * n, (k + slices - 1) % slices * n
@@ -136,29 +147,31 @@ def _quantum_sweep(model: Model, block: Block, noise: np.ndarray, heat: np.ndarr
             state = advance(state)
             agree = (load(block.spins, above + i) + load(block.spins, below + i)) * load(block.spins, base + i)
             slack = load(noise, pick(state, len(noise) - LANES)) - load(bond, 0) * agree
-            chosen = slack * load(heat, 0) < _gain(model, block, k, base + i, i)
+            chosen = slack * load(minus_temperature, 0) < _gain(model, block, k, base + i, i)
             if to_bits(chosen):
-                _take(model, block, k, base, i, chosen)
+                _flip_and_spend(model, block, k, base, i, chosen)
     for i in range(n):
         gain = cast(0, np.float32)
         for k in range(slices):
             gain = gain + _gain(model, block, k, k * n + i, i)
         state = advance(state)
-        chosen = load(noise, pick(state, len(noise) - LANES)) * load(heat, 0) < gain
+        chosen = load(noise, pick(state, len(noise) - LANES)) * load(minus_temperature, 0) < gain
         if to_bits(chosen):
             for k in range(slices):
-                _take(model, block, k, k * n, i, chosen)
+                _flip_and_spend(model, block, k, k * n, i, chosen)
     block.random[0] = state
 
 
 @inline
-def _turn_over(model: Model, block: Block, noise: np.ndarray, heat: np.ndarray) -> None:
-    """Offer to flip every spin at once. That changes only the biases' energy, and joins a magnet's two phases."""
+def _global_flip(model: Model, block: Block, noise: np.ndarray, minus_temperature: np.ndarray) -> None:
+    """Propose to flip every spin. Only the biases' energy changes, so a magnet can pass between its two phases."""
     gain = cast(0, np.float64)
     for i in range(len(model.bias)):
         gain = gain + cast(load(block.spins, i), np.float64) * model.bias[i]
     block.random[0] = advance(block.random[0])
-    chosen = load(noise, pick(block.random[0], len(noise) - LANES)) * load(heat, 0) < cast(gain, np.float32)
+    chosen = load(noise, pick(block.random[0], len(noise) - LANES)) * load(minus_temperature, 0) < cast(
+        gain, np.float32
+    )
     if to_bits(chosen):
         for i in range(len(model.bias)):
             flip(model, block, 0, i, chosen)
@@ -166,22 +179,22 @@ def _turn_over(model: Model, block: Block, noise: np.ndarray, heat: np.ndarray) 
 
 @inline
 def _measure(model: Model, block: Block, totals: np.ndarray) -> None:
-    """Sum over slices each lane's energy (row 0) and its overlap with the next slice (row 1)."""
+    """Sum over slices each lane's energy, and its overlap with the next slice."""
     n, slices = len(model.bias), len(block.excess)
-    store(totals, 0, 0)
-    store(totals, 1, 0)
+    store(totals, ENERGY, 0)
+    store(totals, OVERLAP, 0)
     for k in range(slices):
         energy = cast(0, np.float64)
         for i in range(k * n, (k + 1) * n):
             field = cast(load(block.fields, i), np.float64)  # with the bias added, it may not fit its own type
             energy = energy + (field + model.bias[i - k * n]) * load(block.spins, i)
         excess = cast(load(block.excess, k), np.float64)
-        store(totals, 0, load(totals, 0) + energy * (model.unit / 2) + excess * excess * model.strength)
+        store(totals, ENERGY, load(totals, ENERGY) + energy * (model.unit / 2) + excess * excess * model.strength)
         if slices > 1:
             overlap, above = cast(0, np.int32), (k + 1) % slices * n
             for i in range(n):
                 overlap = overlap + load(block.spins, k * n + i) * load(block.spins, above + i)
-            store(totals, 1, load(totals, 1) + overlap)
+            store(totals, OVERLAP, load(totals, OVERLAP) + overlap)
 
 
 @inline
@@ -189,16 +202,16 @@ def exchange(
     ladder: np.ndarray, parity: int, betas: np.ndarray, bonds: np.ndarray, totals: np.ndarray, swaps: np.ndarray,
     state: np.uint64,
 ) -> np.uint64:  # fmt: skip
-    """Offer every other pair of neighbouring rungs an exchange of parameters."""
+    """Propose a replica exchange for every other pair of neighbouring rungs, starting at rung `parity`."""
     for r in range(parity, len(ladder) - 1, 2):
         a, b = ladder[r], ladder[r + 1]
-        gain = (betas[r] - betas[r + 1]) * (totals[0, a] - totals[0, b])
-        gain -= (bonds[r] - bonds[r + 1]) * (totals[1, a] - totals[1, b])
+        gain = (betas[r] - betas[r + 1]) * (totals[ENERGY, a] - totals[ENERGY, b])
+        gain -= (bonds[r] - bonds[r + 1]) * (totals[OVERLAP, a] - totals[OVERLAP, b])
         state = advance(state)
-        swaps[1] += 1
+        swaps[_TRIED] += 1
         if pick(state, 1 << 31) < np.exp(gain) * (1 << 31):
             ladder[r], ladder[r + 1] = b, a
-            swaps[0] += 1
+            swaps[_ACCEPTED] += 1
     return state
 
 
@@ -233,27 +246,27 @@ def run(
     without a budget, all spins are offered a flip together.
     """
     reads, rungs = block.lane_at.shape
-    heat, bond = np.zeros(LANES, np.float32), np.zeros(LANES, np.float32)
-    totals, between = np.zeros((2, LANES)), np.zeros(rungs)
+    minus_temperature, lane_bonds = np.zeros(LANES, np.float32), np.zeros(LANES, np.float32)
+    totals, rung_bonds = np.zeros((2, LANES)), np.zeros(rungs)
     for t in range(len(betas)):
         for r in range(rungs):
-            temperature = min(0.5 / (betas[t, r] * model.unit), 1e30)
+            temperature = min(0.5 / (betas[t, r] * model.unit), 1e30)  # finite in float32, even at β = 0
             if bonds is not None:
-                between[r] = bonds[t, r]
+                rung_bonds[r] = bonds[t, r]
             for read in range(reads):
-                heat[block.lane_at[read, r]] = -temperature
-                bond[block.lane_at[read, r]] = 2 * between[r]
+                minus_temperature[block.lane_at[read, r]] = -temperature
+                lane_bonds[block.lane_at[read, r]] = 2 * rung_bonds[r]
         if bonds is None:
-            _classical_sweep(model, block, noise, heat)
+            _classical_sweep(model, block, noise, minus_temperature)
             if turn_every and t % turn_every == 0:
-                _turn_over(model, block, noise, heat)
+                _global_flip(model, block, noise, minus_temperature)
         else:
-            _quantum_sweep(model, block, noise, heat, bond)
+            _quantum_sweep(model, block, noise, minus_temperature, lane_bonds)
         if rungs > 1:
             _measure(model, block, totals)
             for read in range(reads):
                 ladder, state = block.lane_at[read], block.random[0]
-                block.random[0] = exchange(ladder, t % 2, betas[t], between, totals, block.swaps, state)
+                block.random[0] = exchange(ladder, t % 2, betas[t], rung_bonds, totals, block.swaps, state)
         for read in range(len(trace)):
             lane = block.lane_at[read, 0]
             for i in range(len(model.bias)):
