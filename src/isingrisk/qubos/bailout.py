@@ -12,11 +12,11 @@ from isingrisk.optimisation.rescues.problem import RescueProblem
 from isingrisk.qubos import PaperTerms
 from isingrisk.tolerances import ON_A_STEP, spendable
 
-_BUDGET_STEPS = 1024  # finer steps would need more slack bits, and a wider range of couplings
-_FINEST_STEPS = 2**20  # the kernels keep a running sum of steps in float32, which is exact to 2²⁴
-_COST_DIGITS = 9  # of the budget, to which costs are compared for a common divisor
-_MOST_LINKS = 100_000  # at effort 1; beyond that the bound is 0, since no term is negative
-_MOST_DEVIATION = 8  # steps from the budget. The penalty is exact up to here, and too low beyond
+_BUDGET_STEPS = 1024  # Finer steps would need more slack bits, and a wider range of couplings.
+_FINEST_STEPS = 2**20  # The kernels keep a running sum of steps in float32, which is exact up to 2²⁴.
+_COST_DIGITS = 9  # To find a common divisor, costs are rounded at this significant digit of the budget.
+_MOST_LINKS = 100_000  # With more links per unit of effort, HiGHS is skipped. The bound is then the trivial 0.
+_MOST_DEVIATION = 8  # The linearised budget penalty is exact within this many steps of the budget, and too low beyond.
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,9 @@ class PaperQubo:
     rescuable: np.ndarray
 
     def rescued(self, sample: np.ndarray) -> np.ndarray:
-        return self.problem.plan_of(self.rescuable[sample[len(self.problem.cost) :][: len(self.rescuable)] > 0])
+        n = len(self.problem.cost)
+        rescue_bits = sample[n : n + len(self.rescuable)]
+        return self.problem.plan_of(self.rescuable[rescue_bits > 0])
 
     def claimed(self, sample: np.ndarray) -> int:
         """The failures that the sample's own x shows, which a replay may refute."""
@@ -37,7 +39,7 @@ class PaperQubo:
 
 @dataclass(frozen=True)
 class Steps:
-    """A budget in whole steps. `costs` is 0 where not `affordable`, and `slack` bits take up the change."""
+    """A budget in whole steps. `costs` is 0 where not `affordable`, and `slack` bits take up what is left over."""
 
     affordable: np.ndarray
     costs: np.ndarray
@@ -46,16 +48,17 @@ class Steps:
 
 
 def budget_steps(cost: np.ndarray, budget: float, refine: bool = True) -> Steps:
-    """Equal costs are one step each. Others are counted in their common divisor, or rounded up if that is too fine.
+    """Express the costs and the budget in whole steps.
 
+    Equal costs are one step each. Others are counted in their common divisor, or rounded up if that is too fine.
     Where rounding would change which plans fit, `refine` takes finer steps, which exclude no plan that does.
     """
     money = spendable(budget, cost)
     affordable = cost <= money
-    costs = np.zeros(len(cost))
+    in_steps = np.zeros(len(cost))
     cost = cost[affordable]
     if not len(cost):
-        return Steps(affordable, costs, np.zeros(0), 0)
+        return Steps(affordable, in_steps, np.zeros(0), 0)
     money = min(money, spendable(cost.sum(), cost))
     divisor = _common_divisor(cost, money)
     step = max(divisor, money / _BUDGET_STEPS) if np.ptp(cost) else divisor
@@ -67,10 +70,12 @@ def budget_steps(cost: np.ndarray, budget: float, refine: bool = True) -> Steps:
         elif refine:
             step = max(divisor, money / _FINEST_STEPS)
             counted, target = np.floor(cost / step + ON_A_STEP), np.floor(money / step + ON_A_STEP)
-    costs[affordable] = counted
-    change = max(int(costs.max()) - 1, 0)
-    slack = np.diff(np.minimum(2 ** np.arange(change.bit_length() + 1) - 1, change))
-    return Steps(affordable, costs, slack, target)
+    in_steps[affordable] = counted
+    # The slack bits weigh 1, 2, 4, …, and the last is cut so that they add up to one step less than the largest cost.
+    most_left_over = max(int(in_steps.max()) - 1, 0)
+    running_totals = np.minimum(2 ** np.arange(most_left_over.bit_length() + 1) - 1, most_left_over)
+    slack = np.diff(running_totals)
+    return Steps(affordable, in_steps, slack, target)
 
 
 def _common_divisor(cost: np.ndarray, money: float) -> float:
@@ -153,11 +158,12 @@ def paper_ground_state(joint: PaperQubo, terms: PaperTerms, effort: float) -> tu
     variable_at = sparse.eye_array(size + len(broken) + len(survives) + 1, format="csr")
     k = np.arange(-_MOST_DEVIATION, _MOST_DEVIATION)  # d² ≥ (2k + 1) d − k (k + 1) for integer d
     spent = sparse.csr_array(np.outer(2 * k + 1, budget.weights)) @ variable_at[:size]
-    constraints = [
+    squared_deviation = variable_at[np.full(len(k), -1)]
+    constraints = [  # Each pair means `rows @ variables ≤ upper`.
         (variable_at[links.row] - variable_at[links.col] - variable_at[broken], np.zeros(len(broken))),
         (variable_at[joint.rescuable] + variable_at[b], np.ones(len(b))),
         (-variable_at[penalised] - variable_at[survives], -np.ones(len(survives))),
-        (spent - variable_at[np.full(len(k), -1)], (2 * k + 1) * budget.target + k * (k + 1)),
+        (spent - squared_deviation, (2 * k + 1) * budget.target + k * (k + 1)),
     ]
     cost = np.concatenate([np.zeros(size), terms.strength * links.data, penalty[penalised], [budget.strength]])
     cost[b] = [joint.qubo.bqm.get_linear(int(variable)) for variable in b]

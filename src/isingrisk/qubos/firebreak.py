@@ -7,6 +7,7 @@ Solvent, rescued and failed are one flip apart, and every coupling but the budge
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,21 @@ from isingrisk.annealing.qubo import Budget, Qubo, binary_model
 from isingrisk.contagion.rules import RULES
 from isingrisk.optimisation.rescues.problem import RescueProblem
 from isingrisk.qubos.bailout import Steps, budget_steps, smallest_weight
+
+
+class _Spending(NamedTuple):
+    """A sample spends `weights @ sample + constant` steps of the budget."""
+
+    weights: np.ndarray
+    constant: float
+
+
+class _Constraints(NamedTuple):
+    """If the variable `sources[k]` is 1, so is `targets[k]`. The groups in the mask `forced` must fail."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    forced: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -41,39 +57,37 @@ class Firebreak:
     def _y(self) -> np.ndarray:
         """The variable that is each group's y, or −1 where y is 1."""
         reduced = self.expressed.reduced
-        m = len(reduced.cost)
-        own = self.steps.affordable & ~reduced.first_round
-        y = np.where(reduced.first_round, -1, np.arange(m))
-        y[own] = m + np.arange(own.sum())
+        groups = len(reduced.cost)
+        has_own_y = self.steps.affordable & ~reduced.first_round
+        y = np.where(reduced.first_round, -1, np.arange(groups))
+        y[has_own_y] = groups + np.arange(has_own_y.sum())
         return y
 
     @cached_property
-    def _spending(self) -> tuple[np.ndarray, float]:
-        """The steps spent, as a weight for each variable and a constant."""
-        m, y, costs = len(self._y), self._y, self.steps.costs
-        weights = np.concatenate([-costs, costs[y >= m], self.steps.slack])
-        return weights, float(costs[y < 0].sum())
+    def _spending(self) -> _Spending:
+        y, costs = self._y, self.steps.costs
+        weights = np.concatenate([-costs, costs[y >= self.groups], self.steps.slack])
+        return _Spending(weights, float(costs[y < 0].sum()))
 
     @property
     def size(self) -> int:
-        return len(self._spending[0])
+        return len(self._spending.weights)
 
     @property
     def groups(self) -> int:
         return len(self._y)
 
     @cached_property
-    def _implied(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Pairs of variables of which the first implies the second, and the x that must be 1."""
+    def _constraints(self) -> _Constraints:
         reduced, y = self.expressed.reduced, self._y
         links = reduced.losses.tocoo()
         rescuable = np.flatnonzero(y >= self.groups)
         forced = reduced.first_round & ~self.steps.affordable
-        return np.append(links.row, rescuable), np.append(y[links.col], y[rescuable]), forced
+        return _Constraints(np.append(links.row, rescuable), np.append(y[links.col], y[rescuable]), forced)
 
     def soft(self, price: float, stiffness: float, strength: float) -> Qubo:
-        """With μ = `price` and λ = `strength`, both for one step of the budget, and P = `stiffness`."""
-        sources, targets, forced = self._implied
+        """The QUBO with μ = `price` and λ = `strength`, both for one step of the budget, and P = `stiffness`."""
+        sources, targets, forced = self._constraints
         weights, constant = self._spending
         linear = price * weights
         linear[self.size - len(self.steps.slack) :] = 0
@@ -89,16 +103,17 @@ class Firebreak:
 
     @property
     def qubo(self) -> Qubo:
-        """With no price, and penalties above the whole objective. A valid state's energy is its objective."""
+        """The exact QUBO, with μ = 0 and penalties above any objective. A valid state's energy is its objective."""
         return self.soft(0.0, self._penalty, self._penalty)
 
     def violations(self, samples: np.ndarray) -> np.ndarray:
-        sources, targets, forced = self._implied
+        """How many constraints each sample breaks, apart from the budget."""
+        sources, targets, forced = self._constraints
         spared = samples[:, : self.groups][:, forced] == 0
         return (samples[:, sources] > samples[:, targets]).sum(axis=1) + spared.sum(axis=1)
 
     def overspending(self, samples: np.ndarray) -> np.ndarray:
-        """In steps, and negative where money is left. A plan beyond the true budget is at least one step over."""
+        """Steps spent over the budget, negative if money is left. A plan over the true budget counts at least 1."""
         rescued = self._rescued_groups(samples)
         steps = rescued @ self.steps.costs - self.steps.target
         beyond = rescued @ (self.expressed.reduced.cost * self.steps.affordable) > self.problem.spendable
@@ -109,12 +124,15 @@ class Firebreak:
         return np.where(self._y < 0, 1, samples[..., self._y]) - samples[..., : self.groups]
 
     def energies(self, samples: np.ndarray) -> np.ndarray:
-        """Under `qubo`, except that money left over costs nothing. The ground energy is the same."""
+        """The energies under `qubo`, but with no penalty for money left over. The ground energy is the same."""
         objective = self.problem.unavoidable + samples[:, : self.groups] @ self.expressed.reduced.weight
         return objective + self._penalty * (self.violations(samples) + np.maximum(self.overspending(samples), 0) ** 2)
 
     def all_failed(self) -> np.ndarray:
-        return (np.arange(self.size) < self.size - len(self.steps.slack)).astype(np.int8)
+        """The sample in which every group fails, and the slack bits are 0."""
+        sample = np.zeros(self.size, np.int8)
+        sample[: self.size - len(self.steps.slack)] = 1
+        return sample
 
     def rescued(self, sample: np.ndarray) -> np.ndarray:
         chosen = (self._rescued_groups(sample) > 0) & self.steps.affordable

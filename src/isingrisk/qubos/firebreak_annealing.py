@@ -7,9 +7,10 @@ towards the budget, since a good plan is often a costlier one less a rescue. No 
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace as with_settings
+from msgspec.structs import replace as replace_fields
 
 from isingrisk.annealing.qubo import Qubo
 from isingrisk.qubos.firebreak import Firebreak
@@ -17,144 +18,190 @@ from isingrisk.solvers.catalogue import SOLVERS, SolverCall
 from isingrisk.solvers.reads import Reads
 from isingrisk.solvers.run import Temperatures, solve
 
-_LAYOUT = "xy"  # stored with the samples. Those of the first release, which have b in place of y, lack it
-# Each is drawn log-uniformly, from the range that most often improved the best plan on generated networks.
-_MULTIPLIER = (0.3, 3.5)  # μ, in units of the best objective per affordable rescue
-_HOT_MULTIPLIER = (0.02, 0.5)  # the same for a hot start while nothing better than "all fail" is known
-_LINK_PENALTY = (1.05, 2.6)  # P/μ: a violated link constraint costs a little more than a rescue
-_EXTRA_LINK_PENALTY = (0.3, 2.0)  # added to P, in single failures, for where μ is small
-_BUDGET_PENALTY = (0.07, 0.4)  # λ/μ
-_WARM = (0.09, 0.3)  # T/μ at which a reverse anneal starts: enough to move rescues, and not to forget them
-_HOT = (0.3, 0.6)  # T/P for a hot start
-_COLD = 0.03  # T/μ at the end
-_MOST_OFFSET = 0.6  # the target rises by up to this share of the underspending that μ causes
-_WARM_PER_ROUND = 2  # reverse anneals for each hot start
-_SHORTENING = 6  # divides `sweeps` for each anneal, since many short ones do better than a few long ones
-_READS_AT_ONCE = 64  # a block of our annealers. Other samplers pay for each read, and get an eighth
-_KEPT = 6  # samples at each level of spending
-_DESCENT = 0.6  # the share of the rounds over which the spending falls to the budget
+
+class _Range(NamedTuple):
+    low: float
+    high: float
+
+
+_LAYOUT = "xy"  # Stored with the samples, to tell them from those of the first release, which have b in place of y.
+
+# Each parameter is drawn log-uniformly, from the range that most often improved the best plan on generated networks.
+_MULTIPLIER = _Range(0.3, 3.5)  # μ, in units of the best objective so far per affordable rescue
+_HOT_MULTIPLIER = _Range(0.02, 0.5)  # μ for half the hot starts, in units of the worst objective per affordable rescue
+_LINK_PENALTY = _Range(1.05, 2.6)  # P/μ: a violated link constraint costs a little more than a rescue
+_EXTRA_LINK_PENALTY = _Range(0.3, 2.0)  # Added to P, in units of one failure, so that links hold even if μ is small.
+_BUDGET_PENALTY = _Range(0.07, 0.4)  # λ/μ
+_REVERSE_TEMPERATURE = _Range(0.09, 0.3)  # T/μ to start a reverse anneal: enough to move rescues, not to forget them
+_HOT_TEMPERATURE = _Range(0.3, 0.6)  # T/P for a hot start
+
+_FINAL_TEMPERATURE = 0.03  # T/μ at the end of every anneal
+_MOST_OFFSET = 0.6  # μ causes underspending, so the target is raised by up to this share of that amount.
+_ANNEALS_PER_ROUND = 3  # The first is a hot start, and the others are reverse anneals.
+_LEVEL_JITTER = (-1, 0, 0, 1)  # One of these is added to each anneal's level of spending.
+_SWEEP_DIVISOR = 6  # `sweeps` is divided by this, since many short anneals do better than a few long ones.
+_LEAST_SWEEPS = 50  # The division leaves an anneal no shorter than this.
+_READS_PER_ANNEAL = 64  # Our annealers do this many reads at once.
+_OUTSIDE_READS_PER_ANNEAL = 8  # Other samplers do one read at a time, so they get fewer.
+_KEPT_PER_LEVEL = 6  # The pool keeps this many samples at each level of spending.
+_DESCENT_SHARE = 0.6  # The target of the spending falls to the budget over this share of the rounds.
 _LEAST_ROUNDS = 12
-_WORK = 3e5  # rounds × variables and links, at most: a few seconds
-# For a service that charges for each anneal: μ as in _HOT_MULTIPLIER, and whether it starts from all failed.
-_FIXED_ANNEALS = ((0.03, False), (0.1, False), (0.3, False), (0.15, True), (0.4, True))
+_MOST_WORK = 3e5  # A limit on rounds × (variables + links), which keeps a run to a few seconds.
+
+
+class _FixedAnneal(NamedTuple):
+    multiplier: float  # μ, in the units of _HOT_MULTIPLIER
+    reverse: bool  # whether it starts from the state in which all fail
+
+
+# A service that charges for each anneal gets only these.
+_FIXED_ANNEALS = (
+    _FixedAnneal(0.03, reverse=False),
+    _FixedAnneal(0.1, reverse=False),
+    _FixedAnneal(0.3, reverse=False),
+    _FixedAnneal(0.15, reverse=True),
+    _FixedAnneal(0.4, reverse=True),
+)
 
 
 @dataclass(frozen=True)
 class _Scales:
-    rescue: float  # steps of the budget for a typical rescue
-    rescues: float  # that the budget buys
-    failure: float  # the weight of a typical one
-    everyone: float  # the objective if all fail
+    """The problem's typical magnitudes, in which the parameters above are measured."""
+
+    rescue_cost: float  # a typical rescue, in steps of the budget
+    affordable_rescues: float  # how many typical rescues the budget buys
+    failure_weight: float  # what a typical failure adds to the objective
+    worst_objective: float  # the objective if all fail
 
 
 def _scales(firebreak: Firebreak) -> _Scales:
     steps, weight = firebreak.steps, firebreak.expressed.reduced.weight
-    rescue = float(np.median(steps.costs[steps.affordable])) if steps.affordable.any() else 1.0
-    failure = float(np.quantile(weight[weight > 0], 0.25)) if weight.any() else 1.0
-    return _Scales(rescue, max(steps.target / rescue, 1), failure, max(float(weight.sum()), failure))
+    rescue_cost = float(np.median(steps.costs[steps.affordable])) if steps.affordable.any() else 1.0
+    failure_weight = float(np.quantile(weight[weight > 0], 0.25)) if weight.any() else 1.0
+    return _Scales(
+        rescue_cost=rescue_cost,
+        affordable_rescues=max(steps.target / rescue_cost, 1),
+        failure_weight=failure_weight,
+        worst_objective=max(float(weight.sum()), failure_weight),
+    )
 
 
 class _Pool:
     """The best samples that meet all link constraints, by level of spending. Level 1 is one rescue over budget."""
 
-    def __init__(self, firebreak: Firebreak, rescue: float) -> None:
-        self._firebreak, self._rescue = firebreak, rescue
+    def __init__(self, firebreak: Firebreak, rescue_cost: float) -> None:
+        self._firebreak, self._rescue_cost = firebreak, rescue_cost
         self.samples = np.zeros((0, firebreak.size), np.int8)
-        self.values, self.levels = np.zeros(0), np.zeros(0)
+        self.objectives, self.levels = np.zeros(0), np.zeros(0)
         self.add(firebreak.all_failed()[None])
 
     def add(self, samples: np.ndarray) -> None:
-        samples = samples[self._firebreak.violations(samples) == 0]
-        values = np.append(samples[:, : self._firebreak.groups] @ self._firebreak.expressed.reduced.weight, self.values)
-        levels = np.append(np.ceil(self._firebreak.overspending(samples) / self._rescue), self.levels)
-        distinct, first = np.unique(np.column_stack([levels, values]), axis=0, return_index=True)
-        rank = np.arange(len(first)) - np.searchsorted(distinct[:, 0], distinct[:, 0])
-        kept = first[rank < _KEPT]
-        self.samples, self.values, self.levels = np.vstack([samples, self.samples])[kept], values[kept], levels[kept]
+        firebreak = self._firebreak
+        samples = samples[firebreak.violations(samples) == 0]
+        objectives = np.append(samples[:, : firebreak.groups] @ firebreak.expressed.reduced.weight, self.objectives)
+        levels = np.append(np.ceil(firebreak.overspending(samples) / self._rescue_cost), self.levels)
+        # Take one sample for each pair of level and objective, sorted by level and then by objective.
+        _, distinct = np.unique(np.column_stack([levels, objectives]), axis=0, return_index=True)
+        rank_in_level = np.arange(len(distinct)) - np.searchsorted(levels[distinct], levels[distinct])
+        kept = distinct[rank_in_level < _KEPT_PER_LEVEL]
+        self.samples = np.vstack([samples, self.samples])[kept]
+        self.objectives, self.levels = objectives[kept], levels[kept]
 
-    def least(self, level: float) -> float:
-        return float(self.values[self.levels <= max(level, self.levels.min())].min())
+    def best_objective(self, level: float) -> float:
+        """The least objective at this level of spending or below. If there is none, that of the lowest level."""
+        return float(self.objectives[self.levels <= max(level, self.levels.min())].min())
 
-    def near(self, level: float, count: int, rng: np.random.Generator) -> np.ndarray:
-        """From this level, and the nearest on each side of it that has any."""
+    def draw_near(self, level: float, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw samples from this level, and from the nearest occupied level on each side of it."""
         below = self.levels[self.levels < level].max(initial=-np.inf)
         above = self.levels[self.levels > level].min(initial=np.inf)
         return self.samples[rng.choice(np.flatnonzero(np.isin(self.levels, (below, level, above))), count)]
 
 
-def _soft(
-    firebreak: Firebreak, rescue: float, multiplier: float, link_penalty: float, budget_penalty: float, overspend: float
+def _soft_qubo(
+    firebreak: Firebreak,
+    rescue_cost: float,
+    multiplier: float,
+    link_penalty: float,
+    budget_penalty: float,
+    overspend: float,
 ) -> Qubo:
-    """The multiplier and the budget's penalty are per typical rescue. The target is `overspend` rescues over budget."""
-    qubo = firebreak.soft(multiplier / rescue, link_penalty, budget_penalty / rescue**2)
+    """Build the soft QUBO, aimed at `overspend` rescues over budget. μ and λ are given per typical rescue."""
+    qubo = firebreak.soft(multiplier / rescue_cost, link_penalty, budget_penalty / rescue_cost**2)
     assert qubo.budget
-    return replace(qubo, budget=replace(qubo.budget, target=qubo.budget.target + overspend * rescue))
+    return replace(qubo, budget=replace(qubo.budget, target=qubo.budget.target + overspend * rescue_cost))
 
 
-def _adaptive(firebreak: Firebreak, call: SolverCall, threads: int) -> tuple[np.ndarray, list[Reads]]:
-    """A read is the best sample of one round of anneals."""
+def _adaptive_anneals(firebreak: Firebreak, call: SolverCall, threads: int) -> tuple[np.ndarray, list[Reads]]:
+    """Anneal in rounds that build on each other. Return each round's best sample, and a record of every anneal."""
     scales, settings, reduced = _scales(firebreak), call.settings, firebreak.expressed.reduced
     assert settings.reads and settings.sweeps
-    most = min(_LEAST_ROUNDS + firebreak.groups, max(_LEAST_ROUNDS, _WORK / (firebreak.size + reduced.losses.nnz)))
-    rounds = int(min(settings.reads, most))
-    width = _READS_AT_ONCE // (settings.replicas or 1) if SOLVERS[call.solver].ours else _READS_AT_ONCE // 8
-    each = with_settings(settings, reads=width, sweeps=max(settings.sweeps // _SHORTENING, min(settings.sweeps, 50)))
-    first_round = firebreak.steps.costs[reduced.first_round].sum() / scales.rescue
-    highest = np.clip(first_round - scales.rescues, 1, scales.rescues)
-    rng, pool = np.random.default_rng(call.seed), _Pool(firebreak, scales.rescue)
+    rounds_in_time = max(_LEAST_ROUNDS, _MOST_WORK / (firebreak.size + reduced.losses.nnz))
+    rounds = int(min(settings.reads, _LEAST_ROUNDS + firebreak.groups, rounds_in_time))
+    is_ours = SOLVERS[call.solver].ours
+    num_reads = _READS_PER_ANNEAL // (settings.replicas or 1) if is_ours else _OUTSIDE_READS_PER_ANNEAL
+    sweeps = max(settings.sweeps // _SWEEP_DIVISOR, min(settings.sweeps, _LEAST_SWEEPS))
+    short_anneal = replace_fields(settings, reads=num_reads, sweeps=sweeps)
+    # Start from the level that would rescue all first-round defaults, but from at most twice the budget.
+    first_round_rescues = firebreak.steps.costs[reduced.first_round].sum() / scales.rescue_cost
+    highest_level = np.clip(first_round_rescues - scales.affordable_rescues, 1, scales.affordable_rescues)
+    rng, pool = np.random.default_rng(call.seed), _Pool(firebreak, scales.rescue_cost)
 
-    def draw(ends: tuple[float, float]) -> float:
+    def log_uniform(ends: _Range) -> float:
         return float(np.exp(rng.uniform(*np.log(ends))))
 
     def anneal(level: float, hot: bool) -> Reads:
-        multiplier = draw(_MULTIPLIER) * max(pool.least(level) / scales.rescues, scales.failure)
+        objective_per_rescue = max(pool.best_objective(level) / scales.affordable_rescues, scales.failure_weight)
+        multiplier = log_uniform(_MULTIPLIER) * objective_per_rescue
         if hot:
-            multiplier = (
-                draw(_HOT_MULTIPLIER) * scales.everyone / scales.rescues if rng.random() < 0.5 else multiplier / 2
-            )
-        link_penalty = multiplier * draw(_LINK_PENALTY) + scales.failure * draw(_EXTRA_LINK_PENALTY)
-        budget_penalty = multiplier * draw(_BUDGET_PENALTY)
+            if rng.random() < 0.5:
+                multiplier = log_uniform(_HOT_MULTIPLIER) * scales.worst_objective / scales.affordable_rescues
+            else:
+                multiplier /= 2
+        link_penalty = multiplier * log_uniform(_LINK_PENALTY)
+        link_penalty += scales.failure_weight * log_uniform(_EXTRA_LINK_PENALTY)
+        budget_penalty = multiplier * log_uniform(_BUDGET_PENALTY)
         overspend = level + rng.uniform(0, _MOST_OFFSET) * multiplier / (2 * budget_penalty)
-        qubo = _soft(firebreak, scales.rescue, multiplier, link_penalty, budget_penalty, overspend)
-        temperatures = Temperatures(link_penalty * draw(_HOT), _COLD * multiplier)
+        qubo = _soft_qubo(firebreak, scales.rescue_cost, multiplier, link_penalty, budget_penalty, overspend)
+        cold = _FINAL_TEMPERATURE * multiplier
+        temperatures = Temperatures(link_penalty * log_uniform(_HOT_TEMPERATURE), cold)
         if not hot:
-            temperatures = Temperatures(multiplier * draw(_WARM), _COLD * multiplier, pool.near(level, width, rng))
-        reads = solve(qubo, with_settings(call, settings=each, seed=int(rng.integers(2**31))), threads, temperatures)
+            warm = multiplier * log_uniform(_REVERSE_TEMPERATURE)
+            temperatures = Temperatures(warm, cold, starts=pool.draw_near(level, num_reads, rng))
+        seeded_call = replace_fields(call, settings=short_anneal, seed=int(rng.integers(2**31)))
+        reads = solve(qubo, seeded_call, threads, temperatures)
         pool.add(reads.samples)
         return reads
 
-    best, done = [], []
+    best_samples, records = [], []
     for number in range(rounds):
-        ceiling = highest * max(0, 1 - number / (_DESCENT * rounds))
-        levels = np.round(ceiling * rng.random(1 + _WARM_PER_ROUND) + rng.choice([-1, 0, 0, 1], 1 + _WARM_PER_ROUND))
-        anneals = [anneal(level, hot=not at) for at, level in enumerate(levels)]
+        ceiling = highest_level * max(0, 1 - number / (_DESCENT_SHARE * rounds))
+        levels = np.round(ceiling * rng.random(_ANNEALS_PER_ROUND) + rng.choice(_LEVEL_JITTER, _ANNEALS_PER_ROUND))
+        anneals = [anneal(level, hot=position == 0) for position, level in enumerate(levels)]
         samples = np.vstack([reads.samples for reads in anneals])
-        best.append(samples[firebreak.energies(samples).argmin()])
-        done += [replace(reads, samples=np.zeros(0)) for reads in anneals]
-    return np.array(best), done
+        best_samples.append(samples[firebreak.energies(samples).argmin()])
+        records += [replace(reads, samples=np.zeros(0)) for reads in anneals]  # Drop the samples, to save memory.
+    return np.array(best_samples), records
 
 
-def _fixed(firebreak: Firebreak, call: SolverCall) -> tuple[np.ndarray, list[Reads]]:
-    """The reads are shared among a few anneals, none of which depends on another. So stored answers stay usable."""
+def _fixed_anneals(firebreak: Firebreak, call: SolverCall) -> tuple[np.ndarray, list[Reads]]:
+    """Share the reads among a few anneals. None depends on another's result, so stored answers stay usable."""
     scales, wanted = _scales(firebreak), call.settings.reads or 1
     anneals: list[Reads] = []
-    for number, (share, reverse) in enumerate(_FIXED_ANNEALS[:wanted]):
-        multiplier = share * scales.everyone / scales.rescues
-        qubo = _soft(
-            firebreak,
-            scales.rescue,
-            multiplier,
-            _LINK_PENALTY[1] * multiplier + scales.failure,
-            _BUDGET_PENALTY[1] * multiplier,
-            0,
-        )
-        temperatures = (
-            Temperatures(_WARM[1] * multiplier, _COLD * multiplier, firebreak.all_failed()[None]) if reverse else None
-        )
-        settings = with_settings(call.settings, reads=len(range(number, wanted, len(_FIXED_ANNEALS))))
-        if anneals:  # all go to one chip
-            settings = with_settings(settings, solver=anneals[0].info["chip"])
-        anneals.append(solve(qubo, with_settings(call, settings=settings), 1, temperatures))
+    for number, fixed in enumerate(_FIXED_ANNEALS[:wanted]):
+        multiplier = fixed.multiplier * scales.worst_objective / scales.affordable_rescues
+        link_penalty = _LINK_PENALTY.high * multiplier + scales.failure_weight
+        budget_penalty = _BUDGET_PENALTY.high * multiplier
+        qubo = _soft_qubo(firebreak, scales.rescue_cost, multiplier, link_penalty, budget_penalty, overspend=0)
+        temperatures = None
+        if fixed.reverse:
+            warm, cold = _REVERSE_TEMPERATURE.high * multiplier, _FINAL_TEMPERATURE * multiplier
+            temperatures = Temperatures(warm, cold, starts=firebreak.all_failed()[None])
+        num_reads = len(range(number, wanted, len(_FIXED_ANNEALS)))  # The reads are dealt out in turn.
+        settings = replace_fields(call.settings, reads=num_reads)
+        if anneals:  # Use the same chip as the first anneal.
+            settings = replace_fields(settings, solver=anneals[0].info["chip"])
+        anneals.append(solve(qubo, replace_fields(call, settings=settings), threads=1, temperatures=temperatures))
     return np.vstack([reads.samples for reads in anneals]), anneals
 
 
@@ -164,15 +211,14 @@ def anneal_firebreak(firebreak: Firebreak, call: SolverCall, threads: int = 1) -
         anneals = [solve(firebreak.qubo, call)]
         samples = anneals[0].samples
     elif SOLVERS[call.solver].sampler is None:
-        samples, anneals = _fixed(firebreak, call)
+        samples, anneals = _fixed_anneals(firebreak, call)
     else:
-        samples, anneals = _adaptive(firebreak, call, threads)
+        samples, anneals = _adaptive_anneals(firebreak, call, threads)
     info = {**anneals[0].info, "layout": _LAYOUT, "anneals": len(anneals)}
     for key in {"submissions", "qpu_seconds"} & info.keys():
         info[key] = sum(reads.info[key] for reads in anneals)
     if "chain_break_fraction" in info:
         info["chain_break_fraction"] = float(np.mean([reads.info["chain_break_fraction"] for reads in anneals]))
-        info["weakest_coupling"] = min(
-            (reads.info["weakest_coupling"] for reads in anneals), key=lambda value: value or 0
-        )
+        couplings = [reads.info["weakest_coupling"] for reads in anneals]
+        info["weakest_coupling"] = None if None in couplings else min(couplings)
     return Reads(call.solver, samples, firebreak.energies(samples), sum(reads.seconds for reads in anneals), info)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -14,15 +15,22 @@ from isingrisk.network.holdings import Network
 from isingrisk.network.losses import SparseLosses
 from isingrisk.tolerances import FIXED_POINT_ERROR, TIE
 
-_MOST_NODES = 20_000  # of branch and bound: a few seconds
+_MOST_NODES = 20_000  # Branch and bound stops after this many nodes, which take a few seconds.
 # The cubic is not monotone, so the iteration is damped. It only has to come near enough for a root finder.
 _DAMPING, _DAMPED_STEPS = 0.2, 2000
-_FILLED = 0.9  # of a level's range. The rest is room for the rounding of the losses
+_RANGE_USED = 0.9  # Only this share of a level's range is used, to leave room for the rounding of the losses.
 
 
 def smooth_step(x: np.ndarray) -> np.ndarray:
     """Θ(x) ≈ ½ + ¾ P₁(x) − (7/16) P₃(x)."""
     return np.polynomial.legendre.legval(x, [1 / 2, 3 / 4, 0, -7 / 16])
+
+
+class _Node(NamedTuple):
+    """A subproblem of branch and bound."""
+
+    lower_bound: float
+    allowed: np.ndarray  # [institution, level]: the grid values that are still possible
 
 
 class Valuation:
@@ -63,7 +71,8 @@ class Valuation:
         """An ancilla for each pair and triple of an institution's bits makes b(v) linear."""
         terms = [term for size in (1, 2, 3) for term in combinations(range(self.bits), size)]
         levels = np.arange(len(self.grid))
-        patterns = np.array([[all(level >> bit & 1 for bit in term) for term in terms] for level in levels], np.int8)
+        level_bits = (levels[:, None] >> np.arange(self.bits)) & 1
+        patterns = np.column_stack([level_bits[:, term].all(axis=1) for term in terms]).astype(np.int8)
         n, width = len(self.cost), len(terms)
         # A cubic in the level is exactly linear in these products, so the fit has no error.
         basis = np.column_stack([np.ones(len(levels)), patterns])
@@ -81,14 +90,15 @@ class Valuation:
         start = np.abs(self.grid[:, None] - np.nan_to_num(self.fixed_point())).argmin(axis=0)
         weight = 2 * np.sum(self.residual(self.grid[start]) ** 2) + self.top**2 / 16
         base = np.arange(n) * width
-        for at, term in list(enumerate(terms))[self.bits :]:
-            a, b, y = base + term[-1], base + terms.index(term[:-1]), base + at
+        for position, term in enumerate(terms[self.bits :], start=self.bits):
+            a, b, y = base + term[-1], base + terms.index(term[:-1]), base + position
             matrix[a, b] += weight
             matrix[a, y] -= 2 * weight
             matrix[b, y] -= 2 * weight
             linear[y] += 3 * weight
         rows, columns = np.nonzero(matrix)
-        return Qubo(binary_model(linear, rows, columns, matrix[rows, columns], constant @ constant), None, patterns)
+        bqm = binary_model(linear, rows, columns, matrix[rows, columns], constant @ constant)
+        return Qubo(bqm, patterns=patterns)
 
     def ground_energy(self) -> tuple[float, bool]:
         """The least cost on the grid by branch and bound, or a lower bound and False if that runs long."""
@@ -97,31 +107,36 @@ class Valuation:
         own = self.grid + self.dependency.diagonal()[:, None] * loss - self.linear_value[:, None]
         others = self.dependency - np.diag(self.dependency.diagonal())
         influence = others.sum(axis=0)
-        best, stack = np.inf, [(0.0, np.ones(own.shape, bool))]
+        best, stack = np.inf, [_Node(0.0, np.ones(own.shape, bool))]
         for _ in range(_MOST_NODES):
             if not stack:
                 return float(best), True
-            _, allowed = stack.pop()
-            least = np.where(allowed, loss, np.inf).min(axis=1)
-            most = np.where(allowed, loss, -np.inf).max(axis=1)
-            low = own + (others @ least)[:, None]
-            high = own + (others @ most)[:, None]
+            allowed = stack.pop().allowed
+            # Bound each residual by the least and the most that the other institutions can lose.
+            least_loss = np.where(allowed, loss, np.inf).min(axis=1)
+            most_loss = np.where(allowed, loss, -np.inf).max(axis=1)
+            low = own + (others @ least_loss)[:, None]
+            high = own + (others @ most_loss)[:, None]
             cost = np.where(allowed, np.maximum(0, np.maximum(low, -high)) ** 2, np.inf)
-            each = cost.min(axis=1)
+            least_cost = cost.min(axis=1)
+            bound = least_cost.sum()
             guess = cost.argmin(axis=1)
             best = min(best, np.sum(self.residual(self.grid[guess]) ** 2))
-            if each.sum() >= best * (1 - TIE) or allowed.sum() == n:
+            if bound >= best * (1 - TIE) or allowed.sum() == n:
                 continue
-            narrowed = cost - each[:, None] + each.sum() < best
+            # Rule out the levels that cannot beat the best state so far.
+            narrowed = cost - least_cost[:, None] + bound < best
             if (narrowed != allowed).any():
-                stack.append((each.sum(), narrowed))
+                stack.append(_Node(bound, narrowed))
                 continue
-            i = np.argmax(np.where(allowed.sum(axis=1) > 1, (most - least) * influence, -1))
-            for level in np.argsort(-cost[i])[len(self.grid) - allowed[i].sum() :]:
+            # Branch on the institution whose loss is most uncertain for the others. Its cheapest level is popped first.
+            i = np.argmax(np.where(allowed.sum(axis=1) > 1, (most_loss - least_loss) * influence, -1))
+            ruled_out = len(self.grid) - allowed[i].sum()
+            for level in np.argsort(-cost[i])[ruled_out:]:
                 child = allowed.copy()
                 child[i] = np.arange(len(self.grid)) == level
-                stack.append((each.sum() - each[i] + cost[i, level], child))
-        return float(min([best] + [bound for bound, _ in stack])), False
+                stack.append(_Node(bound - least_cost[i] + cost[i, level], child))
+        return float(min([best] + [node.lower_bound for node in stack])), False
 
 
 @dataclass(frozen=True)
@@ -138,19 +153,20 @@ class StepValuation:
 
     @cached_property
     def _rounded(self) -> tuple[np.ndarray, np.ndarray]:
-        """H at [i, j], and m, in steps of i's grid. A loss beyond the buffer is cut to just above it."""
+        """Losses H[i, j] and buffers m, in steps of i's grid. A loss beyond the buffer is cut to just above it."""
         model = ValueRule().model(self.network, self.network.scenario)
         buffer = model.buffer
         losses = model.losses.of(np.eye(len(buffer))).T * (1 - np.eye(len(buffer)))
         losses[(buffer < 0) | (losses.sum(axis=1) <= buffer)] = 0
         beyond = losses > buffer[:, None]
-        lesser = np.where(beyond, 0, losses)
-        cut = np.minimum(losses, buffer[:, None]).sum(axis=1)
-        step = np.maximum(buffer, cut - buffer) / (_FILLED * 2**self.bits)
-        adds_up = lesser.sum(axis=1) > buffer
-        step = np.where(adds_up, step, np.inf)  # otherwise only losses beyond the buffer matter, and one step is enough
-        steps = np.where(buffer < 0, -1, np.floor(np.maximum(buffer, 0) / step))
-        return np.where(beyond & (losses > 0), steps[:, None] + 1, np.rint(lesser / step[:, None])), steps
+        bearable = np.where(beyond, 0, losses)
+        capped_total = np.minimum(losses, buffer[:, None]).sum(axis=1)
+        step = np.maximum(buffer, capped_total - buffer) / (_RANGE_USED * 2**self.bits)
+        # If the bearable losses cannot add up to a failure, only the others matter, and one step is enough.
+        step = np.where(bearable.sum(axis=1) > buffer, step, np.inf)
+        rounded_buffer = np.where(buffer < 0, -1, np.floor(np.maximum(buffer, 0) / step))
+        rounded_losses = np.where(beyond & (losses > 0), rounded_buffer[:, None] + 1, np.rint(bearable / step[:, None]))
+        return rounded_losses, rounded_buffer
 
     @cached_property
     def _widths(self) -> np.ndarray:
@@ -165,7 +181,7 @@ class StepValuation:
 
     @cached_property
     def qubo(self) -> Qubo:
-        """Each residual is scaled as if its level had all the bits."""
+        """The sum of squared residuals, each scaled as if its level had as many bits as the widest."""
         losses, buffer = self._rounded
         widths = np.maximum(self._widths, 0)
         owners = np.repeat(np.arange(len(buffer)), widths)

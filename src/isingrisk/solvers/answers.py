@@ -36,7 +36,10 @@ class Submission(Struct, frozen=True, kw_only=True):
 
 
 def folder_of(bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None) -> Path:
-    """Named for the problem as posed, and the settings that change the physics. Stored answers depend on it."""
+    """The folder of a problem's answers, named for a digest of the problem and of the settings that affect them.
+
+    Any change to the digest would lose track of answers that have been paid for.
+    """
     linear, quadratic, _ = bqm.to_numpy_vectors(range(bqm.num_variables), sort_indices=True)
     rounded = [[f"{value:.10g}" for value in part] for part in (linear, *quadratic)]
     physical: dict[str, Any] = {"time_limit": call.settings.time_limit}
@@ -44,13 +47,15 @@ def folder_of(bqm: dimod.BQM, call: SolverCall, start: np.ndarray | None) -> Pat
         physical = {"annealing_time": call.settings.annealing_time, "chain_strength": call.settings.chain_strength}
     if start is not None:
         physical |= {"start": start.tolist(), "reverse_to": call.settings.reverse_to}
-    spellings = [dict(zip(physical, values)) for values in product(*map(_spellings, physical.values()))]
-    folders = [Path(call.store, f"{call.solver}-{digest(rounded, each, call.seed)}") for each in spellings]
+    folders = []
+    for values in product(*map(_spellings, physical.values())):
+        settings = dict(zip(physical, values))
+        folders.append(Path(call.store, f"{call.solver}-{digest(rounded, settings, call.seed)}"))
     return next((folder for folder in folders if folder.exists()), folders[0])
 
 
 def _spellings(value: Any) -> list[Any]:
-    """The digest tells 20 from 20.0."""
+    """A whole number both as an int and as a float, since the digest tells 20 from 20.0."""
     if isinstance(value, int):
         return [value, float(value)]
     return [value, int(value)] if isinstance(value, float) and value.is_integer() else [value]
@@ -65,7 +70,7 @@ def without(bqm: dimod.BQM, fixed: Mapping[int, int]) -> dimod.BQM:
 
 @dataclass(frozen=True)
 class StoredAnswer:
-    """`samples` has a column for each of `variables`, which on a chip are qubits. It is empty until answered."""
+    """One submission and its answer, if that has come. `samples` has a column for each of `variables`, or qubits."""
 
     path: Path  # without a suffix
     submission: Submission
@@ -83,14 +88,18 @@ class StoredAnswer:
         submission, arrays = read_arrays(path.with_suffix(".npz"), Submission)
         return cls(path, submission, arrays["samples"], arrays["variables"])
 
+    @property
+    def is_answered(self) -> bool:
+        return len(self.samples) > 0
+
     def save(self) -> None:
-        if len(self.samples):
+        if self.is_answered:
             write_arrays(self.path.with_suffix(".npz"), self.submission, samples=self.samples, variables=self.variables)
-            self.forget_the_id()
+            self.delete_pending_record()
         else:
             write_record(self.path.with_suffix(".json"), self.submission)
 
-    def forget_the_id(self) -> None:
+    def delete_pending_record(self) -> None:
         self.path.with_suffix(".json").unlink(missing_ok=True)
 
     def retire(self) -> Path:
@@ -114,13 +123,13 @@ class StoredAnswer:
         return samples, broken
 
 
-def _numbers(folder: Path) -> list[int]:
+def _batch_numbers(folder: Path) -> list[int]:
     return sorted({int(path.stem.removeprefix("batch-")) for path in folder.glob("batch-*.*")})
 
 
 def stored_answers(folder: Path) -> list[StoredAnswer]:
-    return [StoredAnswer.load(folder / f"batch-{number}") for number in _numbers(folder)]
+    return [StoredAnswer.load(folder / f"batch-{number}") for number in _batch_numbers(folder)]
 
 
 def next_number(folder: Path) -> int:
-    return max(_numbers(folder), default=-1) + 1
+    return max(_batch_numbers(folder), default=-1) + 1

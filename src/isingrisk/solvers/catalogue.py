@@ -20,7 +20,7 @@ class Solver:
     title: str  # as a sentence names it
     sampler: str | None  # "module:Class" of a dimod sampler, or None for D-Wave's service and its mock
     settings: str  # its key under `samplers`
-    ours: bool = False  # it takes a whole Qubo, and threads
+    ours: bool = False  # Our own samplers take a whole Qubo, and a number of threads.
     paid: bool = False
 
 
@@ -50,7 +50,7 @@ class SamplerSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     reverse_to: Share | None = None
     embedding_seconds: Positive | None = None
     time_limit: Annotated[Number | None, Key.NULLABLE] = None
-    solver: Annotated[str | None, Key.NULLABLE] = None  # D-Wave's name for it
+    solver: Annotated[str | None, Key.NULLABLE] = None  # D-Wave's name for the chip or the hybrid solver
 
 
 class Solving(Struct, frozen=True, kw_only=True):
@@ -96,7 +96,7 @@ def require_token(solver: str) -> None:
             f"The solver {solver} needs a D-Wave API token, and none is set. Run `dwave config create`, "
             "or set DWAVE_API_TOKEN. The solver qpu-mock needs none."
         )
-    if not re.fullmatch(r"[!-~]+", token):  # or the HTTP library would quote it in its refusal
+    if not re.fullmatch(r"[!-~]+", token):  # The HTTP library's own error would quote the token.
         raise InputError("The D-Wave API token has a space, a line end or a non-ASCII character in it. Set it anew.")
 
 

@@ -15,7 +15,7 @@ from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.storage import ResultFiles, read_record
 from isingrisk.wording import percent
 
-_HARDWARE = ("chip", "qubits", "chain_strength", "chain_break_fraction", "weakest_coupling", "qpu_seconds")
+_HARDWARE_COLUMNS = ("chip", "qubits", "chain_strength", "chain_break_fraction", "weakest_coupling", "qpu_seconds")
 
 
 class _Referenced(Struct, frozen=True):
@@ -25,7 +25,7 @@ class _Referenced(Struct, frozen=True):
 
 
 def comparison_table(samples: list[Path], summaries: list[Path]) -> pd.DataFrame:
-    """`samples` are files NETWORK/samples/PROBLEM.SOLVER.npz, and `summaries` files NETWORK/STAGE.json."""
+    """Score each of the `samples`, NETWORK/samples/PROBLEM.SOLVER.npz, against its summary, NETWORK/STAGE.json."""
     references = {}
     for path in summaries:
         for problem, reference in read_record(path, _Referenced).references.items():
@@ -38,7 +38,7 @@ def comparison_table(samples: list[Path], summaries: list[Path]) -> pd.DataFrame
         if (network, problem) not in references:  # the stage stored no reference for it
             continue
         score = reads.against(references[network, problem])
-        hardware = {key: reads.info[key] for key in _HARDWARE if key in reads.info}
+        hardware = {key: reads.info[key] for key in _HARDWARE_COLUMNS if key in reads.info}
         rows.append({"network": network, "problem": problem, **asdict(score), "seconds": reads.seconds, **hardware})
     return pd.DataFrame(rows)
 
@@ -57,32 +57,28 @@ def figure(files: ResultFiles) -> Figure:
         "Each solver's own samples against the exact ground energy",
         "≤ marks a gap to a lower bound, where the ground energy is not proven.",
     )
-    gap, share = drawn.subplots(1, 2, sharey=True)
+    gap_ax, share_ax = drawn.subplots(1, 2, sharey=True)
     colours = [style.BLUE if SOLVERS[solver].ours else style.ORANGE for solver in table.solver]
     marks = np.where(table.reference == "exact", "", "≤ ")
-    panels = [
-        (gap, "Gap of the best read", table.gap, [mark + _number(value) for mark, value in zip(marks, table.gap)]),
-        (
-            share,
-            "Reads that reach it (%)",
-            100 * table.share_reached,
-            [percent(part, 2) for part in table.share_reached],
-        ),
-    ]
-    for ax, title, values, texts in panels:
-        ax.bar_label(ax.barh(y, values, 0.75, color=colours), texts, padding=3, fontsize=7.5)
+    gap_labels = [mark + _number(value) for mark, value in zip(marks, table.gap)]
+    share_labels = [percent(part, 2) for part in table.share_reached]
+    for ax, title, values, labels in (
+        (gap_ax, "Gap of the best read", table.gap, gap_labels),
+        (share_ax, "Reads that reach it (%)", 100 * table.share_reached, share_labels),
+    ):
+        ax.bar_label(ax.barh(y, values, 0.75, color=colours), labels, padding=3, fontsize=7.5)
         ax.set_title(title)
-        if ax is not share:
+        if ax is gap_ax:
             ax.set_xscale("symlog", linthresh=0.1)
             ax.set_xlim(0, 20 * max(values.max(), 1))
             style.plain_log_ticks(ax.xaxis)
-        for number in range(0, group.max() + 1, 2):
+        for number in range(0, group.max() + 1, 2):  # Shade every other problem.
             ax.axhspan(y[group == number].min() - 0.75, y[group == number].max() + 0.75, color="#F5F5F5", zorder=0)
-    share.set(xlim=(0, 118), xticks=[0, 50, 100])
-    gap.set_yticks(y, [f"{style.short(row.network)}, {row.problem}: {row.solver}" for row in table.itertuples()])
-    for label, colour in zip(gap.get_yticklabels(), colours):  # a bar of no length shows no colour
+    share_ax.set(xlim=(0, 118), xticks=[0, 50, 100])
+    gap_ax.set_yticks(y, [f"{style.short(row.network)}, {row.problem}: {row.solver}" for row in table.itertuples()])
+    for label, colour in zip(gap_ax.get_yticklabels(), colours):  # a bar of no length shows no colour
         label.set_color(style.INK if colour == style.BLUE else "#9A6A00")
-    gap.set_ylim(y.max() + 0.75, -0.75)
+    gap_ax.set_ylim(y.max() + 0.75, -0.75)
     makers = {style.BLUE: "our annealers", style.ORANGE: "D-Wave's samplers, or their mock"}
     key = [Patch(color=colour, label=label) for colour, label in makers.items() if colour in colours]
     drawn.legend(handles=key, loc="outside lower center", ncols=2)

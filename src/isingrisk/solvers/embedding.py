@@ -20,7 +20,7 @@ import json, sys, minorminer
 source, target, options = json.load(sys.stdin)
 json.dump(list(minorminer.find_embedding(source, target, **options).items()), sys.stdout)
 """
-_SHARE_FOR_SEARCH = 0.7  # of the time allowed; the rest lets minorminer finish its pass and answer
+_SHARE_FOR_SEARCH = 0.7  # minorminer gets this share of the time, and needs the rest to finish its last pass.
 
 
 class _StoredEmbedding(Struct, frozen=True):
@@ -51,6 +51,7 @@ def embed(bqm: dimod.BQM, sampler: Any, seconds: float, seed: int, store: Path) 
     # A minor's degeneracy is at most the chip's treewidth, which stays under 3√qubits.
     if source and max(nx.core_number(nx.Graph(source)).values()) > 3 * len(sampler.nodelist) ** 0.5:
         raise refusal("it is too dense")
+    # minorminer knows a variable only by its edges, so an isolated one gets a self-loop.
     loops = [[i, i] for i in range(bqm.num_variables) if not bqm.degree(i)]
     request = json.dumps([source + loops, target, {"random_seed": seed, "timeout": _SHARE_FOR_SEARCH * seconds}])
     try:

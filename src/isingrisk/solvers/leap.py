@@ -1,4 +1,4 @@
-"""Reads from D-Wave's QPU, its mock, or Leap's hybrid solver: those that are stored, and then only the rest."""
+"""Sample on D-Wave's QPU, its mock, or Leap's hybrid solver. Only reads that are not yet stored are requested."""
 
 import logging
 import time
@@ -21,7 +21,7 @@ from isingrisk.solvers.catalogue import SolverCall, configured_solver, features_
 from isingrisk.solvers.embedding import embed
 
 logger = logging.getLogger(__name__)
-_NOISE = 0.02  # a chip's error in a coupling, as a share of its range
+_CHIP_NOISE = 0.02  # a chip's error in a coupling, as a share of its range
 
 
 @dataclass
@@ -32,32 +32,32 @@ class _Session:
     call: SolverCall
     fixed: Mapping[int, int]
     start: np.ndarray | None
-    wanted: str | None
+    wanted: str | None  # a solver's name or its features, or None for any
 
     @cached_property
     def sampler(self) -> Any:
         return service.connect(self.call.solver, self.wanted)
 
     def close(self) -> None:
-        """Never after an error or Ctrl-C, since Ocean would first wait for any pending problem."""
+        """Close any connection. Do not call this after an error or Ctrl-C, since Ocean waits for pending problems."""
         if "sampler" in vars(self):
             self.sampler.close()
 
-    def own(self, batches: list[StoredAnswer]) -> list[StoredAnswer]:
-        """Those from the chip that is wanted. Where several would do, that is the one which was asked first."""
+    def from_wanted_chip(self, batches: list[StoredAnswer]) -> list[StoredAnswer]:
+        """Keep the batches from the wanted chip. If several chips would do, take the one that was used first."""
         chips = [batch.submission.chip for batch in batches]
         if self.wanted is None and chips:
             self.wanted = chips[0]
             chosen = self.wanted
         elif self.wanted and any(chips):
-            chosen = self._chosen_among(self.wanted, chips)
+            chosen = self._choose_chip(self.wanted, chips)
         else:
             return batches
         # The first release did not record the name of a hybrid solver.
         return [batch for batch, chip in zip(batches, chips) if chip in (chosen, None)]
 
-    def _chosen_among(self, wanted: str, chips: list[str | None]) -> str | None:
-        """A name needs no service, so a stored answer opens offline and after its chip has been retired."""
+    def _choose_chip(self, wanted: str, chips: list[str | None]) -> str | None:
+        """Choose a chip, preferring one with answers. A name is matched offline, even if its chip is retired."""
         features = features_of(wanted)
         name = features.get("identity", features).get("name")
         if name and name in chips:
@@ -85,10 +85,11 @@ class _Session:
             problem, options = self.bqm, {"time_limit": call.settings.time_limit}
         else:
             problem, submission = self._embedded(submission)
-            options = self._anneal(submission.chains, problem.num_variables, reads)
+            options = self._anneal_options(submission.chains, problem.num_variables, reads)
         if call.solver == "qpu-mock":
             sampler.substitute_kwargs["seed"] = (call.seed + number) % 2**31
-        else:  # unique, and not from the seed, so that a user who deletes the store gets fresh samples
+        else:
+            # The label does not depend on the seed, so a user who deletes the store gets fresh samples.
             options["label"] = f"isingrisk {uuid.uuid4()}"
             submission = replace(submission, label=options["label"], region=service.region_of(sampler))
             StoredAnswer.pending(path, submission).save()
@@ -101,7 +102,7 @@ class _Session:
         return self.collect(pending, answer, began)
 
     def _embedded(self, submission: Submission) -> tuple[dimod.BQM, Submission]:
-        """Without the fixed variables, whose penalties would take up the chip's range and drown the couplings."""
+        """Embed the problem without its fixed variables, whose large penalties would use up the chip's range."""
         settings, sampler = self.call.settings, self.sampler
         assert settings.embedding_seconds
         logical = without(self.bqm, self.fixed)
@@ -117,7 +118,7 @@ class _Session:
             weakest_coupling=service.weakest_coupling(sampler, problem),
         )
 
-    def _anneal(self, chains: list[list[int]], qubits: int, reads: int) -> dict[str, Any]:
+    def _anneal_options(self, chains: list[list[int]], qubits: int, reads: int) -> dict[str, Any]:
         settings = self.call.settings
         assert settings.annealing_time and settings.reverse_to
         service.check_annealing_time(self.sampler, settings.annealing_time)
@@ -133,12 +134,12 @@ class _Session:
         return {"num_reads": reads, "answer_mode": "raw", **timing}
 
     def collect(self, pending: StoredAnswer, answer: dimod.SampleSet | None, began: float) -> StoredAnswer:
-        """Store the answer raw, before anything is made of it."""
+        """Wait for the answer and store it raw, so that an error in decoding cannot lose it."""
         problem_id = pending.submission.problem_id
         try:
             answer = service.resolved(problem_id, pending.submission.region, answer)
         except service.NO_ANSWER:
-            pending.forget_the_id()
+            pending.delete_pending_record()
             raise
         except service.ProblemGoneError:
             raise InputError(
@@ -159,15 +160,15 @@ class _Session:
 
 
 def _accepted(batches: list[StoredAnswer]) -> list[StoredAnswer]:
-    """Where the reply to a submission was lost, look its label up. One that the service never got is dropped."""
+    """Keep the batches that the service accepted. If its reply was lost, look the batch up by its label."""
     accepted = []
     for batch in batches:
         submission = batch.submission
-        if submission.label and not submission.problem_id and not len(batch.samples):
+        if submission.label and not submission.problem_id and not batch.is_answered:
             problem_id = service.id_of(submission.label, submission.region)
             batch = StoredAnswer.pending(batch.path, replace(submission, problem_id=problem_id))
             if batch.submission.problem_id is None:
-                batch.forget_the_id()
+                batch.delete_pending_record()
                 continue
             batch.save()
         accepted.append(batch)
@@ -179,20 +180,22 @@ def sample(
 ) -> tuple[np.ndarray, float, dict[str, Any]]:
     """Samples as [read, variable], the seconds that the submissions took, and what the service reported.
 
-    A chip is spared the `fixed` variables, and with `start` it anneals in reverse from that state.
+    The `fixed` variables are not sent to a chip. With `start`, a chip anneals in reverse from that state.
     """
     folder, reads = folder_of(bqm, call, start), call.settings.reads or 1
     named = None if call.solver == "qpu-mock" else call.settings.solver or configured_solver(call.solver)
     session = _Session(bqm, call, fixed if len(fixed) < bqm.num_variables else {}, start, named)
     batches: list[StoredAnswer] = []
     with service.explained():
-        stored = session.own(_accepted(stored_answers(folder)))
+        stored = session.from_wanted_chip(_accepted(stored_answers(folder)))
         while (have := sum(len(batch.samples) for batch in batches)) < reads:
-            if not stored:
+            if stored:
+                batch = stored.pop(0)
+                if not batch.is_answered:
+                    batch = session.collect(batch, None, time.perf_counter())
+            else:
                 number = next_number(folder)
                 batch = session.submit(folder / f"batch-{number}", reads - have, number)
-            elif not len((batch := stored.pop(0)).samples):
-                batch = session.collect(batch, None, time.perf_counter())
             batches.append(batch)
     session.close()
 
@@ -210,6 +213,6 @@ def sample(
         info["chain_strength"] = first.chain_strength
         info["chain_break_fraction"] = float(np.average(broken, weights=list(map(len, samples))))
         info["weakest_coupling"] = first.weakest_coupling
-    if call.solver == "qpu" and (first.weakest_coupling or _NOISE) < _NOISE:
+    if call.solver == "qpu" and first.weakest_coupling and first.weakest_coupling < _CHIP_NOISE:
         logger.warning("Some couplings are weaker than the chip's noise. See weakest_coupling in results/solvers.csv.")
     return np.concatenate(samples)[:reads], sum(batch.submission.seconds for batch in batches), info

@@ -14,9 +14,9 @@ from isingrisk.solvers.catalogue import SOLVERS, SolverCall
 from isingrisk.solvers.reads import Reads
 from isingrisk.tolerances import TIE, zero_if_tied
 
-_MOST_BUDGET_VARIABLES = 3000  # written out, these make 4.5 million couplings
-_BITS = 36  # of each coefficient that are the same on every processor
-_loaded: set[str] = set()  # the solvers that this process has run
+_MOST_BUDGET_VARIABLES = 3000  # A budget over this many variables expands to 4.5 million couplings.
+_REPRODUCIBLE_BITS = 36  # This many leading bits of a coefficient are the same on every processor.
+_warmed_up: set[str] = set()  # the solvers whose kernels this process has compiled or loaded
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,14 @@ def solve(qubo: Qubo, call: SolverCall, threads: int = 1, temperatures: Temperat
         from isingrisk.solvers import leap
 
         state = None if starts is None else starts[0]
-        samples, seconds, info = leap.sample(_written_out(qubo, call.solver), call, qubo.forced, state)
+        samples, seconds, info = leap.sample(_expanded(qubo, call.solver), call, qubo.forced, state)
         return Reads(call.solver, samples, qubo.energies(samples), seconds, info)
 
     sampler = resolve_name(solver.sampler)()
     options = {f"num_{key}": value for key, value in to_builtins(call.settings).items()}
-    if solver.ours and call.solver not in _loaded:  # compile, or load, before timing
+    if solver.ours and call.solver not in _warmed_up:  # compile, or load, before timing
         sampler.sample(qubo, **{**options, "num_reads": 1, "num_sweeps": 2}, seed=call.seed)
-        _loaded.add(call.solver)
+        _warmed_up.add(call.solver)
     if solver.ours:
         options["num_threads"] = threads
     if temperatures:
@@ -57,16 +57,16 @@ def solve(qubo: Qubo, call: SolverCall, threads: int = 1, temperatures: Temperat
         options["beta_range"] = slices / temperatures.hot, slices / temperatures.cold
     if starts is not None:
         options["initial_states"] = dimod.SampleSet.from_samples((starts, range(size)), "BINARY", 0, sort_labels=False)
-    problem = qubo if solver.ours else _without_noise(_written_out(qubo, call.solver))
-    start = time.perf_counter()
+    problem = qubo if solver.ours else _without_rounding_noise(_expanded(qubo, call.solver))
+    began = time.perf_counter()
     answer = sampler.sample(problem, seed=call.seed, **options)
-    seconds = time.perf_counter() - start
+    seconds = time.perf_counter() - began
     samples = (answer.record.sample[:, np.argsort(list(answer.variables))] > 0).astype(np.int8)
     energies = answer.record.energy if solver.ours else qubo.energies(samples)
     return Reads(call.solver, samples, energies, seconds, answer.info if solver.ours else {})
 
 
-def _written_out(qubo: Qubo, solver: str) -> dimod.BQM:
+def _expanded(qubo: Qubo, solver: str) -> dimod.BQM:
     coupled = np.count_nonzero(qubo.budget.weights) if qubo.budget else 0
     if coupled > _MOST_BUDGET_VARIABLES:
         raise InputError(
@@ -76,18 +76,18 @@ def _written_out(qubo: Qubo, solver: str) -> dimod.BQM:
     return qubo.expanded()
 
 
-def _without_noise(bqm: dimod.BQM) -> dimod.BQM:
+def _without_rounding_noise(bqm: dimod.BQM) -> dimod.BQM:
     """The spin form, without the last bits that differ between processors.
 
     D-Wave's samplers take their final temperature from the smallest term, which may be all that rounding leaves of a
     field that cancels.
     """
     fields, (rows, columns, couplings), _ = bqm.spin.to_numpy_vectors(range(bqm.num_variables), sort_indices=True)
-    around = np.bincount(np.append(rows, columns), np.tile(np.abs(couplings), 2), len(fields))
-    fields = zero_if_tied(fields, TIE * around)
+    coupling_sums = np.bincount(np.append(rows, columns), np.tile(np.abs(couplings), 2), len(fields))
+    fields = zero_if_tied(fields, TIE * coupling_sums)
 
     def rounded(values: np.ndarray) -> np.ndarray:
         mantissa, exponent = np.frexp(values)
-        return np.ldexp(np.rint(mantissa * 2.0**_BITS), exponent - _BITS)
+        return np.ldexp(np.rint(mantissa * 2.0**_REPRODUCIBLE_BITS), exponent - _REPRODUCIBLE_BITS)
 
     return dimod.BQM.from_numpy_vectors(rounded(fields), (rows, columns, rounded(couplings)), 0.0, "SPIN")

@@ -20,12 +20,14 @@ from isingrisk.errors import InputError
 from isingrisk.solvers.catalogue import configured_region, features_of, has_own_endpoint, require_token
 
 _PAUSES = (1, 3, 10, 30)  # seconds before asking again for an answer, after a poll has failed
-_READOUT = 300  # microseconds allowed for a read beside its anneal, where the solver gives no estimate
-_REINITIALISATION = 1000  # the same for setting the initial state before each reverse anneal
-_SHARE_OF_RUN_TIME = 0.95  # the solver's estimate is not exact, and it rejects a problem that runs over
-_REJECTED = (cloud.SolverAuthenticationError, ResourceAuthenticationError, ResourceAccessForbiddenError)
-_GONE = (requests.codes.forbidden, requests.codes.not_found, requests.codes.gone)  # of an id that has expired
-NO_ANSWER = (cloud.SolverFailureError, cloud.SolverOfflineError, cloud.CanceledFutureError)  # and there never will be
+# These two times are assumed where the solver gives no estimate of its own.
+_READOUT_MICROSECONDS = 300
+_REINITIALISATION_MICROSECONDS = 1000  # to set the initial state before each reverse anneal
+_SHARE_OF_RUN_TIME = 0.95  # Leave a margin, since the estimate is not exact and a problem that runs over is rejected.
+_TOKEN_REJECTED = (cloud.SolverAuthenticationError, ResourceAuthenticationError, ResourceAccessForbiddenError)
+_EXPIRED_ID_CODES = (requests.codes.forbidden, requests.codes.not_found, requests.codes.gone)
+# After one of these errors, the problem will never be answered.
+NO_ANSWER = (cloud.SolverFailureError, cloud.SolverOfflineError, cloud.CanceledFutureError)
 
 
 class ProblemGoneError(Exception):
@@ -33,7 +35,7 @@ class ProblemGoneError(Exception):
 
 
 def connect(solver: str, wanted: str | None) -> Any:
-    """`wanted` is a solver's name, or its features. Without it, Ocean chooses."""
+    """Return a sampler. `wanted` is a solver's name or its features, and without it Ocean chooses."""
     if solver == "qpu-mock":
         from dwave.system.testing import MockDWaveSampler
 
@@ -65,19 +67,19 @@ def chip_of(sampler: Any) -> str | None:
 
 
 def chips_that_fit(wanted: str) -> list[str]:
-    """Be they online or not."""
+    """The names of the solvers that match `wanted`, whether or not they are online."""
     with Client.from_config(client="base") as client:
         found = [client.get_solvers(**features_of(wanted) | {"online": online}) for online in (True, False)]
     return [solver.properties.get("chip_id") or solver.name for solvers in found for solver in solvers]
 
 
 def region_of(sampler: Any) -> str | None:
-    """Where its problems go."""
+    """The region to which the sampler sends its problems, or None if the config gives an endpoint."""
     return None if has_own_endpoint() else sampler.client.config.region
 
 
 def _client(region: str | None) -> Client:
-    """For the region that a problem was sent to, and by default the one in Ocean's config.
+    """A client for the region that a problem was sent to, and by default the one in Ocean's config.
 
     Ocean falls back on its default region if it cannot look one up. The problem would then seem to be lost.
     """
@@ -97,10 +99,10 @@ def id_of(label: str, region: str | None) -> str | None:
 
 @contextmanager
 def explained() -> Iterator[None]:
-    """A rejected token's own message is left out, since it may quote the token."""
+    """Turn the service's errors into InputErrors. The message for a rejected token is dropped, as it may quote it."""
     try:
         yield
-    except _REJECTED:
+    except _TOKEN_REJECTED:
         raise InputError(
             "D-Wave's service rejected the API token. Check DWAVE_API_TOKEN, or run `dwave config create`."
         ) from None
@@ -119,13 +121,13 @@ def _fetched(problem_id: str | None, region: str | None) -> dimod.SampleSet:
         answer = client.retrieve_answer(problem_id).sampleset
         answer.resolve()
     except cloud.SolverNotFoundError:
-        answer = _from_a_solver_that_has_gone(problem_id, client)
+        answer = _fetched_without_solver(problem_id, client)
     client.close()  # not after an error or Ctrl-C, since Ocean would first wait for the problem
     return answer
 
 
-def _from_a_solver_that_has_gone(problem_id: str | None, client: Client) -> dimod.SampleSet:
-    """Ocean's client decodes an answer only while its solver is online with the same graph. The API needs neither."""
+def _fetched_without_solver(problem_id: str | None, client: Client) -> dimod.SampleSet:
+    """Fetch through the API, since Ocean's client needs the solver to be still online with the same graph."""
     with Problems.from_config(client.config) as problems:
         message = problems.get_problem_answer(problem_id).model_dump(mode="json")
     if message["format"] == "bq":
@@ -148,7 +150,7 @@ def resolved(problem_id: str | None, region: str | None, answer: dimod.SampleSet
         except (*NO_ANSWER, ResourceAuthenticationError):
             raise
         except (requests.RequestException, cloud.PollingTimeout) as error:
-            if problem_id and getattr(error, "error_code", None) in _GONE:
+            if problem_id and getattr(error, "error_code", None) in _EXPIRED_ID_CODES:
                 _check_the_token()
                 raise ProblemGoneError from None
             if pause is None or problem_id is None:
@@ -159,7 +161,7 @@ def resolved(problem_id: str | None, region: str | None, answer: dimod.SampleSet
 
 
 def _check_the_token() -> None:
-    """A token that has lost its rights is refused with the same code as an expired id, and for every request."""
+    """Raise if the token has lost its rights. The service reports that with the same code as an expired id."""
     with Client.from_config(client="base") as client:
         client.get_solvers(refresh=True)
 
@@ -177,15 +179,20 @@ def most_reads(sampler: Any, qubits: int, timing: dict[str, Any]) -> int:
     """The reads that one submission may hold, by the solver's stated limits. `timing` has its anneal's parameters."""
     limits = sampler.properties
     if limits.get("problem_timing_data"):
-        one, two = (sampler.solver.estimate_qpu_access_time(qubits, reads, **timing) for reads in (1, 2))
-        each = two - one
-        fixed = one - each
+        one_read, two_reads = (sampler.solver.estimate_qpu_access_time(qubits, reads, **timing) for reads in (1, 2))
+        per_read = two_reads - one_read
+        overhead = one_read - per_read
     else:
-        anneal = timing.get("annealing_time") or timing["anneal_schedule"][-1][0] + _REINITIALISATION
-        each = anneal + limits["default_readout_thermalization"] + _READOUT
-        fixed = limits["default_programming_thermalization"]
-    in_time = (_SHARE_OF_RUN_TIME * limits["problem_run_duration_range"][1] - fixed) / each
-    return max(1, int(min(limits["num_reads_range"][1], in_time)))
+        anneal = timing.get("annealing_time")
+        if not anneal:
+            end_time, _ = timing["anneal_schedule"][-1]
+            anneal = end_time + _REINITIALISATION_MICROSECONDS
+        per_read = anneal + limits["default_readout_thermalization"] + _READOUT_MICROSECONDS
+        overhead = limits["default_programming_thermalization"]
+    _, longest_run = limits["problem_run_duration_range"]
+    _, reads_allowed = limits["num_reads_range"]
+    reads_in_time = (_SHARE_OF_RUN_TIME * longest_run - overhead) / per_read
+    return max(1, int(min(reads_allowed, reads_in_time)))
 
 
 def check_annealing_time(sampler: Any, microseconds: float) -> None:
@@ -195,7 +202,7 @@ def check_annealing_time(sampler: Any, microseconds: float) -> None:
 
 
 def reverse_schedule(sampler: Any, microseconds: float, turn: float) -> list[list[float]]:
-    """Back to s = `turn`, a pause, and forward again, in thirds. A ramp is slower if the solver's steepest is."""
+    """A schedule in thirds: back to s = `turn`, a pause, and forward. No third is shorter than the solver allows."""
     quickest, _ = sampler.properties["annealing_time_range"]
     ramp = max(microseconds / 3, quickest)
     return [[0.0, 1.0], [ramp, turn], [2 * ramp, turn], [3 * ramp, 1.0]]
