@@ -66,9 +66,11 @@ def run(arguments: list[str]) -> None:
 
         print(_RUN_HELP.format(stages=" ".join(STAGES)))
         return
-    if not any(word.startswith(("-n", "--dry", "-d", "--dir")) for word in arguments):
-        start_server()  # in another folder, the workflow starts it
-    atexit.register(gc.freeze)  # or Python would spend a second on collecting what it is about to drop
+    is_dry_run = any(word.startswith(("-n", "--dry")) for word in arguments)
+    changes_folder = any(word.startswith(("-d", "--dir")) for word in arguments)
+    if not (is_dry_run or changes_folder):  # After a change of folder, the workflow starts the fork server itself.
+        start_server()
+    atexit.register(gc.freeze)  # Skip the last garbage collection, which would delay the exit by a second.
     from isingrisk.terminal.launch import launch
 
     if code := launch(arguments):
@@ -81,14 +83,16 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--version", action="version", version=version("isingrisk"))
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("run", help="run the workflow in this folder; takes Snakemake's arguments")
-    starter = commands.add_parser("init", help=f"write {CONFIG} and example files to start from")
-    starter.add_argument("folder", nargs="?", type=Path, default=Path())
-    starter.add_argument("--banks", action="store_true", help="banks with loans and capital, in place of shareholdings")
-    checker = commands.add_parser("check", help="read the inputs and say what was understood")
-    checker.add_argument("files", nargs="*", metavar="CONFIG", help=f"default: {CONFIG}")
-    checker.add_argument("--configfile", nargs="+", default=[], metavar="CONFIG")
+    init_parser = commands.add_parser("init", help=f"write {CONFIG} and example files to start from")
+    init_parser.add_argument("folder", nargs="?", type=Path, default=Path())
+    init_parser.add_argument(
+        "--banks", action="store_true", help="banks with loans and capital, in place of shareholdings"
+    )
+    check_parser = commands.add_parser("check", help="read the inputs and say what was understood")
+    check_parser.add_argument("files", nargs="*", metavar="CONFIG", help=f"default: {CONFIG}")
+    check_parser.add_argument("--configfile", nargs="+", default=[], metavar="CONFIG")
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks θ or an accent
+        sys.stdout.reconfigure(errors="backslashreplace")  # Some consoles cannot show θ or accents.
     try:
         if arguments[:1] == ["run"]:
             run(arguments[1:])

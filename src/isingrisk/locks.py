@@ -8,12 +8,12 @@ from pathlib import Path
 
 from filelock import FileLock, SoftFileLock, Timeout
 
-_LONGEST_HOLD = 60  # seconds, which is more than a kernel takes to compile
+_STALE_AFTER_SECONDS = 60  # No kernel takes this long to compile.
 
 
 @cache
 def has_flock(folder: Path) -> bool:
-    """Lustre and NFS are often mounted without it, and then give errors that look like a lock that is held."""
+    """Whether flock works here. Lustre and NFS often lack it, and their errors then look like a lock that is held."""
     try:
         import fcntl
     except ImportError:  # Windows, where filelock has a way of its own
@@ -28,8 +28,8 @@ def has_flock(folder: Path) -> bool:
 
 @contextmanager
 def exclusive(path: Path) -> Iterator[None]:
-    """Without flock, a lock is a file that a killed job leaves behind. So it is waited for only so long."""
-    lock = FileLock(path) if has_flock(path.parent) else SoftFileLock(path.with_suffix(".soft"), _LONGEST_HOLD)
+    """Hold a lock on `path`. Without flock, a killed job leaves its lock file behind, so the wait has a time limit."""
+    lock = FileLock(path) if has_flock(path.parent) else SoftFileLock(path.with_suffix(".soft"), _STALE_AFTER_SECONDS)
     try:
         lock.acquire()
     except Timeout:

@@ -19,12 +19,14 @@ from isingrisk.wording import counted, money
 
 def describe(name: str, settings: NetworkSettings, work: Work) -> str:
     network = work.network
-    lines = _inputs(network)
+    lines = _describe_inputs(network)
     if len(tiers := Counter(network.tiers)) > 1:
         lines.insert(1, "tiers: " + some(f"{tier} ({count})" for tier, count in tiers.items()))
     if work.ranked:
         contagion = build_contagion(network, settings.contagion)
-        lines += _rule(contagion) + _start(contagion, settings) + [_budget(contagion, settings)]
+        lines += (
+            _describe_rule(contagion) + _describe_start(contagion, settings) + [_describe_budget(contagion, settings)]
+        )
     lines.append(f"stages: {', '.join(['networks', *work.stages, 'figures'])}")
     return "\n  ".join([f"{name}:", *lines, *(f"note: {note}" for note in work.notes)])
 
@@ -37,13 +39,13 @@ def _first_row(matrix: sparse.csr_array) -> tuple[int, list[tuple[int, float]]]:
 
 
 @singledispatch
-def _inputs(network: BaseNetwork) -> list[str]:
+def _describe_inputs(network: BaseNetwork) -> list[str]:
     """Lines from which a user can see that the files were read as they were meant."""
     return [network.size_in_words]
 
 
-@_inputs.register
-def _holdings(network: Network) -> list[str]:
+@_describe_inputs.register
+def _describe_holdings(network: Network) -> list[str]:
     names = network.names
     lines = [f"{len(network)} institutions, {network.holdings.nnz} holdings"]
     if network.holdings.nnz:
@@ -61,14 +63,14 @@ def _holdings(network: Network) -> list[str]:
     return lines
 
 
-@_inputs.register
-def _banks(network: BankNetwork) -> list[str]:
+@_describe_inputs.register
+def _describe_banks(network: BankNetwork) -> list[str]:
     names, loans = network.names, network.exposures
     kind = "estimated loan" if network.reconstruction else "loan"
     lines = [
         f"{counted(len(network), 'bank')}, {counted(loans.nnz, kind)} between them, of {money(loans.sum())} in all"
     ]
-    lines += _reading(network)
+    lines += _origins_table(network)
     if loans.nnz:
         lender, lent = _first_row(loans)
         amounts = (f"{money(amount)} to {names[borrower]}" for borrower, amount in lent)
@@ -83,8 +85,8 @@ def _banks(network: BankNetwork) -> list[str]:
             f"the thinnest is {ratios.min():.1%} of assets, at {names[ratios.argmin()]}"
         )
     lines.append(capital)
-    if leverage := _largest_exposure(network, network.equity):
-        lines.append(leverage)
+    if exposure := _largest_exposure(network, network.equity):
+        lines.append(exposure)
     if network.assets and network.assumptions.shock:
         moved = (network.assets.shock != 1).sum()
         loss = network.shock_losses().sum()
@@ -95,28 +97,32 @@ def _banks(network: BankNetwork) -> list[str]:
     return lines
 
 
-def _reading(network: BankNetwork) -> list[str]:
+def _origins_table(network: BankNetwork) -> list[str]:
     """A table of each quantity, the header that it came from, its unit and its total."""
     rows = [("quantity", "file", "header", "unit", f"total{network.assumptions.in_unit}")]
     for origin in network.origins:
         rows.append((origin.quantity, origin.file, origin.header, origin.unit or "not stated", money(origin.total)))
-    widths = [max(len(row[at]) for row in rows) for at in range(len(rows[0]))]
-    return ["  " + "  ".join([*map(str.ljust, row[:-1], widths), row[-1].rjust(widths[-1])]) for row in rows]
+    *text_widths, total_width = (max(map(len, column)) for column in zip(*rows))
+    lines = []
+    for *texts, total in rows:
+        cells = [text.ljust(width) for text, width in zip(texts, text_widths)]
+        lines.append("  " + "  ".join([*cells, total.rjust(total_width)]))
+    return lines
 
 
 def _largest_exposure(network: BankNetwork, equity: np.ndarray) -> str | None:
     loans = network.exposures.tocoo()
-    backed = equity[loans.row] > 0
-    if not backed.any():
+    lender_has_equity = equity[loans.row] > 0
+    if not lender_has_equity.any():
         return None
-    lender, borrower = loans.row[backed], loans.col[backed]
-    shares = loans.data[backed] / equity[lender]
-    at = shares.argmax()
-    names = network.names
-    return f"largest exposure: {names[lender[at]]} has lent {shares[at]:.0%} of its equity to {names[borrower[at]]}"
+    lenders, borrowers = loans.row[lender_has_equity], loans.col[lender_has_equity]
+    shares = loans.data[lender_has_equity] / equity[lenders]
+    largest = shares.argmax()
+    lender, borrower = network.names[lenders[largest]], network.names[borrowers[largest]]
+    return f"largest exposure: {lender} has lent {shares[largest]:.0%} of its equity to {borrower}"
 
 
-def _rule(contagion: Contagion) -> list[str]:
+def _describe_rule(contagion: Contagion) -> list[str]:
     rule = contagion.rule_named(contagion.rule)
     lines = [f"rule: {contagion.rule}, so failure spreads by {rule.in_words(contagion.network)}. {rule.meaning}"]
     if not rule.follows_balance_sheets:
@@ -124,7 +130,7 @@ def _rule(contagion: Contagion) -> list[str]:
     return lines
 
 
-def _start(contagion: Contagion, settings: NetworkSettings) -> list[str]:
+def _describe_start(contagion: Contagion, settings: NetworkSettings) -> list[str]:
     names = contagion.network.names
     lines = []
     if contagion.network.shock_starts_cascade:
@@ -143,7 +149,7 @@ def _start(contagion: Contagion, settings: NetworkSettings) -> list[str]:
     ]
 
 
-def _budget(contagion: Contagion, settings: NetworkSettings) -> str:
+def _describe_budget(contagion: Contagion, settings: NetworkSettings) -> str:
     goal = settings.section("bailout", Goal)
     cost = contagion.network.bailout_cost
     if goal.budget_unit == "cost" and (cost != 1).any():

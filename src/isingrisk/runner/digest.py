@@ -10,11 +10,12 @@ from pathlib import Path
 import isingrisk
 from isingrisk.paths import PACKAGE, ROOT
 
-_NAMED = re.compile(r"""["'](isingrisk[.\w]*):(\w+)["']""")  # "module:function", which is imported when it is needed
+# Matches a string "module:function", which names code that is imported only when it is needed.
+_LAZY_IMPORT = re.compile(r"""["'](isingrisk[.\w]*):(\w+)["']""")
 
 
 def _statements(body: list[ast.AST]) -> Iterator[ast.AST]:
-    """At any depth. `ast.walk` would go through every expression too, which takes five times as long."""
+    """Yield the statements at any depth. `ast.walk` also visits expressions, and takes five times as long."""
     for node in body:
         yield node
         for part in ("body", "orelse", "finalbody", "handlers", "cases"):
@@ -24,21 +25,24 @@ def _statements(body: list[ast.AST]) -> Iterator[ast.AST]:
 def _dotted_names(path: Path) -> Iterator[str]:
     """Whatever the file imports or names, at any depth of nesting, as dotted paths."""
     source = path.read_text(encoding="utf-8")
-    yield from (f"{module}.{function}" for module, function in _NAMED.findall(source))
+    yield from (f"{module}.{function}" for module, function in _LAZY_IMPORT.findall(source))
     for node in _statements(list(ast.parse(source).body)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-            for name in (alias.asname or alias.name for alias in node.names if alias.name == "isingrisk"):
-                yield from (f"isingrisk.{public}" for public in re.findall(rf"\b{name}\.(\w+)", source))
+            for alias in node.names:
+                if alias.name == "isingrisk":  # Find the public names that the file uses.
+                    used = re.findall(rf"\b{alias.asname or alias.name}\.(\w+)", source)
+                    yield from (f"isingrisk.{public}" for public in used)
         elif isinstance(node, ast.ImportFrom):
             parts = [node.module] if node.module else []
-            if node.level:
-                parts[:0] = path.parents[node.level - 1].relative_to(PACKAGE.parent).parts
+            if node.level:  # a relative import
+                package = path.parents[node.level - 1].relative_to(PACKAGE.parent)
+                parts = [*package.parts, *parts]
             yield from (".".join([*parts, alias.name]) for alias in node.names)
 
 
 def _files_of(name: str) -> list[Path]:
-    """The file that defines a dotted name. A public name stands for its home, and `*` for them all."""
+    """The file that defines a dotted name. A public name leads to its module, and `*` to all such modules."""
     package, *parts = name.split(".")
     if package in ("_job", "_stage"):  # what the scripts share
         return [ROOT / "scripts" / f"{package}.py"]
@@ -74,7 +78,7 @@ def reached_from(*paths: Path) -> set[Path]:
 
 @cache
 def fingerprint(script: str, *functions: str) -> str:
-    """Of a script, each "module:function" that it is told to call, what they reach, and its styles and templates."""
+    """Hash a script, each "module:function" that it calls, all that they import, and their styles and templates."""
     named = [file for function in functions for file in _files_of(function.replace(":", "."))]
     reached = reached_from(ROOT / "scripts" / f"{script}.py", *named)
     reached |= {style for path in reached for style in path.parent.glob("*.mplstyle")}

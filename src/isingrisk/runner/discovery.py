@@ -25,7 +25,7 @@ def own_config(*folders: Path) -> list[str]:
 
 
 def config_in_use(files: Sequence[str], run: Sequence[str], left_out: Sequence[str]) -> str:
-    """A sentence on the config and its networks, from within the working folder."""
+    """Say which config is in use, and for which networks. Paths are shown relative to the working folder."""
     here = Path.cwd()
     names = [str(path.relative_to(here) if path.is_relative_to(here) else path) for path in map(Path, files)]
     if names:

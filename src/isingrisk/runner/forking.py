@@ -20,13 +20,14 @@ _STARTING = threading.Lock()
 
 
 def start_server() -> None:
-    """It imports while the run is planned. A second call does nothing."""
+    """Start the fork server, which imports the library while the run is planned. A second call does nothing."""
     if _CAN_FORK:
         forkserver.set_forkserver_preload(["isingrisk.runner.warm"])
         forkserver.ensure_running()
 
 
 def fork_local_jobs() -> None:
+    """Make Snakemake run each local script in a fork of the server, and not in a new interpreter."""
     from snakemake.benchmark import benchmarked  # only now, so that the server can start before Snakemake is imported
     from snakemake.script import PythonScript
 
@@ -39,7 +40,8 @@ def fork_local_jobs() -> None:
     def execute(script: Any, path: str, edit: bool = False) -> None:
         if script.conda_env or script.container_img or script.env_modules:
             return in_a_new_python(script, path, edit)
-        job = context.Process(target=_run, args=(path, signal.getsignal(signal.SIGINT) != signal.SIG_IGN))
+        is_interruptible = signal.getsignal(signal.SIGINT) != signal.SIG_IGN
+        job = context.Process(target=_run, args=(path, is_interruptible))
         with _STARTING:
             job.start()
         with nullcontext() if script.bench_record is None else benchmarked(job.pid, script.bench_record):
@@ -58,12 +60,12 @@ def _run(path: str, is_interruptible: bool) -> None:
     try:
         runpy.run_path(path, run_name="__main__")
     except (Exception, KeyboardInterrupt) as error:
-        sys.excepthook(type(error), error, error.__traceback__)  # the script's own, which writes to its log
+        sys.excepthook(type(error), error, error.__traceback__)  # The script's own hook writes to its log.
         sys.exit(1)
 
 
 def quote_interpreter() -> None:
-    """In the command that runs a script, and in the one that starts Snakemake again on a cluster."""
+    """Quote the path of Python in the commands that run a script, and that restart Snakemake on a cluster."""
     quoted = shlex.quote(sys.executable)
     if quoted == sys.executable:
         return

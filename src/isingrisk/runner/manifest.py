@@ -29,7 +29,7 @@ class Recipe(Struct, frozen=True, kw_only=True):
 
 
 class Job(Struct, frozen=True, kw_only=True):
-    """A job that has finished. Each file stands with the SHA-256 hash of its contents."""
+    """A job that has finished. `inputs` and `outputs` map each file to the SHA-256 hash of its contents."""
 
     rule: str
     settings: dict[str, Any]
@@ -56,7 +56,7 @@ def _without(hashes: dict[str, str | None], paths: set[str]) -> dict[str, str | 
 
 
 def file_hash(path: str | Path) -> str | None:
-    """None if there is no such file."""
+    """The SHA-256 hash of a file, or None if there is no such file."""
     if not Path(path).is_file():
         return None
     with open(path, "rb") as file:
@@ -72,6 +72,7 @@ def read_manifest() -> Manifest:
 
 @contextmanager
 def editing() -> Iterator[Manifest]:
+    """Lock and read the manifest, and write it back when the block has succeeded."""
     _LOCK.parent.mkdir(parents=True, exist_ok=True)
     with exclusive(_LOCK):
         manifest = read_manifest()
@@ -81,13 +82,16 @@ def editing() -> Iterator[Manifest]:
 
 
 def record(recipe: Recipe, user_files: Mapping[str, str | None]) -> None:
-    """`user_files` has their hashes from the start of the run. One that has changed since counts as unknown."""
+    """Record a finished job. `user_files` has the hashes of the user's files from the start of the run."""
     inputs = {path: file_hash(path) for path in recipe.inputs}
+    for path in inputs:
+        if path in user_files and user_files[path] != inputs[path]:
+            inputs[path] = None  # It changed during the run, so we cannot tell which version the job read.
     job = Job(
         rule=recipe.rule,
         settings=recipe.settings,
         code=recipe.code,
-        inputs={path: digest if user_files.get(path, digest) == digest else None for path, digest in inputs.items()},
+        inputs=inputs,
         outputs={path: file_hash(path) for path in recipe.outputs},
     )
     with editing() as manifest:
@@ -96,7 +100,7 @@ def record(recipe: Recipe, user_files: Mapping[str, str | None]) -> None:
 
 
 class Audit:
-    """The files as they are now, held against the manifest and the present recipes."""
+    """Tells which files are up to date, by comparing them with the manifest and the present recipes."""
 
     def __init__(self, recipe_of: Callable[[str], Recipe | None]) -> None:
         self.manifest = read_manifest()
@@ -109,9 +113,9 @@ class Audit:
         return self.why_stale(path) is None
 
     def why_stale(self, path: str) -> str | None:
-        """A clause, or None if running its job now would use just what it was made from."""
+        """Why the file is out of date, as a clause, or None if its settings, code and inputs are unchanged."""
         if path not in self._causes:
-            self._causes[path] = "it is its own input"  # stands only while its inputs are looked at
+            self._causes[path] = "it is its own input"  # This placeholder ends the recursion in a cycle.
             self._causes[path] = self._cause(path)
         return self._causes[path]
 

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable
 from enum import Enum, auto
 from fnmatch import fnmatch
-from itertools import count
 from pathlib import Path
 
 from isingrisk.errors import InputError
@@ -11,6 +10,7 @@ from isingrisk.runner.manifest import MANIFEST, Manifest, editing, file_hash, re
 from isingrisk.storage import has_our_format
 
 REPLACED = Path("results/.replaced")
+# These results are also tracked in the project's repository.
 _SHIPPED = ("results/README.md", "figures/solvers.png", "figures/fig5_landscape.png", "figures/paper*/*.png")
 
 
@@ -21,12 +21,13 @@ class _Owner(Enum):
 
 
 def files_of(network: str) -> list[str]:
-    """All in a network's folders, but for the raw answers from D-Wave, which no rule writes or removes."""
+    """The files in a network's folders, except D-Wave's raw answers, which no rule writes or removes."""
     paths = [*Path("results", network).rglob("*"), *Path("figures", network).glob("*")]
     return sorted(path.as_posix() for path in paths if path.is_file() and path.parts[2] != "leap")
 
 
 def files_of_the_run() -> list[str]:
+    """The results and figures that belong to no single network."""
     paths = [*Path("results").glob("*"), *Path("figures").glob("*")]
     return sorted(path.as_posix() for path in paths if path.is_file() and path != MANIFEST)
 
@@ -50,15 +51,15 @@ def _drawn_by_us(outputs: Collection[str]) -> bool:
 
 
 def _owners(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> dict[str, _Owner]:
-    """For each file that exists among the outputs of `jobs`."""
+    """Decide who owns each existing output. A job is given as the paths of its outputs."""
     manifest = read_manifest()
     written, earlier = manifest.by_output(), _with_earlier_results(manifest)
-    read = {Path(path).resolve() for path in inputs}
+    input_files = {Path(path).resolve() for path in inputs}
     in_a_checkout = Path("src/isingrisk").is_dir()  # where git, too, writes the default run's pictures
 
     def owner(path: str, siblings: Collection[str]) -> _Owner:
         file = Path(path)
-        if file.resolve() in read or file.is_dir():
+        if file.resolve() in input_files or file.is_dir():
             return _Owner.USER
         if not file.stat().st_size or (in_a_checkout and any(fnmatch(path, shipped) for shipped in _SHIPPED)):
             return _Owner.US
@@ -76,10 +77,12 @@ def _owners(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> dict[st
     return {path: owner(path, outputs) for outputs in jobs for path in outputs if Path(path).exists()}
 
 
-def _set_aside(paths: list[str]) -> None:
+def _back_up(paths: list[str]) -> None:
     for path in paths:
-        names = (REPLACED / (f"{path}.{number}" if number else path) for number in count())
-        target = next(name for name in names if not name.exists())
+        target, number = REPLACED / path, 0
+        while target.exists():
+            number += 1
+            target = REPLACED / f"{path}.{number}"
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(Path(path).read_bytes())
 
@@ -100,9 +103,9 @@ def check_outputs(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> l
 
 
 def prepare_to_write(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> list[str]:
-    """As `check_outputs`, and the files that it returns are copied to REPLACED."""
+    """Call `check_outputs`, copy the files that it returns to REPLACED, and return them."""
     earlier = check_outputs(jobs, inputs)
-    _set_aside(earlier)
+    _back_up(earlier)
     with editing() as manifest:
         manifest.earlier = _with_earlier_results(manifest)
     return earlier
@@ -113,7 +116,7 @@ def delete_outputs(jobs: Iterable[Collection[str]], inputs: Collection[str], dry
     owners = _owners(jobs, inputs)
     ours = {path for path, owner in owners.items() if owner is not _Owner.USER}
     if ours and not dry_run:
-        _set_aside([path for path in ours if owners[path] is _Owner.PROBABLY_US])
+        _back_up([path for path in ours if owners[path] is _Owner.PROBABLY_US])
         with editing() as manifest:
             manifest.earlier = _with_earlier_results(manifest)
             manifest.forget(ours)

@@ -54,13 +54,11 @@ def make_plan(config: Config) -> Plan:
         )
         for name, work in preflight(config).items()
     }
-    solvers = {
-        solver
-        for name, network in networks.items()
-        for stage, work in network.stages.items()
-        if work.problems
-        for solver in config.networks[name].section(stage, Solving).solvers
-    }
+    solvers: set[str] = set()
+    for name, network in networks.items():
+        for stage, work in network.stages.items():
+            if work.problems:
+                solvers.update(config.networks[name].section(stage, Solving).solvers)
     chips = {solver: configured_solver(solver) for solver in sorted(solvers) if SOLVERS[solver].paid}
     return Plan(config=config, networks=networks, chips=chips)
 

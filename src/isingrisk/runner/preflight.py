@@ -15,7 +15,7 @@ from isingrisk.solvers.catalogue import SOLVERS, Solving, require_token
 from isingrisk.stages.declaration import StageWork
 from isingrisk.stages.registry import STAGES
 
-_SIZE_BLIND = (
+_IGNORES_SIZE = (
     "The θ-graph ignores size and capital, and any shock: it asks only what share of a failing institution another "
     "holds, so a tiny claim can bring down a large bank. "
     "For banks, give the loans as `exposures` and a column `equity` in `institutions`. "
@@ -78,12 +78,12 @@ def work_for(settings: NetworkSettings, read: Callable[[], BaseNetwork]) -> Work
         return Work(network, {}, [*notes, _NO_EQUITY], ranked=False)
     rule = checked_rule(network, settings.contagion)
     if network.missing and not rule.follows_balance_sheets:
-        notes.append(_SIZE_BLIND)
+        notes.append(_IGNORES_SIZE)
     if settings.contagion.seed_institution is not None:
         network.position(settings.contagion.seed_institution)
-    with _notices() as more:
+    with _notices() as planning_notes:
         planned = {name: STAGES[name].work(network, settings) for name in settings.stages}
-    notes += more
+    notes += planning_notes
     for name, work in planned.items():
         solvers = settings.section(name, Solving).solvers if work.problems else []
         for solver in solvers:

@@ -18,12 +18,15 @@ from isingrisk.errors import InputError, some
 from isingrisk.runner import manifest, ownership
 from isingrisk.runner.manifest import Audit, Recipe
 
-_MOST_NAMED = 12
+_MOST_NAMED = 12  # A notice names at most this many stale files.
 _REPLACING = f"Results without a manifest are computed afresh. The old files are kept in {ownership.REPLACED}."
 
 
 class Provenance:
-    """For the process that submits the jobs. `user_files` are the inputs that the config names."""
+    """Ties the manifest to Snakemake in the process that submits the jobs.
+
+    `user_files` are the inputs that the config names.
+    """
 
     def __init__(self, workflow: Any, networks: Collection[str], user_files: Collection[str]) -> None:
         self._workflow = workflow
@@ -32,7 +35,7 @@ class Provenance:
         self._recipes: dict[str, Recipe | None] = {}
 
     def attach(self) -> None:
-        """Call it from the Snakefile, before Snakemake builds its graph of jobs."""
+        """Install the hooks. Call this from the Snakefile, before Snakemake builds its graph of jobs."""
         build, report = self._workflow._build_dag, self._workflow.create_report
 
         def build_by_the_manifest() -> None:
@@ -58,7 +61,7 @@ class Provenance:
         return Audit(self.recipe_of)
 
     def recipe_of(self, path: str) -> Recipe | None:
-        """From the rule that would write `path`, whether or not the present targets need it."""
+        """The recipe of the rule that would write `path`, whether or not the present targets need it."""
         if path not in self._recipes:
             rules = (rule for rule in self._workflow.rules if any(output.match(path) for output in rule.output))
             rule = next(rules, None)
@@ -84,7 +87,7 @@ class Provenance:
             sys.exit(1)
 
     def _guard_without_hooks(self) -> None:
-        """Other runs call `prepare_to_write` from `onstart`, when they hold Snakemake's lock."""
+        """Call `prepare_to_write` if Snakemake will skip `onstart`, from which other runs call it under the lock."""
         execution = self._workflow.execution_settings
         if execution and (execution.no_hooks or self._workflow.output_settings.dryrun):
             self.prepare_to_write()
@@ -104,7 +107,7 @@ class Provenance:
         return [path for name in self._networks for path in ownership.files_of(name)] + ownership.files_of_the_run()
 
     def _record_finished_jobs(self, dag: Any) -> None:
-        """Snakemake checks the outputs of a job that has succeeded, just before it marks them as complete."""
+        """Record each job that succeeds, by hooking the check that Snakemake makes just before it marks it complete."""
         check = dag.check_and_touch_output
 
         async def check_and_record(job: Any, *arguments: Any, **options: Any) -> None:
@@ -115,12 +118,13 @@ class Provenance:
         dag.check_and_touch_output = check_and_record
 
     async def _delete_outputs(self, only_temp: bool = False, dryrun: bool = False) -> None:
-        jobs = [] if only_temp else [list(map(str, job.output)) for job in self._workflow.dag.jobs]  # none is temporary
+        # The workflow has no temporary outputs.
+        jobs = [] if only_temp else [_paths(job.output) for job in self._workflow.dag.jobs]
         for line in ownership.delete_outputs(jobs, self.user_files, dryrun):
             logger.info(line)
 
     def _explain(self, audit: Audit, stale: set[str]) -> None:
-        """Snakemake gives "forced" as the reason for these jobs, and calls no hook where it has none to run."""
+        """Say why files are stale. Snakemake says only "forced" in a dry run, and nothing if it has no job to run."""
         jobs = list(self._workflow.dag.needrun_jobs())
         if self._workflow.output_settings.dryrun:
             for job in jobs:
@@ -131,19 +135,20 @@ class Provenance:
 
 
 def _recipe(rule: Any, wildcards: dict[str, str]) -> Recipe:
-    inputs, outputs = rule.expand_input(wildcards)[0], rule.expand_output(wildcards)[0]
+    inputs, *_ = rule.expand_input(wildcards)
+    outputs, *_ = rule.expand_output(wildcards)
     params, _ = rule.expand_params(wildcards, inputs, outputs, None)
     settings = json.loads(json.dumps(dict(params.items())))
     code = settings.pop("code")
-    return Recipe(rule=rule.name, settings=settings, code=code, inputs=_texts(inputs), outputs=_texts(outputs))
+    return Recipe(rule=rule.name, settings=settings, code=code, inputs=_paths(inputs), outputs=_paths(outputs))
 
 
-def _texts(files: Iterable[Any]) -> tuple[str, ...]:
+def _paths(files: Iterable[Any]) -> tuple[str, ...]:
     return tuple(map(str, files))
 
 
 def _ignore_file_times(audit: Audit) -> None:
-    """A copy's times are in any order. So a job with current outputs counts as later than its inputs and script."""
+    """Make current outputs count as newer than their inputs and script, since copying a folder reorders file times."""
     oldest_output: Any = vars(Job)["output_mintime"]
     older_than_script = Job.outputs_older_than_script_or_notebook
 

@@ -23,7 +23,7 @@ def _import_all() -> None:
 
 
 def _exercise() -> None:
-    """numba sets itself up on its first kernel, and matplotlib on its first figure."""
+    """Compile a kernel and draw a figure, since numba and matplotlib set themselves up on first use."""
     import_module("numba").njit(lambda: 0)()
     figure = import_module("isingrisk.plots.style").new_figure(1, 1, "a")
     figure.subplots()

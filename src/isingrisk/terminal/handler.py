@@ -4,7 +4,7 @@ import logging
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
@@ -13,8 +13,13 @@ from tqdm import tqdm
 from isingrisk.report.chapter import NetworkRun
 from isingrisk.runner.provenance import Provenance
 
-_PLAIN_LINES = 4  # of progress, where the output is not a terminal
-_WARNING = "WARNING: "  # how a job's log marks one
+_PROGRESS_STEPS = 4  # Without a terminal, progress is printed after each quarter of the jobs.
+_WARNING = "WARNING: "  # A warning in a job's log begins with this.
+
+
+class JobInfo(NamedTuple):
+    name: str
+    logs: list[Path]
 
 
 @dataclass
@@ -26,18 +31,18 @@ class Watch:
     interrupted: bool = False
     runs: dict[str, NetworkRun] = field(default_factory=dict)  # by network
     provenance: Provenance | None = None
-    failures: dict[int, tuple[str, list[Path]]] = field(default_factory=dict)  # each job's name and logs
-    held: list[str] = field(default_factory=list)  # said before any workflow started, as `--lint` does
+    failures: dict[int, JobInfo] = field(default_factory=dict)  # by job id
+    early_messages: list[str] = field(default_factory=list)  # from before any workflow started, as with `--lint`
     said: set[str] = field(default_factory=set)
 
     def say(self, text: str, prefix: str = "") -> None:
-        """Once, however many jobs and hooks report it."""
+        """Print a message once, however many jobs and hooks report it."""
         if text not in self.said:
             self.said.add(text)
             tqdm.write(prefix + text, file=self.stream)
 
 
-WATCH = Watch()  # Snakemake makes the handler, so the launcher cannot hand it one
+WATCH = Watch()  # This is global because Snakemake, and not the launcher, constructs the handler.
 
 
 class LogHandler(LogHandlerBase):
@@ -50,7 +55,7 @@ class LogHandler(LogHandlerBase):
     def __post_init__(self) -> None:
         self._bar: tqdm | None = None
         self._lines_shown = 0
-        self._jobs: dict[int, tuple[str, list[Path]]] = {}
+        self._jobs: dict[int, JobInfo] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         details: dict[str, Any] = vars(record)
@@ -69,22 +74,23 @@ class LogHandler(LogHandlerBase):
         elif event == LogEvent.JOB_INFO:
             network = details["wildcards"].get("network")
             name = details["rule_name"] + (f" for {network}" if network else "")
-            self._jobs[details["jobid"]] = name, [Path(log) for log in details["log"]]
+            self._jobs[details["jobid"]] = JobInfo(name, [Path(log) for log in details["log"]])
         elif event == LogEvent.JOB_FINISHED:
             self._finished(details["job_id"])
         elif event == LogEvent.JOB_ERROR:
-            name = self._jobs.get(details["jobid"], (details["rule_name"],))[0]
-            WATCH.failures[details["jobid"]] = name, [Path(log) for log in details["log"]]
+            job = self._jobs.get(details["jobid"])
+            name = job.name if job else details["rule_name"]
+            WATCH.failures[details["jobid"]] = JobInfo(name, [Path(log) for log in details["log"]])
         elif record.levelno >= logging.WARNING:
             about_a_job = WATCH.failures or WATCH.interrupted or details.get("exception") == "RuleException"
             if not about_a_job:
                 WATCH.say(record.getMessage())
         elif record.levelno == logging.INFO and not WATCH.started:
-            WATCH.held.append(record.getMessage())
+            WATCH.early_messages.append(record.getMessage())
 
     def _finished(self, job: int) -> None:
         WATCH.failures.pop(job, None)  # a retry has succeeded
-        name, logs = self._jobs.pop(job, ("", []))
+        name, logs = self._jobs.pop(job, JobInfo("", []))
         for log in filter(Path.is_file, logs):
             for line in log.read_text(encoding="utf-8", errors="replace").splitlines():
                 if line.startswith(_WARNING):
@@ -98,8 +104,8 @@ class LogHandler(LogHandlerBase):
                     total=total, file=WATCH.stream, bar_format=layout, leave=False, mininterval=0, miniters=0
                 )
             self._bar.update(done - self._bar.n)
-        elif done * _PLAIN_LINES >= self._lines_shown * total:
-            self._lines_shown = done * _PLAIN_LINES // total + 1
+        elif done * _PROGRESS_STEPS >= self._lines_shown * total:
+            self._lines_shown = done * _PROGRESS_STEPS // total + 1
             print(f"{done} of {total} jobs done.", file=WATCH.stream, flush=True)
 
     def close(self) -> None:

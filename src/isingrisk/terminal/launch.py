@@ -27,14 +27,14 @@ _BUSY = "Another `isingrisk run` is at work in this folder."
 
 
 def snakemake_arguments(arguments: list[str]) -> list[str]:
-    """The user's, with the workflow, the config and the profile filled in."""
+    """Complete the user's arguments with the workflow, the config and the profile."""
     given = cli.get_argument_parser().parse_args(arguments)
     named = [str(target) for target in given.targets if is_config(str(target))]
     arguments = list(arguments)
     for word in named:
         arguments.remove(word)
     configs = [*named, *map(str, given.configfile or [])] or own_config(Path(given.directory or "."), Path())
-    load_config(configs)  # clearer than Snakemake about bad YAML
+    load_config(configs)  # Fail here on bad YAML, with a clearer message than Snakemake's.
 
     # Of an option that is given twice, the last counts.
     added = ["--configfile", *configs] if configs else []
@@ -49,23 +49,26 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
 
 def _parsed(arguments: list[str]) -> tuple[Any, Any, str]:
     """Snakemake's parser and settings, and what it says of its profiles."""
-    said = io.StringIO()
+    profile_messages = io.StringIO()
     try:
-        with redirect_stderr(said):
-            return *cli.parse_args(arguments), said.getvalue()
+        with redirect_stderr(profile_messages):
+            return *cli.parse_args(arguments), profile_messages.getvalue()
     except SystemExit:
-        sys.stderr.write(said.getvalue())
+        sys.stderr.write(profile_messages.getvalue())
         raise
     except Exception as error:  # a profile that cannot be read
         raise InputError(str(error)) from None
 
 
 def launch(arguments: list[str]) -> int:
-    """The exit code."""
+    """Run Snakemake, and return the exit code."""
     register_logger()
-    parser, settings, said = _parsed(snakemake_arguments([word for word in arguments if word != FULL_OUTPUT]))
+    parser, settings, profile_messages = _parsed(
+        snakemake_arguments([word for word in arguments if word != FULL_OUTPUT])
+    )
     if settings.executor in (None, "local") and not any("--max-jobs-per" in word for word in arguments):
-        settings.max_jobs_per_timespan = None  # a limit that spares a cluster, and whose timer delays the exit by 1 s
+        # This limit only protects a cluster's scheduler, and its timer delays the exit by a second.
+        settings.max_jobs_per_timespan = None
 
     def snakemake() -> bool:
         try:
@@ -76,11 +79,16 @@ def launch(arguments: list[str]) -> int:
             print_exception(error)
             return False
 
-    asked = (
-        settings.verbose or settings.logger or settings.printshellcmds or settings.quiet is not None or settings.debug
+    wants_full_output = (
+        FULL_OUTPUT in arguments
+        or settings.verbose
+        or settings.logger
+        or settings.printshellcmds
+        or settings.quiet is not None
+        or settings.debug
     )
-    if settings.dryrun or asked or FULL_OUTPUT in arguments:
-        sys.stderr.write(said)
+    if settings.dryrun or wants_full_output:
+        sys.stderr.write(profile_messages)
     else:
         settings.logger = [LOGGER]
     if settings.dryrun:
@@ -92,32 +100,31 @@ def launch(arguments: list[str]) -> int:
         return 0 if snakemake() else 1
 
 
-def _identity(pid: int) -> str:
-    """With its start, since process numbers are used again."""
+def _process_identity(pid: int) -> str:
+    """Identify a process by its host, its id and its start time, since ids are reused."""
     return f"{socket.gethostname()} {pid} {psutil.Process(pid).create_time():.0f}"
 
 
 def _refuse_if_alive(marker: Path) -> None:
-    """Without flock, only the marker tells. It cannot tell of a process on another machine."""
+    """Raise if the run that wrote the marker is alive, or is on another machine, where we cannot tell."""
     owner = marker.read_text().split()
     if len(owner) != 3:
         return
-    if owner[0] != socket.gethostname():
-        raise InputError(
-            f"A run on {owner[0]} is at work in this folder, or was killed. If it is over, empty {marker}."
-        )
-    pid = int(owner[1])
-    if (
-        psutil.pid_exists(pid)
-        and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-        and _identity(pid).split() == owner
-    ):
+    host, pid_text, _ = owner
+    if host != socket.gethostname():
+        raise InputError(f"A run on {host} is at work in this folder, or was killed. If it is over, empty {marker}.")
+    pid = int(pid_text)
+    is_running = psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    if is_running and _process_identity(pid).split() == owner:
         raise InputError(_BUSY)
 
 
 @contextmanager
 def alone_in(folder: Path) -> Iterator[None]:
-    """A marker that no living run owns means that one was killed, and that Snakemake's own lock is stale."""
+    """Allow one run at a time in the folder.
+
+    A marker file that no living run owns means that one was killed, and that Snakemake's own lock is stale.
+    """
     state = (folder / ".snakemake").absolute()
     state.mkdir(parents=True, exist_ok=True)
     marker = state / "isingrisk.running"
@@ -131,6 +138,6 @@ def alone_in(folder: Path) -> Iterator[None]:
             _refuse_if_alive(marker)
         if marker.exists():
             shutil.rmtree(state / "locks", ignore_errors=True)
-        marker.write_text(_identity(os.getpid()))
+        marker.write_text(_process_identity(os.getpid()))
         held.callback(marker.unlink, missing_ok=True)
         yield

@@ -21,10 +21,10 @@ from isingrisk.terminal.handler import WATCH
 
 LOGGER = "isingrisk"
 INTERRUPTED = 130  # the shell's code for Ctrl-C
-_CONSOLE = Path(".snakemake/log/console.log")  # what jobs print, which would tear the bar
+_CONSOLE = Path(".snakemake/log/console.log")  # What jobs print goes here, so as not to break up the bar.
 _REPRODUCTION = Path("results/reproduction.csv")
-_CAUSE_LINES = 8
-_WIDEST = 120
+_CAUSE_LINES = 8  # A failure is explained by at most this many lines from the end of its log.
+_MOST_COLUMNS = 120  # Findings wrap here even in a wider terminal.
 
 
 def register_logger() -> None:
@@ -33,7 +33,7 @@ def register_logger() -> None:
 
 @contextmanager
 def _stderr_into(path: Path) -> Iterator[TextIO]:
-    """For this process and its jobs. It yields the stream that was there before."""
+    """Redirect the stderr of this process and its jobs to a file, and yield the original stream."""
     path.parent.mkdir(parents=True, exist_ok=True)
     sys.stderr.flush()
     with open(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace") as before, path.open("w") as file:
@@ -51,7 +51,7 @@ def _note_interrupt(*_: object) -> None:
 
 
 def watched(snakemake: Callable[[], bool], folder: Path) -> int:
-    """The exit code of `snakemake`, which works in `folder`."""
+    """Call `snakemake`, which works in `folder`, print the findings or the failures, and return the exit code."""
     signal.signal(signal.SIGINT, _note_interrupt)
     succeeded = False
     with _stderr_into(folder / _CONSOLE) as WATCH.stream:
@@ -67,7 +67,7 @@ def watched(snakemake: Callable[[], bool], folder: Path) -> int:
         if WATCH.failures:
             _explain_failures()
         elif not WATCH.started and succeeded:
-            print(*WATCH.held, sep="\n", file=sys.stderr)
+            print(*WATCH.early_messages, sep="\n", file=sys.stderr)
         if not WATCH.failures and not (WATCH.started and succeeded):
             sys.stderr.write(_CONSOLE.read_text(errors="replace"))
         if WATCH.started and succeeded:
@@ -81,11 +81,18 @@ def _last_lines(path: Path) -> list[str]:
     return [line for line in cause.splitlines() if line.strip()][-_CAUSE_LINES:]
 
 
+def _cause(logs: list[Path]) -> str:
+    """The end of the first log that says anything."""
+    for log in logs:
+        if lines := _last_lines(log):
+            return "\n".join(lines)
+    return "It left no message. Was it out of memory?"
+
+
 def _explain_failures() -> None:
     causes: set[str] = set()
     for name, logs in WATCH.failures.values():
-        lines = next(filter(None, map(_last_lines, [*logs, _CONSOLE])), ["It left no message. Was it out of memory?"])
-        cause = textwrap.indent("\n".join(lines), "    ")
+        cause = textwrap.indent(_cause([*logs, _CONSOLE]), "    ")
         shown = "" if cause in causes else f"\n{cause}"
         causes.add(cause)
         WATCH.say(f"The job {name} failed. Its log is {' and '.join(map(str, logs)) or _CONSOLE}.{shown}")
@@ -93,22 +100,26 @@ def _explain_failures() -> None:
 
 
 def _conclude(folder: Path) -> None:
-    """Only results that the manifest shows to be current are printed."""
+    """Print the findings, from only those results that the manifest shows to be current."""
     assert WATCH.provenance
     audit = WATCH.provenance.audit()
-    width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
+    width = min(shutil.get_terminal_size().columns, _MOST_COLUMNS) if sys.stdout.isatty() else sys.maxsize
     is_reproduced = audit.is_current(str(_REPRODUCTION)) and any(run.is_of_the_paper for run in WATCH.runs.values())
-    drawn = {path for name in ("", *WATCH.runs) for path in map(Path.as_posix, Path("figures", name).glob("fig*.png"))}
-    figures = set(filter(audit.is_current, drawn))
+    figures = set()
+    for subfolder in ("", *WATCH.runs):
+        for path in Path("figures", subfolder).glob("fig*.png"):
+            if audit.is_current(path.as_posix()):
+                figures.add(path.as_posix())
     for network, run in WATCH.runs.items():
         current = [stage for stage in run.stages if audit.is_current(f"results/{network}/{stage}.json")]
         if current and not (run.is_of_the_paper and is_reproduced and figures):
             stale = {Path(path).name for path in files_of(network) if not audit.is_current(path)}
-            print(f"\n{as_text(Chapter.load(network, replace(run, stages=current), without=stale), width)}")
+            chapter = Chapter.load(network, replace(run, stages=current), without=stale)
+            print(f"\n{as_text(chapter, width)}")
     if is_reproduced and figures:
         print(f"\n{conclusion(_REPRODUCTION, figures)}")
     if audit.is_current("results/report.html"):
-        workbook = ", and its tables are in report.xlsx beside it" * audit.is_current("results/report.xlsx")
+        workbook = ", and its tables are in report.xlsx beside it" if audit.is_current("results/report.xlsx") else ""
         print(f"\nThe report is {folder / 'results/report.html'}{workbook}")
     else:
         print(f"\nThe results are in {folder / 'results'}. A run without targets also writes the report.")
