@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-_MOST_SHOWN = 200
-MOST_HINTS = 20  # for one file, since looking for the nearest name is slow
+_MOST_SHOWN = 200  # An error lists at most this many problems.
+MOST_HINTS = 20  # A file gets at most this many spelling hints, since the search for the nearest name is slow.
 
 
 class InputError(ValueError):
@@ -22,7 +22,7 @@ class InputError(ValueError):
 
 
 class ArgumentTypeError(InputError, TypeError):
-    """For the samplers, whose callers expect a TypeError as they would from dwave-neal."""
+    """A sampler's argument has the wrong type. It is also a TypeError, which callers expect from dwave-neal."""
 
 
 def refuse(problems: list[str]) -> None:
@@ -33,7 +33,7 @@ def refuse(problems: list[str]) -> None:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    """' Did you mean …?', or nothing."""
+    """The hint ' Did you mean …?' for a misspelt word, or '' if no choice is close."""
     folded = {choice.casefold(): choice for choice in choices}
     match = get_close_matches(word.casefold(), folded, 1)
     return f" Did you mean '{folded[match[0]]}'?" if match else ""

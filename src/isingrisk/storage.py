@@ -26,10 +26,10 @@ FORMAT_VERSION = 1
 File = str | os.PathLike[str]
 R = TypeVar("R", bound=msgspec.Struct)
 _NAME_COLUMNS = (
-    *("institution", "holder", "issuer", "lender", "borrower", "rescued_institution"),
-    *("asset", "tier", "network", "scenario"),
-)
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+    "institution", "holder", "issuer", "lender", "borrower", "rescued_institution", "asset", "tier", "network",
+    "scenario",
+)  # fmt: skip
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")  # how a spreadsheet formula begins, after any apostrophes
 Outputs: TypeAlias = Mapping[str, Any]  # tables, records and archives, by their file names
 
 
@@ -56,7 +56,7 @@ def write_text(path: File, text: str) -> None:
 
 
 class NoRecord(msgspec.Struct, frozen=True):
-    """For arrays that need nothing said of them."""
+    """The empty record of an archive that has only arrays."""
 
 
 class Archive(NamedTuple):
@@ -109,11 +109,11 @@ def read_table(path: File | IO[bytes]) -> pd.DataFrame:
     ['NA', '=A1']
     """
 
-    def name(text: str) -> str:
+    def unguarded(text: str) -> str:
         return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
     path = path if hasattr(path, "read") else converted("path", path, File)
-    converters = dict.fromkeys(_NAME_COLUMNS, name)
+    converters = dict.fromkeys(_NAME_COLUMNS, unguarded)
     return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""], engine="c")
 
 
@@ -141,7 +141,10 @@ def read_arrays(path: File, kind: type[msgspec.Struct], content: bytes | None = 
 def has_our_format(path: File) -> bool:
     """Whether a JSON or npz file holds a record of our format version."""
     try:
-        (read_arrays if Path(path).suffix == ".npz" else read_record)(path, NoRecord)
+        if Path(path).suffix == ".npz":
+            read_arrays(path, NoRecord)
+        else:
+            read_record(path, NoRecord)
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return False
     return True
@@ -172,7 +175,10 @@ def _decode(path: File, text: str, kind: type[R]) -> R:
 
 
 class ResultFiles:
-    """Each is kept as its bytes on disk would be, so saving a result changes none of its findings or figures."""
+    """Result files in memory, by name.
+
+    Each is held as the bytes that it has on disk, so a result gives the same findings and figures once it is saved.
+    """
 
     def __init__(self, outputs: Outputs | None = None, folder: File = "") -> None:
         self.folder = Path(folder)  # where they came from, for messages
@@ -181,7 +187,7 @@ class ResultFiles:
 
     @classmethod
     def read(cls, folder: File, names: Iterable[str]) -> ResultFiles:
-        """Those of the named files that exist."""
+        """Read the named files, and skip any that do not exist."""
         files = cls(folder=folder)
         files._contents = {name: Path(folder, name).read_bytes() for name in names if Path(folder, name).exists()}
         return files
@@ -218,7 +224,7 @@ class ResultFiles:
 
 
 def as_list(vector: np.ndarray | None) -> list[Any] | None:
-    """NaN, which JSON lacks, becomes None."""
+    """The vector as a list for JSON, with None in place of NaN."""
     return None if vector is None else np.where(np.isnan(vector), None, vector).tolist()  # type: ignore[call-overload]
 
 

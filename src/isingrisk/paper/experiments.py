@@ -14,9 +14,11 @@ from isingrisk.solvers.catalogue import SamplerSettings, SolverCall
 from isingrisk.stages.bailout.compute import anneal, bailout_of, best_sample
 from isingrisk.stages.settings import Goal, SearchSettings, Settings, bailout_problem
 
-_EDGE = 4.0
+_HALF_WIDTH = 4.0  # The surface is a square that reaches this far from the origin.
+_GRID_POINTS = 321
 _STEPS = 500
-_ANNEAL = SamplerSettings(reads=64, sweeps=1000)
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 1.5, 0.02  # from above the height of the ripples to far below it
+_ENSEMBLE_SAMPLER = SamplerSettings(reads=64, sweeps=1000)
 
 
 def energy(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -30,14 +32,15 @@ def energy(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def anneal_landscape(seed: int) -> dict[str, np.ndarray]:
     """The surface on a grid, and each step's position, proposal and verdict."""
-    rng, axis = np.random.default_rng(seed), np.linspace(-_EDGE, _EDGE, 321)
+    rng, axis = np.random.default_rng(seed), np.linspace(-_HALF_WIDTH, _HALF_WIDTH, _GRID_POINTS)
     surface = energy(*np.meshgrid(axis, axis))
     row, column = np.unravel_index(surface.argmin(), surface.shape)
-    temperatures = np.geomspace(1.5, 0.02, _STEPS)
-    path, proposals, accepted = [rng.uniform(-_EDGE, _EDGE, 2)], [], []
+    temperatures = np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, _STEPS)
+    path, proposals, accepted = [rng.uniform(-_HALF_WIDTH, _HALF_WIDTH, 2)], [], []
     for temperature in temperatures:
-        proposal = path[-1] + rng.normal(0, 0.15 + 0.55 * np.sqrt(temperature), 2)
-        rise = energy(*proposal) - energy(*path[-1]) if np.abs(proposal).max() <= _EDGE else np.inf
+        step_size = 0.15 + 0.55 * np.sqrt(temperature)  # Steps shrink as it cools, so that some are still accepted.
+        proposal = path[-1] + rng.normal(0, step_size, 2)
+        rise = energy(*proposal) - energy(*path[-1]) if np.abs(proposal).max() <= _HALF_WIDTH else np.inf
         accepted.append(rise < temperature * rng.exponential())
         proposals.append(proposal)
         path.append(proposal if accepted[-1] else path[-1])
@@ -63,7 +66,7 @@ def ensemble(source: NetworkSource, settings: Settings, draws: int, effort: floa
         contagion = build_contagion(network, settings.contagion)
         problem = bailout_problem(contagion, settings.section("bailout", Goal), search.rule)
         joint = paper_qubo(problem, settings.section("bailout", PaperTerms))
-        call = SolverCall(solver="sa", settings=_ANNEAL, seed=search.seed, store="")
+        call = SolverCall(solver="sa", settings=_ENSEMBLE_SAMPLER, seed=search.seed, store="")
         sample = best_sample(joint, anneal(joint, call))
         offered = {} if sample is None else {"paper QUBO": joint.rescued(sample)}
         best = bailout_of(problem, best_rescues(problem, Effort(effort, effort, search.seed, threads), offered))

@@ -57,25 +57,20 @@ def ensemble_figure(*folders: ResultFiles) -> Figure:
     axes = drawn.subplots(1, len(folders), sharey=True, squeeze=False)[0]
     for ax, files in zip(axes, folders):
         table, name = files.table("ensemble.csv"), files.folder.name
-        outcomes = (2 * table[list(_COLUMNS)] / table.institutions[0] - 1).rename(columns=_COLUMNS)
-        seaborn.boxplot(outcomes, ax=ax, color="#EEEEEE", width=0.6, showfliers=False, linewidth=0.8)
-        for at, column in enumerate(outcomes):
-            ax.plot(
-                at + 0.5 * (table.draw / len(table) - 0.5),
-                outcomes[column],
-                "o",
-                ms=3,
-                color=style.BLUE,
-                alpha=0.7,
-            )
+        magnetizations = (2 * table[list(_COLUMNS)] / table.institutions[0] - 1).rename(columns=_COLUMNS)
+        seaborn.boxplot(magnetizations, ax=ax, color="#EEEEEE", width=0.6, showfliers=False, linewidth=0.8)
+        jitter = 0.5 * (table.draw / len(table) - 0.5)
+        for position, column in enumerate(magnetizations):
+            ax.plot(position + jitter, magnetizations[column], "o", ms=3, color=style.BLUE, alpha=0.7)
         if name in MAGNETIZATION:
             before, after = MAGNETIZATION[name]
+            # The paper's m before the bailout spans the first box, and its m after the bailout the other two.
             ax.hlines(
-                [before, after],
-                [-0.45, 0.55],
-                [0.45, 2.45],
-                style.RED,
-                "--",
+                y=[before, after],
+                xmin=[-0.45, 0.55],
+                xmax=[0.45, 2.45],
+                colors=style.RED,
+                linestyles="--",
                 label="reported in the paper",
                 zorder=4,
             )

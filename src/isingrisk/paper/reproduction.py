@@ -48,7 +48,7 @@ class Row(NamedTuple):
 
 
 def reproduction_table(summaries: list[Path]) -> pd.DataFrame:
-    """`summaries` are files NETWORK/STAGE.json. Rows whose stage did not run are left out."""
+    """Compare the `summaries`, files NETWORK/STAGE.json, with the paper. A stage that did not run has no rows."""
     paths = {(path.parent.name, path.stem): path for path in summaries}
     rows: list[Row] = []
 
@@ -63,50 +63,54 @@ def reproduction_table(summaries: list[Path]) -> pd.DataFrame:
     add("paper100", "bailout", BailoutSummary, _sankey)
     add("paper1000", "bailout", BailoutSummary, _largest_bailout)
     add("paper30", "susceptibility", SusceptibilitySummary, _response)
-    return pd.DataFrame(rows, columns=Row._fields).replace(r"^-(?=\d)", "−", regex=True)
+    table = pd.DataFrame(rows, columns=Row._fields)
+    return table.replace(r"^-(?=\d)", "−", regex=True)  # Print a leading hyphen as a minus sign.
 
 
-def _largest_bailout(found: BailoutSummary) -> list[Row]:
-    change = found.magnetization - found.magnetization_before
+def _largest_bailout(summary: BailoutSummary) -> list[Row]:
+    change = summary.magnetization - summary.magnetization_before
     return [
         Row("n = 1000: change in m", "−0.574", f"{change:+.3f}", "Follows from the two rows for n = 1000 above."),
         Row(
-            "n = 1000: budget K", "1000", f"{found.budget:g}", "K = 1000 would rescue everyone, so it is not followed."
+            "n = 1000: budget K",
+            "1000",
+            f"{summary.budget:g}",
+            "K = 1000 would rescue everyone, so it is not followed.",
         ),
     ]
 
 
-def _response(found: SusceptibilitySummary) -> list[Row]:
-    tiers = sorted(found.tiers, key=lambda tier: -tier.mu)
+def _response(summary: SusceptibilitySummary) -> list[Row]:
+    tiers = sorted(summary.tiers, key=lambda tier: -tier.mu)
     ours = "; ".join(f"{tier.tier} {estimated(tier.mu, tier.mu_error)}" for tier in tiers)
-    if not found.converged:
+    if not summary.converged:
         ours += " (unconverged)"
-    why = f"Calibrated. Mean μ at λ = {found.strength:g}. The paper gives no λ, and the order depends on it."
+    why = f"Calibrated. Mean μ at λ = {summary.strength:g}. The paper gives no λ, and the order depends on it."
     return [Row("n = 30: the tier that responds most", "core", ours, why)]
 
 
-def _valuation(found: EquilibriumSummary) -> list[Row]:
+def _valuation(summary: EquilibriumSummary) -> list[Row]:
     def loss(value: float) -> str:
-        return f"{value:.2f} ({value / found.initial_value:.1%})"
+        return f"{value:.2f} ({value / summary.initial_value:.1%})"
 
     rows = [
         Row(
             "n = 20: failures in equilibrium",
             "1 (institution 8)",
-            f"{len(found.failed_names)} ({', '.join(found.failed_names)})",
+            f"{len(summary.failed_names)} ({', '.join(summary.failed_names)})",
             _CALIBRATED,
         ),
         Row(
             "n = 20: loss, exact equilibrium",
             "9.69 (12.5%)",
-            loss(found.loss),
+            loss(summary.loss),
             "Calibrated, by a shock to one asset's price.",
         ),
     ]
-    if step := found.step:
+    if step := summary.step:
         ours = f"{loss(step.loss)}; {step.failed} failed, and {percent(step.share_exact, 2)} of reads are the exact set"
         rows.append(Row(f"n = 20: loss, step QUBO by {step.solver}", "–", ours, "Our formulation, with no polynomial."))
-    if annealed := found.annealed:
+    if annealed := summary.annealed:
         why = "The cubic step makes solvent institutions pay part of their failure cost."
         rows.append(
             Row(f"n = 20: loss, the paper's QUBO by {annealed.solver}", "9.69 (12.5%)", loss(annealed.loss), why)
@@ -114,23 +118,23 @@ def _valuation(found: EquilibriumSummary) -> list[Row]:
     return rows
 
 
-def _cascade(found: CascadeSummary) -> list[Row]:
-    if not found.annealed:
+def _cascade(summary: CascadeSummary) -> list[Row]:
+    if not summary.annealed:
         return []
-    annealed, tiers = found.annealed, " / ".join(map(str, found.failed_by_tier.values()))
+    annealed, tiers = summary.annealed, " / ".join(map(str, summary.failed_by_tier.values()))
     energies = f"{annealed.energy_at_zero_weight_without_constant:.2f}"
     energies += f" ({abs(annealed.energy_at_zero_weight):.2f} with M)"
     return [
         Row(
             "n = 1000: cascade, exact",
             "561 (10 / 89 / 462)",
-            f"{found.failed} ({tiers})",
+            f"{summary.failed} ({tiers})",
             "The total is calibrated.",
         ),
         Row(
             "n = 1000: survivors",
             "438 peripheral, of 439",
-            f"{found.institutions - found.failed}",
+            f"{summary.institutions - summary.failed}",
             _CALIBRATED,
         ),
         Row(
@@ -148,13 +152,13 @@ def _cascade(found: CascadeSummary) -> list[Row]:
     ]
 
 
-def _bailout(found: BailoutSummary, before: float, after: float) -> list[Row]:
-    size, reported = f"n = {found.institutions}", f"{after:+.3f}"
-    proof = "proven optimal" if found.proven_optimal else f"lower bound {found.lower_bound:g}"
+def _bailout(summary: BailoutSummary, before: float, after: float) -> list[Row]:
+    size, reported = f"n = {summary.institutions}", f"{after:+.3f}"
+    proof = "proven optimal" if summary.proven_optimal else f"lower bound {summary.lower_bound:g}"
     why_before = _CALIBRATED
-    if found.institutions == 1000:
+    if summary.institutions == 1000:
         why_before = "Calibrated to the paper's cascade of 561. Its m here means 546."
-    whys = {
+    why_after_by_size = {
         20: _CALIBRATED,
         100: "Calibrated to the Sankey caption's 10 failures. The paper's m means 47, so its two figures conflict.",
         1000: "The budget is calibrated. Failures fall in large steps as it grows.",
@@ -163,30 +167,31 @@ def _bailout(found: BailoutSummary, before: float, after: float) -> list[Row]:
         Row(
             f"{size}: m before the bailout",
             f"{before:+.3f}",
-            f"{found.magnetization_before:+.3f}",
+            f"{summary.magnetization_before:+.3f}",
             why_before,
         ),
         Row(
-            f"{size}: m after the best plan, K = {found.budget:g}",
+            f"{size}: m after the best plan, K = {summary.budget:g}",
             reported,
-            f"{found.magnetization:+.3f} ({found.failed} fail, {proof})",
-            whys.get(found.institutions, _CALIBRATED),
+            f"{summary.magnetization:+.3f} ({summary.failed} fail, {proof})",
+            why_after_by_size.get(summary.institutions, _CALIBRATED),
         ),
     ]
-    for key, why in {
+    why_by_qubo = {
         "paper": "As published, a rescue never lowers the energy, and the sample's x may break links.",
         "paper_highs": "Solving the published QUBO better does not give a better plan.",
         "firebreak": "Our formulation. Its ground state is the best plan, and this is the annealer's own sample.",
-    }.items():
-        if qubo := found.qubos.get(key):
+    }
+    for key, why in why_by_qubo.items():
+        if qubo := summary.qubos.get(key):
             ours = f"{qubo.magnetization:+.3f} ({qubo.failed} fail on replay; its x shows {qubo.claimed_failed})"
             rows.append(Row(f"{size}: m after the {qubo.method}", "–" if key == "firebreak" else reported, ours, why))
     return rows
 
 
-def _sankey(found: BailoutSummary) -> list[Row]:
-    before = f"1 / {found.failed_before - 1} / {found.institutions - found.failed_before}"
-    after = f"{len(found.rescued)} / {found.protected} / {found.failed - 1}"
+def _sankey(summary: BailoutSummary) -> list[Row]:
+    before = f"1 / {summary.failed_before - 1} / {summary.institutions - summary.failed_before}"
+    after = f"{len(summary.rescued)} / {summary.protected} / {summary.failed - 1}"
     return [
         Row(
             "Sankey before: seed / failed / surviving",
@@ -205,12 +210,12 @@ def _sankey(found: BailoutSummary) -> list[Row]:
 
 def reproduced(table: pd.DataFrame) -> list[Reproduced]:
     """The main number of each figure whose stage has run."""
-    found = []
+    entries = []
     for number, file, quantity in _FIGURES:
         rows = table[table.quantity.str.startswith(quantity)]
         for row in rows.head(1).itertuples():
-            found.append(Reproduced(number, f"figures/{file}.png", row.quantity, row.paper, row.ours))
-    return found
+            entries.append(Reproduced(number, f"figures/{file}.png", row.quantity, row.paper, row.ours))
+    return entries
 
 
 def as_markdown(table: pd.DataFrame) -> str:
@@ -220,14 +225,18 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 
 def conclusion(table: Path, figures: set[str]) -> str:
-    """`figures` are the files that are up to date."""
+    """The closing text of a run, which lists the paper's figures. `figures` are the files that are up to date."""
     rows = read_table(table).fillna("–").astype(str)
-    entries = {
-        each.figure: (each.file, f"\n            {each.quantity}. Paper: {each.paper}. Ours: {each.ours}.")
-        for each in reproduced(rows)
-    }
-    entries |= {number: (file, "") for number, file in OTHER_FIGURES.items()}
-    lines = [f"  Figure {number}  {file}{more}" for number, (file, more) in sorted(entries.items()) if file in figures]
+    files, comparisons = dict(OTHER_FIGURES), {}
+    for entry in reproduced(rows):
+        files[entry.figure] = entry.file
+        comparisons[entry.figure] = f"            {entry.quantity}. Paper: {entry.paper}. Ours: {entry.ours}."
+    lines = []
+    for number, file in sorted(files.items()):
+        if file in figures:
+            lines.append(f"  Figure {number}  {file}")
+            if number in comparisons:
+                lines.append(comparisons[number])
     return "\n".join(
         [
             "The paper's figures, on networks that are generated and calibrated to it, since it publishes none:",

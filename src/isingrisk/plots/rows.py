@@ -8,11 +8,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from isingrisk.plots import style
 
-MOST_ROWS = 60  # a page
+MOST_ROWS = 60  # This many rows fill a page.
 WIDTH = 11.0
-MOST_SHARE = 3.0  # of capital; a bar is cut here, so that one outlier does not flatten the rest
+MOST_SHARE = 3.0  # A bar is cut at this multiple of capital, so that one outlier does not flatten the rest.
 _ROW_INCHES = 0.175
-_LETTERS = 58
+_LONGEST_NAME = 58
 
 
 def row_figure(rows: int, title: str, detail: str) -> Figure:
@@ -25,19 +25,19 @@ def shown(count: int, of: int, which: str) -> str:
 
 
 def share_of(amount: pd.Series, capital: pd.Series) -> np.ndarray:
-    """Any loss is beyond a bank that has no capital. A gain is no loss, whatever the capital."""
-    beyond = np.where(amount > 0, np.inf, 0.0)
-    return np.divide(amount.to_numpy(float), capital.to_numpy(float), out=beyond, where=capital.to_numpy() > 0)
+    """Each amount as a share of capital. For a bank without capital, a loss counts as infinite and a gain as 0."""
+    without_capital = np.where(amount > 0, np.inf, 0.0)
+    return np.divide(amount.to_numpy(float), capital.to_numpy(float), out=without_capital, where=capital.to_numpy() > 0)
 
 
 def name_rows(ax: Axes, names: pd.Series) -> None:
-    ax.set_yticks(range(len(names)), [style.short(name, _LETTERS) for name in names], fontsize=7.5)
+    ax.set_yticks(range(len(names)), [style.short(name, _LONGEST_NAME) for name in names], fontsize=7.5)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
 
 
 def loss_bars(ax: Axes, by_shock: np.ndarray, in_all: np.ndarray, rest: str) -> None:
-    """Each loss in two parts: the shock's, and the `rest`."""
+    """Draw each loss as a bar in two parts: the shock's, and the `rest`."""
     end = np.clip(in_all, 0, MOST_SHARE)
     middle = np.clip(by_shock, 0, end)
     y = np.arange(len(end))
@@ -48,7 +48,7 @@ def loss_bars(ax: Axes, by_shock: np.ndarray, in_all: np.ndarray, rest: str) -> 
 
 
 def capital_axis(ax: Axes, longest: float, label: str) -> None:
-    """Percentages, and a line where the capital is used up."""
+    """Mark the x-axis in percent of capital, with a line where the capital is used up."""
     ax.axvline(1, color=style.INK, lw=0.9, ls="--", label="all of its capital")
     ax.set_xlim(0, 1.04 * np.clip(longest, 1, MOST_SHARE))
     ax.set_xlabel(label + (f" (cut at {MOST_SHARE:.0%})" if longest > MOST_SHARE else ""))
@@ -58,7 +58,7 @@ def capital_axis(ax: Axes, longest: float, label: str) -> None:
 
 
 def remark_rows(ax: Axes, remarks: list[str]) -> None:
-    """A column of text on the right."""
+    """Add a column of text on the right."""
     beside = ax.secondary_yaxis("right")
     beside.set_yticks(range(len(remarks)), remarks, fontsize=7.5)
     beside.tick_params(length=0)

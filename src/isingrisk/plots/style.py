@@ -24,8 +24,9 @@ from isingrisk.storage import ResultFiles, write_bytes, write_text
 BLUE, RED, GREEN, PINK, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 YELLOW, GREY, INK = "#F0E442", "#BBBBBB", "#222222"
 MARKERS = "osD^vPX*"
-NAMED_UP_TO = 40
+NAMED_UP_TO = 40  # With more institutions than this, a figure has no room for their names.
 _MOST_TIERS = 8
+_LETTERS_PER_INCH = 12  # Titles are wrapped to this.
 # Where lines coincide, each stays visible: the plan is a broad band, its bound a dashed line on that, and its rivals
 # have hollow markers that fit inside each other.
 OUR_PLAN: dict[str, Any] = {"color": SKY, "lw": 6, "solid_capstyle": "round", "clip_on": False}
@@ -34,6 +35,7 @@ RIVALS: list[dict[str, Any]] = [
     {"color": colour, "marker": marker, "ms": size, "mfc": "none", "clip_on": False}
     for colour, marker, size in ((RED, "s", 11), (GREEN, "o", 8), (PINK, "D", 4.5), ("#777777", ".", 3))
 ]
+# For each file format, the metadata to leave out so that the same figure gives the same bytes.
 _UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 
 
@@ -55,7 +57,7 @@ STATES = {
 
 
 class _ShownInNotebooks(Figure):
-    """Jupyter shows a plain figure only once pyplot has been used."""
+    """A figure that Jupyter can always show. It shows a plain one only once pyplot has been used."""
 
     def _repr_png_(self) -> bytes:
         file = io.BytesIO()
@@ -65,12 +67,13 @@ class _ShownInNotebooks(Figure):
 
 def new_figure(width: float, height: float, title: str, detail: str = "") -> Figure:
     figure = _ShownInNotebooks(figsize=(width, height))
-    lines = [line for text in (title, detail) for line in textwrap.wrap(text, int(12 * width))]
+    lines = [line for text in (title, detail) for line in textwrap.wrap(text, int(_LETTERS_PER_INCH * width))]
     figure.suptitle("\n".join(lines), x=0.01, ha="left")
     return figure
 
 
 def short(name: str, most: int = 22) -> str:
+    """Cut a long name to `most` letters, by leaving out its middle."""
     return name if len(name) <= most else f"{name[: most - 8]}…{name[-7:]}"
 
 
@@ -113,7 +116,7 @@ def drawn(function: str, empty: str | None, sources: list[ResultFiles], caveat: 
 
 
 def rendered(figure: Figure, suffix: str, dpi: int) -> bytes:
-    """Later renderings keep the layout of the first."""
+    """The bytes of the figure's file. Later renderings keep the layout of the first."""
     file = io.BytesIO()
     with _our_style():
         figure.savefig(file, format=suffix, dpi=dpi, metadata=_UNDATED[suffix])
@@ -130,7 +133,7 @@ def write_drawing(
     dpi: int,
     caveat: str,
 ) -> None:
-    """The arguments are those of a `Drawing`. Where there is nothing to draw, each file says why."""
+    """Write the figures and pages of a `Drawing`. Where there is nothing to draw, each file says why."""
     for name, function in figures.items():
         figure = drawn(function, empty, sources, caveat)
         for suffix in _UNDATED:
