@@ -41,12 +41,12 @@ class Chapter:
     name: str
     run: NetworkRun
     network: BaseNetwork
-    shared: ResultFiles  # those of SHARED_FILES that there are
+    shared: ResultFiles  # It holds those of SHARED_FILES that exist.
     results: list[Result] = field(default_factory=list)
 
     @classmethod
     def load(cls, name: str, run: NetworkRun, without: Collection[str] = ()) -> Chapter:
-        """From the network's folder of results, `without` some files that are out of date."""
+        """Load a chapter from the network's folder of results, `without` some files that are out of date."""
         folder = Path("results", name)
         shared = ResultFiles.read(folder, [file for file in SHARED_FILES if file not in without])
         results = [Result.load(STAGES[stage], folder, without) for stage in run.stages]
@@ -54,7 +54,7 @@ class Chapter:
 
     @cached_property
     def contagion(self) -> Contagion | None:
-        """None where no stage has needed it."""
+        """The stored contagion model, or None if no stage has needed one."""
         if "contagion.json" not in self.shared or self.network.links_only:
             return None
         return Contagion.restored(self.network, self.shared.record("contagion.json", StoredContagion))
@@ -68,7 +68,7 @@ class Chapter:
     @cached_property
     def overview(self) -> dict[Question, list[Finding]]:
         """The questions that have an answer."""
-        return {question: found for question in Question if (found := answers(self.results, question))}
+        return {question: answered for question in Question if (answered := answers(self.results, question))}
 
     @property
     def notes(self) -> list[str]:
@@ -77,7 +77,8 @@ class Chapter:
     def tables(self) -> dict[str, pd.DataFrame]:
         """What each CSV file holds, by its name without the suffix."""
         tables = {name: table for result in self.results for name, table in result.tables.items()}
-        return tables | {name[:-4]: self.shared.table(name) for name in self.shared if name.endswith(".csv")}
+        shared = {name.removesuffix(".csv"): self.shared.table(name) for name in self.shared if name.endswith(".csv")}
+        return tables | shared
 
 
 def assumed(chapter: Chapter) -> str:
@@ -103,12 +104,13 @@ def assumed(chapter: Chapter) -> str:
 
 
 def by_scope(findings: list[Finding], has_scenarios: bool) -> list[tuple[str, list[Finding]]]:
-    """Those over many scenarios come first. A heading is needed only where the network has both kinds."""
+    """Group the findings under the heading of their scope, with those over many scenarios first.
+
+    The findings for the network's own scenario need a heading only if it `has_scenarios` too.
+    """
     scopes = sorted(dict.fromkeys(finding.scope for finding in findings), key=lambda scope: not scope)
-    return [
-        (scope or OWN_SCENARIO * has_scenarios, [finding for finding in findings if finding.scope == scope])
-        for scope in scopes
-    ]
+    own_heading = OWN_SCENARIO if has_scenarios else ""
+    return [(scope or own_heading, [finding for finding in findings if finding.scope == scope]) for scope in scopes]
 
 
 def as_text(chapter: Chapter, width: int) -> str:
@@ -116,7 +118,8 @@ def as_text(chapter: Chapter, width: int) -> str:
     indent = 4 + max((len(finding.label) for finding in findings), default=0)
     lines = [textwrap.fill(f"{chapter.name}: {assumed(chapter)}", width, subsequent_indent="    ")]
     for scope, group in by_scope(findings, any(finding.scope for finding in findings)):
-        lines += [textwrap.fill(f"{scope}:", width)] if scope else []
+        if scope:
+            lines.append(textwrap.fill(f"{scope}:", width))
         for finding in group:
             first = f"  {finding.label}".ljust(indent)
             lines.append(textwrap.fill(finding.text, width, initial_indent=first, subsequent_indent=" " * indent))

@@ -1,5 +1,6 @@
 """What the page needs to draw a network: its institutions, their main exposures, and each cascade wave by wave."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from isingrisk.contagion.threshold import ThresholdModel, in_blocks
 from isingrisk.report.chapter import Chapter
 from isingrisk.stages.declaration import Action
 
-_ALL_UP_TO, _MOST_SHOWN = 200, 100  # institutions
-_LAST_WAVE = 6  # later ones share its column
-_ROWS = 24
-_EXPOSURES_EACH = 2
+_ALL_UP_TO = 200  # A network with up to this many institutions is drawn whole.
+_MOST_SHOWN = 100  # Of a larger network, only this many institutions are drawn.
+_LAST_WAVE = 6  # Later waves share this wave's column.
+_SURVIVORS = _LAST_WAVE + 1  # Those that never fail are grouped after all the waves.
+_ROWS = 24  # A column holds at most this many institutions.
+_EXPOSURES_EACH = 2  # More links for each institution would hide the path of the cascade.
 
 
 def network_view(chapter: Chapter) -> dict[str, Any] | None:
@@ -21,17 +24,17 @@ def network_view(chapter: Chapter) -> dict[str, Any] | None:
     if contagion is None:
         return None
     model, sizes = contagion.model, network.sizes()
-    actions = {"no action": Action()}
+    plans = {}
+    # A stage that builds on others comes before them.
     for result in sorted(chapter.results, key=lambda result: -len(result.stage.after)):
-        actions |= {action.label: action for action in result.stage.actions(result.files).values()}
-    waves = {name: _waves(model, action) for name, action in actions.items()}
-    before = waves["no action"]
-    group = np.where(before < 0, _LAST_WAVE + 1, np.minimum(before, _LAST_WAVE))
-    helped = {name: _helped(action, len(network)) for name, action in actions.items()}
-    is_rescued = np.any([helped[name] for name, action in actions.items() if action.capital is None], axis=0)
-    shown = _shown(group, sizes, is_rescued | model.is_trigger)
+        plans |= {action.label: action for action in result.stage.actions(result.files).values()}
+    actions = [Action(), *plans.values()]
+    before = model.waves()
+    wave_group = np.where(before < 0, _SURVIVORS, np.minimum(before, _LAST_WAVE))
+    is_rescued = np.any([_helped(action, len(network)) for action in actions if action.capital is None], axis=0)
+    shown = _shown(wave_group, sizes, is_rescued | model.is_trigger)
     losses = _losses(contagion, shown)
-    columns = _columns(group, before, shown)
+    columns = _columns(wave_group, before, shown)
     return {
         "names": [network.names[i] for i in shown],
         "sizes": [network.assumptions.money(size) for size in sizes[shown]],
@@ -40,20 +43,21 @@ def network_view(chapter: Chapter) -> dict[str, Any] | None:
         "links": _links(losses, before[shown]),
         "seed": next(iter(np.flatnonzero(model.is_trigger[shown]).tolist()), None),
         "institutions": len(network),
-        "views": [
-            {
-                "name": name,
-                "waves": waves[name][shown].tolist(),
-                "helped": helped[name][shown].tolist(),
-                "failed": np.bincount(waves[name][waves[name] >= 0], minlength=1).cumsum().tolist(),
-            }
-            for name in actions
-        ],
+        "views": [_view(model, action, shown) for action in actions],
     }
 
 
-def _waves(model: ThresholdModel, action: Action) -> np.ndarray:
-    return (model if action.capital is None else model.with_capital(action.capital)).waves(action.rescued)
+def _view(model: ThresholdModel, action: Action, shown: np.ndarray) -> dict[str, Any]:
+    """Describe the cascade under one plan. `failed` is the running total of failures, wave by wave."""
+    if action.capital is not None:
+        model = model.with_capital(action.capital)
+    waves = model.waves(action.rescued)
+    return {
+        "name": action.label,
+        "waves": waves[shown].tolist(),
+        "helped": _helped(action, len(waves))[shown].tolist(),
+        "failed": np.bincount(waves[waves >= 0], minlength=1).cumsum().tolist(),
+    }
 
 
 def _helped(action: Action, size: int) -> np.ndarray:
@@ -61,24 +65,34 @@ def _helped(action: Action, size: int) -> np.ndarray:
     return np.any([np.zeros(size), *parts], axis=0)
 
 
-def _shown(group: np.ndarray, sizes: np.ndarray, is_needed: np.ndarray) -> np.ndarray:
-    """By wave and size. Of a large network: the seed, the rescued, and the largest of each wave in turn."""
-    order = np.lexsort((-sizes, group))
+def _shown(wave_group: np.ndarray, sizes: np.ndarray, is_needed: np.ndarray) -> np.ndarray:
+    """Choose the institutions to draw, ordered by wave and then by size.
+
+    A large network shows those that are needed, and then the largest of each wave in turn.
+    """
+    order = np.lexsort((-sizes, wave_group))
     if len(order) <= _ALL_UP_TO:
         return order
-    rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
-    return order[np.sort(np.lexsort((rank, ~is_needed[order]))[:_MOST_SHOWN])]
+    rank_in_wave = np.arange(len(order)) - np.searchsorted(wave_group[order], wave_group[order])
+    by_priority = np.lexsort((rank_in_wave, ~is_needed[order]))
+    return order[np.sort(by_priority[:_MOST_SHOWN])]
 
 
-def _columns(group: np.ndarray, waves: np.ndarray, shown: np.ndarray) -> list[dict[str, Any]]:
+def _columns(wave_group: np.ndarray, waves: np.ndarray, shown: np.ndarray) -> list[dict[str, Any]]:
     """A wave that is too long for one column takes several, of which the first has its title."""
     columns = []
-    for wave in np.unique(group[shown]).tolist():
-        members, count = np.flatnonzero(group[shown] == wave), int((group == wave).sum())
-        later = "+" if wave == _LAST_WAVE < waves.max() else ""
-        title = "Never" if wave > _LAST_WAVE else f"Wave {wave}{later}" if wave else "At the start"
-        for at, part in enumerate(np.array_split(members, -(-len(members) // _ROWS))):
-            columns.append({"title": "" if at else f"{title}: {count:,}", "members": part.tolist()})
+    for wave in np.unique(wave_group[shown]).tolist():
+        members, count = np.flatnonzero(wave_group[shown] == wave), int((wave_group == wave).sum())
+        if wave == _SURVIVORS:
+            title = "Never"
+        elif wave == 0:
+            title = "At the start"
+        elif wave == _LAST_WAVE and waves.max() > _LAST_WAVE:
+            title = f"Wave {wave}+"
+        else:
+            title = f"Wave {wave}"
+        for position, part in enumerate(np.array_split(members, math.ceil(len(members) / _ROWS))):
+            columns.append({"title": "" if position else f"{title}: {count:,}", "members": part.tolist()})
     return columns
 
 
@@ -95,13 +109,16 @@ def _losses(contagion: Contagion, shown: np.ndarray) -> np.ndarray:
 
 
 def _links(losses: np.ndarray, waves: np.ndarray) -> list[tuple[int, int, float]]:
-    """Each one's largest exposures, and its largest loss from an earlier wave, with their shares of the largest."""
-    is_earlier = (waves[:, None] >= 0) & (waves[:, None] < waves)
-    sources = np.vstack(
-        [np.argsort(-losses, axis=0, kind="stable")[:_EXPOSURES_EACH], (losses * is_earlier).argmax(axis=0)]
-    )
-    is_kept = np.vstack([np.ones((len(sources) - 1, len(waves)), bool), (losses * is_earlier).any(axis=0)])
-    pairs = sorted(
-        {(int(sources[row, i]), int(i)) for row, i in zip(*np.nonzero(is_kept)) if losses[sources[row, i], i] > 0}
-    )
-    return [(j, i, round(float(losses[j, i] / losses.max()), 4)) for j, i in pairs]
+    """List the links to draw, as (source, target, share of the largest loss).
+
+    Each institution gets its largest exposures, and its largest loss from an earlier wave.
+    """
+    pairs = set()
+    for target, exposures in enumerate(losses.T):
+        sources = np.argsort(-exposures, kind="stable")[:_EXPOSURES_EACH].tolist()
+        from_earlier_waves = exposures * ((waves >= 0) & (waves < waves[target]))
+        if from_earlier_waves.any():
+            sources.append(int(from_earlier_waves.argmax()))
+        pairs |= {(source, target) for source in sources if exposures[source] > 0}
+    largest = losses.max()
+    return [(source, target, round(float(losses[source, target] / largest), 4)) for source, target in sorted(pairs)]

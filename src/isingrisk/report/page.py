@@ -1,4 +1,4 @@
-"""Terms, each explained once, where the page first uses it."""
+"""The report as one HTML page, with a glossary that explains each term where the page first uses it."""
 
 import base64
 import platform
@@ -72,8 +72,9 @@ _TERMS = {
     "firebreak": ("firebreak", "Our QUBO for the bailout, whose least value is the best plan."),
     "ground energy": ("ground (energy|state)", "The least value that a QUBO can take."),
 }
-_LAYOUT = ROOT / "workflow/report"
-Pngs = Callable[[str, str], bytes]  # a figure, by its network's name and its own. The run's own have the network ""
+_TEMPLATES = ROOT / "workflow/report"
+# It returns a figure, given its network's name and its own. Figures of the whole run have the network "".
+Pngs = Callable[[str, str], bytes]
 
 
 class Glossary:
@@ -83,32 +84,41 @@ class Glossary:
     def new_in(self, *texts: str) -> dict[str, str]:
         """The terms in `texts` that the page has not used before, with their meanings."""
         text = " ".join(texts)
-        new = [term for term, (pattern, _) in self._unexplained.items() if re.search(pattern, text)]
-        return {term: self._unexplained.pop(term)[1] for term in new}
+        meanings = {term: meaning for term, (pattern, meaning) in self._unexplained.items() if re.search(pattern, text)}
+        for term in meanings:
+            del self._unexplained[term]
+        return meanings
 
 
 class Provenance(Struct, frozen=True, kw_only=True):
     seed: int
-    config: str  # as YAML, with every default filled in
+    config: str  # The config as YAML, with every default filled in.
     networks: dict[str, NetworkRun]
-    hashes: dict[str, str]  # of the input files, at the start of the run
+    hashes: dict[str, str]  # The hash of each input file at the start of the run.
 
 
 @dataclass
 class _Picture:
     png: str
     caption: str
-    pdf: str  # relative to the page
+    pdf: str  # The PDF's path, relative to the page.
     topic: Topic = topics.METHODS
     is_folded: bool = False
-    script: str = ""  # that draws an interactive version with plotly, into the element `id`
+    script: str = ""  # This script draws an interactive version with plotly, into the element `id`.
     id: str = ""
 
 
 def _picture(network: str, name: str, pngs: Pngs, remarks: list[str]) -> _Picture:
-    caption = [(_LAYOUT / f"{name}.rst").read_text(encoding="utf-8").strip(), *remarks]
+    caption = [(_TEMPLATES / f"{name}.rst").read_text(encoding="utf-8").strip(), *remarks]
     pdf = "/".join(filter(None, ["../figures", network, f"{name}.pdf"]))
     return _Picture(base64.b64encode(pngs(network, name)).decode(), " ".join(caption), pdf)
+
+
+def _drawing_script(plotly_page: str, element: str) -> str:
+    """Take the last script of plotly's page, which draws the figure, and make it draw into another element."""
+    _, tag, rest = plotly_page.rpartition("<script")
+    script, _, _ = rest.partition("</script>")
+    return re.sub(r'(\(\s*)"sankey"', rf'\1"{element}"', tag + script)
 
 
 @dataclass
@@ -127,10 +137,9 @@ class _Part:
                 remarks = [finding.text for finding in self.chapter.findings if finding.figure == name]
                 picture = _picture(self.chapter.name, name, self.pngs, remarks)
                 picture.topic, picture.is_folded = drawing.topics.get(name, topics.METHODS), name in drawing.folded
-                if name in drawing.pages:  # plotly's page holds its library, and last the call that draws
-                    call = "<script" + resolve_name(drawing.pages[name])(result.files).rpartition("<script")[2]
+                if name in drawing.pages:
                     picture.id = f"sankey{self.number}"
-                    picture.script = re.sub(r'(\(\s*)"sankey"', rf'\1"{picture.id}"', call.partition("</script>")[0])
+                    picture.script = _drawing_script(resolve_name(drawing.pages[name])(result.files), picture.id)
                 pictures.append(picture)
         return sorted(pictures, key=lambda picture: (picture.topic, picture.is_folded))
 
@@ -167,7 +176,7 @@ class _Part:
 
 
 def _prose(text: str) -> Markup:
-    """Escaped, with `code` set as such, and no line break beside a ±."""
+    """Escape the text as HTML, mark up its `code`, and forbid a line break beside a ±."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)).replace(" ± ", "&nbsp;±&nbsp;")))
 
 
@@ -178,7 +187,7 @@ def _versions() -> dict[str, str]:
 
 def _render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_LAYOUT), autoescape=True, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(_TEMPLATES), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["prose"] = _prose
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}

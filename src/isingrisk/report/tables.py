@@ -18,7 +18,7 @@ from isingrisk.stages.declaration import Column
 from isingrisk.stages.result import Result
 from isingrisk.wording import opening
 
-_OF_THE_RANKING = (
+_RANKING_COLUMNS = (
     Column("avoided_by_rescue", "Rescue avoids", "failures, its own included, if it alone is rescued"),
     Column("added_failures", "Failure adds", "others that fail if it does, and would otherwise survive"),
     Column("cascade_size", "Cascade size", "all the failures if it is made to fail"),
@@ -28,10 +28,11 @@ _OF_THE_RANKING = (
         "vulnerability_index", "Vulnerability index", "the mean share of its buffer that another's failure destroys"
     ),
 )
-_MOST_ROWS = 100_000  # in a sheet, since each takes time to write and to open
-_LONGEST_TITLE = 31  # Excel's limit
-_WIDEST, _NARROWEST = 45, 10
-_CREATED = datetime(2000, 1, 1)  # fixed, so that equal results give equal files
+_MOST_ROWS = 100_000  # A sheet is cut off here, since each row takes time to write and to open.
+_LONGEST_TITLE = 31  # Excel allows no longer name for a sheet.
+_WIDEST, _NARROWEST = 45, 10  # A column's width in characters is kept within these limits.
+_ROWS_MEASURED = 1000  # The first rows are enough to choose a column's width.
+_CREATED = datetime(2000, 1, 1)  # The date is fixed, so that equal results give equal files.
 
 
 def _rule(contagion: Contagion) -> str:
@@ -84,17 +85,17 @@ class Institutions(NamedTuple):
     columns: dict[str, list[Any]]
     meanings: dict[str, str]
     files: list[str]
-    rounded_up: list[str]  # labels
+    rounded_up: list[str]  # The labels of the columns whose amounts are shown rounded up.
 
 
-def _plain(values: pd.Series) -> list[Any]:
+def _with_none_for_blanks(values: pd.Series) -> list[Any]:
     return [None if pd.isna(value) else value for value in values.tolist()]
 
 
 def gather(network: BaseNetwork, ranking: pd.DataFrame, results: list[Result]) -> Institutions:
-    """In the network's own order."""
+    """Gather the ranking's and the stages' columns into one table of institutions, in the network's own order."""
     tables = {"ranking.csv": ranking}
-    wanted = [(column, ranking) for column in _OF_THE_RANKING]
+    wanted = [(column, ranking) for column in _RANKING_COLUMNS]
     for result in results:
         for column in result.stage.columns:
             file = column.table or f"{result.stage.name}.csv"
@@ -106,12 +107,16 @@ def gather(network: BaseNetwork, ranking: pd.DataFrame, results: list[Result]) -
     if len(set(network.tiers)) > 1:
         columns["Tier"] = list(network.tiers)
     meanings = {}
-    for column, table in sorted(wanted, key=lambda pair: not pair[0].leading):
+    leading = [(column, table) for column, table in wanted if column.leading]
+    others = [(column, table) for column, table in wanted if not column.leading]
+    for column, table in leading + others:
         if column.name in table:
             values = table.set_index("institution")[column.name].reindex(list(network.names))
-            if values.fillna(0).any() if column.unless_zero else values.notna().any():
-                columns[column.label], meanings[column.label] = _plain(values), column.meaning
-    return Institutions(columns, meanings, list(tables), [column.label for column, _ in wanted if column.is_capital])
+            is_shown = values.fillna(0).any() if column.unless_zero else values.notna().any()
+            if is_shown:
+                columns[column.label], meanings[column.label] = _with_none_for_blanks(values), column.meaning
+    rounded_up = [column.label for column, _ in wanted if column.is_capital]
+    return Institutions(columns, meanings, files=list(tables), rounded_up=rounded_up)
 
 
 def workbook(chapters: list[Chapter], of_the_run: dict[str, pd.DataFrame]) -> bytes:
@@ -120,10 +125,8 @@ def workbook(chapters: list[Chapter], of_the_run: dict[str, pd.DataFrame]) -> by
     with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         book.set_properties({"title": "Financial contagion report", "created": _CREATED})
         summary, contents = book.add_worksheet("Summary"), book.add_worksheet("Contents")
-        bold, wrapped = (
-            book.add_format({"bold": True, "valign": "top"}),
-            book.add_format({"text_wrap": True, "valign": "top"}),
-        )
+        bold = book.add_format({"bold": True, "valign": "top"})
+        wrapped = book.add_format({"text_wrap": True, "valign": "top"})
         summary.set_column(0, 0, 24, bold)
         summary.set_column(1, 1, 120, wrapped)
         _write_rows(summary, [row for chapter in chapters for row in _summary(chapter)])
@@ -132,7 +135,7 @@ def workbook(chapters: list[Chapter], of_the_run: dict[str, pd.DataFrame]) -> by
         listed = []
         for network, name, table in tables:
             wanted = f"{network} {name}".strip() if len(chapters) > 1 else name
-            title = _title(wanted, name, [sheet.name for sheet in book.worksheets()])
+            title = _sheet_title(wanted, name, [sheet.name for sheet in book.worksheets()])
             _write_table(book.add_worksheet(title), table.head(_MOST_ROWS), bold)
             cut = f"The sheet has the first {_MOST_ROWS:,}." if len(table) > _MOST_ROWS else None
             listed.append((title, network, f"{name}.csv", len(table), cut))
@@ -146,12 +149,13 @@ def _summary(chapter: Chapter) -> list[tuple[str, str]]:
         each for each in chapter.findings if each.topic not in (topics.OVERVIEW, topics.METHODS) and not each.figure
     ]
     for scope, group in by_scope(findings, any(finding.scope for finding in findings)):
-        rows += [("", ""), ("", f"{scope}:")] if scope else []
+        if scope:
+            rows += [("", ""), ("", f"{scope}:")]
         rows += [(finding.label, finding.text) for finding in group]
     return [*rows, *(("Note", note) for note in chapter.run.notes), ("", "")]
 
 
-def _title(wanted: str, table: str, taken: list[str]) -> str:
+def _sheet_title(wanted: str, table: str, taken: list[str]) -> str:
     title = re.sub(r"[\[\]:*?/\\']", "_", wanted)
     if len(title) > _LONGEST_TITLE or title.casefold() in map(str.casefold, taken):
         return f"{len(taken) - 1} {table}"[:_LONGEST_TITLE]
@@ -159,9 +163,9 @@ def _title(wanted: str, table: str, taken: list[str]) -> str:
 
 
 def _write_table(sheet: Any, table: pd.DataFrame, bold: Any) -> None:
-    for at, column in enumerate(table):
-        longest = max((len(cell) for cell in table[column].head(1000) if isinstance(cell, str)), default=0)
-        sheet.set_column(at, at, min(max(longest, len(column), _NARROWEST) + 3, _WIDEST))
+    for position, column in enumerate(table):
+        longest = max((len(cell) for cell in table[column].head(_ROWS_MEASURED) if isinstance(cell, str)), default=0)
+        sheet.set_column(position, position, min(max(longest, len(column), _NARROWEST) + 3, _WIDEST))
     sheet.set_row(0, None, bold)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
@@ -175,5 +179,5 @@ def _write_rows(sheet: Any, rows: list[tuple[Any, ...]]) -> None:
                 sheet.write_boolean(row, column, cell)
             elif isinstance(cell, str) or (cell is not None and math.isinf(cell)):
                 sheet.write_string(row, column, str(cell))
-            elif cell is not None and cell == cell:
+            elif cell is not None and not math.isnan(cell):
                 sheet.write_number(row, column, cell)

@@ -1,7 +1,8 @@
-"""The scenarios of a run, from a table or sampled, by number. They are made when they are needed, and never all held.
+"""The scenarios of a run, read from a table or sampled. Each has a number, and is generated only when it is needed.
 
-Those below `count` are the stated ones. Where plans are scored on fresh scenarios, as many more follow, and after
-those come the ones on which the recommended plan is chosen.
+The numbers below `Design.count` are the stated scenarios, which are the training set of the searches. Where plans are
+scored on fresh scenarios, as many again follow as the test set. After those comes the validation set, on which the
+recommended plan is chosen.
 """
 
 from collections.abc import Iterator, Mapping
@@ -25,21 +26,24 @@ from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.settings import ScenarioSource
 from isingrisk.storage import Archive
 
-_STREAM = 1 << 40  # no draw of the links has this number, so their random numbers are apart from these
-_SMALLEST = 2.0**-54  # a uniform number may be 0, whose normal quantile is −∞
-SHORT_BELOW = 100  # rows: a shorter table is the full list of cases, and a longer one a sample
+_RANDOM_STREAM = 1 << 40  # No draw of the links has this number, so the two never share random numbers.
+_SMALLEST_UNIFORM = 2.0**-54  # A uniform number may be 0, whose normal quantile is −∞.
+SHORT_BELOW = 100  # A table with fewer rows is taken as the full list of cases, and a longer one as a sample.
 FOLDS = 5
 NO_FOLD = -1  # It marks a scenario that no fold leaves out, and the search that leaves none out.
-CELLS_AT_ONCE = 1 << 20  # scenarios times institutions or assets: 8 MB for each array
-_MOST_GROUPS = 200  # of scenarios, from whose differences errors are estimated
-# A row is heavy from this many times the median probability: never below the first share, and always from the second.
-_HEAVY_RATIO, _HEAVY_SHARES = 10, (0.02, 0.05)
-# Probabilities become whole numbers with about this sum. Times a count of failures they still fit a float, so no sum
-# depends on its order.
-_WHOLE = 5e11
-_MOST_SEARCHED = 20_000  # more would barely improve a plan, and would put its proof out of reach
-_MOST_SEARCHED_CELLS = 1 << 23  # scenarios times institutions: 64 MB
-_MOST_SEARCHED_LINKS = 1e7  # over all draws: 240 MB
+CELLS_AT_ONCE = 1 << 20  # This limit on scenarios times institutions (or assets) keeps each array to 8 MB.
+_KERNEL_WIDTH = 64  # The kernel runs this many cascades at once.
+_MOST_GROUPS = 200  # Standard errors are estimated from the differences between at most this many groups of scenarios.
+# A row of a table is heavy if it has at least this many times the median probability.
+_HEAVY_RATIO = 10
+# Whatever the median, a row is never heavy below the first of these probabilities, and always from the second.
+_NEVER_HEAVY_BELOW, _ALWAYS_HEAVY_FROM = 0.02, 0.05
+# Probabilities are scaled to whole-number weights with about this sum. A weight times a count of failures is still
+# exact in a float, so no sum depends on its order.
+_TOTAL_WEIGHT = 5e11
+_MOST_SEARCHED = 20_000  # More scenarios would barely improve a plan, and would put its proof out of reach.
+_MOST_SEARCHED_CELLS = 1 << 23  # This limit on scenarios times institutions keeps a search's arrays to 64 MB.
+_MOST_SEARCHED_LINKS = 1e7  # This limit on the links of all draws together keeps them to 240 MB.
 SCENARIO_SET = "scenarios/set.npz"
 
 
@@ -49,8 +53,9 @@ class Sampling(NamedTuple):
     shock: np.ndarray
     volatility: np.ndarray
     factor_of_asset: np.ndarray
-    root: np.ndarray  # of the factors' correlation matrix; or with no axes, the one correlation of all pairs
-    loss_given_default: np.ndarray  # the ends of its range, or empty for the network's own
+    # The square root of the factors' correlation matrix. If all pairs have one correlation, it is that scalar itself.
+    root: np.ndarray
+    loss_given_default: np.ndarray  # It holds the two ends of the range, or is empty if the network's own value holds.
 
     def at(self, rows: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The shocks and losses given default of these scenarios. Each has its own stretch of one random stream."""
@@ -58,24 +63,27 @@ class Sampling(NamedTuple):
 
         factors = len(self.root) if self.root.ndim else np.count_nonzero(self.volatility)
         uniform = np.empty((len(rows), factors + 1))
-        bits = np.random.PCG64([seed, _STREAM])
+        bits = np.random.PCG64([seed, _RANDOM_STREAM])
         generator, position = np.random.Generator(bits), 0
-        for row, numbers in zip(rows.tolist(), uniform):
-            bits.advance((row - position) * len(numbers))
-            generator.random(out=numbers)
+        for row, own_numbers in zip(rows.tolist(), uniform):
+            bits.advance((row - position) * len(own_numbers))
+            generator.random(out=own_numbers)
             position = row + 1
+        for_loss_given_default, for_factors = uniform[:, 0], uniform[:, 1:]
         shock = self.shock
         if factors:
-            z = self._correlated(ndtri(np.maximum(uniform[:, 1:], _SMALLEST)))[:, self.factor_of_asset]
+            independent = ndtri(np.maximum(for_factors, _SMALLEST_UNIFORM))
+            z = self._correlated(independent)[:, self.factor_of_asset]
             shock = shock * np.exp(self.volatility * z - self.volatility**2 / 2)
         if not len(self.loss_given_default):
             return shock, None
         low, high = self.loss_given_default
-        return shock, low + (high - low) * uniform[:, 0]
+        return shock, low + (high - low) * for_loss_given_default
 
     def _correlated(self, z: np.ndarray) -> np.ndarray:
         if self.root.ndim:
             return np.einsum("sk,jk->sj", z, self.root)  # BLAS would round differently in batches of other sizes
+        # The square root of an equicorrelation matrix has a closed form.
         own, common = np.sqrt(1 - self.root), np.sqrt(max(0, 1 + (z.shape[1] - 1) * self.root))
         return own * z + (common - own) * z.mean(axis=1, keepdims=True)
 
@@ -110,7 +118,10 @@ def sampling_of(network: BaseNetwork, source: ScenarioSource) -> Sampling:
 def _factors(
     correlation: object, keys: list[str], names: tuple[str, ...], is_volatile: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With one correlation, each volatile asset is a factor. With a matrix, each label is one for all its assets."""
+    """Return the factor of each asset, and `Sampling.root`.
+
+    With one correlation, each volatile asset is a factor. With a matrix, the assets under one label share a factor.
+    """
     if correlation is None or (isinstance(correlation, Mapping) and not correlation):
         correlation = 0
     if isinstance(correlation, Real):
@@ -124,26 +135,29 @@ def _factors(
         return np.maximum(is_volatile.cumsum() - 1, 0), np.array(rho)
     labels, matrix = read_correlation(correlation, keys)
     factor_of_asset = key_of_each("scenarios: correlation", labels, names)
-    if lacking := [name for name, lacks in zip(names, is_volatile & (factor_of_asset < 0)) if lacks]:
-        raise InputError(f"scenarios: correlation has no row for {some(lacking)}, which `volatility` moves.")
+    if missing := [name for name, lacks in zip(names, is_volatile & (factor_of_asset < 0)) if lacks]:
+        raise InputError(f"scenarios: correlation has no row for {some(missing)}, which `volatility` moves.")
     values, vectors = np.linalg.eigh(matrix)
     return factor_of_asset, (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
 class Design(Struct, frozen=True, kw_only=True):
-    origin: str  # table, sampled, or draws: the network's own shock on each draw of the links
-    rows: int  # of the table, or sampled
+    """How the scenarios' numbers map to rows of shocks, to draws of the links and to folds."""
+
+    origin: str  # It is 'table', 'sampled', or 'draws' for the network's own shock on each draw of the links.
+    rows: int  # The number of rows in the table, or of sampled shocks.
     draws: int
     trigger: int | None
     seed: int
 
     @property
     def is_short(self) -> bool:
-        """Each row then meets every draw of the links. Otherwise, scenario s meets the draw `s mod draws`."""
+        """Whether each row is combined with every draw of the links. If not, scenario s has the draw `s mod draws`."""
         return self.origin != "sampled" and self.rows < SHORT_BELOW
 
     @property
     def count(self) -> int:
+        """The number of stated scenarios."""
         return self.rows * self.draws if self.is_short else self.rows
 
     @property
@@ -155,6 +169,7 @@ class Design(Struct, frozen=True, kw_only=True):
 
     @property
     def total(self) -> int:
+        """The number of scenarios to replay: the stated ones and any fresh ones."""
         return self.count * (2 if self.unseen == "fresh" else 1)
 
     @property
@@ -162,18 +177,20 @@ class Design(Struct, frozen=True, kw_only=True):
         return min(self.draws if self.draws > 1 else self.count, _MOST_GROUPS)
 
     def draw(self, numbers: np.ndarray) -> np.ndarray:
-        """Fresh scenarios have fresh draws too."""
-        return numbers % self.count % self.draws + (self.draws > 1) * self.draws * (numbers // self.count)
+        """The draw of the links in each scenario. Fresh scenarios have fresh draws too, if there are several."""
+        repeat, stated_number = divmod(numbers, self.count)
+        first_draw = repeat * self.draws if self.draws > 1 else 0
+        return first_draw + stated_number % self.draws
 
     def row(self, numbers: np.ndarray) -> np.ndarray:
         return numbers % self.count // self.draws if self.is_short else numbers
 
     def unit(self, numbers: np.ndarray) -> np.ndarray:
-        """Scenarios on one draw of the links are not independent, so the draws are then what is sampled."""
+        """The sampling unit of each scenario. Those on one draw of the links are not independent, so they share one."""
         return numbers % self.count % (self.draws if self.draws > 1 else self.count)
 
     def fold(self, numbers: np.ndarray) -> np.ndarray:
-        """A fold keeps its draws to itself, if there are enough."""
+        """The cross-validation fold of each scenario. If there are enough draws, no two folds share one."""
         units = self.unit(numbers) if self.draws >= FOLDS else numbers
         size = self.draws if self.draws >= FOLDS else self.count
         return np.random.default_rng(self.seed).permutation(size)[units] % FOLDS
@@ -198,13 +215,14 @@ class ScenarioSet:
         if isinstance(self.shocks, Sampling) or not len(self.shocks.probability):
             return np.ones(design.count)
         probability = self.shocks.probability[design.row(np.arange(design.count))]
-        return np.maximum(np.round(probability * (_WHOLE / probability.sum())), probability > 0)
+        return np.maximum(np.round(probability * (_TOTAL_WEIGHT / probability.sum())), probability > 0)
 
     @cached_property
     def is_heavy(self) -> np.ndarray:
         """Marks the rows of a long table that are too likely to be mere draws from a sample, such as a baseline."""
         weights = self.weights
-        least = np.clip(_HEAVY_RATIO * np.median(weights[weights > 0]), *(weights.sum() * np.array(_HEAVY_SHARES)))
+        median, total = np.median(weights[weights > 0]), weights.sum()
+        least = np.clip(_HEAVY_RATIO * median, _NEVER_HEAVY_BELOW * total, _ALWAYS_HEAVY_FROM * total)
         return (weights >= least) & (self.design.unseen == "cross-validation")
 
     def fold(self, numbers: np.ndarray) -> np.ndarray:
@@ -212,10 +230,10 @@ class ScenarioSet:
         return np.where(self.is_heavy[numbers], NO_FOLD, self.design.fold(numbers))
 
     def units(self, numbers: np.ndarray) -> np.ndarray:
-        """As `Estimator` takes them.
+        """The sampling unit of each scenario for `Estimator`, or CERTAIN if the scenario adds no sampling error.
 
         Heavy rows are certain if they stand far above all others, and are not merely the largest weights of a sample.
-        One that has met only one of several draws of the links never is.
+        With several draws of the links no row is certain, since each has been combined with only one draw.
         """
         design, heavy = self.design, self.is_heavy
         stand_apart = self.weights[heavy].min(initial=np.inf) >= _HEAVY_RATIO * self.weights[~heavy].max(initial=0)
@@ -223,7 +241,7 @@ class ScenarioSet:
         return np.where(is_certain, CERTAIN, design.unit(numbers))
 
     def groups(self, numbers: np.ndarray) -> np.ndarray:
-        """Units are pooled, so that sums for each institution stay small. One more group has all that is certain."""
+        """Pool the sampling units into groups, so that few sums are kept. A last group has the certain scenarios."""
         units = self.units(numbers)
         return np.where(units == CERTAIN, self.design.groups, units % self.design.groups)
 
@@ -242,31 +260,32 @@ class ScenarioSet:
     def subsample(self, most: int, draws: int) -> tuple[np.ndarray, np.ndarray]:
         """The numbers and weights of about so many stated scenarios at most, among those of the first draws.
 
-        Likely ones are all kept, and the others in proportion to their weights, each to stand for several.
+        This is systematic sampling with probability proportional to weight. A scenario that is heavier than the
+        sampling interval is always kept. Any other that is kept stands for several, and its weight is the interval.
         """
-        design, (numbers,) = self.design, np.nonzero(self.weights)
-        numbers = numbers[np.isin(design.draw(numbers), np.unique(design.draw(numbers))[:draws])]
+        design, numbers = self.design, np.flatnonzero(self.weights)
+        first_draws = np.unique(design.draw(numbers))[:draws]
+        numbers = numbers[np.isin(design.draw(numbers), first_draws)]
         weights = self.weights[numbers]
         if len(numbers) > most:
-            heaviest = np.sort(weights)[::-1]
-            shares = heaviest[::-1].cumsum()[::-1][:most] / (most - np.arange(most))
-            share = shares[np.argmax(heaviest[:most] <= shares)]
+            interval = _sampling_interval(weights, most)
             rng = np.random.default_rng([design.seed, 1])
             order = rng.permutation(len(numbers))
-            passed = np.floor(rng.random() + np.minimum(weights[order] / share, 1).cumsum())
-            kept = np.sort(order[np.diff(passed, prepend=0) > 0])
-            numbers, weights = numbers[kept], np.round(np.maximum(weights[kept], share))
+            inclusion_probability = np.minimum(weights[order] / interval, 1)
+            kept_so_far = np.floor(rng.random() + inclusion_probability.cumsum())
+            kept = np.sort(order[np.diff(kept_so_far, prepend=0) > 0])
+            numbers, weights = numbers[kept], np.round(np.maximum(weights[kept], interval))
         order = np.argsort(design.draw(numbers), kind="stable")
         return numbers[order], weights[order]
 
     def chunks(self, numbers: np.ndarray) -> list[np.ndarray]:
-        """Parts that are small enough to hold."""
+        """Split the numbers into chunks whose scenarios fit in memory."""
         width = max(len(self.network), len(self.network.assets.names) if self.network.assets else 0)
-        most = max(64, CELLS_AT_ONCE // width // 64 * 64)
+        most = _KERNEL_WIDTH * max(1, CELLS_AT_ONCE // width // _KERNEL_WIDTH)
         return [numbers[first : first + most] for first in range(0, len(numbers), most)]
 
     def parts(self, numbers: np.ndarray) -> Iterator[Scenario]:
-        """In order, in batches of one draw each."""
+        """Generate these scenarios in order, in batches that each have a single draw of the links."""
         for of_one_draw in np.split(numbers, np.flatnonzero(np.diff(self.design.draw(numbers))) + 1):
             yield from map(self._part, self.chunks(of_one_draw))
 
@@ -278,7 +297,8 @@ class ScenarioSet:
         else:
             table, shock, share = self.shocks, own.shock, None
             if table.multipliers.size:
-                shock = np.column_stack([table.multipliers[rows], np.ones(len(rows))])[:, table.column_of_asset]
+                unchanged = np.ones(len(rows))  # An asset that the table lacks has the column −1, which is this one.
+                shock = np.column_stack([table.multipliers[rows], unchanged])[:, table.column_of_asset]
             if len(table.loss_given_default):
                 share = np.nan_to_num(table.loss_given_default[rows], nan=float(own.loss_given_default))
         return Scenario(
@@ -295,6 +315,15 @@ class ScenarioSet:
     def restored(cls, network: BaseNetwork, stored: Archive) -> "ScenarioSet":
         kind = Sampling if stored.record.origin == "sampled" else ScenarioTable
         return cls(network, stored.record, kind(**stored.arrays))
+
+
+def _sampling_interval(weights: np.ndarray, size: int) -> float:
+    """The weight that each member of a sample of this size stands for, apart from those that are heavier than that."""
+    descending = np.sort(weights)[::-1]
+    # Entry k of these arrays is for the case that the k heaviest are always kept.
+    remaining_weight = descending[::-1].cumsum()[::-1][:size]
+    candidates = remaining_weight / (size - np.arange(size))
+    return candidates[np.argmax(descending[:size] <= candidates)]
 
 
 def over_draws(network: BaseNetwork, draws: int, trigger: int | None, seed: int) -> ScenarioSet:
@@ -330,8 +359,8 @@ def most_searched(scenarios: ScenarioSet) -> int:
     return min(_MOST_SEARCHED, _MOST_SEARCHED_CELLS // len(scenarios.network))
 
 
-def searched(scenarios: ScenarioSet) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers and weights of all stated scenarios, or of as many as can be held."""
+def search_sample(scenarios: ScenarioSet) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers and weights of the scenarios to search on: all stated ones, or as many as fit in memory."""
     links = len(scenarios.network.links_table()) if scenarios.design.draws > 1 else 0
     return scenarios.subsample(most_searched(scenarios), draws=max(2, int(_MOST_SEARCHED_LINKS / max(links, 1))))
 

@@ -20,7 +20,7 @@ from isingrisk.optimisation.scenarios.sample import Sample
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.bailout import BailoutSummary, read_summary
 from isingrisk.stages.draws import Distribution, DrawsSummary, PlanOverDraws
-from isingrisk.stages.scenario_set import over_draws, searched
+from isingrisk.stages.scenario_set import over_draws, search_sample
 from isingrisk.stages.settings import DrawSettings, Goal, SearchSettings, bailout_problem
 from isingrisk.storage import Archive, NoRecord, Outputs
 from isingrisk.tolerances import SLACK
@@ -99,7 +99,7 @@ def over_all_draws(problem: RescueProblem, own: OwnBest, given: np.ndarray, effo
     contagion, network, count = problem.contagion, problem.contagion.network, len(own.draw)
     given = given & ~problem.model.is_trigger
     draws = over_draws(network, count, contagion.trigger, seed)
-    numbers, frequencies = searched(draws)
+    numbers, frequencies = search_sample(draws)
     batch = batch_of(contagion, draws.parts(numbers))
     sample = Sample(batch, np.arange(len(numbers)), frequencies, problem.weight, "mean")
     distinct, times_best = np.unique(own.rescued, axis=0, return_counts=True)

@@ -29,7 +29,7 @@ RIVALS = {
 
 
 class Risk(Struct, frozen=True, kw_only=True):
-    """Of the failures, or of the losses, without any plan. The last two are for the worst 5 %."""
+    """The distribution of the failures, or of the losses, without any plan. The tail measures are for the worst 5 %."""
 
     mean: Estimate
     median: float
@@ -43,7 +43,7 @@ class Gain(Struct, frozen=True, kw_only=True):
 
     score: Estimate
     gain: Estimate
-    is_clear: bool  # its 95 % interval leaves out 0
+    is_clear: bool  # The 95 % interval of the gain leaves out 0.
     is_same_plan: bool = False
 
 
@@ -57,16 +57,16 @@ class SearchSummary(Struct, frozen=True, kw_only=True):
     score: float
     lower_bound: float
     proven_optimal: bool
-    taken_from: str | None = None  # the rival whose plan it is, if that did better on other scenarios
+    taken_from: str | None = None  # It names a rival whose plan was adopted, having done better on unseen scenarios.
 
 
 class PlanSummary(SearchSummary, frozen=True, kw_only=True):
-    institutions: tuple[str, ...]  # that it helps; by their amounts if it is an injection
+    institutions: tuple[str, ...]  # The institutions that the plan helps, with the largest injection first.
     spent: float
-    unseen: Estimate  # for new scenarios: its score on fresh ones, or by cross-validation. For a full list, `stated`
-    shortfall: tuple[Estimate, Estimate] | None  # the capital that the rescues take: its mean, and in its worst 5 %
-    gains: dict[str, Gain]  # over "none" and each of its rivals
-    stated: Estimate | None = None  # its own score on the stated scenarios. Older results have only `score`
+    unseen: Estimate  # The score on fresh scenarios or by cross-validation. For a full list of cases it is `stated`.
+    shortfall: tuple[Estimate, Estimate] | None  # The capital that the rescues take: its mean, and in its worst 5 %.
+    gains: dict[str, Gain]  # The gain over "none" and over each of the RIVALS.
+    stated: Estimate | None = None  # The score on the stated scenarios. Older results have only `score`.
 
 
 class ScenariosSummary(Struct, frozen=True, kw_only=True):
@@ -81,13 +81,13 @@ class ScenariosSummary(Struct, frozen=True, kw_only=True):
     failures: Risk
     losses: Risk
     fundamental: Estimate
-    chance_of_no_failure: Estimate  # beyond any seed
-    plans: dict[str, PlanSummary]  # rescues and injection, as far as each has a budget
-    moves_prices: bool  # the scenarios have shocks of their own, in place of the network's or around it
-    loss_given_default: tuple[float, float] | None  # its range, where the scenarios set it
+    chance_of_no_failure: Estimate  # The failure of a seed institution does not count.
+    plans: dict[str, PlanSummary]  # It has 'rescues' and 'injection', each only if it has a budget.
+    moves_prices: bool  # The scenarios have shocks of their own, in place of the network's or around it.
+    loss_given_default: tuple[float, float] | None  # The lowest and highest value, if the scenarios set it.
     rule: str
-    networks_rule: str  # which the other stages follow
-    drops_the_seed: bool  # the other stages have chosen one, and the scenarios have none
+    networks_rule: str  # The rule that the other stages follow.
+    drops_the_seed: bool  # The other stages have chosen a seed institution, and the scenarios have none.
     seed_institution: str | None
     assumptions: Assumptions = field(name="premises")
 
@@ -96,26 +96,32 @@ def read_summary(files: ResultFiles) -> ScenariosSummary:
     return files.record("scenarios.json", ScenariosSummary)
 
 
-def which(found: ScenariosSummary) -> str:
-    """What the scenarios are."""
-    draws = f"{found.draws:,} draws of the links"
-    if found.origin == "draws":
+def scenarios_in_words(summary: ScenariosSummary) -> str:
+    draws = f"{summary.draws:,} draws of the links"
+    if summary.origin == "draws":
         return draws
-    rows = f"{found.rows:,} sampled scenarios" if found.origin == "sampled" else counted(found.rows, "scenario")
-    return rows if found.draws == 1 else f"{rows}{', each' * found.is_short} on {draws}"
+    rows = f"{summary.rows:,} sampled scenarios" if summary.origin == "sampled" else counted(summary.rows, "scenario")
+    if summary.draws == 1:
+        return rows
+    return f"{rows}, each on {draws}" if summary.is_short else f"{rows} on {draws}"
 
 
-def scope(found: ScenariosSummary) -> str:
+def default_loss_in_words(low: float, high: float) -> str:
+    shares = percent(low) if percent(low) == percent(high) else f"{percent(low)} to {percent(high)}"
+    return f"{shares} lost on default"
+
+
+def scope(summary: ScenariosSummary) -> str:
     """How these scenarios differ from the network's own."""
-    parts, shares = [f"Over {which(found)}"], found.loss_given_default
-    if found.moves_prices and found.assumptions.price_moves:
-        parts.append("around that shock" if found.origin == "sampled" else "in place of that shock")
-    if shares:
-        parts.append(f"with {' to '.join(dict.fromkeys(map(percent, shares)))} lost on default")
-    if found.drops_the_seed:
+    parts = [f"Over {scenarios_in_words(summary)}"]
+    if summary.moves_prices and summary.assumptions.price_moves:
+        parts.append("around that shock" if summary.origin == "sampled" else "in place of that shock")
+    if summary.loss_given_default:
+        parts.append(f"with {default_loss_in_words(*summary.loss_given_default)}")
+    if summary.drops_the_seed:
         parts.append("with no seed")
-    if not RULES[found.networks_rule].follows_balance_sheets:
-        parts.append(f"under the {RULES[found.rule].title}")
+    if not RULES[summary.networks_rule].follows_balance_sheets:
+        parts.append(f"under the {RULES[summary.rule].title}")
     return ", ".join(parts)
 
 

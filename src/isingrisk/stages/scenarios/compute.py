@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,25 +17,64 @@ from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.scenario_set import ScenarioSet, stored_scenarios
 from isingrisk.stages.scenarios import RIVALS, Gain, PlanSummary, Risk, ScenariosSummary
 from isingrisk.stages.scenarios.planning import StoredPlans
-from isingrisk.stages.scenarios.replay import OURS, Scores, Sums, pooled, shock_losses
+from isingrisk.stages.scenarios.replay import MAIN_PLANS, Scores, Sums, pooled_batches, shock_losses
 from isingrisk.stages.settings import ScenarioSearch
 from isingrisk.storage import Outputs
 from isingrisk.tolerances import TIE
 
-_MOST_LEVELS = 200  # of a distribution in its table
+_MOST_LEVELS = 200  # A distribution's table has at most this many levels, which is enough to draw it.
 
 
 def compute(analysis: Analysis) -> Outputs:
     measure = analysis.settings.section("scenarios", ScenarioSearch).measure
-    found = _Results(*stored_scenarios(analysis), StoredPlans.of(analysis), *pooled(analysis), measure)
+    scenarios, contagion = stored_scenarios(analysis)
+    scores, sums = pooled_batches(analysis)
+    results = _Results(scenarios, contagion, StoredPlans.of(analysis), scores, sums, measure)
     return {
-        "scenarios.csv": found.institutions(),
-        "scenario_outcomes.csv": found.outcomes(),
-        "scenario_plans.csv": found.comparison(),
-        "scenario_distribution.csv": found.distribution(),
-        "scenario_response.csv": found.response(),
-        "scenarios.json": found.summary(analysis.contagion),
+        "scenarios.csv": results.institutions(),
+        "scenario_outcomes.csv": results.outcomes(),
+        "scenario_plans.csv": results.comparison(),
+        "scenario_distribution.csv": results.distribution(),
+        "scenario_response.csv": results.response(),
+        "scenarios.json": results.summary(analysis.contagion),
     }
+
+
+def _exceedance_curve(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values in rising order, and the probability of reaching at least each."""
+    levels, level_of_scenario = np.unique(values[weights > 0], return_inverse=True)
+    weight_of_level = np.bincount(level_of_scenario, weights[weights > 0])
+    reached = weight_of_level[::-1].cumsum()[::-1] / weights.sum()
+    if len(levels) <= _MOST_LEVELS:
+        return levels, reached
+    # Keep levels that are evenly spaced on a logarithmic scale of probability, and always the highest.
+    targets = np.geomspace(1, reached[-1], _MOST_LEVELS)[:-1]
+    nearest, highest = np.unique(np.searchsorted(-reached, -targets)), len(levels) - 1
+    kept = [*nearest[nearest < highest], highest]
+    return levels[kept], reached[kept]
+
+
+class _Chances(NamedTuple):
+    """The probabilities of events, their standard errors, and the ends of their 95 % intervals."""
+
+    probability: np.ndarray
+    error: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+class _ComparisonRow(NamedTuple):
+    """A row of scenario_plans.csv."""
+
+    action: str
+    plan: str
+    score: str
+    stated: float
+    unseen: float
+    unseen_error: float
+    our_gain: float
+    our_gain_error: float
+    gain_is_clear: bool
 
 
 @dataclass(frozen=True)
@@ -47,8 +87,8 @@ class _Results:
     measure: str
 
     @property
-    def ours(self) -> list[str]:
-        return [name for name in OURS if name in self.plans.record.names]
+    def main_plans(self) -> list[str]:
+        return [name for name in MAIN_PLANS if name in self.plans.record.names]
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -60,35 +100,35 @@ class _Results:
         return np.bincount(self.scenarios.groups(np.arange(design.count)), self.scenarios.weights, design.groups + 1)
 
     def values(self, plan: str, quantity: str, unseen: bool = False) -> np.ndarray:
-        """Where the stated scenarios are all that can happen, they stand for the unseen ones too."""
+        """The quantity in each stated or unseen scenario. If there are no unseen ones, the stated stand in for them."""
         count = self.scenarios.design.count
         values = getattr(self.scores, quantity)[:, self.plans.record.names.index(plan)]
         return values[-count:] if unseen else values[:count]
 
-    def own_values(self, plan: str, quantity: str) -> np.ndarray:
-        """Under the very plan that is named, and so on the table itself where the unseen rows have the folds' plans."""
+    def values_of_final_plan(self, plan: str, quantity: str) -> np.ndarray:
+        """The quantity on any fresh scenarios, or else on the stated ones, as cross-validation scores other plans."""
         return self.values(plan, quantity, unseen=self.scenarios.design.unseen == "fresh")
 
     def step(self, quantity: str) -> float:
-        """The least by which one more failure changes it."""
+        """The least by which one more failure changes the quantity."""
         cost = self.contagion.network.failure_cost
         if quantity == "lost_value" and cost is not None and cost.any():
             return float(cost[cost > 0].min())
         return float(quantity == "failures")
 
-    def of_groups(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Means and their standard errors. The last group is certain."""
+    def mean_and_error(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Turn the groups' sums into means and standard errors. The last group is certain, and adds no error."""
         mean, sampled = sums.sum(axis=0) / self.group_weights.sum(), self.estimator.sampled_share
         if not sampled:
             return mean, np.zeros_like(mean)
-        return mean, sampled * estimates.mean_and_error(sums[:-1], self.group_weights[:-1])[1]
+        _, error = estimates.mean_and_error(sums[:-1], self.group_weights[:-1])
+        return mean, sampled * error
 
-    def chances(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The probabilities of events, their standard errors, and the ends of their 95 % intervals."""
-        probability, error = self.of_groups(sums)
+    def chances(self, sums: np.ndarray) -> _Chances:
+        probability, error = self.mean_and_error(sums)
         sampled, weights = self.estimator.sampled_share, self.group_weights[:-1]
         if not sampled:
-            return probability, error, probability, probability
+            return _Chances(probability, error, low=probability, high=probability)
         share, count = sums[:-1].sum(axis=0) / weights.sum(), self.estimator.scenarios
         if self.scenarios.design.draws == 1:
             error = sampled * np.sqrt(share * (1 - share) / count)
@@ -96,16 +136,16 @@ class _Results:
         else:
             low, high = estimates.clustered_interval(share, error / sampled, count, int(np.count_nonzero(weights)))
         certain = sums[-1] / self.group_weights.sum()
-        return probability, error, certain + sampled * low, certain + sampled * high
+        return _Chances(probability, error, low=certain + sampled * low, high=certain + sampled * high)
 
-    def shares_of_the_tail(self, quantity: str) -> np.ndarray:
+    def tail_contributions(self, quantity: str) -> np.ndarray:
         """Each institution's mean over the worst 5 % of the scenarios, which are replayed for it."""
         scenarios, contagion = self.scenarios, self.contagion
         values = self.values("none", quantity)
         probability = estimates.probabilities(values, scenarios.weights, "expected_shortfall")
         shares = np.zeros(len(contagion.network))
-        counts = (probability > 0) & ((values > 0) | (quantity == "loss"))
-        for numbers in scenarios.chunks(scenarios.design.by_draw(np.flatnonzero(counts))):
+        contributes = (probability > 0) & ((values > 0) | (quantity == "loss"))
+        for numbers in scenarios.chunks(scenarios.design.by_draw(np.flatnonzero(contributes))):
             parts = list(scenarios.parts(numbers))
             outcome, _ = batch_of(contagion, parts).run(np.arange(len(numbers)), wanted=["exceeded", "loss"])
             each = outcome.exceeded
@@ -114,37 +154,36 @@ class _Results:
             shares += np.einsum("s,si->i", probability[numbers], each)
         return shares
 
-    def plan(self, name: str) -> np.ndarray:
-        """Without a budget it is no action."""
-        names = self.plans.record.names
-        at = names.index(name) if name in names else 0
-        return (self.plans.rescued if name == "rescues" else self.plans.capital)[0, at]
+    def plan(self, kind: str) -> np.ndarray:
+        """The mask of rescues, or the amounts of capital. A kind of plan that has no budget does nothing."""
+        plan = self.plans.plan(kind if kind in self.plans.record.names else "none")
+        return plan.rescued if kind == "rescues" else plan.capital
 
     def institutions(self) -> pd.DataFrame:
         network = self.contagion.network
-        fails = dict(zip(self.ours, self.sums.fails))
-        probability, error, low, high = self.chances(fails["none"])
-        avoided = np.full((2, len(network)), np.nan)
-        mean, its_error = self.of_groups(self.sums.avoided.T)
-        own = probability[self.plans.tried]
-        at_a_time = np.divide(mean, own, out=np.ones(len(own)), where=own > 0)  # where the rescued one would fail
-        avoided[:, self.plans.tried] = mean, np.maximum(its_error, self.estimator.least_error(at_a_time))
+        fails = dict(zip(self.main_plans, self.sums.fails))
+        without_action, tried = self.chances(fails["none"]), self.plans.tried
+        mean, error = self.mean_and_error(self.sums.avoided.T)
+        own_probability = without_action.probability[tried]
+        avoided_if_it_fails = np.divide(mean, own_probability, out=np.ones(len(tried)), where=own_probability > 0)
+        avoided, avoided_error = np.full((2, len(network)), np.nan)
+        avoided[tried] = mean
+        avoided_error[tried] = np.maximum(error, self.estimator.least_error(avoided_if_it_fails))
         return network.table(
-            failure_probability=probability,
-            failure_probability_error=error,
-            failure_probability_low=low,
-            failure_probability_high=high,
-            fundamental_probability=self.chances(self.sums.fundamental_fails)[0],
-            contagious_probability=self.chances(fails["none"] - self.sums.fundamental_fails)[0],
-            tail_failures=self.shares_of_the_tail("failures"),
-            tail_loss=self.shares_of_the_tail("loss"),
-            avoided_by_rescue=avoided[0],
-            avoided_by_rescue_error=avoided[1],
+            failure_probability=without_action.probability,
+            failure_probability_error=without_action.error,
+            failure_probability_low=without_action.low,
+            failure_probability_high=without_action.high,
+            fundamental_probability=self.chances(self.sums.fundamental_fails).probability,
+            contagious_probability=self.chances(fails["none"] - self.sums.fundamental_fails).probability,
+            tail_failures=self.tail_contributions("failures"),
+            tail_loss=self.tail_contributions("loss"),
+            avoided_by_rescue=avoided,
+            avoided_by_rescue_error=avoided_error,
             rescued=self.plan("rescues"),
-            injection=list(map(repr, self.plan("injection").tolist())),  # every digit, as it was replayed
-            **{
-                f"failure_probability_with_{name}": self.chances(fails.get(name, fails["none"]))[0] for name in OURS[1:]
-            },
+            injection=list(map(repr, self.plan("injection").tolist())),  # Keep every digit, as it was replayed.
+            failure_probability_with_rescues=self.chances(fails.get("rescues", fails["none"])).probability,
+            failure_probability_with_injection=self.chances(fails.get("injection", fails["none"])).probability,
         )
 
     def outcomes(self) -> pd.DataFrame:
@@ -154,25 +193,29 @@ class _Results:
             table["draw"] = design.draw(np.arange(design.count))
         table["fundamental"] = self.scores.fundamental[: design.count]
         for column, quantity, kind in (("failed", "failures", int), ("loss", "loss", float)):
-            for plan in OURS:
-                values = self.values(plan if plan in self.ours else "none", quantity)
+            for plan in MAIN_PLANS:
+                values = self.values(plan if plan in self.main_plans else "none", quantity)
                 table[column if plan == "none" else f"{column}_with_{plan}"] = values.astype(kind)
-        if "rescues" in self.ours and self.contagion.network.assumptions.banks:
+        if "rescues" in self.main_plans and self.contagion.network.assumptions.banks:
             table["rescue_capital"] = self.values("rescues", "shortfall")
         return self.contagion.network.marked(table)
 
     def stated_score(self, kind: str, plan: str) -> Estimate:
-        """It is exact for these scenarios, unless each has met only some of the draws of the links."""
+        """The score on the stated scenarios. It has an error only if the links are drawn at random."""
         quantity = self.plans.record.searches[kind].minimised
         worst = self.values("none", quantity).max()
         score = self.estimator.estimate(self.values(plan, quantity), self.measure, worst, self.step(quantity))
         return score if self.scenarios.design.draws > 1 else Estimate(score.value, 0.0)
 
     def gain(self, kind: str, other: str) -> Gain:
-        """Our plan against another on the unseen scenarios. A missed one may be as bad as the worst without action."""
+        """Compare our plan with another on the unseen scenarios.
+
+        The errors allow for a scenario that the sample missed and that is as bad as the worst one without action.
+        """
         quantity, estimator = self.plans.record.searches[kind].minimised, self.estimator
         is_same = self.plans.are_same(kind, other)
-        ours, theirs = (self.values(plan, quantity, unseen=True) for plan in (kind, kind if is_same else other))
+        ours = self.values(kind, quantity, unseen=True)
+        theirs = ours if is_same else self.values(other, quantity, unseen=True)
         worst = max(self.values("none", quantity, unseen).max() for unseen in (False, True))
         score = estimator.estimate(theirs, self.measure, worst, self.step(quantity))
         gain = Estimate(0.0, 0.0) if is_same else estimator.difference(theirs, ours, self.measure, worst)
@@ -187,35 +230,41 @@ class _Results:
         rows = []
         for kind, search in self.plans.record.searches.items():
             for name, plan in {"for_all_scenarios": kind, **self.rivals(kind)}.items():
-                stated, found = self.stated_score(kind, plan), self.gain(kind, plan)
-                unseen = found.score.value, found.score.error, found.gain.value, found.gain.error, found.is_clear
-                rows.append((kind, name, f"{self.measure} of {search.minimised}", stated.value, *unseen))
-        columns = ["action", "plan", "score", "stated", "unseen", "unseen_error", "our_gain", "our_gain_error"]
-        columns.append("gain_is_clear")
-        return self.contagion.network.marked(pd.DataFrame(rows, columns=columns))
+                compared = self.gain(kind, plan)
+                rows.append(
+                    _ComparisonRow(
+                        action=kind,
+                        plan=name,
+                        score=f"{self.measure} of {search.minimised}",
+                        stated=self.stated_score(kind, plan).value,
+                        unseen=compared.score.value,
+                        unseen_error=compared.score.error,
+                        our_gain=compared.gain.value,
+                        our_gain_error=compared.gain.error,
+                        gain_is_clear=compared.is_clear,
+                    )
+                )
+        return self.contagion.network.marked(pd.DataFrame(rows, columns=_ComparisonRow._fields))
 
     def distribution(self) -> pd.DataFrame:
         """The probability of reaching each level, on fresh scenarios if there are any."""
         tables, weights = [], self.scenarios.weights
         for quantity in ("failures", "loss"):
-            for plan in self.ours:
-                levels, at = np.unique(self.own_values(plan, quantity)[weights > 0], return_inverse=True)
-                reached = np.bincount(at, weights[weights > 0])[::-1].cumsum()[::-1] / weights.sum()
-                if len(levels) > _MOST_LEVELS:  # evenly on a logarithmic scale of probability
-                    kept = np.unique(np.searchsorted(-reached, -np.geomspace(1, reached[-1], _MOST_LEVELS)[:-1]))
-                    levels, reached = (each[[*kept[kept < len(each) - 1], -1]] for each in (levels, reached))
+            for plan in self.main_plans:
+                levels, reached = _exceedance_curve(self.values_of_final_plan(plan, quantity), weights)
                 columns = {"quantity": quantity, "plan": plan, "level": levels, "probability_of_at_least": reached}
                 tables.append(pd.DataFrame(columns))
         return self.contagion.network.marked(pd.concat(tables, ignore_index=True))
 
     def response(self) -> pd.DataFrame:
         names, tried, affected = np.array(self.contagion.network.names), self.plans.tried, self.plans.affected
-        response, error, _, _ = self.chances(self.sums.response.transpose(1, 0, 2).reshape(len(self.group_weights), -1))
+        by_group = self.sums.response.transpose(1, 0, 2).reshape(len(self.group_weights), -1)
+        response = self.chances(by_group)
         columns = {
             "rescued_institution": np.repeat(names[tried], len(affected)),
             "institution": np.tile(names[affected], len(tried)),
-            "response": response,
-            "response_error": np.maximum(error, self.estimator.least_error(1.0)),
+            "response": response.probability,
+            "response_error": np.maximum(response.error, self.estimator.least_error(1.0)),
         }
         return self.contagion.network.marked(pd.DataFrame(columns))
 
@@ -236,7 +285,9 @@ class _Results:
         spent = {"money": printed_sum(plan * 1.0), "count": len(helped), "cost": network.bailout_cost[helped].sum()}
         shortfall = None
         if kind == "rescues" and network.assumptions.banks:
-            mean, tail = (self.estimator.estimate(self.own_values(kind, "shortfall"), measure) for measure in MEASURES)
+            mean, tail = (
+                self.estimator.estimate(self.values_of_final_plan(kind, "shortfall"), measure) for measure in MEASURES
+            )
             shortfall = mean, tail
         return PlanSummary(
             **asdict(search),
@@ -251,7 +302,8 @@ class _Results:
     def summary(self, single: Contagion) -> ScenariosSummary:
         scenarios, design, contagion = self.scenarios, self.scenarios.design, self.contagion
         shares = np.nan_to_num(scenarios.shocks.loss_given_default, nan=float(contagion.scenario.loss_given_default))
-        is_calm = self.values("none", "failures") == (design.trigger is not None)
+        seeds = 0 if design.trigger is None else 1
+        nobody_else_fails = self.values("none", "failures") == seeds
         return ScenariosSummary(
             origin=design.origin,
             rows=design.rows,
@@ -264,7 +316,7 @@ class _Results:
             failures=self.risk("failures"),
             losses=self.risk("loss"),
             fundamental=self.estimator.estimate(self.scores.fundamental[: design.count], step=1),
-            chance_of_no_failure=self.estimator.estimate(1.0 * is_calm, step=1),
+            chance_of_no_failure=self.estimator.estimate(1.0 * nobody_else_fails, step=1),
             plans={kind: self.plan_summary(kind) for kind in self.plans.record.searches},
             moves_prices=scenarios.moves_prices,
             loss_given_default=(float(shares.min()), float(shares.max())) if len(shares) else None,

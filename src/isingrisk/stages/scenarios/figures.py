@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, Percent
 from isingrisk.estimates import TAIL
 from isingrisk.plots import rows, style
 from isingrisk.stages.scenarios import ScenariosSummary, read_summary
-from isingrisk.stages.scenarios.stage import by_row, scored_on, start
+from isingrisk.stages.scenarios.stage import by_row, conditions_of, scored_on
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import money, percent
 
@@ -20,19 +20,19 @@ _LOOKS = {
     "injection": {"label": "with the injection", "color": style.GREEN, "lw": 1.3, "ls": "-"},
 }
 _HATCHES = {"none": "", "rescues": "////", "injection": "...."}
-_MOST_ROWS = 25
+_MOST_CASES = 25  # Each case takes a bar for each plan, so more would not fit on a page.
 _AMOUNTS = FuncFormatter(lambda value, _: money(value))
 _MARKS = {"rescues": ("s", style.BLUE, 5), "injection": ("D", style.GREEN, 3)}
-_MOST_RESCUES, _MOST_AFFECTED = 20, 40
+_MOST_RESCUES, _MOST_AFFECTED = 20, 40  # With more rows or columns, the heat map's names could not be read.
 
 
 def distribution_figure(files: ResultFiles) -> Figure:
-    found = read_summary(files)
-    if found.is_short and found.origin == "table":
-        return _by_row(found, by_row(files.table("scenario_outcomes.csv")))
+    summary = read_summary(files)
+    if summary.is_short and summary.origin == "table":
+        return _by_row(summary, by_row(files.table("scenario_outcomes.csv")))
     title = "How likely it is that so many fail, and that so much is lost"
-    scored = f" The curves are measured {scored_on(found)}." if found.plans and found.unseen == "fresh" else ""
-    drawn = style.new_figure(11, 4.6, title, f"{start(found)}.{scored}")
+    scored = f" The curves are measured {scored_on(summary)}." if summary.plans and summary.unseen == "fresh" else ""
+    drawn = style.new_figure(11, 4.6, title, f"{conditions_of(summary)}.{scored}")
     left, right = drawn.subplots(1, 2, sharey=True)
     table = files.table("scenario_distribution.csv")
     for ax, quantity in ((left, "failures"), (right, "loss")):
@@ -45,7 +45,7 @@ def distribution_figure(files: ResultFiles) -> Figure:
     left.set_yticks([tick for tick in (1, 0.5, 0.2, 0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5) if tick >= 0.7 * least])
     left.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
     left.yaxis.set_minor_formatter(NullFormatter())
-    _label(left, right, found)
+    _label_axes(left, right, summary)
     style.legend_below(drawn, left)
     return drawn
 
@@ -55,25 +55,25 @@ def _exceedance(ax: Axes, curve: pd.DataFrame, plan: str, first: float) -> None:
     ax.plot([first, *levels, levels[-1]], [1, *reached, 1e-12], drawstyle="steps-pre", **_LOOKS[plan])  # type: ignore[arg-type]
 
 
-def _label(left: Axes, right: Axes, found: ScenariosSummary, prefix: str = "") -> None:
-    left.set_xlabel(f"{prefix}failures, of {found.institutions:,}")
+def _label_axes(left: Axes, right: Axes, summary: ScenariosSummary, prefix: str = "") -> None:
+    left.set_xlabel(f"{prefix}failures, of {summary.institutions:,}")
     left.xaxis.set_major_locator(MaxNLocator(integer=True))
-    right.set_xlabel(f"{prefix}losses in all{found.assumptions.in_unit}")
+    right.set_xlabel(f"{prefix}losses in all{summary.assumptions.in_unit}")
     right.xaxis.set_major_locator(MaxNLocator(5))
     right.xaxis.set_major_formatter(_AMOUNTS)
 
 
-def _by_row(found: ScenariosSummary, table: pd.DataFrame) -> Figure:
-    top = table if len(table) <= _MOST_ROWS else table.nlargest(_MOST_ROWS, "failed")
-    plans = ["none", *found.plans]
-    detail = f"{start(found)}.{rows.shown(len(top), len(table), 'with the most failures')}"
+def _by_row(summary: ScenariosSummary, table: pd.DataFrame) -> Figure:
+    top = table if len(table) <= _MOST_CASES else table.nlargest(_MOST_CASES, "failed")
+    plans = ["none", *summary.plans]
+    detail = f"{conditions_of(summary)}.{rows.shown(len(top), len(table), 'with the most failures')}"
     drawn = rows.row_figure(len(top) * (len(plans) + 1), "Failures and losses in each scenario", detail)
     left, right = drawn.subplots(1, 2, sharey=True)
     height = 0.8 / len(plans)
     for ax, column in ((left, "failed"), (right, "loss")):
-        for at, plan in enumerate(plans):
+        for slot, plan in enumerate(plans):
             values, look = top[column if plan == "none" else f"{column}_with_{plan}"], _LOOKS[plan]
-            y = np.arange(len(top)) - 0.4 + height * (at + 0.5)
+            y = np.arange(len(top)) - 0.4 + height * (slot + 0.5)
             bars = ax.barh(
                 y, values, height, color=look["color"], hatch=_HATCHES[plan], ec="white", label=look["label"]
             )
@@ -81,15 +81,15 @@ def _by_row(found: ScenariosSummary, table: pd.DataFrame) -> Figure:
         ax.margins(x=0.14)
         ax.grid(axis="x")
     rows.name_rows(left, pd.Series([f"{name} ({percent(share)})" for name, share in top.probability.items()]))
-    _label(left, right, found, "mean " * (found.draws > 1))
+    _label_axes(left, right, summary, prefix="mean " if summary.draws > 1 else "")
     style.legend_below(drawn, left)
     return drawn
 
 
 def probabilities_figure(files: ResultFiles) -> Figure:
-    found, table = read_summary(files), files.table("scenarios.csv")
+    summary, table = read_summary(files), files.table("scenarios.csv")
     top = table.sort_values(["failure_probability", "tail_loss"], ascending=False).head(rows.MOST_ROWS)
-    detail = f"{start(found)}.{rows.shown(len(top), len(table), 'most likely to fail')}"
+    detail = f"{conditions_of(summary)}.{rows.shown(len(top), len(table), 'most likely to fail')}"
     drawn = rows.row_figure(len(top), "Who is likely to fail, and who loses in the worst 5% of the scenarios", detail)
     left, right = drawn.subplots(1, 2, sharey=True, width_ratios=(2, 1))
     y, fundamental, probability = np.arange(len(top)), top.fundamental_probability, top.failure_probability
@@ -105,10 +105,10 @@ def probabilities_figure(files: ResultFiles) -> Figure:
         lw=0,
         label="by contagion",
     )
-    if found.unseen:
+    if summary.unseen:
         spans = np.abs([probability - top.failure_probability_low, top.failure_probability_high - probability])
         left.errorbar(probability, y, xerr=spans, fmt="none", color=style.INK, lw=0.9, label="95% interval")
-    for kind in found.plans:
+    for kind in summary.plans:
         marker, colour, size = _MARKS[kind]
         chances = top[f"failure_probability_with_{kind}"]
         left.plot(
@@ -117,7 +117,7 @@ def probabilities_figure(files: ResultFiles) -> Figure:
     left.set_xlabel("probability of failure")
     left.xaxis.set_major_formatter(PercentFormatter(1))
     right.barh(y, top.tail_loss, 0.72, color=style.GREY)
-    right.set_xlabel(f"mean loss in the worst 5%{found.assumptions.in_unit}")
+    right.set_xlabel(f"mean loss in the worst 5%{summary.assumptions.in_unit}")
     right.xaxis.set_major_locator(MaxNLocator(4))
     right.xaxis.set_major_formatter(FuncFormatter(lambda value, _: money(value)))
     right.tick_params(axis="y", length=0)
@@ -129,15 +129,14 @@ def probabilities_figure(files: ResultFiles) -> Figure:
 
 
 def response_figure(files: ResultFiles) -> Figure:
-    found, table = read_summary(files), files.table("scenario_response.csv")
+    summary, table = read_summary(files), files.table("scenario_response.csv")
     others = table[table.institution != table.rescued_institution]
     matrix = 100 * others.pivot(index="rescued_institution", columns="institution", values="response")
-    rescues, affected = (
-        sums[sums > 0].nlargest(most).index
-        for sums, most in ((matrix.sum(axis=1), _MOST_RESCUES), (matrix.sum(axis=0), _MOST_AFFECTED))
-    )
-    errors = f" No standard error is above {100 * others.response_error.max():.2g} points." if found.unseen else ""
-    detail = f"{start(found)}. Shown are the largest effects, without a rescue's on itself (grey).{errors}"
+    by_rescue, by_affected = matrix.sum(axis=1), matrix.sum(axis=0)
+    rescues = by_rescue[by_rescue > 0].nlargest(_MOST_RESCUES).index
+    affected = by_affected[by_affected > 0].nlargest(_MOST_AFFECTED).index
+    errors = f" No standard error is above {100 * others.response_error.max():.2g} points." if summary.unseen else ""
+    detail = f"{conditions_of(summary)}. Shown are the largest effects, without a rescue's on itself (grey).{errors}"
     title = "How much rescuing one lowers another's probability of failure"
     drawn = style.new_figure(11, 3.8 + 0.22 * len(rescues), title, detail)
     ax = drawn.subplots()

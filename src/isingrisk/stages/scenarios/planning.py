@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import replace as changed
+from msgspec.structs import replace as with_fields
 
 from isingrisk.contagion.batch import CompiledBatch, ScenarioBatch, batch_of
 from isingrisk.contagion.contagion import Contagion
@@ -30,7 +30,7 @@ from isingrisk.stages.scenario_set import (
     ScenarioSet,
     most_searched,
     scenario_set,
-    searched,
+    search_sample,
     stored_scenarios,
 )
 from isingrisk.stages.scenarios import SearchSummary
@@ -45,9 +45,9 @@ from isingrisk.stages.settings import (
 from isingrisk.storage import Archive, Outputs
 from isingrisk.tolerances import SUM_ERROR
 
-STORED = "scenarios/plans.npz"
+PLANS_FILE = "scenarios/plans.npz"
 _EFFORT_OF_A_FOLD = 0.15  # All five folds together then take less time than the plan itself.
-_MOST_IN_RESPONSE = 60  # The response to rescues has so many institutions on each side.
+_MOST_IN_RESPONSE = 60  # The table of responses covers at most this many rescues, and as many affected institutions.
 # A plan is chosen on more scenarios than score it, so that the score seldom contradicts the choice.
 _VALIDATION_FACTOR, _LEAST_FOR_VALIDATION = 4, 4000
 _MOST_VALIDATION_DRAWS = 100  # Draws of the links are slow to make. There are more only if the stated ones are more.
@@ -60,30 +60,40 @@ class PlanNames(Struct, frozen=True, kw_only=True):
     searches: dict[str, SearchSummary]
 
 
+class Plan(NamedTuple):
+    rescued: np.ndarray
+    capital: np.ndarray
+
+
 class StoredPlans(NamedTuple):
-    """`rescued` and `capital` are at [fold + 1, plan, institution]. The first row's plans have seen all folds."""
+    """`rescued` and `capital` are indexed by [fold + 1, plan, institution], and are read through `plan`."""
 
     record: PlanNames
     rescued: np.ndarray
     capital: np.ndarray
     tried: np.ndarray  # The response is measured for the rescue of each of these institutions.
-    affected: np.ndarray  # It is measured on each of these.
+    affected: np.ndarray  # The response is measured on each of these institutions.
 
     @classmethod
     def of(cls, analysis: Analysis) -> "StoredPlans":
-        stored = analysis.files.archive(STORED, PlanNames)
+        stored = analysis.files.archive(PLANS_FILE, PlanNames)
         return cls(stored.record, **stored.arrays)
 
+    def plan(self, name: str, fold: int = NO_FOLD) -> Plan:
+        """The plan that was made without this fold, or by default with all scenarios."""
+        index = fold + 1, self.record.names.index(name)
+        return Plan(self.rescued[index], self.capital[index])
+
     def are_same(self, one: str, other: str) -> bool:
-        first, second = map(self.record.names.index, (one, other))
-        return all(np.array_equal(plans[0, first], plans[0, second]) for plans in (self.rescued, self.capital))
+        first, second = self.plan(one), self.plan(other)
+        return np.array_equal(first.rescued, second.rescued) and np.array_equal(first.capital, second.capital)
 
 
 def store(analysis: Analysis) -> Outputs:
     """The first step. Where the scenarios move prices, only a seed institution that the user has named fails first."""
     scenarios = scenario_set(analysis.network, analysis.settings.section("scenarios", ScenarioSource))
     if analysis.settings.contagion.seed_institution is not None or not scenarios.moves_prices:
-        scenarios = replace(scenarios, design=changed(scenarios.design, trigger=analysis.contagion.trigger))
+        scenarios = replace(scenarios, design=with_fields(scenarios.design, trigger=analysis.contagion.trigger))
     return {SCENARIO_SET: scenarios.archive()}
 
 
@@ -110,10 +120,10 @@ class _Planner:
     def objective(self, kind: str) -> str:
         return self.injection.objective if kind == "injection" else self.rescue_problem.objective
 
-    def sample(self, kind: str, without: int = NO_FOLD) -> Sample:
+    def sample(self, kind: str, held_out_fold: int = NO_FOLD) -> Sample:
         rows = np.arange(len(self.numbers))
-        if without != NO_FOLD:
-            rows = rows[self.scenarios.fold(self.numbers) != without]
+        if held_out_fold != NO_FOLD:
+            rows = rows[self.scenarios.fold(self.numbers) != held_out_fold]
         if not len(rows):
             raise InputError("scenarios: too few rows have a probability above 0. Leave out those that have none.")
         weight = self.contagion.network.failure_weight(self.objective(kind))
@@ -131,9 +141,8 @@ class _Planner:
             return files.table("injection.csv").injection.to_numpy(float)
         assert isinstance(single.network, BankNetwork) and settings.budget is not None
         problem = InjectionProblem(single.model, single.network.failure_weight(settings.objective), self._caps(single))
-        return best_injection(problem, single.network, float(settings.budget), None, settings.effort, settings.seed)[
-            0
-        ].plan
+        best, _ = best_injection(problem, single.network, float(settings.budget), None, settings.effort, settings.seed)
+        return best.plan
 
     def _caps(self, contagion: Contagion) -> np.ndarray:
         network = contagion.network
@@ -146,15 +155,17 @@ class _Planner:
         assert isinstance(network, BankNetwork) and self.injection.budget is not None
         each_alone = None
         if not self.scenarios.design.unseen:
-            each = (one for part in self.scenarios.parts(self.numbers) for one in part.each())
-            models = (contagion.model_in(replace(one, first_failure=contagion.trigger)) for one in each)
-            each_alone = [InjectionProblem(model, sample.failure_weight, cap) for model in models]
+            each_alone = []
+            for part in self.scenarios.parts(self.numbers):
+                for scenario in part.each():
+                    model = contagion.model_in(replace(scenario, first_failure=contagion.trigger))
+                    each_alone.append(InjectionProblem(model, sample.failure_weight, cap))
         return CapitalProblem(sample, network, cap, self.injection.budget, each_alone)
 
-    def search(self, kind: str, without: int, single: np.ndarray) -> Solution:
+    def search(self, kind: str, held_out_fold: int, single: np.ndarray) -> Solution:
         """Our plan for the scenarios outside a fold. Its candidates are its rivals."""
-        sample, network = self.sample(kind, without), self.contagion.network
-        effort = self.settings.effort * (1 if without == NO_FOLD else _EFFORT_OF_A_FOLD)
+        sample, network = self.sample(kind, held_out_fold), self.contagion.network
+        effort = self.settings.effort * (1 if held_out_fold == NO_FOLD else _EFFORT_OF_A_FOLD)
         if kind == "rescues":
             budget = self.rescue_problem.budget
             cost = np.where(np.arange(len(network)) == self.contagion.trigger, np.inf, self.rescue_problem.cost)
@@ -163,15 +174,15 @@ class _Planner:
         else:
             problem = self.capital_problem(sample)
             rivals = {"single_scenario": single, **problem.rules_of_thumb()}
-            rng = np.random.default_rng([self.settings.seed, without + 1, 2])
-            solution = capital_for_all(problem, rivals.values(), effort, rng, with_bound=without == NO_FOLD)
+            rng = np.random.default_rng([self.settings.seed, held_out_fold + 1, 2])
+            solution = capital_for_all(problem, rivals.values(), effort, rng, with_bound=held_out_fold == NO_FOLD)
         return replace(solution, candidates=rivals)
 
     def recommended(self, kind: str, by_fold: dict[int, Solution]) -> dict[int, Solution]:
-        """The same, with a rival in the place of our plan if it does better on scenarios that no search has seen."""
+        """Replace our plans by a rival's, if the rival does better on scenarios that no search has seen."""
         ours, sample, rival = by_fold[NO_FOLD], self.sample(kind), None
         if self.scenarios.design.unseen == "fresh":
-            batch, frequencies = self._for_validation
+            batch, frequencies = self._validation_set
             fresh = Sample(batch, np.arange(len(frequencies)), frequencies, sample.failure_weight, sample.measure)
             rival = better_on_fresh(ours, fresh)
         elif self.scenarios.design.unseen:
@@ -188,11 +199,13 @@ class _Planner:
         return chosen
 
     @cached_property
-    def _for_validation(self) -> tuple[ScenarioBatch, np.ndarray]:
+    def _validation_set(self) -> tuple[ScenarioBatch, np.ndarray]:
         """Scenarios beyond the stated and the fresh ones, with their frequencies."""
         design, count = self.scenarios.design, len(self.numbers)
         wanted = min(max(_VALIDATION_FACTOR * count, _LEAST_FOR_VALIDATION), most_searched(self.scenarios))
-        repeats = wanted // count if design.draws == 1 else min(wanted // count, _MOST_VALIDATION_DRAWS // design.draws)
+        repeats = wanted // count
+        if design.draws > 1:
+            repeats = min(repeats, _MOST_VALIDATION_DRAWS // design.draws)
         repeats = max(1, repeats)
         numbers = np.concatenate([self.numbers + design.total + repeat * design.count for repeat in range(repeats)])
         return batch_of(self.contagion, self.scenarios.parts(numbers)), np.tile(self.frequencies, repeats)
@@ -211,8 +224,8 @@ class _Planner:
             taken_from=solution.method or None,
         )
 
-    def responders(self) -> tuple[np.ndarray, np.ndarray]:
-        """All that can be rescued and all institutions, or of many those that seem to matter most."""
+    def response_institutions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Choose the institutions whose rescue is tried, and those on which its effect is measured."""
         sample = Sample(self.batch, np.arange(len(self.numbers)), self.frequencies, np.ones(self.batch.size), "mean")
         chances = sample.chances(sample.run(wanted=["exceeded"]))
         tried = np.argsort(-chances * sample.harm(chances), kind="stable")
@@ -222,29 +235,34 @@ class _Planner:
 
 def compute(analysis: Analysis) -> Outputs:
     scenarios, contagion = stored_scenarios(analysis)
-    numbers, frequencies = searched(scenarios)
+    numbers, frequencies = search_sample(scenarios)
     settings = analysis.settings.section("scenarios", ScenarioSearch)
     batch = batch_of(contagion, scenarios.parts(numbers))
     planner = _Planner(analysis, scenarios, contagion, settings, numbers, frequencies, batch)
     budgets = {"rescues": planner.rescue_problem.budget, "injection": planner.injection.budget}
-    singles = {kind: planner.for_single_scenario(kind) for kind, budget in budgets.items() if budget}
-    folds = [NO_FOLD, *range(FOLDS if scenarios.design.unseen == "cross-validation" else 0)]
+    single_scenario_plans = {kind: planner.for_single_scenario(kind) for kind, budget in budgets.items() if budget}
+    folds = [NO_FOLD, *range(FOLDS)] if scenarios.design.unseen == "cross-validation" else [NO_FOLD]
     with ThreadPoolExecutor(analysis.threads) as pool:
-        tasks = [(kind, fold) for fold in folds for kind in reversed(singles)]  # The longer search starts first.
-        jobs = {(kind, fold): pool.submit(planner.search, kind, fold, singles[kind]) for kind, fold in tasks}
-        found = {
-            kind: planner.recommended(kind, {fold: jobs[kind, fold].result() for fold in folds}) for kind in singles
+        tasks = [
+            (kind, fold) for fold in folds for kind in reversed(single_scenario_plans)
+        ]  # The longer search starts first.
+        jobs = {
+            (kind, fold): pool.submit(planner.search, kind, fold, single_scenario_plans[kind]) for kind, fold in tasks
         }
+        solutions = {}
+        for kind in single_scenario_plans:
+            solutions[kind] = planner.recommended(kind, {fold: jobs[kind, fold].result() for fold in folds})
 
     nothing = np.zeros((len(folds), len(contagion.network)))
     plans = {"none": nothing}
-    for kind, by_fold in found.items():
+    for kind, by_fold in solutions.items():
         plans[kind] = np.array([solution.plan for solution in by_fold.values()])
         for rival in by_fold[NO_FOLD].candidates:
             plans[f"{kind}_{rival}"] = np.array([solution.candidates[rival] for solution in by_fold.values()])
-    rescued = np.stack([plan if plan.dtype == bool else nothing > 0 for plan in plans.values()], axis=1)
+    # A boolean plan is a mask of rescues, and any other holds amounts of capital.
+    rescued = np.stack([plan if plan.dtype == bool else nothing.astype(bool) for plan in plans.values()], axis=1)
     capital = np.stack([nothing if plan.dtype == bool else plan for plan in plans.values()], axis=1)
-    searches = {kind: planner.summary(kind, by_fold[NO_FOLD]) for kind, by_fold in found.items()}
-    tried, affected = planner.responders()
+    searches = {kind: planner.summary(kind, by_fold[NO_FOLD]) for kind, by_fold in solutions.items()}
+    tried, affected = planner.response_institutions()
     arrays = {"rescued": rescued, "capital": capital, "tried": tried, "affected": affected}
-    return {STORED: Archive(PlanNames(names=list(plans), searches=searches), arrays)}
+    return {PLANS_FILE: Archive(PlanNames(names=list(plans), searches=searches), arrays)}

@@ -1,4 +1,4 @@
-"""Replay every plan on a batch of scenarios. Of each institution only sums are kept, so that memory stays bounded."""
+"""Replay every plan on a batch of scenarios. Only sums are kept for each institution, so that memory stays bounded."""
 
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,8 +17,10 @@ from isingrisk.stages.scenarios.planning import StoredPlans
 from isingrisk.storage import Archive, NoRecord, Outputs
 from isingrisk.tolerances import ROOM
 
-OURS = ("none", "rescues", "injection")  # Only for these plans are the losses, and each institution's failures, kept.
-_TOLERANCES_OF_ROOM = 3  # A buffer has one tolerance added. Two more keep a rescue's capital clear of its tie.
+# The losses, and each institution's failures, are kept only for these plans, and not for the rivals.
+MAIN_PLANS = ("none", "rescues", "injection")
+# A buffer has one tolerance added. Two more keep a rescue's capital clear of a tie with its loss.
+_MARGIN_IN_TOLERANCES = 3
 
 
 class Scores(NamedTuple):
@@ -38,10 +40,10 @@ class Scores(NamedTuple):
 class Sums(NamedTuple):
     """Sums over the stated scenarios of each group, times their weights. Those are whole numbers, so sums are exact."""
 
-    fails: np.ndarray  # At [one of OURS, group, institution].
-    fundamental_fails: np.ndarray  # At [group, institution].
-    response: np.ndarray  # At [rescue, group, affected institution], where the rescue spares that institution.
-    avoided: np.ndarray  # At [rescue, group], all the failures that the rescue avoids.
+    fails: np.ndarray  # Failures, indexed by [one of MAIN_PLANS, group, institution].
+    fundamental_fails: np.ndarray  # Failures without contagion, indexed by [group, institution].
+    response: np.ndarray  # Failures that a rescue avoids, indexed by [rescue, group, affected institution].
+    avoided: np.ndarray  # All the failures that a rescue avoids, indexed by [rescue, group].
 
 
 @dataclass(frozen=True)
@@ -56,42 +58,46 @@ class _Chunk:
     shock_loss: np.ndarray
 
     def scores(self, rows: np.ndarray, fold: int, numbers: np.ndarray) -> tuple[Scores, list[np.ndarray]]:
-        """Under the plans that were made without this fold. It also returns who fails under each of OURS."""
+        """Score the plans that were made without this fold, and return who fails under each of MAIN_PLANS too."""
         names, network = self.plans.record.names, self.contagion.network
         failures, lost_value, loss, shortfall = np.zeros((4, len(rows), len(names)))
-        fails_under_ours = []
+        fails_by_plan = []
         for plan, name in enumerate(names):
-            rescued, capital = self.plans.rescued[fold + 1, plan], self.plans.capital[fold + 1, plan]
-            wanted = ("exceeded", "loss") if name in OURS else ("exceeded",)
+            rescued, capital = self.plans.plan(name, fold)
+            wanted = ("exceeded", "loss") if name in MAIN_PLANS else ("exceeded",)
             outcome, _ = self.batch.run(rows, rescued, capital, network.failure_cost, wanted)
             fails = outcome.exceeded & ~rescued
             failures[:, plan], lost_value[:, plan] = fails.sum(axis=1), outcome.total
-            if name in OURS:
+            if name in MAIN_PLANS:
                 loss[:, plan] = self.shock_loss[rows] + outcome.loss.sum(axis=1)
-                fails_under_ours.append(fails)
+                fails_by_plan.append(fails)
             if name == "rescues":
                 needed = self.batch.capital_for(rows, outcome.loss)[:, rescued]
-                room = ROOM * needed + _TOLERANCES_OF_ROOM * (needed > 0) * network.widest_tolerance()[rescued]
-                shortfall[:, plan] = np.ascontiguousarray(needed + room).sum(axis=1)
+                margin = ROOM * needed + _MARGIN_IN_TOLERANCES * (needed > 0) * network.widest_tolerance()[rescued]
+                shortfall[:, plan] = np.ascontiguousarray(needed + margin).sum(axis=1)
         fundamental = self.batch.fundamental(rows).sum(axis=1)
-        return Scores(numbers, fundamental, failures, lost_value, loss, shortfall), fails_under_ours
+        return Scores(numbers, fundamental, failures, lost_value, loss, shortfall), fails_by_plan
 
     def held_out(self) -> list[Scores]:
-        """Under cross-validation, each scenario again, under the plans of the fold that has not seen it."""
-        design, found = self.scenarios.design, []
-        for fold in (NO_FOLD, *range(FOLDS)) if design.unseen == "cross-validation" else ():
-            (rows,) = np.nonzero(self.scenarios.fold(self.numbers) == fold)
-            found.append(self.scores(rows, fold, design.count + self.numbers[rows])[0])
-        return found
+        """Score each scenario under the plans of the cross-validation fold that has not seen it."""
+        design = self.scenarios.design
+        if design.unseen != "cross-validation":
+            return []
+        by_fold = []
+        for fold in (NO_FOLD, *range(FOLDS)):
+            rows = np.flatnonzero(self.scenarios.fold(self.numbers) == fold)
+            scores, _ = self.scores(rows, fold, design.count + self.numbers[rows])
+            by_fold.append(scores)
+        return by_fold
 
-    def sums(self, fails_under_ours: list[np.ndarray]) -> Sums:
+    def sums(self, fails_by_plan: list[np.ndarray]) -> Sums:
         scenarios, batch, tried = self.scenarios, self.batch, self.plans.tried
-        (stated,) = np.nonzero(self.numbers < scenarios.design.count)
+        stated = np.flatnonzero(self.numbers < scenarios.design.count)
         groups, numbers = scenarios.design.groups + 1, self.numbers[stated]
         by_group = sparse.csc_array(
             (scenarios.weights[numbers], (scenarios.groups(numbers), stated)), (groups, len(self.numbers))
         )
-        without_action = fails_under_ours[0]
+        without_action = fails_by_plan[MAIN_PLANS.index("none")]
         response, avoided = np.zeros((len(tried), groups, len(self.plans.affected))), np.zeros((len(tried), groups))
         for rescue, institution in enumerate(tried):
             # A rescue changes only the scenarios in which that institution fails, unless it may also sell assets.
@@ -102,7 +108,7 @@ class _Chunk:
             response[rescue] = by_group[:, rows] @ spared[:, self.plans.affected]
             avoided[rescue] = by_group[:, rows] @ spared.sum(axis=1)
         return Sums(
-            fails=np.array([by_group @ fails for fails in fails_under_ours]),
+            fails=np.array([by_group @ fails for fails in fails_by_plan]),
             fundamental_fails=by_group @ batch.fundamental(np.arange(len(self.numbers))),
             response=response,
             avoided=avoided,
@@ -110,32 +116,35 @@ class _Chunk:
 
 
 def shock_losses(contagion: Contagion, part: Scenario) -> np.ndarray:
-    """At [scenario, institution], and laid out alike for any number of scenarios, so that its sums round alike."""
+    """The direct losses by [scenario, institution]. The array is contiguous, so sums round alike in any batch size."""
     losses = contagion.network.direct_losses(part)
     return np.ascontiguousarray(np.broadcast_to(losses, (*part.shape, len(contagion.network))))
 
 
 def score_batch(analysis: Analysis, number: int = 0, batches: int = 1) -> Outputs:
-    (scenarios, contagion), plans = stored_scenarios(analysis), StoredPlans.of(analysis)
+    scenarios, contagion = stored_scenarios(analysis)
+    plans = StoredPlans.of(analysis)
 
     def replay(numbers: np.ndarray) -> tuple[list[Scores], Sums]:
         parts = list(scenarios.parts(numbers))
         shock_loss = np.concatenate([shock_losses(contagion, part).sum(axis=1) for part in parts])
         chunk = _Chunk(scenarios, contagion, plans, numbers, batch_of(contagion, parts), shock_loss)
-        scores, fails_under_ours = chunk.scores(np.arange(len(numbers)), NO_FOLD, numbers)
-        return [scores, *chunk.held_out()], chunk.sums(fails_under_ours)
+        scores, fails_by_plan = chunk.scores(np.arange(len(numbers)), NO_FOLD, numbers)
+        return [scores, *chunk.held_out()], chunk.sums(fails_by_plan)
 
     with ThreadPoolExecutor(analysis.threads) as pool:
         scores, sums = _combined(pool.map(replay, scenarios.chunks(scenarios.design.batch(number, batches))))
     return {f"scenarios/batch-{number}.npz": Archive(NoRecord(), scores._asdict() | sums._asdict())}
 
 
-def pooled(analysis: Analysis) -> tuple[Scores, Sums]:
-    """Those of all the batches."""
+def pooled_batches(analysis: Analysis) -> tuple[Scores, Sums]:
+    """Read the stored batches, and combine their scores and their sums."""
 
     def read(name: str) -> tuple[list[Scores], Sums]:
         arrays = analysis.files.archive(name).arrays
-        return [Scores(*(arrays[field] for field in Scores._fields))], Sums(*(arrays[field] for field in Sums._fields))
+        scores = Scores(*(arrays[field] for field in Scores._fields))
+        sums = Sums(*(arrays[field] for field in Sums._fields))
+        return [scores], sums
 
     return _combined(read(name) for name in analysis.files if name.startswith("scenarios/batch-"))
 

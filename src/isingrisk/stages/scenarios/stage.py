@@ -16,7 +16,16 @@ from isingrisk.reading.scenarios import is_file
 from isingrisk.stages import topics
 from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Question, Stage, StageWork
 from isingrisk.stages.scenario_set import Design, scenario_set
-from isingrisk.stages.scenarios import RIVALS, PlanSummary, ScenariosSummary, actions, read_summary, scope, which
+from isingrisk.stages.scenarios import (
+    RIVALS,
+    PlanSummary,
+    ScenariosSummary,
+    actions,
+    default_loss_in_words,
+    read_summary,
+    scenarios_in_words,
+    scope,
+)
 from isingrisk.stages.settings import (
     Batching,
     Goal,
@@ -29,124 +38,137 @@ from isingrisk.stages.settings import (
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import ROUGH, counted, estimated, joined, money, money_down, money_up, opening, percent
 
-_MOST_ROWS = 5  # of a short table in words. Its figure has the rest
-# In one job: each is some seconds of work, beside which the job's start-up is small.
+_MOST_CASES = 5  # Only this many rows of a short table are put in words. The figure shows the rest.
+# Each of these limits gives a job some seconds of work, beside which its start-up is small.
 _SCENARIOS_IN_A_JOB, _CELLS_IN_A_JOB, _DRAWS_IN_A_JOB = 50_000, 2.5e7, 100
-_SAMPLING = ("volatility", "correlation", "loss_given_default")
+_SAMPLING_KEYS = ("volatility", "correlation", "loss_given_default")
 _NO_INJECTION = "There is no injection for all scenarios, since that takes `injection: {budget: …}`."
 
 
-def stated(estimate: Estimate) -> str:
+def _in_figures(estimate: Estimate) -> str:
     return estimated(estimate.value, estimate.error, estimate.is_rough)
 
 
-def _in_money(found: ScenariosSummary, estimate: Estimate, up: bool = False) -> str:
-    return found.assumptions.money(estimate.value, estimate.error, up) + ROUGH * estimate.is_rough
+def _in_money(summary: ScenariosSummary, estimate: Estimate, up: bool = False) -> str:
+    amount = summary.assumptions.money(estimate.value, estimate.error, up)
+    return amount + ROUGH if estimate.is_rough else amount
 
 
-def start(found: ScenariosSummary) -> str:
-    assumed, shares = found.assumptions, found.loss_given_default
-    rule = rule_in_words(found.rule, with_fields(assumed, loss_given_default=None) if shares else assumed)
-    parts = [f"Over {which(found)}", rule]
+def conditions_of(summary: ScenariosSummary) -> str:
+    assumed, shares = summary.assumptions, summary.loss_given_default
+    rule = rule_in_words(summary.rule, with_fields(assumed, loss_given_default=None) if shares else assumed)
+    parts = [f"Over {scenarios_in_words(summary)}", rule]
     if shares:
-        parts.append(f"{' to '.join(dict.fromkeys(map(percent, shares)))} lost on default")
-    if not found.moves_prices:
+        parts.append(default_loss_in_words(*shares))
+    if not summary.moves_prices:
         parts.append(assumed.after_shock)
-    if found.seed_institution is not None:
-        parts.append(f"with {found.seed_institution} failing first")
-    return ", ".join(parts) + (", on estimated links" if assumed.links_estimated_by and found.draws == 1 else "")
+    if summary.seed_institution is not None:
+        parts.append(f"with {summary.seed_institution} failing first")
+    if assumed.links_estimated_by and summary.draws == 1:
+        parts.append("on estimated links")
+    return ", ".join(parts)
 
 
-def scored_on(found: ScenariosSummary) -> str:
-    if found.unseen == "cross-validation":
+def scored_on(summary: ScenariosSummary) -> str:
+    if summary.unseen == "cross-validation":
         return "on new scenarios, as cross-validation estimates"
-    if found.unseen:
-        return "on fresh scenarios" if found.origin == "sampled" else "on fresh draws of the links"
+    if summary.unseen:
+        return "on fresh scenarios" if summary.origin == "sampled" else "on fresh draws of the links"
     return "on these scenarios"
 
 
 def by_row(outcomes: pd.DataFrame) -> pd.DataFrame:
-    """For a short table: each row's probability, and its means over any draws of the links."""
+    """Reduce the outcomes of a short table to each row's probability, and its means over any draws of the links."""
     rows = outcomes.groupby("scenario", sort=False)
     return rows.mean(numeric_only=True).assign(probability=rows.probability.sum())
 
 
-def _risk(found: ScenariosSummary) -> list[Finding]:
-    failures, losses, other = found.failures, found.losses, "other " * bool(found.seed_institution)
-    counts = (
-        f"{stated(failures.mean)} of {found.institutions:,} on average, and "
-        f"{stated(failures.expected_shortfall)} in the worst 5% of cases."
-    )
-    if _is_calm(found):
-        counts = f"No {other}{found.assumptions.member} fails in any."
-        counts += " One that is too rare to be among them cannot be ruled out." * bool(found.unseen)
-    mean, tail = (_in_money(found, each) for each in (losses.mean, losses.expected_shortfall))
-    calm = found.chance_of_no_failure
-    chance = (
-        estimated(100 * calm.value, 100 * calm.error) + "%" + ROUGH * calm.is_rough
-        if calm.error
-        else percent(calm.value)
-    )
-    causes = f"On average, {stated(found.fundamental)} fail without contagion. "
-    causes += f"The probability of no {other}failure is {chance}."
-    said = [
+def _chance_in_words(chance: Estimate) -> str:
+    if not chance.error:
+        return percent(chance.value)
+    text = f"{estimated(100 * chance.value, 100 * chance.error)}%"
+    return text + ROUGH if chance.is_rough else text
+
+
+def _risk(summary: ScenariosSummary) -> list[Finding]:
+    failures, other = summary.failures, "other " if summary.seed_institution else ""
+    if _nobody_else_fails(summary):
+        counts = f"No {other}{summary.assumptions.member} fails in any."
+        if summary.unseen:
+            counts += " One that is too rare to be among them cannot be ruled out."
+    else:
+        counts = (
+            f"{_in_figures(failures.mean)} of {summary.institutions:,} on average, and "
+            f"{_in_figures(failures.expected_shortfall)} in the worst 5% of cases."
+        )
+    mean, tail = _in_money(summary, summary.losses.mean), _in_money(summary, summary.losses.expected_shortfall)
+    losses = f"{mean} on average, and {tail} in the worst 5%."
+    findings = [
         Finding(topics.RISK, "Failures", counts, headline=True, answers=Question.RISK),
-        Finding(topics.RISK, "Losses", f"{mean} on average, and {tail} in the worst 5%.", True, Question.RISK),
+        Finding(topics.RISK, "Losses", losses, headline=True, answers=Question.RISK),
     ]
-    return said if _is_calm(found) else [*said, Finding(topics.RISK, "Causes", causes)]
+    if not _nobody_else_fails(summary):
+        causes = (
+            f"On average, {_in_figures(summary.fundamental)} fail without contagion. "
+            f"The probability of no {other}failure is {_chance_in_words(summary.chance_of_no_failure)}."
+        )
+        findings.append(Finding(topics.RISK, "Causes", causes))
+    return findings
 
 
-def _rows(found: ScenariosSummary, outcomes: pd.DataFrame) -> list[Finding]:
-    said = []
-    for name, row in by_row(outcomes).head(_MOST_ROWS).iterrows():
-        plans = [f"{money(row[f'failed_with_{kind}'])} with the {kind}" for kind in found.plans]
+def _cases(summary: ScenariosSummary, outcomes: pd.DataFrame) -> list[Finding]:
+    findings = []
+    for name, row in by_row(outcomes).head(_MOST_CASES).iterrows():
+        plans = [f"{money(row[f'failed_with_{kind}'])} with the {kind}" for kind in summary.plans]
         counts = joined([f"{money(row.failed)} fail without action", *plans])
-        text = f"{counts}{', on average' * (found.draws > 1)}. Its probability is {percent(row.probability)}."
-        said.append(Finding(topics.RECOMMENDATION, f"Case {name}", text))
-    return said
+        if summary.draws > 1:
+            counts += ", on average"
+        text = f"{counts}. Its probability is {percent(row.probability)}."
+        findings.append(Finding(topics.RECOMMENDATION, f"Case {name}", text))
+    return findings
 
 
-def _score(found: ScenariosSummary, plan: PlanSummary, estimate: Estimate) -> str:
+def _score_in_words(summary: ScenariosSummary, plan: PlanSummary, estimate: Estimate) -> str:
     if plan.minimised == "failures":
-        return stated(estimate)
-    return _in_money(found, estimate)
+        return _in_figures(estimate)
+    return _in_money(summary, estimate)
 
 
-def _measure(found: ScenariosSummary, plan: PlanSummary) -> str:
+def _measure_in_words(summary: ScenariosSummary, plan: PlanSummary) -> str:
     quantity = "failures" if plan.minimised == "failures" else "of lost value"
-    return f"{quantity} {'on average' if found.measure == 'mean' else 'in the worst 5%'}"
+    return f"{quantity} {'on average' if summary.measure == 'mean' else 'in the worst 5%'}"
 
 
-def _own_score(found: ScenariosSummary, plan: PlanSummary) -> str:
-    """Of the very plan that is named. Cross-validation scores other plans, so it gives way to the table itself."""
-    if found.unseen != "cross-validation":
-        return f"{_score(found, plan, plan.unseen)} {_measure(found, plan)}"
+def _final_plans_score(summary: ScenariosSummary, plan: PlanSummary) -> str:
+    """Word the recommended plan's score. Cross-validation scores other plans, so the table's own score is then used."""
+    if summary.unseen != "cross-validation":
+        return f"{_score_in_words(summary, plan, plan.unseen)} {_measure_in_words(summary, plan)}"
     score = plan.stated or Estimate(plan.score, 0.0)
-    return f"{_score(found, plan, score)} {_measure(found, plan)} over this table"
+    return f"{_score_in_words(summary, plan, score)} {_measure_in_words(summary, plan)} over this table"
 
 
-def _against(found: ScenariosSummary, plan: PlanSummary, name: str, rival: str) -> str:
+def _gain_over(summary: ScenariosSummary, plan: PlanSummary, name: str, rival: str) -> str:
     gain = plan.gains[name]
     if not gain.gain.value and not gain.gain.error:
-        return f"nothing over {rival}" + ", which is the same plan" * gain.is_same_plan
+        return f"nothing over {rival}, which is the same plan" if gain.is_same_plan else f"nothing over {rival}"
     doubt = "" if gain.is_clear else " (within the margin of error)"
-    return f"{_score(found, plan, gain.gain)} over {rival}{doubt}"
+    return f"{_score_in_words(summary, plan, gain.gain)} over {rival}{doubt}"
 
 
-def _proof(found: ScenariosSummary, plan: PlanSummary) -> str:
-    where = f" on the {plan.searched:,} scenarios searched" if found.unseen else ""
+def _optimality(summary: ScenariosSummary, plan: PlanSummary) -> str:
+    where = f" on the {plan.searched:,} scenarios searched" if summary.unseen else ""
     if plan.proven_optimal:
-        return f"No plan beats it{where}, which proves nothing of others." if found.unseen else "It is proven best."
-    score, least = _score(found, plan, Estimate(plan.score, 0)), money_down(plan.lower_bound)
+        return f"No plan beats it{where}, which proves nothing of others." if summary.unseen else "It is proven best."
+    score, least = _score_in_words(summary, plan, Estimate(plan.score, 0)), money_down(plan.lower_bound)
     if plan.minimised != "failures":
-        least = found.assumptions.money(plan.lower_bound, down=True)
-    by_foresight = plan.budget_unit == "money" and found.unseen
+        least = summary.assumptions.money(plan.lower_bound, down=True)
+    by_foresight = plan.budget_unit == "money" and summary.unseen
     bound = "even perfect foresight would leave at least" if by_foresight else "no plan leaves less than"
     return f"It is not proven best: it leaves {score}{where}, and {bound} {least}."
 
 
-def _verdict(found: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str]) -> str:
-    """How it stands against each rival, without the figures."""
+def _verdict(summary: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str]) -> str:
+    """Say how the plan compares with each rival, without the figures."""
     verdicts: dict[str, list[str]] = {}
     for name, gain in plan.gains.items():
         if gain.is_same_plan:
@@ -156,61 +178,71 @@ def _verdict(found: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str])
         else:
             verdict = "within the margin of error of" if gain.gain.error else "as good as"
         verdicts.setdefault(verdict, []).append(name)
-    rules = [name for name in rivals if name not in ("none", "single_scenario")]
+    rules_of_thumb = rivals.keys() - {"none", "single_scenario"}
     parts = []
     for verdict, names in verdicts.items():
-        named = [rivals[name] for name in names if name not in rules or not set(rules) <= set(names)]
-        parts.append(f"{verdict} {joined(named + ['every rule of thumb'] * (set(rules) <= set(names)))}")
-    proof = "It is not proven best."
+        if rules_of_thumb <= set(names):
+            labels = [rivals[name] for name in names if name not in rules_of_thumb] + ["every rule of thumb"]
+        else:
+            labels = [rivals[name] for name in names]
+        parts.append(f"{verdict} {joined(labels)}")
+    optimality = "It is not proven best."
     if plan.proven_optimal:
-        proof = "No plan beats it on the scenarios searched." if found.unseen else "It is proven best."
-    return f"{opening(scored_on(found))}, it is {'; '.join(parts)}. {proof}"
+        optimality = "No plan beats it on the scenarios searched." if summary.unseen else "It is proven best."
+    return f"{opening(scored_on(summary))}, it is {'; '.join(parts)}. {optimality}"
 
 
-def _the_plan(found: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding]:
+def _the_plan(summary: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding]:
     noun = "Rescues" if kind == "rescues" else "Capital"
     if not plan.institutions:
         text = "None within the budget was found to help."
         return [Finding(topics.RECOMMENDATION, noun, text, headline=True, answers=Question.ACTION)]
-    none, rivals = plan.gains["none"], {"none": "no action", **RIVALS[kind]}
-    effect = f"leaves {_own_score(found, plan)}"
+    rivals = {"none": "no action", **RIVALS[kind]}
+    effect = f"leaves {_final_plans_score(summary, plan)}"
     if kind == "rescues":
         label, text = f"Rescue {len(plan.institutions):,}", f"{effect}: {some(plan.institutions, 6)}."
         if plan.budget_unit == "cost":
             text += f" It costs {money_up(plan.spent)}."
-        if plan.shortfall and plan.shortfall[0].value:
-            mean, tail = (_in_money(found, each, up=True) for each in plan.shortfall)
-            text += " The capital that would do the same depends on the scenario: "
-            text += f"{mean} on average, and {tail} in the worst 5%."
+        if plan.shortfall:
+            mean, tail = plan.shortfall
+            if mean.value:
+                text += " The capital that would do the same depends on the scenario: "
+                text += f"{_in_money(summary, mean, up=True)} on average, "
+                text += f"and {_in_money(summary, tail, up=True)} in the worst 5%."
     else:
-        spent, banks = found.assumptions.money(plan.spent, up=True), counted(len(plan.institutions), "bank")
+        spent, banks = summary.assumptions.money(plan.spent, up=True), counted(len(plan.institutions), "bank")
         label, text = noun, f"{spent} in {banks} {effect}. The most goes to {joined(list(plan.institutions[:3]))}."
-    if not none.is_clear:
-        text += f" {opening(scored_on(found))}, its gain is within the margin of error."
-    rule = min(RIVALS[kind].keys() - {"single_scenario"}, key=lambda name: (plan.gains[name].score.value, name))
-    gains = joined([_against(found, plan, name, rivals[name]) for name in ("none", "single_scenario", rule)])
-    sure = f"{opening(scored_on(found))}, it gains {gains}. {_proof(found, plan)}"
-    if found.unseen == "cross-validation":
-        sure = (
-            f"For new scenarios, cross-validation estimates {_score(found, plan, plan.unseen)}, from plans that were "
-            f"made in the same way without the rows that score them. Those gain {gains}. {_proof(found, plan)}"
+    if not plan.gains["none"].is_clear:
+        text += f" {opening(scored_on(summary))}, its gain is within the margin of error."
+    rules_of_thumb = RIVALS[kind].keys() - {"single_scenario"}
+    best_rule = min(rules_of_thumb, key=lambda name: (plan.gains[name].score.value, name))
+    gains = joined([_gain_over(summary, plan, name, rivals[name]) for name in ("none", "single_scenario", best_rule)])
+    tested = f"{opening(scored_on(summary))}, it gains {gains}. {_optimality(summary, plan)}"
+    if summary.unseen == "cross-validation":
+        tested = (
+            f"For new scenarios, cross-validation estimates {_score_in_words(summary, plan, plan.unseen)}, "
+            "from plans that were made in the same way without the rows that score them. "
+            f"Those gain {gains}. {_optimality(summary, plan)}"
         )
     if plan.taken_from:
-        sure = f"It comes from {rivals[plan.taken_from]}, which beat our search on unseen scenarios. {sure}"
+        tested = f"It comes from {rivals[plan.taken_from]}, which beat our search on unseen scenarios. {tested}"
     return [
         Finding(topics.RECOMMENDATION, label, text, headline=True, answers=Question.ACTION),
-        Finding(topics.RECOMMENDATION, f"{noun}, tested", sure),
-        Finding(topics.OVERVIEW, noun, _verdict(found, plan, rivals), answers=Question.CONFIDENCE),
+        Finding(topics.RECOMMENDATION, f"{noun}, tested", tested),
+        Finding(topics.OVERVIEW, noun, _verdict(summary, plan, rivals), answers=Question.CONFIDENCE),
     ]
 
 
-def _is_calm(found: ScenariosSummary) -> bool:
-    return found.failures.most == (found.seed_institution is not None)
+def _nobody_else_fails(summary: ScenariosSummary) -> bool:
+    return summary.failures.most == (0 if summary.seed_institution is None else 1)
 
 
 def no_failures(files: ResultFiles) -> str | None:
-    found = read_summary(files)
-    return f"No {'other ' * bool(found.seed_institution)}failure occurs in any scenario." if _is_calm(found) else None
+    summary = read_summary(files)
+    if not _nobody_else_fails(summary):
+        return None
+    other = "other " if summary.seed_institution else ""
+    return f"No {other}failure occurs in any scenario."
 
 
 def no_response(files: ResultFiles) -> str | None:
@@ -220,32 +252,32 @@ def no_response(files: ResultFiles) -> str | None:
 
 
 def comparison(files: ResultFiles) -> dict[str, str]:
-    found = read_summary(files)
-    row = {"Mean failures over scenarios": stated(found.failures.mean)}
-    for kind, plan in found.plans.items():
-        row[f"With the {kind} for all"] = _own_score(found, plan)
+    summary = read_summary(files)
+    row = {"Mean failures over scenarios": _in_figures(summary.failures.mean)}
+    for kind, plan in summary.plans.items():
+        row[f"With the {kind} for all"] = _final_plans_score(summary, plan)
     return row
 
 
-def _importance(found: ScenariosSummary, table: pd.DataFrame) -> list[Finding]:
+def _importance(summary: ScenariosSummary, table: pd.DataFrame) -> list[Finding]:
     if not table.avoided_by_rescue.fillna(0).any():
         return []
     top, tried = table.loc[table.avoided_by_rescue.idxmax()], table.avoided_by_rescue.count()
-    avoided = stated(Estimate(top.avoided_by_rescue, top.avoided_by_rescue_error, found.failures.mean.is_rough))
+    avoided = _in_figures(Estimate(top.avoided_by_rescue, top.avoided_by_rescue_error, summary.failures.mean.is_rough))
     among = "" if tried >= len(table) - 1 else f", the best of the {tried} tried"
     text = f"{avoided} failures are avoided on average by rescuing {top.institution} alone{among}."
     return [Finding(topics.IMPORTANCE, "Best one rescue", text)]
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
-    said = _risk(found)
-    if not _is_calm(found):
-        said += [finding for kind, plan in found.plans.items() for finding in _the_plan(found, kind, plan)]
-        if found.is_short and found.origin == "table":
-            said += _rows(found, files.table("scenario_outcomes.csv"))
-        said += _importance(found, files.table("scenarios.csv"))
-    return [with_fields(finding, scope=scope(found)) for finding in said]
+    summary = read_summary(files)
+    findings = _risk(summary)
+    if not _nobody_else_fails(summary):
+        findings += [finding for kind, plan in summary.plans.items() for finding in _the_plan(summary, kind, plan)]
+        if summary.is_short and summary.origin == "table":
+            findings += _cases(summary, files.table("scenario_outcomes.csv"))
+        findings += _importance(summary, files.table("scenarios.csv"))
+    return [with_fields(finding, scope=scope(summary)) for finding in findings]
 
 
 def check_search(network: BaseNetwork, contagion: ContagionSettings, search: ScenarioSearch) -> None:
@@ -259,17 +291,20 @@ def _batches(design: Design, institutions: int, size: int | None) -> int:
     if size:
         return math.ceil(design.total / size)
     draws = design.draws * design.total / design.count
-    shares = design.total / _SCENARIOS_IN_A_JOB, design.total * institutions / _CELLS_IN_A_JOB, draws / _DRAWS_IN_A_JOB
-    return min(math.ceil(max(shares)), design.total)
+    jobs = max(
+        design.total / _SCENARIOS_IN_A_JOB, design.total * institutions / _CELLS_IN_A_JOB, draws / _DRAWS_IN_A_JOB
+    )
+    return min(math.ceil(jobs), design.total)
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
     source, injection = settings.section("scenarios", ScenarioSource), settings.section("injection", InjectionSettings)
     notes = []
-    if source.count is None and (unused := [key for key in _SAMPLING if getattr(source, key) is not None]):
+    if source.count is None and (unused := [key for key in _SAMPLING_KEYS if getattr(source, key) is not None]):
         notes.append(f"Under `scenarios`, {' and '.join(unused)} can apply only with a `count` to sample.")
     is_asked_for = source.table is not None or source.count is not None
-    has_a_plan = not settings.stages or "bailout" in settings.stages or injection.budget  # a call lists no stages
+    # A call from Python lists no stages.
+    has_a_plan = not settings.stages or "bailout" in settings.stages or injection.budget
     if not is_asked_for and not (source.draws > 1 and has_a_plan):
         return StageWork(runs=False, notes=tuple(notes))
     check_search(network, settings.contagion, settings.section("scenarios", ScenarioSearch))
@@ -290,10 +325,7 @@ SCENARIOS = Stage(
     name="scenarios",
     settings=(ScenarioSource, ScenarioSearch, Batching),
     plan=_plan,
-    after=(
-        "bailout",
-        "injection",
-    ),
+    after=("bailout", "injection"),
     steps=(
         RANKING,
         "isingrisk.stages.scenarios.planning:store",
