@@ -24,7 +24,7 @@ def network_view(chapter: Chapter) -> dict[str, Any] | None:
     if contagion is None:
         return None
     model, sizes = contagion.model, network.sizes()
-    plans = {}
+    plans: dict[str, Action] = {}
     # A stage that builds on others comes before them.
     for result in sorted(chapter.results, key=lambda result: -len(result.stage.after)):
         plans |= {action.label: action for action in result.stage.actions(result.files).values()}

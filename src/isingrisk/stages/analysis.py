@@ -29,8 +29,12 @@ class Analysis:
 
     def reads(self, problems: Iterable[str]) -> dict[str, Reads]:
         """The samples of each of these QUBOs that has been annealed."""
-        names = {problem: name for problem in problems for name in self.files if name.startswith(f"samples/{problem}.")}
-        return {problem: Reads.among(self.files, name) for problem, name in names.items()}
+        reads = {}
+        for problem in problems:
+            for name in self.files:
+                if name.startswith(f"samples/{problem}."):
+                    reads[problem] = Reads.among(self.files, name)
+        return reads
 
 
 def samples_file(problem: str, solver: str) -> str:

@@ -19,7 +19,7 @@ from isingrisk.stages.topics import Topic
 from isingrisk.storage import ResultFiles
 
 SOLVING_KEYS = ("solver", "compare", "samplers")
-RANKING = "isingrisk.stages.analysis:rank"  # the step that gives contagion.json and ranking.csv
+RANKING = "isingrisk.stages.analysis:rank"  # This step writes contagion.json and ranking.csv.
 
 
 class Question(Enum):
@@ -38,10 +38,10 @@ class Finding(Struct, frozen=True):
     topic: Topic
     label: str
     text: str
-    headline: bool = False  # the terminal shows it too
+    headline: bool = False  # The terminal shows a headline too.
     answers: Question | None = None
-    scope: str = ""  # the scenarios that it covers, if that is not the network's own one
-    figure: str | None = None  # the name of a figure in whose caption it stands, in place of the page
+    scope: str = ""  # The scenarios that the finding covers, unless it is for the network's own scenario.
+    figure: str | None = None  # If a figure is named, the text goes in its caption instead of the body of the page.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,12 +50,12 @@ class Drawing:
 
     name: str
     reads: tuple[str, ...]
-    figures: dict[str, str]  # by name, each written as PNG and PDF
-    pages: dict[str, str] = field(default_factory=dict)  # written as HTML
-    topics: dict[str, Topic] = field(default_factory=dict)  # where the report shows each; by default among the methods
-    folded: tuple[str, ...] = ()  # figures with a row for each institution, which the report opens only on request
-    kind: str | None = None  # if it is for one kind of network only
-    empty: str | None = None  # a function that says why there is nothing to draw, or returns None
+    figures: dict[str, str]  # Each figure's name and the function that draws it. It is written as PNG and PDF.
+    pages: dict[str, str] = field(default_factory=dict)  # Each HTML page's name and the function that makes it.
+    topics: dict[str, Topic] = field(default_factory=dict)  # Each figure's place in the report, by default METHODS.
+    folded: tuple[str, ...] = ()  # The report opens these figures only on request, as they have a row per institution.
+    kind: str | None = None  # If this is set, only that kind of network is drawn.
+    empty: str | None = None  # This function says why there is nothing to draw, or returns None.
 
     @property
     def files(self) -> list[str]:
@@ -74,11 +74,11 @@ class Column:
     name: str
     label: str
     meaning: str
-    table: str | None = None  # by default STAGE.csv
-    kind: str | None = None
-    leading: bool = False  # it stands before the ranking's columns
-    unless_zero: bool = False  # it is left out where it is 0 throughout
-    is_capital: bool = False  # it is rounded up, since less would not do
+    table: str | None = None  # The file that has the column, by default STAGE.csv.
+    kind: str | None = None  # If this is set, only that kind of network has the column.
+    leading: bool = False  # The column stands before those of the ranking.
+    unless_zero: bool = False  # The column is left out if it is 0 throughout.
+    is_capital: bool = False  # Its amounts are rounded up, since less capital would not be enough.
 
 
 class Action(NamedTuple):
@@ -93,11 +93,11 @@ class StageWork(Struct, frozen=True, kw_only=True):
     """What a stage will do for one network. `notes` tell the user of anything that it leaves out."""
 
     runs: bool = True
-    problems: tuple[str, ...] = ()  # the QUBOs to anneal
-    skipped: tuple[tuple[str, str], ...] = ()  # pairs of a problem and a solver that cannot take it
-    tables: tuple[str, ...] = ()  # that its target builds for this network alone
-    batches: int = 0  # jobs among which its main work is shared
-    inputs: tuple[str, ...] = ()  # the user's files that it reads, beyond the network's
+    problems: tuple[str, ...] = ()  # The QUBOs to anneal.
+    skipped: tuple[tuple[str, str], ...] = ()  # Pairs of a problem and a solver that cannot take it.
+    tables: tuple[str, ...] = ()  # Further tables that the stage builds for this network only.
+    batches: int = 0  # The number of jobs that share the stage's main work.
+    inputs: tuple[str, ...] = ()  # The user's files that the stage reads, beyond the network's.
     notes: tuple[str, ...] = ()
 
 
@@ -111,23 +111,23 @@ def _nothing(files: ResultFiles) -> dict:
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
-    """`name` is also that of its target, its section of the config, its rule file and its summary, NAME.json."""
+    """The declaration of a stage. Its target, config section, rule file and summary (NAME.json) share its `name`."""
 
     name: str
-    steps: tuple[str, ...]  # functions from an `Analysis` to `Outputs`, in order
-    tables: tuple[str, ...]  # what its target builds
+    steps: tuple[str, ...]  # Functions from an `Analysis` to `Outputs`, in the order in which they run.
+    tables: tuple[str, ...]  # The tables that the stage's target builds.
     findings: Callable[[ResultFiles], list[Finding]]
-    settings: tuple[type[Struct], ...] = ()  # the records whose fields are the keys of its section of the config
-    plan: Callable[[BaseNetwork, Settings], StageWork] = _always_runs  # may raise InputError
-    other_files: tuple[str, ...] = ()  # of its result, beyond the summary, the tables and what the drawings read
+    settings: tuple[type[Struct], ...] = ()  # The fields of these records are the keys of its section of the config.
+    plan: Callable[[BaseNetwork, Settings], StageWork] = _always_runs  # It may raise InputError.
+    other_files: tuple[str, ...] = ()  # Result files other than the summary, the tables and what the drawings read.
     drawings: tuple[Drawing, ...] = ()
     columns: tuple[Column, ...] = ()
-    comparison: Callable[[ResultFiles], dict[str, str]] = _nothing  # its rows where networks stand side by side
-    actions: Callable[[ResultFiles], dict[str, Action]] = _nothing  # its plans that do anything, by their kinds
-    anneal: str | None = None  # a function from an `Analysis`, a problem and a `SolverCall` to `Reads`
-    after: tuple[str, ...] = ()  # stages whose results it uses, where they run. Its plans go before theirs
-    inherits: tuple[str, ...] = ()  # keys of the network that its section falls back on
-    keyed: bool = False  # a key of its own switches it on, whatever `stages` lists
+    comparison: Callable[[ResultFiles], dict[str, str]] = _nothing  # It gives rows of the table that compares networks.
+    actions: Callable[[ResultFiles], dict[str, Action]] = _nothing  # It gives the plans that do anything, by kind.
+    anneal: str | None = None  # A function from an `Analysis`, a problem and a `SolverCall` to `Reads`.
+    after: tuple[str, ...] = ()  # It uses these stages' results if they run, and its plans take precedence over theirs.
+    inherits: tuple[str, ...] = ()  # Its section of the config falls back on the network's values of these keys.
+    keyed: bool = False  # A config key of its own switches the stage on, whatever `stages` lists.
 
     @property
     def files(self) -> list[str]:
@@ -135,9 +135,11 @@ class Stage:
         return list(dict.fromkeys([f"{self.name}.json", *self.tables, *self.other_files, *drawn]))
 
     def work(self, network: BaseNetwork, settings: Settings) -> StageWork:
-        """Its `plan`, without the QUBOs if there is no solver."""
+        """Call `plan`, and leave out the QUBOs if no solver is set."""
         work = self.plan(network, settings)
-        return replace(work, problems=()) if work.problems and not settings.section(self.name, Solving).solver else work
+        if work.problems and not settings.section(self.name, Solving).solver:
+            return replace(work, problems=())
+        return work
 
     def drawings_for(self, kind: str) -> list[Drawing]:
         return [drawing for drawing in self.drawings if drawing.kind in (None, kind)]

@@ -33,7 +33,7 @@ class Result:
 
     @classmethod
     def load(cls, stage: Stage, folder: File, without: Collection[str] = ()) -> Result:
-        """From a network's folder of results, of any release, `without` some files that are out of date."""
+        """Load a result of any release from a network's folder, `without` some files that are out of date."""
         files = ResultFiles.read(folder, [name for name in stage.files if name not in without])
         if f"{stage.name}.json" not in files:
             raise InputError(f"{folder}: has no {stage.name}.json.")
@@ -59,12 +59,12 @@ class Result:
         return [drawing for drawing in drawings if all(name in self.files for name in drawing.reads)]
 
     def figures(self) -> dict[str, Drawing]:
-        """The names of those that have something to show."""
+        """The figures that have something to show, each with its drawing."""
         shown = [each for each in self.drawings() if not (each.empty and resolve_name(each.empty)(self.files))]
         return {name: drawing for drawing in shown for name in drawing.figures}
 
     def figure(self, name: str) -> Figure:
-        """One that has nothing to show says why."""
+        """Draw a figure. If it has nothing to show, it says why."""
         from isingrisk.plots.style import drawn
 
         drawings = {figure: drawing for drawing in self.drawings() for figure in drawing.figures}
@@ -99,19 +99,23 @@ def run_stage(stage: Stage, analysis: Analysis, store: str = "leap") -> Result |
 
 
 def findings_of(results: Iterable[Result]) -> list[Finding]:
-    """By topic, and each once. What an earlier stage has said of the same scenarios, a later one does not repeat."""
+    """Collect the findings, sorted by topic. A later stage's is dropped if it repeats a label on the same scenarios."""
     findings: list[Finding] = []
     for result in results:
-        said = {(finding.scope, finding.label) for finding in findings if finding.scope}
-        findings += [finding for finding in result.findings() if (finding.scope, finding.label) not in said]
+        already_reported = {(finding.scope, finding.label) for finding in findings if finding.scope}
+        findings += [finding for finding in result.findings() if (finding.scope, finding.label) not in already_reported]
     return sorted(dict.fromkeys(findings), key=lambda finding: finding.topic)
 
 
 def answers(results: Sequence[Result], question: Question) -> list[Finding]:
-    """For the first screen. On what to do, a stage's answer takes the place of those of the stages before it."""
-    given = {result.stage.name: [each for each in result.findings() if each.answers == question] for result in results}
+    """The findings that answer a question. Except on the risk, a stage's answer replaces those of earlier stages."""
+    by_stage = {}
+    for result in results:
+        by_stage[result.stage.name] = [finding for finding in result.findings() if finding.answers == question]
     if question != Question.RISK:
         for result in results:
-            if given[result.stage.name]:
-                given |= {earlier: [] for earlier in result.stage.after}
-    return sorted((finding for findings in given.values() for finding in findings), key=lambda finding: finding.topic)
+            if by_stage[result.stage.name]:
+                by_stage |= {earlier: [] for earlier in result.stage.after}
+    return sorted(
+        (finding for findings in by_stage.values() for finding in findings), key=lambda finding: finding.topic
+    )

@@ -13,7 +13,7 @@ from isingrisk.storage import ResultFiles
 
 
 class Outcome(Struct, frozen=True, kw_only=True):
-    """A plan, replayed."""
+    """What a plan achieves when the true cascade is run under it."""
 
     rescues: int
     cost: float
@@ -24,7 +24,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
 
 class QuboOutcome(Outcome, frozen=True, kw_only=True):
     method: str
-    claimed_failed: int  # what the sample's own x shows
+    claimed_failed: int  # The failures that the sample's own variables show, before the replay.
 
 
 class RuleDistance(Struct, frozen=True, kw_only=True):
@@ -52,13 +52,13 @@ class BailoutSummary(Struct, frozen=True, kw_only=True):
     magnetization_before: float
     magnetization: float
     solver: str | None
-    qubos: dict[str, QuboOutcome | None]  # None where no read was within the budget
+    qubos: dict[str, QuboOutcome | None]  # An outcome is None if no read was within the budget.
     references: dict[str, Reference]
     rule_distance: RuleDistance | None
     spent: float | None = None  # This is `cost`, under the name that the other plans have for it.
     theta: float | None = None
     objective_before: float | None = None
-    shortfall: float | None = None  # for banks: the capital that the rescues take
+    shortfall: float | None = None  # The capital that the rescues take. Only banks have it.
     assumptions: Assumptions = field(name="premises", default=Assumptions())
 
 

@@ -25,22 +25,22 @@ _COLUMNS = {
     "PageRank": "by_pagerank",
     "random": "at_random",
 }
-_POINTS = 7
-_PAST_THE_BUDGET = 1.5  # far enough to show what more money would buy
-_SHARE_OF_EFFORT = 0.1  # so that all the other points together cost less than the given one
-_PROVABLE_LOSSES = 2000  # up to this many links after presolve, each point gets the full effort for its proof
-_ANNEAL = SamplerSettings(reads=14, sweeps=1000)  # a ninth of the stage's own, for each point
-_RANDOM_PLANS = 20  # their mean is then steady to the eye
+_POINTS = 7  # The number of budgets on the curve. Each takes a search of its own.
+_PAST_THE_BUDGET = 1.5  # The curve goes on to this multiple of the budget, to show what more money would buy.
+_SHARE_OF_EFFORT = 0.1  # With this share each, all the other budgets together take less time than the given one.
+_PROVABLE_LOSSES = 2000  # With up to this many links after presolve, each budget gets the full effort for its proof.
+_ANNEAL = SamplerSettings(reads=14, sweeps=1000)  # Each budget gets a ninth of the stage's own annealing.
+_RANDOM_PLANS = 20  # The mean of this many random plans gives a smooth curve.
 
 
 def _budgets(problem: RescueProblem) -> np.ndarray:
-    """From nothing to past the given budget, but not past the cost of rescuing all first-round defaults."""
+    """Choose budgets from 0 to past the given one, but not past the cost of rescuing all first-round defaults."""
     typical = np.median(problem.cost)
     first_round = problem.cost[problem.model.first_round()].sum()
     wanted = max(_PAST_THE_BUDGET * problem.budget, (_POINTS - 1) * typical)
     top = min(wanted, max(first_round, typical))
     budgets = np.linspace(0, top, _POINTS)
-    if not np.ptp(problem.cost):
+    if not np.ptp(problem.cost):  # All rescues cost the same, so round to whole rescues.
         budgets = np.rint(budgets / typical) * typical
     if problem.budget <= top:
         budgets = np.append(budgets, problem.budget)
@@ -95,7 +95,8 @@ def budget_curve(
     budgets, rng = _budgets(problem), np.random.default_rng(seed)
     orders = _rankings(problem)
     if response:
-        from isingrisk.optimisation.rescues.search import greedy_order  # only now, since it loads the Monte Carlo
+        # It is imported late, since it loads the Monte Carlo.
+        from isingrisk.optimisation.rescues.search import greedy_order
 
         orders["susceptibility greedy"] = greedy_order(
             problem.contagion, problem.cost, budgets[-1], response.strength, response.beta, seed, threads
@@ -105,30 +106,40 @@ def budget_curve(
     proof_effort = effort if provable else _SHARE_OF_EFFORT * effort
     rows, previous = [], problem.plan_of([])
     for budget in budgets:
-        here = replace(problem, budget=budget)
-        plans = {name: here.in_order(order) for name, order in orders.items()}
+        at_budget = replace(problem, budget=budget)
+        plans = {name: at_budget.in_order(order) for name, order in orders.items()}
         for formulation in sorted(formulations, reverse=True):
             assert terms
-            joint = formulate(here, formulation, terms)
-            reads = anneal(joint, SolverCall(solver="sa", settings=_ANNEAL, seed=seed, store=""))
-            if (sample := best_sample(joint, reads)) is not None:
-                plans[f"{formulation} QUBO"] = joint.rescued(sample)
+            joint_qubo = formulate(at_budget, formulation, terms)
+            reads = anneal(joint_qubo, SolverCall(solver="sa", settings=_ANNEAL, seed=seed, store=""))
+            if (sample := best_sample(joint_qubo, reads)) is not None:
+                plans[f"{formulation} QUBO"] = joint_qubo.rescued(sample)
         if budget == problem.budget:
-            previous, least = best, bound
+            previous, lower_bound = best, bound
         else:
             offered = {**plans, "previous": previous, "given": best}
-            found = best_rescues(here, Effort(_SHARE_OF_EFFORT * effort, proof_effort, seed, threads), offered)
-            previous, least = found.plan, found.bound
-        scores = {name: here.score(plan) for name, plan in {"best plan": previous, **plans}.items()}
-        scores["random"] = float(np.mean([here.score(here.in_order(order)) for order in shuffles]))
-        rows.append({"budget": budget, "lower bound": least, **scores})
+            solution = best_rescues(at_budget, Effort(_SHARE_OF_EFFORT * effort, proof_effort, seed, threads), offered)
+            previous, lower_bound = solution.plan, solution.bound
+        scores = {name: at_budget.score(plan) for name, plan in {"best plan": previous, **plans}.items()}
+        scores["random"] = float(np.mean([at_budget.score(at_budget.in_order(order)) for order in shuffles]))
+        rows.append({"budget": budget, "lower bound": lower_bound, **scores})
     curve = pd.DataFrame(rows)
     curve["lower bound"] = curve["lower bound"][::-1].cummax()  # a bound holds for any smaller budget too
     return problem.contagion.network.marked(curve.melt("budget", var_name="method", value_name="objective").dropna())
 
 
 def curve_beside(problem: RescueProblem, best: Solution, effort: Effort) -> pd.DataFrame:
-    """Without the paper's methods, and with a row for each budget, as an injection's curve has."""
-    long = budget_curve(problem, best.plan, best.bound, effort.search, (), None, None, effort.seed, effort.threads)
+    """The curve for `Bailout.curve`: a row for each budget, a column for each method, and none of the paper's."""
+    long = budget_curve(
+        problem,
+        best.plan,
+        best.bound,
+        effort.search,
+        formulations=(),
+        terms=None,
+        response=None,
+        seed=effort.seed,
+        threads=effort.threads,
+    )
     wide = long.pivot(index="budget", columns="method", values="objective").rename_axis(columns=None)
     return problem.contagion.network.marked(wide[list(_COLUMNS)].rename(columns=_COLUMNS).reset_index())

@@ -28,8 +28,9 @@ from isingrisk.stages.settings import Formulations, Goal, SearchSettings, bailou
 from isingrisk.storage import Outputs
 from isingrisk.tolerances import PAPER_ENERGY_ERROR, PAPER_ENERGY_GAP, TIE
 
-_SHORTFALL_DIGITS = 10  # fewer than a CSV file has, so that writing it rounds no amount down
-_PAPER_EFFORT = 0.3  # of the stage's: the paper's ground state is only for comparison, and is usually proven in less
+_SHORTFALL_DIGITS = 10  # A CSV file has more digits than this, so writing it rounds no amount down.
+# The paper's ground state gets only this share of the stage's effort. It is for comparison, and is usually easy.
+_PAPER_EFFORT = 0.3
 
 
 @dataclass(frozen=True)
@@ -154,21 +155,21 @@ class _Offer:
     outcome: QuboOutcome
 
 
-def _offer(joint: Firebreak | PaperQubo, method: str, sample: np.ndarray | None) -> _Offer | None:
+def _offer(joint_qubo: Firebreak | PaperQubo, method: str, sample: np.ndarray | None) -> _Offer | None:
     if sample is None:
         return None
-    rescued = joint.rescued(sample)
-    if not joint.problem.allows(rescued):
+    rescued = joint_qubo.rescued(sample)
+    if not joint_qubo.problem.allows(rescued):
         return None
-    replayed = asdict(outcome(joint.problem, rescued))
-    return _Offer(rescued, QuboOutcome(**replayed, method=method, claimed_failed=joint.claimed(sample)))
+    replayed = asdict(outcome(joint_qubo.problem, rescued))
+    return _Offer(rescued, QuboOutcome(**replayed, method=method, claimed_failed=joint_qubo.claimed(sample)))
 
 
-def _solve_paper_qubo(joint: PaperQubo, terms: PaperTerms, effort: float) -> tuple[_Offer | None, Reference]:
-    ground, bound = paper_ground_state(joint, terms, _PAPER_EFFORT * effort)
-    energy = np.inf if ground is None else float(joint.qubo.energies(ground[None])[0])
+def _solve_paper_qubo(joint_qubo: PaperQubo, terms: PaperTerms, effort: float) -> tuple[_Offer | None, Reference]:
+    ground, bound = paper_ground_state(joint_qubo, terms, _PAPER_EFFORT * effort)
+    energy = np.inf if ground is None else float(joint_qubo.qubo.energies(ground[None])[0])
     exact = ground is not None and is_proven(energy, bound, PAPER_ENERGY_GAP)
-    offer = _offer(joint, "paper QUBO (ground state)" if exact else "paper QUBO (HiGHS, unproven)", ground)
+    offer = _offer(joint_qubo, "paper QUBO (ground state)" if exact else "paper QUBO (HiGHS, unproven)", ground)
     return offer, Reference(energy=energy if exact else bound, exact=exact, tolerance=PAPER_ENERGY_ERROR)
 
 
@@ -181,13 +182,13 @@ def compute(analysis: Analysis) -> Outputs:
     offers: dict[str, _Offer | None] = {}
     references = {}
     for formulation, reads in annealed.items():
-        joint = formulate(problem, formulation, terms)
-        offers[formulation] = _offer(joint, f"{formulation} QUBO ({reads.solver})", best_sample(joint, reads))
-        if isinstance(joint, PaperQubo):
-            offers["paper_highs"], references["paper"] = _solve_paper_qubo(joint, terms, search.effort)
-    made = {offer.outcome.method: offer for offer in offers.values() if offer}
+        joint_qubo = formulate(problem, formulation, terms)
+        offers[formulation] = _offer(joint_qubo, f"{formulation} QUBO ({reads.solver})", best_sample(joint_qubo, reads))
+        if isinstance(joint_qubo, PaperQubo):
+            offers["paper_highs"], references["paper"] = _solve_paper_qubo(joint_qubo, terms, search.effort)
+    usable_offers = {offer.outcome.method: offer for offer in offers.values() if offer}
     effort = Effort(search.effort, search.effort, search.seed, threads)
-    solution = best_rescues(problem, effort, {method: offer.rescued for method, offer in made.items()})
+    solution = best_rescues(problem, effort, {method: offer.rescued for method, offer in usable_offers.items()})
     best = bailout_of(problem, solution)
 
     if "firebreak" in annealed:
@@ -226,10 +227,10 @@ def compute(analysis: Analysis) -> Outputs:
         shortfall=printed_sum(best.table.shortfall.dropna().to_numpy()) if "shortfall" in best.table else None,
         assumptions=contagion.network.assumptions,
     )
-    claimed = {method: offer.outcome.claimed_failed for method, offer in made.items()}
-    proof = {"method": best.method, "lower_bound": best.lower_bound, "proven_optimal": best.proven_optimal}
+    claimed = {method: offer.outcome.claimed_failed for method, offer in usable_offers.items()}
+    optimality = {"method": best.method, "lower_bound": best.lower_bound, "proven_optimal": best.proven_optimal}
     return {
-        "bailout.csv": best.table.assign(**proof),
+        "bailout.csv": best.table.assign(**optimality),
         "bailout_methods.csv": best.methods.assign(claimed_failed=best.methods.method.map(claimed).astype("Int64")),
         "bailout.json": summary,
     }
@@ -253,11 +254,15 @@ def anneal_named(analysis: Analysis, formulation: str, call: SolverCall) -> Read
     return anneal(paper_qubo(problem, settings.section("bailout", PaperTerms)), call, analysis.threads)
 
 
-def anneal(joint: Firebreak | PaperQubo, call: SolverCall, threads: int = 1) -> Reads:
-    return anneal_firebreak(joint, call, threads) if isinstance(joint, Firebreak) else solve(joint.qubo, call, threads)
+def anneal(joint_qubo: Firebreak | PaperQubo, call: SolverCall, threads: int = 1) -> Reads:
+    return (
+        anneal_firebreak(joint_qubo, call, threads)
+        if isinstance(joint_qubo, Firebreak)
+        else solve(joint_qubo.qubo, call, threads)
+    )
 
 
-def best_sample(joint: Firebreak | PaperQubo, reads: Reads) -> np.ndarray | None:
+def best_sample(joint_qubo: Firebreak | PaperQubo, reads: Reads) -> np.ndarray | None:
     """The read of least energy among those within the budget."""
     ranked = reads.samples[np.argsort(reads.energies, kind="stable")]
-    return next((sample for sample in ranked if joint.problem.allows(joint.rescued(sample))), None)
+    return next((sample for sample in ranked if joint_qubo.problem.allows(joint_qubo.rescued(sample))), None)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from isingrisk.plots import rows, style
 from isingrisk.plots.waves import Grid, read_links, state_legend
 from isingrisk.stages.bailout import read_summary
-from isingrisk.stages.bailout.stage import conditions_of, proof, title
+from isingrisk.stages.bailout.stage import conditions_of, optimality, title
 from isingrisk.storage import ResultFiles
 
 _RULES_OF_THUMB = {
@@ -26,9 +26,9 @@ _PAPERS_METHODS = {
     "firebreak QUBO": "our firebreak QUBO, annealed briefly",
 }
 _HATCHES = {"seed": "", "rescued": "", "failed": "////", "protected": "...."}
-_LETTERS = 48  # in a line of the page's subtitle, so that it fits a phone
+_SUBTITLE_WIDTH = 48  # A line of this many characters fits a phone.
 # The state after, from top to bottom, and the state before that it implies.
-_BEFORE = {
+_STATE_BEFORE = {
     "seed": "seed",
     "failed": "failed",
     "rescued": "failed",
@@ -59,14 +59,14 @@ def _curves(files: ResultFiles, rivals: dict[str, str], title: str) -> Figure:
     if summary.budget in curve.index:
         ax.axvline(summary.budget, color=style.GREY, lw=0.8, zorder=0)
         ax.annotate("the budget", (summary.budget, 1), (3, -9), ("data", "axes fraction"), "offset points", color="0.4")
-    counted = summary.budget_unit == "count"
+    is_count = summary.budget_unit == "count"
     unit = summary.assumptions.in_unit if measure != "failures" else ""
     ax.set(
-        xlabel="budget (rescues)" if counted else "budget (in the unit of bailout_cost)",
+        xlabel="budget (rescues)" if is_count else "budget (in the unit of bailout_cost)",
         ylabel=f"{measure}{unit}" + (", with the seed" if summary.seed_institution else ""),
         ylim=(0, 1.12 * max(curve.max().max(), 1e-300)),
     )
-    ax.xaxis.set_major_locator(MaxNLocator(integer=counted))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=is_count))
     ax.yaxis.set_major_locator(MaxNLocator(integer=measure == "failures"))
     ax.grid(axis="y")
     style.legend_below(drawn, ax, columns=3)
@@ -79,25 +79,27 @@ def plan_figure(files: ResultFiles) -> Figure:
     order = table.state.map(list(style.STATES).index).to_numpy()
     wide = named and table.institution.str.len().max() > 5  # long names need the page's width for each panel
     grid = Grid(table, table.wave_before, order, width=8.1 if wide else 3.9, most_waves=4 if wide else 3)
-    rows, columns = (3, 1) if wide else (1, 3)
+    panel_rows, panel_columns = (3, 1) if wide else (1, 3)
     drawn = style.new_figure(
         9 if wide else 13,
-        rows * grid.ys[-1] + (2.4 if wide else 1.7),
+        panel_rows * grid.ys[-1] + (2.4 if wide else 1.7),
         title(summary),
-        f"{conditions_of(summary)}. {proof(summary)}",
+        f"{conditions_of(summary)}. {optimality(summary)}",
     )
-    axes = drawn.subplots(rows, columns, sharey=True)
+    before_ax, plan_ax, after_ax = drawn.subplots(panel_rows, panel_columns, sharey=True)
     links = read_links(files, summary.rule)
     fails, rescued = table.failed.to_numpy(), states == "rescued"
     before = np.where(np.isin(states, ["rescued", "protected"]), "failed", states)
-    grid.draw(axes[0], before, grid.first_causes(links))
-    blocked = links[fails[links[:, 0]] & rescued[links[:, 1]]]
-    grid.draw(axes[1], np.where(rescued | (states == "seed"), states, "other"), blocked, style.BLUE, counts=False)
-    grid.draw(axes[2], states, grid.first_causes(links[fails[links].all(axis=1)]), counts=False)
-    axes[0].set_title(f"Before: {summary.failed_before:,} fail")
-    axes[1].set_title(f"The plan: {rescued.sum():,} rescued" + (", and the links they block" if len(blocked) else ""))
-    axes[2].set_title(f"After: {summary.failed:,} fail, {summary.protected:,} protected")
-    axes[2 if wide else 1].set_xlabel("wave of failure without a bailout")
+    grid.draw(before_ax, before, grid.first_causes(links))
+    sources, targets = links.T
+    blocked = links[fails[sources] & rescued[targets]]
+    grid.draw(plan_ax, np.where(rescued | (states == "seed"), states, "other"), blocked, style.BLUE, counts=False)
+    grid.draw(after_ax, states, grid.first_causes(links[fails[sources] & fails[targets]]), counts=False)
+    before_ax.set_title(f"Before: {summary.failed_before:,} fail")
+    plan_ax.set_title(f"The plan: {rescued.sum():,} rescued" + (", and the links they block" if len(blocked) else ""))
+    after_ax.set_title(f"After: {summary.failed:,} fail, {summary.protected:,} protected")
+    labelled_ax = after_ax if wide else plan_ax
+    labelled_ax.set_xlabel("wave of failure without a bailout")
     state_legend(drawn, list(style.STATES))
     return drawn
 
@@ -116,7 +118,7 @@ def rescues_figure(files: ResultFiles) -> Figure:
     drawn = rows.row_figure(
         len(top),
         title(summary),
-        f"{conditions_of(summary)}. {proof(summary)}"
+        f"{conditions_of(summary)}. {optimality(summary)}"
         + rows.shown(len(top), len(at_risk), "rescued or largest of those that would fail"),
     )
     ax = drawn.subplots()
@@ -142,10 +144,10 @@ def rescues_figure(files: ResultFiles) -> Figure:
 def flows(files: ResultFiles) -> tuple[dict[str, int], dict[str, int]]:
     """The number in each state before, and after. Each state after has one source."""
     counts = files.table("bailout.csv").state.value_counts()
-    after = {state: int(counts[state]) for state in _BEFORE if state in counts}
+    after = {state: int(counts[state]) for state in _STATE_BEFORE if state in counts}
     before: dict[str, int] = {}
     for state, count in after.items():
-        before[_BEFORE[state]] = before.get(_BEFORE[state], 0) + count
+        before[_STATE_BEFORE[state]] = before.get(_STATE_BEFORE[state], 0) + count
     return before, after
 
 
@@ -169,12 +171,12 @@ def sankey_figure(files: ResultFiles) -> Figure:
         f"{conditions_of(summary)}.",
     )
     ax, gap = drawn.subplots(), 0.07 * total
-    tops: list[dict[str, float]] = []
-    for x, counts, side, heading in ((0, before, -1, "before"), (1, after, 1, "after")):
+    tops_before: dict[str, float] = {}
+    tops_after: dict[str, float] = {}
+    for x, counts, tops, side, heading in ((0, before, tops_before, -1, "before"), (1, after, tops_after, 1, "after")):
         top = gap * (len(after) - len(counts)) / 2
-        tops.append({})
         for state, count in counts.items():
-            tops[-1][state] = top
+            tops[state] = top
             ax.fill_between([x, x + 0.03 * side], top, top + count, fc=style.STATES[state].colour, ec=style.INK, lw=0.5)
             ax.text(
                 x + 0.05 * side,
@@ -187,10 +189,10 @@ def sankey_figure(files: ResultFiles) -> Figure:
         ax.text(x + 0.015 * side, -0.04 * total, heading, ha="center", fontweight="bold")
     xs = np.linspace(0, 1, 100)
     for state, count in after.items():
-        start = tops[0][_BEFORE[state]]
-        edge = start + (tops[1][state] - start) * (3 - 2 * xs) * xs**2
+        start = tops_before[_STATE_BEFORE[state]]
+        edge = start + (tops_after[state] - start) * (3 - 2 * xs) * xs**2  # This is the smoothstep curve.
         ax.fill_between(xs, edge, edge + count, color=style.STATES[state].colour, alpha=0.45, lw=0.4)
-        tops[0][_BEFORE[state]] += count
+        tops_before[_STATE_BEFORE[state]] += count
     ax.set(xlim=(-0.3, 1.45), ylim=(top, -0.1 * total))
     ax.axis("off")
     return drawn
@@ -211,14 +213,14 @@ def page(files: ResultFiles) -> str:
             "pad": 24,
         },
         "link": {
-            "source": [list(before).index(_BEFORE[state]) for state in after],
+            "source": [list(before).index(_STATE_BEFORE[state]) for state in after],
             "target": [len(before) + at for at in range(len(after))],
             "value": list(after.values()),
             "color": [_translucent(style.STATES[state].colour) for state in after],
         },
     }
     summary = read_summary(files)
-    lines = textwrap.wrap(f"{conditions_of(summary)}. {summary.assumptions.caveat}", _LETTERS)
+    lines = textwrap.wrap(f"{conditions_of(summary)}. {summary.assumptions.caveat}", _SUBTITLE_WIDTH)
     detail = "<br>".join(html.escape(line, quote=False) for line in lines)
     layout = {
         "title": {"text": "Before and after the bailout", "subtitle": {"text": detail}, "x": 0.02, "y": 0.95},

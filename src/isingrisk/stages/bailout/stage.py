@@ -17,7 +17,7 @@ from isingrisk.storage import ResultFiles
 from isingrisk.wording import counted, money, money_down, money_up, opening
 
 _QUBOS = {"firebreak": "The firebreak QUBO", "paper": "The paper's joint QUBO"}
-_SHARED = {
+_SHARED_FIGURES = {
     "fig4_sankey": "isingrisk.stages.bailout.figures:sankey_figure",
     "budget_curve": "isingrisk.stages.bailout.figures:curve_figure",
 }
@@ -25,7 +25,7 @@ _PLAN = Drawing(
     name="bailout",
     kind="holdings",
     reads=("bailout.csv", "bailout.json", "budget_curve.csv", "contagion.json"),
-    figures={"fig3_bailout": "isingrisk.stages.bailout.figures:plan_figure", **_SHARED},
+    figures={"fig3_bailout": "isingrisk.stages.bailout.figures:plan_figure", **_SHARED_FIGURES},
     pages={"fig4_sankey": "isingrisk.stages.bailout.figures:page"},
     topics={"rescues": topics.PLAN, "budget_curve": topics.MORE_MONEY},
 )
@@ -33,7 +33,7 @@ _RESCUES = replace(
     _PLAN,
     name="rescues",
     kind="banks",
-    figures={"rescues": "isingrisk.stages.bailout.figures:rescues_figure", **_SHARED},
+    figures={"rescues": "isingrisk.stages.bailout.figures:rescues_figure", **_SHARED_FIGURES},
     folded=("rescues",),
     empty="isingrisk.stages.bailout.stage:nobody_to_rescue",
 )
@@ -45,120 +45,124 @@ _METHODS = Drawing(
 )
 
 
-def conditions_of(found: BailoutSummary) -> str:
-    return opening(conditions(found.rule, found.assumptions, found.theta, found.seed_institution))
+def conditions_of(summary: BailoutSummary) -> str:
+    return opening(conditions(summary.rule, summary.assumptions, summary.theta, summary.seed_institution))
 
 
-def _amount(found: BailoutSummary, objective: float, is_bound: bool = False) -> str:
-    if found.minimised == "failures":
+def _objective_in_words(summary: BailoutSummary, objective: float, is_bound: bool = False) -> str:
+    if summary.minimised == "failures":
         return counted(int(objective), "failure")
-    return f"{found.assumptions.money(objective, down=is_bound)} of lost value"
+    return f"{summary.assumptions.money(objective, down=is_bound)} of lost value"
 
 
-def _budget(found: BailoutSummary, budget: float, as_money: Callable[[float], str] = "{:,.12g}".format) -> str:
-    return counted(int(budget), "rescue") if found.budget_unit == "count" else as_money(budget)
+def _budget_in_words(
+    summary: BailoutSummary, budget: float, as_money: Callable[[float], str] = "{:,.12g}".format
+) -> str:
+    return counted(int(budget), "rescue") if summary.budget_unit == "count" else as_money(budget)
 
 
-def proof(found: BailoutSummary) -> str:
-    less = "fewer" if found.minimised == "failures" else "less"
-    text = f"No plan within the budget leaves {less} than {_amount(found, found.lower_bound, is_bound=True)}"
-    if not found.objective:
+def _less_than_the_bound(summary: BailoutSummary) -> str:
+    less = "fewer" if summary.minimised == "failures" else "less"
+    return f"{less} than {_objective_in_words(summary, summary.lower_bound, is_bound=True)}"
+
+
+def optimality(summary: BailoutSummary) -> str:
+    if not summary.objective:
         return ""
-    return f"{text}." if found.proven_optimal else f"{text}, so this one is not proven to be the best."
+    text = f"No plan within the budget leaves {_less_than_the_bound(summary)}"
+    return f"{text}." if summary.proven_optimal else f"{text}, so this one is not proven to be the best."
 
 
-def title(found: BailoutSummary) -> str:
-    aim = "" if found.minimised == "failures" else " to lower the value lost"
+def title(summary: BailoutSummary) -> str:
+    aim = "" if summary.minimised == "failures" else " to lower the value lost"
     return (
-        f"The best plan found{aim} with a budget of {_budget(found, found.budget)}: "
-        f"failures go from {found.failed_before:,} to {found.failed:,}"
+        f"The best plan found{aim} with a budget of {_budget_in_words(summary, summary.budget)}: "
+        f"failures go from {summary.failed_before:,} to {summary.failed:,}"
     )
 
 
-def _is_needless(found: BailoutSummary) -> bool:
-    return found.failed_before == (0 if found.seed_institution is None else 1)
+def _needs_no_rescue(summary: BailoutSummary) -> bool:
+    return summary.failed_before == (0 if summary.seed_institution is None else 1)
 
 
-def _other_rule(found: BailoutSummary, files: ResultFiles) -> str:
-    """A clause, if the plans were replayed under another rule than the network's."""
-    if "contagion.json" not in files or found.rule == files.record("contagion.json", StoredContagion).rule:
+def _other_rule(summary: BailoutSummary, files: ResultFiles) -> str:
+    """A clause that names the plans' rule, or nothing if that is the network's own rule."""
+    if "contagion.json" not in files or summary.rule == files.record("contagion.json", StoredContagion).rule:
         return ""
-    return f" under the {RULES[found.rule].title}"
+    return f" under the {RULES[summary.rule].title}"
 
 
-def _the_plan(found: BailoutSummary, under: str) -> list[Finding]:
-    if _is_needless(found):
-        text = (
-            f"No rescue is needed{under}: no {'other ' * bool(found.seed_institution)}{found.assumptions.member} fails."
-        )
+def _the_plan(summary: BailoutSummary, rule_clause: str) -> list[Finding]:
+    if _needs_no_rescue(summary):
+        other = "other " if summary.seed_institution else ""
+        text = f"No rescue is needed{rule_clause}: no {other}{summary.assumptions.member} fails."
         return [Finding(topics.PLAN, "Rescues", text, headline=True, answers=Question.ACTION)]
-    least = _amount(found, found.lower_bound, is_bound=True)
-    sure = (
-        "proven best"
-        if found.proven_optimal
-        else f"no plan leaves {'fewer' if found.minimised == 'failures' else 'less'} than {least}"
-    )
-    left = f"{found.failed:,}" if found.minimised == "failures" else _amount(found, found.objective)
-    label, budget = f"Rescue {len(found.rescued):,}", _budget(found, found.budget)
-    if found.rescued:
-        fail = "" if found.minimised == "failures" else f" and {counted(found.failed, 'failure')}"
-        before = f", of {found.failed_before:,}{under}" if under else ""
-        text = f"leaves {left}{fail}{before} ({sure}): {some(found.rescued, 6)}."
-        if found.budget_unit == "cost":
-            text += f" It costs {money_up(found.cost)} of a budget of {budget}."
-        if found.shortfall:
-            text += f" Capital of {found.assumptions.money(found.shortfall, up=True)} would do the same."
+    guarantee = "proven best" if summary.proven_optimal else f"no plan leaves {_less_than_the_bound(summary)}"
+    if summary.minimised == "failures":
+        left = f"{summary.failed:,}"
     else:
-        label, text = "Rescues", f"None was found to help{under} with a budget of {budget} ({sure})."
-    confidence = f"{opening(sure)} within the budget, in this one scenario."
+        left = f"{_objective_in_words(summary, summary.objective)} and {counted(summary.failed, 'failure')}"
+    label, budget = f"Rescue {len(summary.rescued):,}", _budget_in_words(summary, summary.budget)
+    if summary.rescued:
+        before = f", of {summary.failed_before:,}{rule_clause}" if rule_clause else ""
+        text = f"leaves {left}{before} ({guarantee}): {some(summary.rescued, 6)}."
+        if summary.budget_unit == "cost":
+            text += f" It costs {money_up(summary.cost)} of a budget of {budget}."
+        if summary.shortfall:
+            text += f" Capital of {summary.assumptions.money(summary.shortfall, up=True)} would do the same."
+    else:
+        label, text = "Rescues", f"None was found to help{rule_clause} with a budget of {budget} ({guarantee})."
+    confidence = f"{opening(guarantee)} within the budget, in this one scenario."
     return [
         Finding(topics.PLAN, label, text, headline=True, answers=Question.ACTION),
         Finding(topics.OVERVIEW, "Rescues", confidence, answers=Question.CONFIDENCE),
     ]
 
 
-def _more_money(found: BailoutSummary, files: ResultFiles) -> list[Finding]:
-    if _is_needless(found) or "budget_curve.csv" not in files:
+def _more_money(summary: BailoutSummary, files: ResultFiles) -> list[Finding]:
+    if _needs_no_rescue(summary) or "budget_curve.csv" not in files:
         return []
     curve = files.table("budget_curve.csv").pivot(index="budget", columns="method", values="objective")
     steps: list[str] = []
-    least = found.objective
-    for budget, row in curve[curve.index > found.budget].iterrows():
-        if row["best plan"] < least:
-            least = row["best plan"]
-            doubt = f" (bound {money_down(row['lower bound'])})" if row["lower bound"] < least else ""
-            first = f"{_budget(found, budget, money_up)} would leave {_amount(found, least)}"
-            steps.append((f"{money_up(budget)} would leave {money(least)}" if steps else first) + doubt)
+    least = summary.objective
+    larger = curve[curve.index > summary.budget]
+    for budget, objective, bound in zip(larger.index, larger["best plan"], larger["lower bound"]):
+        if objective < least:
+            least = objective
+            if steps:  # Only the first step names the units.
+                step = f"{money_up(budget)} would leave {money(least)}"
+            else:
+                amount = _budget_in_words(summary, budget, money_up)
+                step = f"{amount} would leave {_objective_in_words(summary, least)}"
+            steps.append(f"{step} (bound {money_down(bound)})" if bound < least else step)
     if steps:
         text = f"{'; '.join(steps)}."
-    elif found.failed == (0 if found.seed_institution is None else 1):
+    elif summary.failed == (0 if summary.seed_institution is None else 1):
         text = "It would buy nothing: the plan already stops all that can be stopped."
     else:
-        text = f"No better plan was found with up to {_budget(found, curve.index.max(), money_down)}."
+        text = f"No better plan was found with up to {_budget_in_words(summary, curve.index.max(), money_down)}."
     return [Finding(topics.MORE_MONEY, "More budget", text, headline=bool(steps))]
 
 
-def _methods(found: BailoutSummary) -> list[Finding]:
-    if _is_needless(found):
+def _methods(summary: BailoutSummary) -> list[Finding]:
+    if _needs_no_rescue(summary):
         return []
-    origin = f"The plan came from the method “{found.method}”, and was checked by replaying the cascade with it."
-    said = [Finding(topics.PLAN, "Method", origin, figure=stem) for stem in ("fig3_bailout", "rescues")]
-    lacks = found.assumptions.channels.fire_sales_left_out_by("This QUBO")
+    origin = f"The plan came from the method “{summary.method}”, and was checked by replaying the cascade with it."
+    findings = [Finding(topics.PLAN, "Method", origin, figure=stem) for stem in ("fig3_bailout", "rescues")]
+    caveat = summary.assumptions.channels.fire_sales_left_out_by("This QUBO")
     for key, name in _QUBOS.items():
-        if key in found.qubos and found.solver:
-            qubo = found.qubos[key]
-            outcome = f"gave a plan that leaves {_amount(found, qubo.objective)}" if qubo else "gave no usable plan"
-            best = f"The best plan leaves {_amount(found, found.objective)}."
-            said.append(
-                Finding(
-                    topics.METHODS, "Bailout", f"{name}, by {SOLVERS[found.solver].title}, {outcome}. {best}{lacks}"
-                )
-            )
-    return said
+        if key in summary.qubos and summary.solver:
+            outcome = "gave no usable plan"
+            if qubo := summary.qubos[key]:
+                outcome = f"gave a plan that leaves {_objective_in_words(summary, qubo.objective)}"
+            best = f"The best plan leaves {_objective_in_words(summary, summary.objective)}."
+            text = f"{name}, by {SOLVERS[summary.solver].title}, {outcome}. {best}{caveat}"
+            findings.append(Finding(topics.METHODS, "Bailout", text))
+    return findings
 
 
 def nobody_to_rescue(files: ResultFiles) -> str | None:
-    return "No rescue is needed." if _is_needless(read_summary(files)) else None
+    return "No rescue is needed." if _needs_no_rescue(read_summary(files)) else None
 
 
 def no_methods(files: ResultFiles) -> str | None:
@@ -167,25 +171,25 @@ def no_methods(files: ResultFiles) -> str | None:
 
 
 def comparison(files: ResultFiles) -> dict[str, str]:
-    found = read_summary(files)
-    remarks = ["proven best" if found.proven_optimal else f"bound {money_down(found.lower_bound)}"]
-    if found.minimised == "lost_value":
-        remarks[0] += " for lost value"
-    if under := _other_rule(found, files):
-        remarks.append(under.strip())
-    spent = "" if found.budget_unit == "count" else f", for {money_up(found.cost)}"
+    summary = read_summary(files)
+    guarantee = "proven best" if summary.proven_optimal else f"bound {money_down(summary.lower_bound)}"
+    remarks = [f"{guarantee} for lost value" if summary.minimised == "lost_value" else guarantee]
+    if rule_clause := _other_rule(summary, files):
+        remarks.append(rule_clause.strip())
+    spent = "" if summary.budget_unit == "count" else f", for {money_up(summary.cost)}"
     return {
-        "Rescues": f"{len(found.rescued):,}{spent}",
-        "Fail with the plan": f"{found.failed:,} ({', '.join(remarks)})",
+        "Rescues": f"{len(summary.rescued):,}{spent}",
+        "Fail with the plan": f"{summary.failed:,} ({', '.join(remarks)})",
     }
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
-    said = [*_the_plan(found, _other_rule(found, files)), *_more_money(found, files), *_methods(found)]
-    if not RULES[found.rule].follows_balance_sheets and found.rule_distance and found.rule_distance.before.is_poor:
-        said.append(Finding(topics.CAUTION, "Caution", found.rule_distance.before.caution(), headline=True))
-    return said
+    summary = read_summary(files)
+    findings = [*_the_plan(summary, _other_rule(summary, files)), *_more_money(summary, files), *_methods(summary)]
+    distance = summary.rule_distance
+    if not RULES[summary.rule].follows_balance_sheets and distance and distance.before.is_poor:
+        findings.append(Finding(topics.CAUTION, "Caution", distance.before.caution(), headline=True))
+    return findings
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:

@@ -13,18 +13,18 @@ from isingrisk.storage import ResultFiles
 
 class AnnealedCascade(ReadsScore, frozen=True, kw_only=True):
     failed: int
-    share_closure: float  # of the reads that are exactly the set which the QUBO expresses
+    share_closure: float  # The share of reads that have exactly the failures which the QUBO can express.
     energy_at_zero_weight: float
     energy_at_zero_weight_without_constant: float
 
 
 class Losses(Struct, frozen=True, kw_only=True):
-    failed_at_once: int  # without the seed institution
+    failed_at_once: int  # The seed institution is not counted.
     by_shock: float
-    by_contagion: float
-    by_funding: float = 0.0  # these three are parts of `by_contagion`
+    by_contagion: float  # It is the sum of the next three.
+    by_funding: float = 0.0
     by_fire_sales: float = 0.0
-    by_credit: float | None = None  # None in earlier results, where it is all
+    by_credit: float | None = None  # It is None in older results, in which all contagion is by credit.
 
 
 class CascadeSummary(Struct, frozen=True, kw_only=True):
@@ -38,9 +38,9 @@ class CascadeSummary(Struct, frozen=True, kw_only=True):
     references: dict[str, Reference]
     annealed: AnnealedCascade | None  # None in some results of earlier releases
     rule: str = "graph"
-    closure: int | None = None  # the failures that the QUBO can express, where that is not all of them
-    losses: Losses | None = None  # for banks
-    overlap: Overlap | None = None  # for holdings with balance sheets
+    closure: int | None = None  # The number of failures that the QUBO can express, or None if that is all of them.
+    losses: Losses | None = None  # Only banks have it.
+    overlap: Overlap | None = None  # Only holdings with balance sheets have it.
     assumptions: Assumptions = field(name="premises", default=Assumptions())
 
 

@@ -10,11 +10,11 @@ from isingrisk.contagion.rules import conditions
 from isingrisk.plots import rows, style
 from isingrisk.plots.waves import Grid, read_links, state_legend
 from isingrisk.stages.cascade import read_summary
-from isingrisk.stages.cascade.stage import start
+from isingrisk.stages.cascade.stage import conditions_of
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import counted, opening
 
-_MOST_NAMED = 20  # those furthest along either axis
+_MOST_NAMED = 20  # Only this many banks are named: those furthest along either axis.
 _CHANNELS = {
     "credit_loss": ("loss on loans to failed banks", style.RED, "////"),
     "funding_loss": ("loss on withdrawn funding", style.PINK, "...."),
@@ -30,20 +30,19 @@ def indices_figure(files: ResultFiles) -> Figure:
     detail += f" Not shown: {counted(absent, 'bank')} with no buffer." if absent else ""
     drawn = style.new_figure(11, 6.5, "Who causes losses, and who suffers them", detail)
     ax = drawn.subplots()
-    ends = 1.08 * table[["vulnerability_index", "contagion_index"]].max().to_numpy()
     places = table[["vulnerability_index", "contagion_index"]].to_numpy()
-    named = np.argsort(-(places / ends).max(axis=1), kind="stable")[:_MOST_NAMED]
-    named = named[np.argsort(-places[named, 1], kind="stable")]
+    x_end, y_end = 1.08 * table.vulnerability_index.max(), 1.08 * table.contagion_index.max()
+    named = np.argsort(-(places / (x_end, y_end)).max(axis=1), kind="stable")[:_MOST_NAMED]
+    named = named[np.argsort(-table.contagion_index.to_numpy()[named], kind="stable")]
     for points, size, colour in ((np.delete(places, named, axis=0), 18, style.GREY), (places[named], 26, style.BLUE)):
-        ax.scatter(points[:, 0], points[:, 1], size, colour, lw=0, clip_on=False)
+        vulnerability, contagion = points.T
+        ax.scatter(vulnerability, contagion, size, colour, lw=0, clip_on=False)
     for number, at in enumerate(named, 1):
         ax.annotate(str(number), places[at], (3, 3), textcoords="offset points", fontsize=8)
     key = "\n".join(f"{number}  {style.short(table.institution.iloc[at], 40)}" for number, at in enumerate(named, 1))
     ax.annotate(key, (1.02, 1), xycoords="axes fraction", va="top", fontsize=8, linespacing=1.7)
-    ax.set(
-        xlim=(0, ends[0]), xlabel="vulnerability index: the mean share of its buffer that another's failure destroys"
-    )
-    ax.set(ylim=(0, ends[1]), ylabel="contagion index: the share of the others'\nbuffers that its failure destroys")
+    ax.set(xlim=(0, x_end), xlabel="vulnerability index: the mean share of its buffer that another's failure destroys")
+    ax.set(ylim=(0, y_end), ylabel="contagion index: the share of the others'\nbuffers that its failure destroys")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
     ax.grid()
@@ -55,10 +54,10 @@ def losses_figure(files: ResultFiles) -> Figure:
     summary = read_summary(files)
     table["lost"] = rows.share_of(table.shock_loss + table.contagion_loss, table.capital)
     table["by_shock"] = rows.share_of(table.shock_loss, table.capital)
-    table["later"] = table.institution != summary.seed_institution
+    table["is_seed"] = table.institution == summary.seed_institution
     touched = table[table.failed | (table.lost > 0)]
-    chosen = touched.sort_values(["later", "failed", "capital"], ascending=[True, False, False]).head(rows.MOST_ROWS)
-    top = chosen.sort_values(["later", "wave", "lost"], ascending=[True, True, False])
+    chosen = touched.sort_values(["is_seed", "failed", "capital"], ascending=False).head(rows.MOST_ROWS)
+    top = chosen.sort_values(["is_seed", "wave", "lost"], ascending=[False, True, False])
     drawn = rows.row_figure(
         len(top),
         f"Losses against capital: {summary.failed:,} of {len(table):,} banks fail",
@@ -69,7 +68,7 @@ def losses_figure(files: ResultFiles) -> Figure:
     _bars(ax, top)
     rows.capital_axis(ax, top.lost.max(), "loss, as a share of the bank's capital")
     rows.name_rows(ax, top.institution)
-    fates = [_fate(wave, later) for wave, later in zip(top.wave, top.later)]
+    fates = [_fate(wave, is_seed) for wave, is_seed in zip(top.wave, top.is_seed)]
     rows.remark_rows(
         ax, [f"{fate}; capital {summary.assumptions.money(capital)}" for fate, capital in zip(fates, top.capital)]
     )
@@ -81,7 +80,7 @@ def losses_figure(files: ResultFiles) -> Figure:
 
 
 def _bars(ax: Axes, top: pd.DataFrame) -> None:
-    """A bar that is cut keeps the proportions of its channels."""
+    """Stack each bank's losses by channel. A bar that is cut off keeps the proportions of its channels."""
     end = top.lost.clip(0, rows.MOST_SHARE).to_numpy()
     start = np.clip(top.by_shock.to_numpy(), 0, end)
     rows.loss_bars(ax, start, start, "")
@@ -94,8 +93,8 @@ def _bars(ax: Axes, top: pd.DataFrame) -> None:
         start = start + widths
 
 
-def _fate(wave: float, later: bool) -> str:
-    if not later:
+def _fate(wave: float, is_seed: bool) -> str:
+    if is_seed:
         return "the seed"
     if pd.isna(wave):
         return "survives"
@@ -110,7 +109,7 @@ def waves_figure(files: ResultFiles) -> Figure:
         9,
         grid.ys[-1] + 1.2,
         f"The cascade: {summary.failed:,} of {len(table):,} fail",
-        f"{start(summary)}.",
+        f"{conditions_of(summary)}.",
     )
     states = np.select([table.wave == 0, table.failed], ["seed", "failed"], "unaffected")
     grid.draw(drawn.subplots(), states, grid.first_causes(read_links(files, summary.rule)))

@@ -15,26 +15,32 @@ from isingrisk.storage import ResultFiles
 from isingrisk.wording import counted, joined, opening, percent
 
 
-def start(found: CascadeSummary) -> str:
-    return opening(conditions(found.rule, found.assumptions, found.theta, found.seed_institution))
+def conditions_of(summary: CascadeSummary) -> str:
+    return opening(conditions(summary.rule, summary.assumptions, summary.theta, summary.seed_institution))
 
 
-def _failures(found: CascadeSummary) -> str:
-    seeds = 0 if found.seed_institution is None else 1
-    at_once = found.losses.failed_at_once if found.losses else 0
-    later, of_all = found.failed - seeds - at_once, f"{found.failed:,} of {found.institutions:,}"
-    if not found.failed:
-        return f"None of {found.institutions:,}: there is no contagion."
-    if later and not found.losses:
-        return f"{of_all}" + (", the seed included." if seeds else ".")
-    first = f"{at_once:,} {'from the shock' if found.assumptions.price_moves else 'from the start'}"
-    spread = f"{later:,} by contagion in {counted(found.waves, 'wave')}" if later else "and there is no contagion"
-    return f"{of_all}: {', '.join(['the seed'] * seeds + [first] * bool(at_once) + [spread])}."
+def _failures(summary: CascadeSummary) -> str:
+    seeds = 0 if summary.seed_institution is None else 1
+    at_once = summary.losses.failed_at_once if summary.losses else 0
+    by_contagion = summary.failed - seeds - at_once
+    of_all = f"{summary.failed:,} of {summary.institutions:,}"
+    if not summary.failed:
+        return f"None of {summary.institutions:,}: there is no contagion."
+    if by_contagion and not summary.losses:
+        return f"{of_all}, the seed included." if seeds else f"{of_all}."
+    parts = ["the seed"] if seeds else []
+    if at_once:
+        parts.append(f"{at_once:,} {'from the shock' if summary.assumptions.price_moves else 'from the start'}")
+    if by_contagion:
+        parts.append(f"{by_contagion:,} by contagion in {counted(summary.waves, 'wave')}")
+    else:
+        parts.append("and there is no contagion")
+    return f"{of_all}: {', '.join(parts)}."
 
 
-def _losses(found: CascadeSummary) -> list[Finding]:
-    amounts = _by_cause(found.losses) if found.losses else {}
-    lost = joined([f"{found.assumptions.money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0])
+def _losses(summary: CascadeSummary) -> list[Finding]:
+    amounts = _by_cause(summary.losses) if summary.losses else {}
+    lost = joined([f"{summary.assumptions.money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0])
     return [Finding(topics.FAILURES, "Losses", f"{lost}.", headline=True)] if lost else []
 
 
@@ -47,32 +53,32 @@ def _by_cause(losses: Losses) -> dict[str, float]:
     }
 
 
-def _sales(found: CascadeSummary, table: pd.DataFrame) -> str:
+def _fire_sales(summary: CascadeSummary, table: pd.DataFrame) -> str:
     if not table.sold.any():
         return "No bank has to sell any marketable asset."
     fallen = table[table.fall > 0].sort_values("fall", ascending=False, kind="stable")
     falls = some((f"{row.asset} by {percent(row.fall)}" for row in fallen.itertuples()), 3)
-    money = found.assumptions.money
+    money = summary.assumptions.money
     sold = f"{money(table.sold.sum())} are sold, of {money(table.held.sum())} of marketable assets."
     return f"{sold} Beyond any shock, that lowers {falls}." if falls else sold
 
 
-def _annealed(found: CascadeSummary, annealed: AnnealedCascade) -> str:
+def _annealed(summary: CascadeSummary, annealed: AnnealedCascade) -> str:
     wanted = "just that set"
-    if found.closure is not None:
+    if summary.closure is not None:
         wanted = (
-            f"the {found.closure:,} that a single other default causes to fail, which is all that a QUBO can express"
+            f"the {summary.closure:,} that a single other default causes to fail, which is all that a QUBO can express"
         )
     share = percent(annealed.share_closure, 2)
     return (
-        f"The cascade of {found.failed:,} is exact. Posed as a QUBO, {share} of the samples from "
+        f"The cascade of {summary.failed:,} is exact. Posed as a QUBO, {share} of the samples from "
         f"{SOLVERS[annealed.solver].title} were {wanted}."
-        + found.assumptions.channels.fire_sales_left_out_by("This QUBO")
+        + summary.assumptions.channels.fire_sales_left_out_by("This QUBO")
     )
 
 
 def _leaders(table: pd.DataFrame, column: str) -> str:
-    """All that share the highest score, as far as it is printed."""
+    """Name the institutions that tie for the highest score, to the printed precision."""
     scores = table[column].round(4)
     names = table.institution[scores == scores.max()]
     return some(names, 3) if len(names) == 1 else f"any one of {some(names, 3)}"
@@ -86,34 +92,34 @@ def _most_added(table: pd.DataFrame) -> str:
     return f"{counted(most, 'other')}{beyond} would fail with {_leaders(table, 'added_failures')}"
 
 
-def _importance(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
-    said = []
+def _importance(summary: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
+    findings = []
     avoided = int(table.avoided_by_rescue.max()) if "avoided_by_rescue" in table else 0
     if avoided:
         text = f"{avoided:,} failures are avoided by rescuing {_leaders(table, 'avoided_by_rescue')} alone."
         text = text if avoided > 1 else "No single rescue saves anyone but the one that is rescued."
-        said.append(Finding(topics.IMPORTANCE, "Best one rescue", text))
+        findings.append(Finding(topics.IMPORTANCE, "Best one rescue", text))
     if "added_failures" in table:  # older results lack the column
-        unseeded = "" if found.seed_institution is None else ", with no other seed"
-        said.append(Finding(topics.IMPORTANCE, "Worst one failure", f"{_most_added(table)}{unseeded}."))
-    return said
+        unseeded = "" if summary.seed_institution is None else ", with no other seed"
+        findings.append(Finding(topics.IMPORTANCE, "Worst one failure", f"{_most_added(table)}{unseeded}."))
+    return findings
 
 
-def _debtrank(found: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
-    when = "_before_shock" if "debtrank_before_shock" in table else ""
-    if "debtrank" not in table or not table[f"debtrank{when}"].any():
+def _debtrank(summary: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
+    suffix = "_before_shock" if "debtrank_before_shock" in table else ""
+    if "debtrank" not in table or not table[f"debtrank{suffix}"].any():
         return []
-    highest, eigenvalue = table[f"debtrank{when}"].max(), table[f"eigenvalue{when}"].iloc[0]
+    highest, eigenvalue = table[f"debtrank{suffix}"].max(), table[f"eigenvalue{suffix}"].iloc[0]
     text = (
-        f"{highest:.4g} is the highest{' without the shock' if when else ''}, for the failure of "
-        f"{_leaders(table, f'debtrank{when}')}. The network's largest eigenvalue is {eigenvalue:#.4g}"
+        f"{highest:.4g} is the highest{' without the shock' if suffix else ''}, for the failure of "
+        f"{_leaders(table, f'debtrank{suffix}')}. The network's largest eigenvalue is {eigenvalue:#.4g}"
     )
-    if when:
+    if suffix:
         eigenvalue = max(eigenvalue, table.eigenvalue.iloc[0])
         text += f", and {table.eigenvalue.iloc[0]:#.4g} among the banks that survive the shock itself"
-    lacks = found.assumptions.channels.fire_sales_left_out_by("DebtRank")
+    caveat = summary.assumptions.channels.fire_sales_left_out_by("DebtRank")
     crowded = " Above 1 any distress grows, so the scores crowd together and rank little." if eigenvalue > 1 else ""
-    return [Finding(topics.IMPORTANCE, "DebtRank", f"{text}.{crowded}{lacks}")]
+    return [Finding(topics.IMPORTANCE, "DebtRank", f"{text}.{crowded}{caveat}")]
 
 
 def _indices(table: pd.DataFrame) -> list[Finding]:
@@ -128,11 +134,9 @@ def _indices(table: pd.DataFrame) -> list[Finding]:
 
 
 def no_indices(files: ResultFiles) -> str | None:
-    return (
-        None
-        if _indices(files.table("ranking.csv"))
-        else "No bank's failure takes any more of another's capital buffer."
-    )
+    if _indices(files.table("ranking.csv")):
+        return None
+    return "No bank's failure takes any more of another's capital buffer."
 
 
 def no_losses(files: ResultFiles) -> str | None:
@@ -144,21 +148,21 @@ def no_losses(files: ResultFiles) -> str | None:
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
-    said = [
-        Finding(topics.FAILURES, "Failures", _failures(found), headline=True, answers=Question.RISK),
-        *_losses(found),
+    summary = read_summary(files)
+    findings = [
+        Finding(topics.FAILURES, "Failures", _failures(summary), headline=True, answers=Question.RISK),
+        *_losses(summary),
     ]
-    if not RULES[found.rule].follows_balance_sheets and found.overlap and found.overlap.is_poor:
-        said.append(Finding(topics.CAUTION, "Caution", found.overlap.caution(), headline=True))
-    if "fire_sales.csv" in files and found.assumptions.channels.fire_sales:
-        said.append(Finding(topics.FAILURES, "Fire sales", _sales(found, files.table("fire_sales.csv"))))
-    if found.annealed:
-        said.append(Finding(topics.METHODS, "Cascade", _annealed(found, found.annealed)))
+    if not RULES[summary.rule].follows_balance_sheets and summary.overlap and summary.overlap.is_poor:
+        findings.append(Finding(topics.CAUTION, "Caution", summary.overlap.caution(), headline=True))
+    if "fire_sales.csv" in files and summary.assumptions.channels.fire_sales:
+        findings.append(Finding(topics.FAILURES, "Fire sales", _fire_sales(summary, files.table("fire_sales.csv"))))
+    if summary.annealed:
+        findings.append(Finding(topics.METHODS, "Cascade", _annealed(summary, summary.annealed)))
     if "ranking.csv" in files:
         ranking = files.table("ranking.csv")
-        said += _importance(found, ranking) + _indices(ranking) + _debtrank(found, ranking)
-    return said
+        findings += _importance(summary, ranking) + _indices(ranking) + _debtrank(summary, ranking)
+    return findings
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:

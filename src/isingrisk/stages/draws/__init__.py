@@ -10,7 +10,7 @@ from isingrisk.storage import ResultFiles
 
 
 class Distribution(Struct, frozen=True, kw_only=True):
-    """Of a figure over the draws. `error` is the standard error of the mean."""
+    """The distribution of a quantity over the draws. `error` is the standard error of the mean."""
 
     mean: float
     error: float
@@ -33,17 +33,17 @@ class PlanOverDraws(Struct, frozen=True, kw_only=True):
     # The one plan for all draws with the least expected objective, of those tried. The stored keys are released.
     common_rescued: tuple[str, ...] = field(name="steadiest_rescued")
     common: Distribution = field(name="steadiest")
-    as_good: int  # draws in which no better plan was found
-    proven: int  # draws whose own best is proven optimal
+    as_good: int  # The number of draws in which no better plan was found.
+    proven: int  # The number of draws whose own best plan is proven optimal.
 
 
 class DrawsSummary(Struct, frozen=True, kw_only=True):
     draws: int
     institutions: int
     seed_institution: str | None
-    density: float  # the mean share of pairs that are linked, after any repair
+    density: float  # The mean share of pairs that are linked, after any repair.
     failed: Distribution
-    plan: PlanOverDraws | None  # None without the bailout stage
+    plan: PlanOverDraws | None  # It is None if the bailout stage has not run.
     assumptions: Assumptions = field(name="premises")
     rule: str | None = None
 

@@ -25,8 +25,8 @@ from isingrisk.stages.settings import DrawSettings, Goal, SearchSettings, bailou
 from isingrisk.storage import Archive, NoRecord, Outputs
 from isingrisk.tolerances import SLACK
 
-_SHARE_OF_EFFORT = 0.1  # for a draw's own best plan, which is only for comparison, and comes with its bound
-_MOST_OFFERED = 20  # of the draws' own best plans
+_SHARE_OF_EFFORT = 0.1  # A draw's own best plan needs little effort: it is only for comparison, and has its bound.
+_MOST_OFFERED = 20  # The search for one common plan starts from this many of the draws' own best plans.
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class OwnBest(NamedTuple):
 
     draw: np.ndarray
     links: np.ndarray
-    rescued: np.ndarray  # At [draw, bank].
+    rescued: np.ndarray  # It is indexed by [draw, bank].
     failed: np.ndarray
     objective: np.ndarray
     lower_bound: np.ndarray
@@ -82,7 +82,7 @@ def banks_with_draws(contagion: Contagion) -> BankNetwork:
 def own_best_plans(
     problem: RescueProblem, draws: Iterable[int], given: np.ndarray, effort: float, seed: int
 ) -> OwnBest:
-    """Every draw has the same shock and the same seed institution. No plan is worse than the `given` one."""
+    """Search for each draw's best plan, under the same shock and seed institution. None is worse than `given`."""
     contagion, network = problem.contagion, banks_with_draws(problem.contagion)
     brief = Effort(_SHARE_OF_EFFORT * effort, _SHARE_OF_EFFORT * effort, seed)
     rows = []
@@ -108,8 +108,11 @@ def over_all_draws(problem: RescueProblem, own: OwnBest, given: np.ndarray, effo
     common = rescues_for_all(sample, cost, problem.budget, offered, effort).plan
 
     def fails_in(batch: ScenarioBatch, size: int) -> list[np.ndarray]:
-        plans = np.zeros_like(given), given, common
-        return [batch.run(np.arange(size), plan, wanted=["exceeded"])[0].exceeded & ~plan for plan in plans]
+        fails = []
+        for plan in (np.zeros_like(given), given, common):
+            outcome, _ = batch.run(np.arange(size), plan, wanted=["exceeded"])
+            fails.append(outcome.exceeded & ~plan)
+        return fails
 
     if len(numbers) == count:
         without, with_given, with_common = fails_in(batch, count)
@@ -163,12 +166,14 @@ def plan_batch(analysis: Analysis, draws: Iterable[int]) -> OwnBest:
 
 def _first_draw(analysis: Analysis) -> tuple[BailoutSummary | None, RescueProblem, np.ndarray]:
     """The bailout's summary, its problem and its plan. Without that stage there is no budget."""
-    found = read_summary(analysis.files) if "bailout.json" in analysis.files else None
+    bailout = read_summary(analysis.files) if "bailout.json" in analysis.files else None
     goal = Goal(budget=0, objective="failures", budget_unit="cost")
-    if found:
-        goal = convert({"budget": found.budget, "objective": found.minimised, "budget_unit": found.budget_unit}, Goal)
-    rescued = np.isin(analysis.network.names, found.rescued if found else ())
-    return found, bailout_problem(analysis.contagion, goal), rescued
+    if bailout:
+        goal = convert(
+            {"budget": bailout.budget, "objective": bailout.minimised, "budget_unit": bailout.budget_unit}, Goal
+        )
+    rescued = np.isin(analysis.network.names, bailout.rescued if bailout else ())
+    return bailout, bailout_problem(analysis.contagion, goal), rescued
 
 
 def distribution(values: pd.Series, worst: float = 0.0, step: float = 0.0) -> Distribution:

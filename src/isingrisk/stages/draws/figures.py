@@ -8,23 +8,23 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from isingrisk.plots import rows, style
 from isingrisk.stages.draws import read_summary
-from isingrisk.stages.draws.stage import start
+from isingrisk.stages.draws.stage import conditions_of
 from isingrisk.storage import ResultFiles
 
-_LEAST_ROWS = 16  # the right panel needs this much height
+_LEAST_ROWS = 16  # The right panel needs the height of this many rows.
 
 
 def probabilities_figure(files: ResultFiles) -> Figure:
     table = files.table("draws.csv")
     summary = read_summary(files)
-    planned = bool(summary.plan and summary.plan.rescued)
+    has_rescues = bool(summary.plan and summary.plan.rescued)
     top = table.sort_values(["failure_probability", "failure_probability_with_plan"], ascending=False).head(
         rows.MOST_ROWS
     )
     drawn = rows.row_figure(
         max(len(top), _LEAST_ROWS),
         f"Failures over {summary.draws:,} sparse draws of the links, of which the other figures show the first",
-        f"{start(summary)}.{rows.shown(len(top), len(table), 'most likely to fail')}",
+        f"{conditions_of(summary)}.{rows.shown(len(top), len(table), 'most likely to fail')}",
     )
     left, right = drawn.subplots(1, 2, width_ratios=(1, 0.9))
     y = np.arange(len(top))
@@ -39,7 +39,7 @@ def probabilities_figure(files: ResultFiles) -> Figure:
         lw=0.9,
         label="probability, no rescue",
     )
-    if planned:
+    if has_rescues:
         left.plot(
             top.failure_probability_with_plan,
             y,
@@ -52,18 +52,18 @@ def probabilities_figure(files: ResultFiles) -> Figure:
     left.xaxis.set_major_formatter(PercentFormatter(1))
     left.grid()
     rows.name_rows(left, top.institution)
-    _spread(right, files.table("draw_outcomes.csv"), planned, summary.plan is not None)
+    _failure_distributions(right, files.table("draw_outcomes.csv"), has_rescues, summary.plan is not None)
     style.legend_below(drawn, left, right, columns=3)
     return drawn
 
 
-def _spread(ax: Axes, outcomes: pd.DataFrame, planned: bool, searched: bool) -> None:
+def _failure_distributions(ax: Axes, outcomes: pd.DataFrame, has_rescues: bool, has_bailout: bool) -> None:
     ax.ecdf(outcomes.failed, color=style.RED, label="no rescue")
-    if planned:
+    if has_rescues:
         ax.ecdf(outcomes.failed_with_plan, color=style.BLUE, ls="--", label="the plan for the first draw")
     if (outcomes.failed_steadiest != outcomes.failed_with_plan).any():
         ax.ecdf(outcomes.failed_steadiest, color=style.INK, ls="-.", label="the plan that does best over all draws")
-    if searched and (outcomes.failed_own_best != outcomes.failed).any():
+    if has_bailout and (outcomes.failed_own_best != outcomes.failed).any():
         ax.ecdf(outcomes.failed_own_best, color=style.GREEN, ls=":", label="each draw's own best plan")
     ax.set(xlabel="failures", ylabel="share of draws with at most so many", xlim=(-0.5, outcomes.failed.max() + 1))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -17,54 +17,57 @@ def _mean(values: Distribution) -> str:
     return estimated(values.mean, values.error, values.is_rough)
 
 
-def start(found: DrawsSummary) -> str:
-    assumptions = replace(found.assumptions, links_estimated_by=None)  # whose clause speaks of one draw
-    return (
-        opening(conditions(found.rule, assumptions, seed_institution=found.seed_institution)) + ", on estimated links"
-    )
+def conditions_of(summary: DrawsSummary) -> str:
+    # The usual clause on estimated links speaks of a single draw, so it is replaced.
+    assumptions = replace(summary.assumptions, links_estimated_by=None)
+    text = conditions(summary.rule, assumptions, seed_institution=summary.seed_institution)
+    return f"{opening(text)}, on estimated links"
 
 
-def _cascade(found: DrawsSummary) -> list[Finding]:
-    failed, linked = found.failed, f"{percent(found.density, 2)} of the pairs are linked."
-    if failed.most == (0 if found.seed_institution is None else 1):
+def _has_no_contagion(summary: DrawsSummary) -> bool:
+    return summary.failed.most == (0 if summary.seed_institution is None else 1)
+
+
+def _cascade(summary: DrawsSummary) -> list[Finding]:
+    failed, linked = summary.failed, f"{percent(summary.density, 2)} of the pairs are linked."
+    if _has_no_contagion(summary):
         return [Finding(topics.FAILURES, "Failures", f"There is no contagion in any. {linked}", headline=True)]
     spread = (
         f"In nine draws of ten, between {failed.percentile_5:,.0f} and {failed.percentile_95:,.0f} fail, and at worst "
         f"{failed.most:,.0f}. {linked}"
     )
     return [
-        Finding(topics.FAILURES, "Failures", f"{_mean(failed)} of {found.institutions:,} on average.", headline=True),
+        Finding(topics.FAILURES, "Failures", f"{_mean(failed)} of {summary.institutions:,} on average.", headline=True),
         Finding(topics.FAILURES, "Their range", spread, headline=True),
     ]
 
 
-def _the_plan(found: DrawsSummary, plan: PlanOverDraws) -> str:
+def _the_plan(summary: DrawsSummary, plan: PlanOverDraws) -> str:
     measure = "failures" if plan.minimised == "failures" else "of lost value"
-    which = "the first draw's plan" if plan.rescued else "no rescue, which suits the first draw"
+    plan_name = "the first draw's plan" if plan.rescued else "no rescue, which suits the first draw"
     return (
-        f"{_mean(plan.with_plan)} {measure} remain on average with {which}, against {_mean(plan.own_best)} "
+        f"{_mean(plan.with_plan)} {measure} remain on average with {plan_name}, against {_mean(plan.own_best)} "
         f"for each draw's own best plan within the same budget ({plan.proven:,} of them proven optimal). "
-        f"It is as good as that plan in {plan.as_good:,} of the {found.draws:,} draws."
+        f"It is as good as that plan in {plan.as_good:,} of the {summary.draws:,} draws."
     )
 
 
 def no_failures(files: ResultFiles) -> str | None:
-    found = read_summary(files)
-    return "There is no contagion in any draw." if found.failed.most == (found.seed_institution is not None) else None
+    return "There is no contagion in any draw." if _has_no_contagion(read_summary(files)) else None
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
-    said = _cascade(found)
-    if found.plan and (found.plan.rescued or found.plan.as_good < found.draws):
-        said.append(Finding(topics.PLAN, "Other links", _the_plan(found, found.plan)))
-    if found.plan and found.plan.common.mean < found.plan.with_plan.mean:
+    summary = read_summary(files)
+    findings = _cascade(summary)
+    if summary.plan and (summary.plan.rescued or summary.plan.as_good < summary.draws):
+        findings.append(Finding(topics.PLAN, "Other links", _the_plan(summary, summary.plan)))
+    if summary.plan and summary.plan.common.mean < summary.plan.with_plan.mean:
         text = (
-            f"{money(found.plan.common.mean)} remain on average over these very draws, with the best plan found for "
-            f"them: {some(found.plan.common_rescued)}."
+            f"{money(summary.plan.common.mean)} remain on average over these very draws, with the best plan found for "
+            f"them: {some(summary.plan.common_rescued)}."
         )
-        said.append(Finding(topics.PLAN, "One plan for them", text))
-    return [replace(finding, scope=f"Over {found.draws:,} draws of the links") for finding in said]
+        findings.append(Finding(topics.PLAN, "One plan for them", text))
+    return [replace(finding, scope=f"Over {summary.draws:,} draws of the links") for finding in findings]
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:

@@ -11,7 +11,7 @@ from isingrisk.storage import ResultFiles
 
 
 class AnnealedValuation(ReadsScore, frozen=True, kw_only=True):
-    """The last three are None where the smoothed map has no fixed point."""
+    """The best read of the paper's QUBO. The last three fields are None if the smoothed map has no fixed point."""
 
     loss: float
     failed: int
@@ -24,16 +24,16 @@ class AnnealedValuation(ReadsScore, frozen=True, kw_only=True):
 class AnnealedStep(ReadsScore, frozen=True, kw_only=True):
     loss: float
     failed: int
-    is_exact: bool  # the best read has exactly the failures of the best equilibrium
-    share_exact: float
+    is_exact: bool  # The best read has exactly the failures of the best equilibrium.
+    share_exact: float  # The share of all reads that have exactly those failures.
 
 
 class Cleared(Struct, frozen=True, kw_only=True):
     alpha: float
     beta: float
     failed_at_once: int
-    unpaid: float  # to other banks and to outsiders
-    default_costs: float = 0.0  # what the banks in default fail to realise
+    unpaid: float  # The debts that go unpaid, to other banks and to outsiders.
+    default_costs: float = 0.0  # The value that the banks in default fail to realise.
 
 
 class EquilibriumSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -33,9 +33,9 @@ def compute(analysis: Analysis) -> Outputs:
     )
     annealed = analysis.reads(["valuation", "step"])
     if "valuation" in annealed:
-        table, summary = _with_the_cubic(cubic_valuation(analysis), annealed["valuation"], table, summary)
+        table, summary = _add_cubic_qubo(cubic_valuation(analysis), annealed["valuation"], table, summary)
     if "step" in annealed:
-        table, summary = _with_the_step(step_valuation(analysis), annealed["step"], table, summary)
+        table, summary = _add_step_qubo(step_valuation(analysis), annealed["step"], table, summary)
     return {"equilibrium.csv": table, "equilibrium.json": summary}
 
 
@@ -48,7 +48,7 @@ def _cleared(table: pd.DataFrame, clearing: Clearing) -> Cleared:
     )
 
 
-def _with_the_step(
+def _add_step_qubo(
     step: StepValuation, reads: Reads, table: pd.DataFrame, summary: EquilibriumSummary
 ) -> tuple[pd.DataFrame, EquilibriumSummary]:
     income, _, failure_cost = step.network.balance_sheets()
@@ -69,7 +69,7 @@ def _with_the_step(
     )
 
 
-def _with_the_cubic(
+def _add_cubic_qubo(
     valuation: Valuation, reads: Reads, table: pd.DataFrame, summary: EquilibriumSummary
 ) -> tuple[pd.DataFrame, EquilibriumSummary]:
     initial = summary.initial_value
@@ -80,15 +80,15 @@ def _with_the_cubic(
     )
     energy, exact = valuation.ground_energy()
     ground = Reference(energy=energy, exact=exact, tolerance=VALUATION_ENERGY_ERROR * valuation.top**2)
-    found = not np.isnan(smoothed).any()
+    has_fixed_point = not np.isnan(smoothed).any()
     annealed = AnnealedValuation(
         **asdict(reads.against(ground)),
         loss=initial - float(sampled.sum()),
         failed=int(table.qubo_failed.sum()),
         grid_step=float(valuation.grid[1]),
-        smoothed_loss=initial - float(smoothed.sum()) if found else None,
-        smoothing_error=float(np.abs(smoothed - table.value).max()) if found else None,
-        grid_and_solver_error=float(np.abs(sampled - smoothed).max()) if found else None,
+        smoothed_loss=initial - float(smoothed.sum()) if has_fixed_point else None,
+        smoothing_error=float(np.abs(smoothed - table.value).max()) if has_fixed_point else None,
+        grid_and_solver_error=float(np.abs(sampled - smoothed).max()) if has_fixed_point else None,
     )
     return table, replace(summary, references={"valuation": ground}, annealed=annealed)
 

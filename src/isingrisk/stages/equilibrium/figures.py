@@ -13,8 +13,8 @@ from isingrisk.stages.equilibrium.stage import clearing_model
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import opening
 
-_BARS_UP_TO = 100
-_BINS_PER_UNIT = 50
+_BARS_UP_TO = 100  # More institutions than this are drawn as a histogram, since their names would not fit.
+_BINS_PER_UNIT = 50  # Each bin of the histogram is then 2 % of the threshold wide.
 
 
 def clearing_figure(files: ResultFiles) -> Figure:

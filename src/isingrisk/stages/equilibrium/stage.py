@@ -17,7 +17,7 @@ _WHICH_TO_USE = (
     "In clearing, creditors recover what a failed bank owns. The cascade writes off a fixed share at once, as in a "
     "sudden failure. Use the cascade's count to plan."
 )
-_LARGEST_CLIQUE = 180  # that a Pegasus chip holds
+_LARGEST_CLIQUE = 180  # A Pegasus chip holds no more fully coupled variables than this.
 
 
 def clearing_model(cleared: Cleared) -> str:
@@ -26,22 +26,22 @@ def clearing_model(cleared: Cleared) -> str:
     return f"Rogers–Veraart clearing (α = {cleared.alpha:g}, β = {cleared.beta:g})"
 
 
-def _clearing(found: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
-    failed, assumed = len(found.failed_names), found.assumptions
+def _clearing(summary: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
+    failed, assumed = len(summary.failed_names), summary.assumptions
     alone = ", from credit losses alone" if assumed.channels.names else ""
-    who = f"{failed:,} of {found.institutions:,} cannot" if failed else f"All {found.institutions:,} can"
+    who = f"{failed:,} of {summary.institutions:,} cannot" if failed else f"All {summary.institutions:,} can"
     count = f"{who} pay in an orderly settlement with no seed{alone}."
     details = []
     if failed:
         later = failed - cleared.failed_at_once
         details.append(
             f"{cleared.failed_at_once:,} cannot pay at once, and {later or 'none'} because others do not pay them: "
-            f"{some(found.failed_names, 5)}. Debts of {assumed.money(cleared.unpaid)} go unpaid."
+            f"{some(summary.failed_names, 5)}. Debts of {assumed.money(cleared.unpaid)} go unpaid."
         )
     if cleared.default_costs:
         details.append(f"Default costs destroy {assumed.money(cleared.default_costs)}.")
-    if found.loss:
-        before, after = assumed.money(found.initial_value), assumed.money(found.initial_value - found.loss)
+    if summary.loss:
+        before, after = assumed.money(summary.initial_value), assumed.money(summary.initial_value - summary.loss)
         details.append(f"Total equity{', net of deficits,' if failed else ''} goes from {before} to {after}.")
     details.append(_WHICH_TO_USE + assumed.channels.left_out_by("Clearing"))
     return [
@@ -50,31 +50,30 @@ def _clearing(found: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
     ]
 
 
-def _valuation(found: EquilibriumSummary) -> str:
-    failed = len(found.failed_names)
-    names = f": {some(found.failed_names, 5)}" if failed else ""
-    lost = f" Of a value of {money(found.initial_value)}, {money(found.loss)} is lost." if found.loss > 0 else ""
+def _valuation(summary: EquilibriumSummary) -> str:
+    failed = len(summary.failed_names)
+    names = f": {some(summary.failed_names, 5)}" if failed else ""
+    lost = f" Of a value of {money(summary.initial_value)}, {money(summary.loss)} is lost." if summary.loss > 0 else ""
     verb = "fails" if failed < 2 else "fail"
-    return f"{failed or 'None'} of {found.institutions:,} {verb} by the balance sheets with no seed{names}.{lost}"
+    return f"{failed or 'None'} of {summary.institutions:,} {verb} by the balance sheets with no seed{names}.{lost}"
 
 
-def _methods(found: EquilibriumSummary) -> list[str]:
-    failed = len(found.failed_names)
-    said = [
+def _methods(summary: EquilibriumSummary) -> list[str]:
+    failed = len(summary.failed_names)
+    sentences = [
         f"The best equilibrium has {failed:,} failed. "
-        f"The worst, in which failures cause each other as in a panic, has {found.worst_failed:,}."
+        f"The worst, in which failures cause each other as in a panic, has {summary.worst_failed:,}."
     ]
-    if step := found.step:
+    if step := summary.step:
         agrees = "just the failures of the best" if step.is_exact else f"another set, of {step.failed:,}, than the best"
-        said.append(f"The step QUBO, by {SOLVERS[step.solver].title}, gave {agrees} equilibrium.")
-    if cubic := found.annealed:
-        said.append(
-            f"The paper's QUBO, by {SOLVERS[cubic.solver].title}, puts the loss at "
-            f"{money(cubic.loss)} and the failures "
-            f"at {cubic.failed:,}, against the exact {money(found.loss)} and {failed:,}. It has a cubic in place of a "
-            "step, and is here only for comparison."
+        sentences.append(f"The step QUBO, by {SOLVERS[step.solver].title}, gave {agrees} equilibrium.")
+    if cubic := summary.annealed:
+        sentences.append(
+            f"The paper's QUBO, by {SOLVERS[cubic.solver].title}, puts the loss at {money(cubic.loss)} "
+            f"and the failures at {cubic.failed:,}, against the exact {money(summary.loss)} and {failed:,}. "
+            "It has a cubic in place of a step, and is here only for comparison."
         )
-    return said
+    return sentences
 
 
 def no_losses(files: ResultFiles) -> str | None:
@@ -85,11 +84,11 @@ def no_losses(files: ResultFiles) -> str | None:
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
-    if found.clearing:
-        return _clearing(found, found.clearing)
-    methods = [Finding(topics.METHODS, "Equilibrium", text) for text in _methods(found)]
-    return [Finding(topics.EQUILIBRIUM, "Valuation", _valuation(found), headline=True), *methods]
+    summary = read_summary(files)
+    if summary.clearing:
+        return _clearing(summary, summary.clearing)
+    methods = [Finding(topics.METHODS, "Equilibrium", text) for text in _methods(summary)]
+    return [Finding(topics.EQUILIBRIUM, "Valuation", _valuation(summary), headline=True), *methods]
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
@@ -109,14 +108,15 @@ def _plan_valuation(institutions: int, settings: Settings) -> StageWork:
         return StageWork(notes=tuple(notes))
     solvers = settings.section("equilibrium", Solving).solvers
     bits = 2 * settings.section("equilibrium", Grid).order + 1
+    # The cubic needs a variable for each product of up to three of an institution's bits.
     variables = institutions * sum(math.comb(bits, size) for size in (1, 2, 3))
-    chips = [solver for solver in solvers if SOLVERS[solver].settings == "qpu" and variables > _LARGEST_CLIQUE]
+    too_small = [solver for solver in solvers if SOLVERS[solver].settings == "qpu" and variables > _LARGEST_CLIQUE]
     notes += [
         f"The paper's valuation QUBO is left out on {solver}: its {variables:,} densely coupled variables do not "
         "embed. The step QUBO runs there."
-        for solver in chips
+        for solver in too_small
     ]
-    skipped = tuple(("valuation", solver) for solver in chips)
+    skipped = tuple(("valuation", solver) for solver in too_small)
     return StageWork(problems=("step", "valuation"), skipped=skipped, notes=tuple(notes))
 
 

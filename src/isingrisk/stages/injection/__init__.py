@@ -15,18 +15,17 @@ RULES_OF_THUMB = {"by_size": "by size", "by_deficit": "by deficit", "common_rati
 class InjectionSummary(Struct, frozen=True, kw_only=True):
     budget: float | None
     max_failures: int | None
-    minimised: str  # failures, lost_value, or with `max_failures` capital
-    meets_goal: bool  # False if the caps and exclusions put `max_failures` out of reach
+    minimised: str  # It is 'failures' or 'lost_value', or 'capital' if `max_failures` is given.
+    meets_goal: bool  # It is False if the caps and exclusions put `max_failures` out of reach.
     spent: float
     failed_before: int
     failed: int
     objective: float
-    lower_bound: float  # on what is minimised
+    lower_bound: float  # No plan can bring what is minimised below this.
     proven_optimal: bool
-    rules_of_thumb: dict[
-        str, float
-    ]  # the failures or the lost value that each leaves, with the budget or the sum spent
-    is_restricted: bool  # by a cap or an exclusion
+    # The failures or the lost value that each rule leaves with the budget, or else with the sum spent.
+    rules_of_thumb: dict[str, float]
+    is_restricted: bool  # A cap or an exclusion limits the plan.
     rule: str
     seed_institution: str | None
     assumptions: Assumptions = field(name="premises")

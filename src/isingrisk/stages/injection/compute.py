@@ -93,25 +93,26 @@ def injection_for(contagion: Contagion, settings: InjectionSettings) -> Injectio
 
 def compute(analysis: Analysis) -> Outputs:
     contagion, settings = analysis.contagion, analysis.settings.section("injection", InjectionSettings)
-    found = injection_for(contagion, settings)
-    given = found.curve[found.curve.budget == (found.spent if settings.budget is None else settings.budget)].iloc[0]
+    injection = injection_for(contagion, settings)
+    budget = injection.spent if settings.budget is None else settings.budget
+    at_budget = injection.curve[injection.curve.budget == budget].iloc[0]
     summary = InjectionSummary(
         budget=settings.budget,
         max_failures=settings.max_failures,
         minimised="capital" if settings.budget is None else settings.objective,
-        meets_goal=found.meets_goal,
-        spent=found.spent,
-        cost=found.spent,
-        failed_before=found.failed_before,
-        failed=found.failed,
-        objective=found.objective,
-        lower_bound=found.lower_bound,
-        proven_optimal=found.proven_optimal,
-        rules_of_thumb={name: float(given[name]) for name in RULES_OF_THUMB},
+        meets_goal=injection.meets_goal,
+        spent=injection.spent,
+        cost=injection.spent,
+        failed_before=injection.failed_before,
+        failed=injection.failed,
+        objective=injection.objective,
+        lower_bound=injection.lower_bound,
+        proven_optimal=injection.proven_optimal,
+        rules_of_thumb={name: float(at_budget[name]) for name in RULES_OF_THUMB},
         is_restricted=bool(settings.exclude) or settings.cap is not None,
         rule=contagion.rule,
         seed_institution=contagion.seed_institution,
         assumptions=contagion.network.assumptions,
     )
-    table = found.table.assign(injection=found.table.injection.map(repr))  # every digit, as it was replayed
-    return {"injection.csv": table, "injection_curve.csv": found.curve, "injection.json": summary}
+    table = injection.table.assign(injection=injection.table.injection.map(repr))  # every digit, as it was replayed
+    return {"injection.csv": table, "injection_curve.csv": injection.curve, "injection.json": summary}

@@ -15,145 +15,165 @@ from isingrisk.tolerances import ROOM
 from isingrisk.wording import counted, joined, money, money_down, opening
 
 _NO_MARGIN = "It leaves its banks nothing to spare for a worse one."
-_STOPS = 0.5  # the cascade stops at a sum that removes at least this share of what a little less would leave
+# A step of the curve stops the cascade if it removes at least this share of the objective, and saves this many banks.
+_STOPPING_SHARE, _STOPPING_BANKS = 0.5, 2
 _NO_GOAL = "The injection is left out, since `injection` has neither `budget` nor `max_failures`."
 
 
-def in_full(amount: float, found: InjectionSummary) -> str:
-    """With all its digits, since an amount that is rounded down would not do."""
-    whole, _, decimals = np.format_float_positional(amount, 15, fractional=False, trim="-").partition(".")
-    return f"{int(whole):,}{'.' * bool(decimals)}{decimals} {found.assumptions.unit or ''}".strip()
+def with_all_digits(amount: float, summary: InjectionSummary) -> str:
+    """Write an amount with all its digits, since one that is rounded down would not be enough."""
+    whole, point, decimals = np.format_float_positional(amount, 15, fractional=False, trim="-").partition(".")
+    return f"{int(whole):,}{point}{decimals} {summary.assumptions.unit or ''}".strip()
 
 
-def start(found: InjectionSummary) -> str:
-    limits = ", within the caps and exclusions" if found.is_restricted else ""
-    return opening(conditions(found.rule, found.assumptions, seed_institution=found.seed_institution)) + limits
+def conditions_of(summary: InjectionSummary) -> str:
+    limits = ", within the caps and exclusions" if summary.is_restricted else ""
+    return opening(conditions(summary.rule, summary.assumptions, seed_institution=summary.seed_institution)) + limits
 
 
-def _left(found: InjectionSummary, objective: float, is_bound: bool = False) -> str:
-    if found.minimised == "lost_value":
-        return f"{found.assumptions.money(objective, down=is_bound)} of lost value"
+def _objective_in_words(summary: InjectionSummary, objective: float, is_bound: bool = False) -> str:
+    if summary.minimised == "lost_value":
+        return f"{summary.assumptions.money(objective, down=is_bound)} of lost value"
     return counted(int(objective), "failure")
 
 
-def _is_needless(found: InjectionSummary) -> bool:
-    return found.failed_before == (found.seed_institution is not None)
+def _needs_no_capital(summary: InjectionSummary) -> bool:
+    return summary.failed_before == (0 if summary.seed_institution is None else 1)
 
 
-def proof(found: InjectionSummary) -> str:
-    if not found.proven_optimal and not found.lower_bound:
+def _less_than_the_bound(summary: InjectionSummary) -> str:
+    less = "fewer" if summary.minimised == "failures" else "less"
+    return f"{less} than {_objective_in_words(summary, summary.lower_bound, is_bound=True)}"
+
+
+def optimality(summary: InjectionSummary) -> str:
+    if not summary.proven_optimal and not summary.lower_bound:
         return "It is not proven to be the best, and the only bound is 0."
-    if found.minimised == "capital":
-        if found.proven_optimal:
+    if summary.minimised == "capital":
+        if summary.proven_optimal:
             return "Rounding aside, no smaller sum would do."
-        least = found.assumptions.money(found.lower_bound, down=True)
+        least = summary.assumptions.money(summary.lower_bound, down=True)
         return f"It takes at least {least}, so this is not proven the least."
-    less = "fewer" if found.minimised == "failures" else "less"
-    text = f"No injection within the budget leaves {less} than {_left(found, found.lower_bound, is_bound=True)}"
-    if not found.objective:
+    if not summary.objective:
         return ""
-    return f"{text}." if found.proven_optimal else f"{text}, so this one is not proven to be the best."
+    text = f"No injection within the budget leaves {_less_than_the_bound(summary)}"
+    return f"{text}." if summary.proven_optimal else f"{text}, so this one is not proven to be the best."
 
 
-def _the_plan(found: InjectionSummary, table: pd.DataFrame) -> str:
-    if _is_needless(found) and found.meets_goal:
-        return f"None is needed: no {'other ' if found.seed_institution else ''}bank fails."
-    most = counted(found.max_failures or 0, "failure")
-    missed = (
-        "" if found.meets_goal else f" The goal of {most} is out of reach: the fewest possible is {found.failed:,}."
-    )
-    if found.spent:
-        left = f"{found.failed:,}" if found.minimised != "lost_value" else _left(found, found.objective)
-        spent = found.assumptions.money(found.spent, up=True)
-        return f"{spent} in {counted(int((table.injection > 0).sum()), 'bank')} leaves {left} ({_sure(found)}).{missed}"
-    if found.budget is None:
+def _the_plan(summary: InjectionSummary, table: pd.DataFrame) -> str:
+    if _needs_no_capital(summary) and summary.meets_goal:
+        return f"None is needed: no {'other ' if summary.seed_institution else ''}bank fails."
+    most = counted(summary.max_failures or 0, "failure")
+    missed = ""
+    if not summary.meets_goal:
+        missed = f" The goal of {most} is out of reach: the fewest possible is {summary.failed:,}."
+    if summary.spent:
+        left = f"{summary.failed:,}"
+        if summary.minimised == "lost_value":
+            left = _objective_in_words(summary, summary.objective)
+        spent = summary.assumptions.money(summary.spent, up=True)
+        banks = counted(int((table.injection > 0).sum()), "bank")
+        return f"{spent} in {banks} leaves {left} ({_guarantee(summary)}).{missed}"
+    if summary.budget is None:
         return f"None helps.{missed}" if missed else f"None is needed for at most {most}."
-    return f"None was found to help with a budget of {in_full(found.budget, found)} ({_sure(found)})."
+    budget = with_all_digits(summary.budget, summary)
+    return f"None was found to help with a budget of {budget} ({_guarantee(summary)})."
 
 
-def _sure(found: InjectionSummary) -> str:
-    limits = " within the caps and exclusions" if found.is_restricted else ""
-    if found.minimised == "capital":
-        least = f"it takes at least {found.assumptions.money(found.lower_bound, down=True)}"
-        return ("proven least" if found.proven_optimal else least) + limits
-    less = "fewer" if found.minimised == "failures" else "less"
-    least = f"no plan leaves {less} than {_left(found, found.lower_bound, is_bound=True)}"
-    return ("proven best" if found.proven_optimal else least if found.lower_bound else "not proven best") + limits
+def _guarantee(summary: InjectionSummary) -> str:
+    limits = " within the caps and exclusions" if summary.is_restricted else ""
+    if summary.minimised == "capital":
+        least = f"it takes at least {summary.assumptions.money(summary.lower_bound, down=True)}"
+        return ("proven least" if summary.proven_optimal else least) + limits
+    if summary.proven_optimal:
+        return f"proven best{limits}"
+    if not summary.lower_bound:
+        return f"not proven best{limits}"
+    return f"no plan leaves {_less_than_the_bound(summary)}{limits}"
 
 
-def _amounts(found: InjectionSummary, table: pd.DataFrame) -> str:
+def _amounts(summary: InjectionSummary, table: pd.DataFrame) -> str:
     given = table[table.injection > 0].sort_values("injection", ascending=False, kind="stable")
-    amounts = some((f"{in_full(row.injection, found)} to {row.institution}" for row in given.itertuples()), 4)
-    return f"{amounts}. That is {in_full(found.spent, found)} in all, and leaves {counted(found.failed, 'failure')}."
+    amounts = some((f"{with_all_digits(row.injection, summary)} to {row.institution}" for row in given.itertuples()), 4)
+    total, failures = with_all_digits(summary.spent, summary), counted(summary.failed, "failure")
+    return f"{amounts}. That is {total} in all, and leaves {failures}."
 
 
-def _rules_of_thumb(found: InjectionSummary) -> str:
-    total = found.spent if found.budget is None else found.budget
-    outcomes = [f"{_left(found, found.rules_of_thumb[key])} {name}" for key, name in RULES_OF_THUMB.items()]
-    return f"{in_full(total, found)} would leave {joined(outcomes)}."
+def _rules_of_thumb(summary: InjectionSummary) -> str:
+    total = summary.spent if summary.budget is None else summary.budget
+    outcomes = [
+        f"{_objective_in_words(summary, summary.rules_of_thumb[key])} {name}" for key, name in RULES_OF_THUMB.items()
+    ]
+    return f"{with_all_digits(total, summary)} would leave {joined(outcomes)}."
 
 
-def stop_of(curve: pd.DataFrame) -> tuple[pd.Series, float] | None:
-    """The row of the largest drop and the objective before it, if it saves several banks and most that were left."""
+def cascade_stop(curve: pd.DataFrame) -> tuple[pd.Series, float] | None:
+    """Find the curve's largest drop. If it stops the cascade, return its row and the objective just before it."""
     drops = -curve.objective.diff().fillna(0)
-    at = int(drops.to_numpy().argmax())
-    if not at or curve.failed[at - 1] - curve.failed[at] < 2 or drops[at] < _STOPS * curve.objective[at - 1]:
+    step = int(drops.to_numpy().argmax())
+    if step == 0:
         return None
-    return curve.iloc[at], float(curve.objective[at - 1])
+    before, saved = curve.objective[step - 1], curve.failed[step - 1] - curve.failed[step]
+    if saved < _STOPPING_BANKS or drops[step] < _STOPPING_SHARE * before:
+        return None
+    return curve.iloc[step], float(before)
 
 
-def sum_of(row: pd.Series, found: InjectionSummary) -> str:
-    """What a step of the curve takes, with room above its tie. For the plan's own step, that is the plan's total."""
-    is_the_plans = row.objective == (found.objective if found.minimised == "lost_value" else found.failed)
-    return found.assumptions.money(found.spent if is_the_plans else row.budget * (1 + ROOM), up=True)
+def capital_for_step(row: pd.Series, summary: InjectionSummary) -> str:
+    """Word the capital that a step of the curve takes, with a margin above a tie. The plan's own step has its total."""
+    is_the_plans = row.objective == (summary.objective if summary.minimised == "lost_value" else summary.failed)
+    return summary.assumptions.money(summary.spent if is_the_plans else row.budget * (1 + ROOM), up=True)
 
 
-def _curve(found: InjectionSummary, curve: pd.DataFrame) -> str:
+def _curve(summary: InjectionSummary, curve: pd.DataFrame) -> str:
     last = curve[curve.objective == curve.objective.min()].iloc[0]
     if not last.budget:
         return "No sum would help."
 
-    end = f"{sum_of(last, found)} leaves {_left(found, last.objective)}" + (
-        ", and no sum does better." if last.objective else "."
-    )
-    if not (stop := stop_of(curve)):
+    end = f"{capital_for_step(last, summary)} leaves {_objective_in_words(summary, last.objective)}"
+    end += ", and no sum does better." if last.objective else "."
+    if not (stop := cascade_stop(curve)):
         return end
     row, before = stop
-    drop = f"from {_left(found, before)} to {money(row.objective)}"
-    return f"{sum_of(row, found)} stops the cascade, {drop}." + (f" {end}" if row.budget < last.budget else "")
+    drop = f"from {_objective_in_words(summary, before)} to {money(row.objective)}"
+    text = f"{capital_for_step(row, summary)} stops the cascade, {drop}."
+    return f"{text} {end}" if row.budget < last.budget else text
 
 
 def nothing_to_show(files: ResultFiles) -> str | None:
-    if _is_needless(read_summary(files)):
+    if _needs_no_capital(read_summary(files)):
         return "No capital is needed."
     return None if files.table("injection_curve.csv").objective.nunique() > 1 else "No injection would help."
 
 
 def comparison(files: ResultFiles) -> dict[str, str]:
-    found = read_summary(files)
-    remark = "proven best" if found.proven_optimal else f"bound {money_down(found.lower_bound)}"
-    return {"Capital injected": in_full(found.spent, found), "Fail with the injection": f"{found.failed:,} ({remark})"}
+    summary = read_summary(files)
+    remark = "proven best" if summary.proven_optimal else f"bound {money_down(summary.lower_bound)}"
+    return {
+        "Capital injected": with_all_digits(summary.spent, summary),
+        "Fail with the injection": f"{summary.failed:,} ({remark})",
+    }
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found, table = read_summary(files), files.table("injection.csv")
-    said = [Finding(topics.INJECTION, "Capital", _the_plan(found, table), headline=True, answers=Question.ACTION)]
-    if found.spent:
-        said += [
-            Finding(topics.INJECTION, "Who gets it", _amounts(found, table)),
-            Finding(topics.INJECTION, "Rules of thumb", _rules_of_thumb(found)),
+    summary, table = read_summary(files), files.table("injection.csv")
+    findings = [Finding(topics.INJECTION, "Capital", _the_plan(summary, table), headline=True, answers=Question.ACTION)]
+    if summary.spent:
+        findings += [
+            Finding(topics.INJECTION, "Who gets it", _amounts(summary, table)),
+            Finding(topics.INJECTION, "Rules of thumb", _rules_of_thumb(summary)),
             Finding(
                 topics.OVERVIEW,
                 "Capital",
-                f"{opening(_sure(found))}, in this one scenario. {_NO_MARGIN}",
+                f"{opening(_guarantee(summary))}, in this one scenario. {_NO_MARGIN}",
                 answers=Question.CONFIDENCE,
             ),
         ]
-    if not _is_needless(found):
-        said.append(
-            Finding(topics.INJECTION, "Other sums", _curve(found, files.table("injection_curve.csv")), headline=True)
+    if not _needs_no_capital(summary):
+        findings.append(
+            Finding(topics.INJECTION, "Other sums", _curve(summary, files.table("injection_curve.csv")), headline=True)
         )
-    return said
+    return findings
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:

@@ -291,10 +291,9 @@ def _batches(design: Design, institutions: int, size: int | None) -> int:
     if size:
         return math.ceil(design.total / size)
     draws = design.draws * design.total / design.count
-    jobs = max(
-        design.total / _SCENARIOS_IN_A_JOB, design.total * institutions / _CELLS_IN_A_JOB, draws / _DRAWS_IN_A_JOB
-    )
-    return min(math.ceil(jobs), design.total)
+    by_scenarios, by_cells = design.total / _SCENARIOS_IN_A_JOB, design.total * institutions / _CELLS_IN_A_JOB
+    jobs = math.ceil(max(by_scenarios, by_cells, draws / _DRAWS_IN_A_JOB))
+    return min(jobs, design.total)
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:

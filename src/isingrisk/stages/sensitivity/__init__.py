@@ -9,7 +9,7 @@ from isingrisk.network.assumptions import Assumptions
 from isingrisk.storage import ResultFiles
 
 PARAMETERS = {"loss_given_default": "loss given default", "impact": "price impact"}
-STEP = 0.25  # by which each assumption is lowered and raised, to see which matters most
+STEP = 0.25  # Each assumption is lowered and raised by this share, to see which matters most.
 ASSUMPTIONS = {
     "shock": "the fall in prices",
     "loss_given_default": "the loss given default",
@@ -30,18 +30,18 @@ class Jump(Struct, frozen=True, kw_only=True):
 
 class Varied(Struct, frozen=True, kw_only=True):
     given: float
-    jump: Jump | None  # the largest; None if the failures never change
+    jump: Jump | None  # The largest jump, or None if the failures never change.
     jump_with_plan: Jump | None
 
 
 class SensitivitySummary(Struct, frozen=True, kw_only=True):
     rule: str
     seed_institution: str | None
-    rescued: tuple[str, ...]  # the bailout's plan, which is kept as it is
+    rescued: tuple[str, ...]  # The bailout's plan, which stays the same as the assumptions vary.
     parameters: dict[str, Varied]
     assumptions: Assumptions = field(name="premises")
-    scope: str = ""  # the scenarios of assumptions.csv in words, if they are not the network's own one
-    scenarios: int | None = None  # their number. The table may rest on fewer
+    scope: str = ""  # It describes the scenarios of assumptions.csv, unless that is for the network's own scenario.
+    scenarios: int | None = None  # The number of stated scenarios. The table may rest on a subsample of them.
 
 
 def read_summary(files: ResultFiles) -> SensitivitySummary:

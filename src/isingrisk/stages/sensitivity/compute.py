@@ -29,7 +29,13 @@ _IMPACT_RANGE = 2  # The price impact is tried up to this many times its given v
 _MOST_SCENARIOS, _MOST_CELLS, _MOST_DRAWS = 2000, 1 << 20, 20  # These are enough to rank the assumptions.
 _FACTORS = 1 - STEP, 1 + STEP
 _FIELD_OF_CHANNEL = {"min_capital_ratio": None, "funding": "loss", "fire_sales": "impact"}
-_COUNTS = ["failed", "failed_with_plan"]
+
+
+class _Counts(NamedTuple):
+    """The failures without the bailout's rescues, and with them."""
+
+    failed: int
+    failed_with_plan: int
 
 
 class _Case(NamedTuple):
@@ -39,7 +45,7 @@ class _Case(NamedTuple):
     scenario: Scenario
 
     def value_of(self, assumption: str) -> Any:
-        """For the shock, it is the fall in each price."""
+        """The value of an assumption. That of the shock is the fall in each price."""
         if assumption == "shock":
             return 1 - np.asarray(self.scenario.shock)
         if assumption == "loss_given_default":
@@ -48,7 +54,7 @@ class _Case(NamedTuple):
         return getattr(channel, field) if field else channel
 
     def with_value(self, assumption: str, value: Any) -> "_Case":
-        """A price that rises stays as it is, and nothing loses more than all its value."""
+        """Change one assumption. A price that rises stays as it is, and nothing loses more than all its value."""
         network, scenario = self
         if assumption == "shock":
             shock = np.where(self.value_of("shock") > 0, np.maximum(1 - value, 0), np.asarray(scenario.shock))
@@ -67,28 +73,28 @@ def compute(analysis: Analysis) -> Outputs:
     plans = np.array([np.zeros(len(network), bool), np.isin(network.names, rescued)])
     given = _Case(network, contagion.scenario)
 
-    def counts(case: _Case) -> list[int]:
-        """The failures without the rescues and with them."""
-        return replace(contagion, network=case.network).model_in(case.scenario).fails(plans).sum(axis=1).tolist()
+    def counts(case: _Case) -> _Counts:
+        model = replace(contagion, network=case.network).model_in(case.scenario)
+        return _Counts(*model.fails(plans).sum(axis=1).tolist())
 
     channels = [[name, *counts(case)] for name, case in _each_channel_off(given).items()]
     rows, parameters = [], {}
     for name, (assumption, highest) in _parameters(network).items():
         curve, parameters[name] = _curve(given, assumption, highest, counts)
         rows += [[name, value, *curve[value]] for value in sorted(curve)]
-    many = scenarios.read_summary(files) if "scenarios.json" in files else None
+    scenarios_summary = scenarios.read_summary(files) if "scenarios.json" in files else None
     summary = SensitivitySummary(
         rule=contagion.rule,
         seed_institution=contagion.seed_institution,
         rescued=rescued,
         parameters=parameters,
-        scope=scenarios.scope(many) if many else "",
-        scenarios=many.scenarios if many else None,
+        scope=scenarios.scope(scenarios_summary) if scenarios_summary else "",
+        scenarios=scenarios_summary.scenarios if scenarios_summary else None,
         assumptions=network.assumptions,
     )
     return {
-        "channels.csv": network.marked(pd.DataFrame(channels, columns=["without", *_COUNTS])),
-        "sensitivity.csv": network.marked(pd.DataFrame(rows, columns=["parameter", "value", *_COUNTS])),
+        "channels.csv": network.marked(pd.DataFrame(channels, columns=["without", *_Counts._fields])),
+        "sensitivity.csv": network.marked(pd.DataFrame(rows, columns=["parameter", "value", *_Counts._fields])),
         "assumptions.csv": network.marked(one_at_a_time(analysis)),
         "sensitivity.json": summary,
     }
@@ -118,22 +124,26 @@ def _parameters(network: BankNetwork) -> dict[str, tuple[str, float]]:
 
 
 def _curve(
-    given: _Case, assumption: str, highest: float, counts: Callable[[_Case], list[int]]
-) -> tuple[dict[float, list[int]], Varied]:
-    """Failures never fall as a parameter rises. So halving the steepest interval leads to the largest jump."""
+    given: _Case, assumption: str, highest: float, counts: Callable[[_Case], _Counts]
+) -> tuple[dict[float, _Counts], Varied]:
+    """Count the failures over a parameter's range, and locate the largest jump without the rescues and with them."""
     values = {given.value_of(assumption), *np.round(np.linspace(0, highest, _POINTS), 12).tolist()}
     curve = {value: counts(given.with_value(assumption, value)) for value in values}
-    jumps: list[Jump | None] = []
-    for column in range(len(_COUNTS)):
+
+    def largest_jump(field: str) -> Jump | None:
+        """Bisect the steepest interval, adding points to the curve. Failures never fall as a parameter rises."""
         while True:
-            low, high = max(pairwise(sorted(curve)), key=lambda ends: curve[ends[1]][column] - curve[ends[0]][column])
-            before, after = curve[low][column], curve[high][column]
-            if before == after or high - low <= _RESOLUTION * highest:
+            failed = {value: getattr(curve[value], field) for value in sorted(curve)}
+            rises = {(low, high): failed[high] - failed[low] for low, high in pairwise(failed)}
+            low, high = max(rises, key=rises.__getitem__)
+            if failed[low] == failed[high] or high - low <= _RESOLUTION * highest:
                 break
             middle = (low + high) / 2
             curve[middle] = counts(given.with_value(assumption, middle))
-        jumps.append(Jump(below=low, at=high, before=before, after=after) if after > before else None)
-    return curve, Varied(given=given.value_of(assumption), jump=jumps[0], jump_with_plan=jumps[1])
+        return Jump(below=low, at=high, before=failed[low], after=failed[high]) if failed[high] > failed[low] else None
+
+    jump, jump_with_plan = largest_jump("failed"), largest_jump("failed_with_plan")
+    return curve, Varied(given=given.value_of(assumption), jump=jump, jump_with_plan=jump_with_plan)
 
 
 def one_at_a_time(analysis: Analysis) -> pd.DataFrame:
@@ -141,17 +151,17 @@ def one_at_a_time(analysis: Analysis) -> pd.DataFrame:
     files, contagion = analysis.files, analysis.contagion
     actions = {"none": Action()}
     if SCENARIO_SET in files:
-        many, contagion = stored_scenarios(analysis)
+        scenario_set, contagion = stored_scenarios(analysis)
         actions |= scenarios.actions(files)
     else:
-        many = over_draws(analysis.network, 1, contagion.trigger, 0)
+        scenario_set = over_draws(analysis.network, 1, contagion.trigger, 0)
         actions |= bailout.actions(files) if "bailout.json" in files else {}
         actions |= injection.actions(files) if "injection.json" in files else {}
-    changes = list(product(_assumptions(many), _FACTORS))
-    numbers, weights = many.subsample(min(_MOST_SCENARIOS, _MOST_CELLS // len(analysis.network)), _MOST_DRAWS)
-    parts = [_failures(contagion, part, changes, list(actions.values())) for part in many.parts(numbers)]
+    changes = list(product(_assumptions(scenario_set), _FACTORS))
+    numbers, weights = scenario_set.subsample(min(_MOST_SCENARIOS, _MOST_CELLS // len(analysis.network)), _MOST_DRAWS)
+    parts = [_failures(contagion, part, changes, list(actions.values())) for part in scenario_set.parts(numbers)]
     as_assumed, *changed = np.concatenate(parts, axis=-1)
-    estimator, rows = Estimator(weights, many.units(numbers)), []
+    estimator, rows = Estimator(weights, scenario_set.units(numbers)), []
     for (assumption, factor), by_action in zip(changes, changed):
         for plan, before, after in zip(actions, as_assumed, by_action):
             mean, change = estimator.estimate(after), estimator.difference(after, before, worst=as_assumed.max())
@@ -162,10 +172,10 @@ def one_at_a_time(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _assumptions(many: ScenarioSet) -> list[str]:
-    assumed = many.network.assumptions
+def _assumptions(scenario_set: ScenarioSet) -> list[str]:
+    assumed = scenario_set.network.assumptions
     applies = {
-        "shock": many.moves_prices or assumed.price_moves,
+        "shock": scenario_set.moves_prices or assumed.price_moves,
         "loss_given_default": assumed.loss_given_default is not None,
         **{name: name in assumed.channels.names for name in _FIELD_OF_CHANNEL},
     }
@@ -175,13 +185,15 @@ def _assumptions(many: ScenarioSet) -> list[str]:
 def _failures(
     contagion: Contagion, part: Scenario, changes: list[tuple[str, float]], actions: list[Action]
 ) -> np.ndarray:
-    """At [case, action, scenario]. The first case is as assumed, and each of the changes follows."""
+    """Count the failures by [case, action, scenario]. The first case is as assumed, and each change follows."""
     network = contagion.network
     assert isinstance(network, BankNetwork)
     given = _Case(replace(network, exposures=network.loans_in(int(part.draw))), replace(part, draw=0))
     cases = [given, *(given.with_value(name, factor * given.value_of(name)) for name, factor in changes)]
-    batches = (batch_of(replace(contagion, network=case.network), [case.scenario]) for case in cases)
     rows = np.arange(part.shape[0])
-    return np.array(
-        [[batch.run(rows, action.rescued, action.capital)[0].total for action in actions] for batch in batches]
-    )
+    failures = []
+    for case in cases:
+        batch = batch_of(replace(contagion, network=case.network), [case.scenario])
+        runs = [batch.run(rows, action.rescued, action.capital) for action in actions]
+        failures.append([outcome.total for outcome, _ in runs])
+    return np.array(failures)

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from isingrisk.contagion.rules import conditions
 from isingrisk.plots import style
 from isingrisk.stages.sensitivity import PARAMETERS, SensitivitySummary, read_summary
-from isingrisk.stages.sensitivity.stage import channel_names, value_of
+from isingrisk.stages.sensitivity.stage import channel_names, value_in_words
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import opening
 
@@ -19,11 +19,11 @@ _LOOKS = {"failed": ("without a rescue", style.RED, "-"), "failed_with_plan": ("
 def curves_figure(files: ResultFiles) -> Figure:
     summary, curves = read_summary(files), files.table("sensitivity.csv")
     has_channels = bool(summary.assumptions.channels.names)
-    panels = len(summary.parameters) + has_channels
+    panels = len(summary.parameters) + (1 if has_channels else 0)
     assumed = conditions(summary.rule, summary.assumptions, seed_institution=summary.seed_institution)
     drawn = style.new_figure(max(8, 4.3 * panels), 4.8, "How much rests on the assumptions", f"{opening(assumed)}.")
     axes = drawn.subplots(1, panels, squeeze=False)[0]
-    columns = list(_LOOKS)[: 1 + bool(summary.rescued)]
+    columns = ["failed", "failed_with_plan"] if summary.rescued else ["failed"]
     for ax, parameter in zip(axes, summary.parameters):
         _curve(ax, curves[curves.parameter == parameter], columns, parameter, summary)
         ax.set_ylim(0, 1.15 * max(curves.failed.max(), 1))
@@ -42,7 +42,7 @@ def _curve(ax: Axes, curve: pd.DataFrame, columns: list[str], parameter: str, su
             leftward = jump.at > 0.15 * curve.value.max()
             height = (jump.before + jump.after) / 2 if leftward else jump.before
             look: dict = {"color": colour, "ha": "right" if leftward else "left", "textcoords": "offset points"}
-            ax.annotate(value_of(parameter, jump.at), (jump.at, height), (-4, 3) if leftward else (4, -9), **look)
+            ax.annotate(value_in_words(parameter, jump.at), (jump.at, height), (-4, 3) if leftward else (4, -9), **look)
     ax.axvline(varied.given, color=style.GREY, lw=1.2, zorder=0, label="the value assumed")
     ax.set(xlabel=PARAMETERS[parameter], ylabel="failures")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -55,7 +55,8 @@ def _channels(ax: Axes, table: pd.DataFrame, columns: list[str], summary: Sensit
     for number, column in enumerate(columns):
         label, colour, _ = _LOOKS[column]
         y = np.arange(len(table)) + (number + 0.5) * height - 0.4
-        bars = ax.barh(y, table[column], height, color=colour, hatch="////" * number, ec="white", lw=0, label=label)
+        hatch = "////" if column == "failed_with_plan" else ""
+        bars = ax.barh(y, table[column], height, color=colour, hatch=hatch, ec="white", lw=0, label=label)
         ax.bar_label(bars, padding=2, fontsize=8)
     labels = [f"without\n{names[key]}" if key in names else "every channel" for key in table.without]
     ax.set_yticks(range(len(table)), labels, fontsize=8)

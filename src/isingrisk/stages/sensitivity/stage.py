@@ -13,25 +13,23 @@ from isingrisk.storage import ResultFiles
 from isingrisk.wording import estimated, fail, joined, opening, percent
 
 
-def channel_names(found: SensitivitySummary) -> dict[str, str]:
-    return {"credit_losses": "credit losses", **found.assumptions.channels.names}
+def channel_names(summary: SensitivitySummary) -> dict[str, str]:
+    return {"credit_losses": "credit losses", **summary.assumptions.channels.names}
 
 
-def value_of(parameter: str, value: float) -> str:
+def value_in_words(parameter: str, value: float) -> str:
     return percent(value) if parameter == "loss_given_default" else f"{value:.3g}"
 
 
-def _channels(found: SensitivitySummary, files: ResultFiles) -> list[Finding]:
+def _channels(summary: SensitivitySummary, files: ResultFiles) -> list[Finding]:
     table = files.table("channels.csv").set_index("without")
-    if not found.assumptions.channels.names or not table.failed.any():
+    if not summary.assumptions.channels.names or not table.failed.any():
         return []
 
-    def counts(column: str) -> str:
-        return joined([f"{table[column][key]:,} without {name}" for key, name in names.items()])
-
-    names = {key: name for key, name in channel_names(found).items() if key in table.index}
-    text = f"{fail(table.failed['nothing'])} with every channel, {counts('failed')}."
-    if found.rescued:
+    names = {key: name for key, name in channel_names(summary).items() if key in table.index}
+    without_each = joined([f"{table.failed[key]:,} without {name}" for key, name in names.items()])
+    text = f"{fail(table.failed['nothing'])} with every channel, {without_each}."
+    if summary.rescued:
         after = [f"{table.failed_with_plan[key]:,}" for key in ("nothing", *names)]
         counted = f"it is {after[0]} each time" if len(set(after)) == 1 else f"these counts are {joined(after)}"
         text += f" With the rescues for this scenario, {counted}."
@@ -39,21 +37,22 @@ def _channels(found: SensitivitySummary, files: ResultFiles) -> list[Finding]:
 
 
 def _jump(parameter: str, jump: Jump) -> str:
-    return f"from {jump.before:,} to {jump.after:,}, at {value_of(parameter, jump.at)}"
+    return f"from {jump.before:,} to {jump.after:,}, at {value_in_words(parameter, jump.at)}"
 
 
-def _parameter(found: SensitivitySummary, files: ResultFiles, parameter: str) -> Finding:
-    varied, curve = found.parameters[parameter], files.table("sensitivity.csv")
-    first, last = (curve[curve.parameter == parameter].iloc[at] for at in (0, -1))
-    span = f"from 0 to {value_of(parameter, last.value)}"
+def _parameter(summary: SensitivitySummary, files: ResultFiles, parameter: str) -> Finding:
+    varied, curve = summary.parameters[parameter], files.table("sensitivity.csv")
+    points = curve[curve.parameter == parameter]
+    first, last = points.iloc[0], points.iloc[-1]
+    span = f"from 0 to {value_in_words(parameter, last.value)}"
     if varied.jump is None:
         text = f"{fail(first.failed)} at any value {span}."
     else:
         text = f"{first.failed:,} to {last.failed:,} fail as it goes {span}."
         text += f" The largest jump is {_jump(parameter, varied.jump)}."
-    if found.rescued and varied.jump_with_plan:
+    if summary.rescued and varied.jump_with_plan:
         text += f" With the rescues for this scenario, it is {_jump(parameter, varied.jump_with_plan)}."
-    elif found.rescued:
+    elif summary.rescued:
         text += f" With the rescues for this scenario, {fail(first.failed_with_plan)} at any value."
     return Finding(topics.ASSUMPTIONS, opening(PARAMETERS[parameter]), text)
 
@@ -65,42 +64,43 @@ def _change(row: Any) -> str:
     return f"{estimated(abs(row.change), row.change_error, is_rough)} {'more' if row.change > 0 else 'fewer'}"
 
 
-def _swing(rows: pd.DataFrame, is_a_mean: bool) -> str:
-    """What a larger value of one assumption does under each plan, or else what a smaller one does."""
+def _one_at_a_time(rows: pd.DataFrame, is_a_mean: bool) -> str:
+    """Say what a larger value of one assumption does under each plan, or else what a smaller one does."""
     name, planned = ASSUMPTIONS[rows.assumption.iloc[0]], rows[rows.plan != "none"]
     rows = planned if planned.change.any() else rows[rows.plan == "none"]
     is_larger = rows.change[rows.factor > 1].any()
-    effects = [
-        f"{_change(row)}"
-        f"{'' if at else ' would fail on average' if is_a_mean else ' would fail'} "
-        f"{'without action' if row.plan == 'none' else f'with the {row.plan}'}"
-        for at, row in enumerate(rows[(rows.factor > 1) == is_larger].itertuples())
-    ]
+    verb = " would fail on average" if is_a_mean else " would fail"
+    effects = []
+    for row in rows[(rows.factor > 1) == is_larger].itertuples():
+        action = "without action" if row.plan == "none" else f"with the {row.plan}"
+        effects.append(f"{_change(row)}{verb} {action}")
+        verb = ""  # Only the first effect needs it.
+    direction = "larger" if is_larger else "smaller"
     holds = "" if planned.change.any() or planned.empty else " The plans hold either way."
-    return (
-        f"{opening(name)}. If it were {percent(STEP)} {'larger' if is_larger else 'smaller'}, {joined(effects)}.{holds}"
-    )
+    return f"{opening(name)}. If it were {percent(STEP)} {direction}, {joined(effects)}.{holds}"
 
 
-def _dependence(found: SensitivitySummary, table: pd.DataFrame) -> list[Finding]:
-    """By how far each assumption moves the failures under the plans, and then by how far without any."""
+def _dependence(summary: SensitivitySummary, table: pd.DataFrame) -> list[Finding]:
+    """Rank the assumptions by how far they move the failures under the plans, and then by how far in all."""
     moved = table.change.abs()
-    sizes = (
-        pd.DataFrame({"plans": moved * (table.plan != "none"), "all": moved})
-        .groupby(table.assumption, sort=False)
-        .sum()
-    )
+    changes = pd.DataFrame({"plans": moved.where(table.plan != "none", 0), "all": moved})
+    sizes = changes.groupby(table.assumption, sort=False).sum()
     order = sizes[sizes["all"] > 0].sort_values(["plans", "all"], ascending=False, kind="stable").index
-    texts = [_swing(table[table.assumption == name], bool(found.scope)) for name in order]
+    texts = [_one_at_a_time(table[table.assumption == name], bool(summary.scope)) for name in order]
     if len(sizes) and not texts:
         tried = joined([ASSUMPTIONS[name] for name in sizes.index])
         texts = [f"Nothing tested. The count stays with {percent(STEP)} more or less of each of {tried}."]
-    if texts and found.scenarios and table.scenarios.iloc[0] < found.scenarios:
-        texts[0] += f" That is over {table.scenarios.iloc[0]:,} of the scenarios."
-    first = [
-        Finding(topics.ASSUMPTIONS, "Depends on", text, True, Question.DEPENDENCE, found.scope) for text in texts[:1]
+    if not texts:
+        return []
+    first, *others = texts
+    if summary.scenarios and table.scenarios.iloc[0] < summary.scenarios:
+        first += f" That is over {table.scenarios.iloc[0]:,} of the scenarios."
+    return [
+        Finding(
+            topics.ASSUMPTIONS, "Depends on", first, headline=True, answers=Question.DEPENDENCE, scope=summary.scope
+        ),
+        *(Finding(topics.ASSUMPTIONS, "Then on", text, scope=summary.scope) for text in others),
     ]
-    return first + [Finding(topics.ASSUMPTIONS, "Then on", text, scope=found.scope) for text in texts[1:]]
 
 
 def nothing_varies(files: ResultFiles) -> str | None:
@@ -111,9 +111,10 @@ def nothing_varies(files: ResultFiles) -> str | None:
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
-    said = _dependence(found, files.table("assumptions.csv")) if "assumptions.csv" in files else []
-    return said + _channels(found, files) + [_parameter(found, files, parameter) for parameter in found.parameters]
+    summary = read_summary(files)
+    dependence = _dependence(summary, files.table("assumptions.csv")) if "assumptions.csv" in files else []
+    parameters = [_parameter(summary, files, parameter) for parameter in summary.parameters]
+    return dependence + _channels(summary, files) + parameters
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
@@ -123,11 +124,7 @@ def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
 SENSITIVITY = Stage(
     name="sensitivity",
     plan=_plan,
-    after=(
-        "bailout",
-        "injection",
-        "scenarios",
-    ),
+    after=("bailout", "injection", "scenarios"),
     steps=(RANKING, "isingrisk.stages.sensitivity.compute:compute"),
     tables=("sensitivity.csv", "channels.csv", "assumptions.csv"),
     findings=findings,

@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from isingrisk.plots import rows, style
 from isingrisk.stages.susceptibility import SusceptibilitySummary, read_summary
-from isingrisk.stages.susceptibility.stage import NOISE, subtitle
+from isingrisk.stages.susceptibility.stage import NOISE_IN_ERRORS, subtitle
 from isingrisk.storage import ResultFiles
 
-_TOP = 15
-_LEAST_PIXELS = 120  # along a side of the surface, for smooth contours
+_MOST_RANKED = 15  # More names would not fit in the figure of importance.
+_LEAST_PIXELS = 120  # Each side of the surface has at least this many pixels, so that its contours are smooth.
 
 
 def exposures_figure(files: ResultFiles) -> Figure:
@@ -33,7 +33,7 @@ def exposures_figure(files: ResultFiles) -> Figure:
         ("exposed bank", "counterparty") if summary.assumptions.channels.funding else ("lender", "borrower")
     )
     panels = [(matrices["dependency"], f"Share of the {loser}'s capital lost if the {failing} fails", failing)]
-    responds = (matrices["chi"] > NOISE * matrices["chi_error"].max()) & ~np.eye(size, dtype=bool)
+    responds = (matrices["chi"] > NOISE_IN_ERRORS * matrices["chi_error"].max()) & ~np.eye(size, dtype=bool)
     if responds.any():
         panels.append((matrices["chi"], "Response χ of one bank to support for another", "supported bank"))
     else:
@@ -59,7 +59,9 @@ def exposures_figure(files: ResultFiles) -> Figure:
     return drawn
 
 
-def _start(files: ResultFiles, width: float, height: float, title: str) -> tuple[Figure, SusceptibilitySummary]:
+def _figure_with_diagnostics(
+    files: ResultFiles, width: float, height: float, title: str
+) -> tuple[Figure, SusceptibilitySummary]:
     summary = read_summary(files)
     detail = f"λ = {summary.strength:g}, β = {summary.beta:g}, "
     detail += f"with {style.short(str(summary.seed_institution))} held failed. "
@@ -70,7 +72,7 @@ def _start(files: ResultFiles, width: float, height: float, title: str) -> tuple
     return drawn, summary
 
 
-class _Blocks:
+class _MatricesByTier:
     """The stored matrices, ordered by tier, with their diagonals left out."""
 
     def __init__(self, files: ResultFiles) -> None:
@@ -93,19 +95,19 @@ class _Blocks:
 
 
 def matrices_figure(files: ResultFiles) -> Figure:
-    blocks = _Blocks(files)
-    drawn, _ = _start(files, 13, 5.6, f"From dependency to coupling to response ({blocks.note})")
+    tiered = _MatricesByTier(files)
+    drawn, _ = _figure_with_diagnostics(files, 13, 5.6, f"From dependency to coupling to response ({tiered.note})")
     titles = {
         "dependency": "Dependency A",
         "coupling": "Coupling J",
-        "chi": f"Susceptibility χ (standard error ≤ {blocks.error:.1g})",
+        "chi": f"Susceptibility χ (standard error ≤ {tiered.error:.1g})",
     }
-    names = blocks.names if blocks.size <= style.NAMED_UP_TO and not blocks.grouped else []
+    names = tiered.names if tiered.size <= style.NAMED_UP_TO and not tiered.grouped else []
     for ax, (name, title) in zip(drawn.subplots(1, 3), titles.items()):
-        matrix = blocks.matrices[name]
+        matrix = tiered.matrices[name]
         colours = colormaps["YlGnBu"].with_extremes(bad="#DDDDDD")
-        top = np.nanmax(matrix, initial=blocks.least_scale if name == "chi" else 0) or 1
-        extent = (0, blocks.size, blocks.size, 0)
+        top = np.nanmax(matrix, initial=tiered.least_scale if name == "chi" else 0) or 1
+        extent = (0, tiered.size, tiered.size, 0)
         image = ax.imshow(
             matrix,
             colours,
@@ -115,19 +117,19 @@ def matrices_figure(files: ResultFiles) -> Figure:
             interpolation="none",
         )
         drawn.colorbar(image, ax=ax, location="bottom", shrink=0.8, pad=0.02, ticks=MaxNLocator(4))
-        for edge in blocks.edges[1:-1]:
+        for edge in tiered.edges[1:-1]:
             ax.axhline(edge, color=style.RED, lw=1)
             ax.axvline(edge, color=style.RED, lw=1)
         ticks = np.arange(len(names)) + 0.5
-        size = min(8, 200 / blocks.size)
+        size = min(8, 200 / tiered.size)
         ax.set_xticks(ticks, names, rotation=90, fontsize=size)
         ax.set_yticks(ticks, names, fontsize=size)
         ax.tick_params(length=0)
         ax.spines[:].set_visible(False)
-        if len(blocks.tiers) > 1:
+        if len(tiered.tiers) > 1:
             above, beside = ax.secondary_xaxis("top"), ax.secondary_yaxis("right")
-            above.set_xticks(blocks.centres, blocks.labels)
-            beside.set_yticks(blocks.centres, blocks.labels, rotation=270, va="center")
+            above.set_xticks(tiered.centres, tiered.labels)
+            beside.set_yticks(tiered.centres, tiered.labels, rotation=270, va="center")
             above.tick_params(length=0)
             beside.tick_params(length=0)
         ax.set_title(title)
@@ -141,20 +143,22 @@ def matrices_figure(files: ResultFiles) -> Figure:
 def surface_figure(files: ResultFiles) -> Figure:
     from scipy import ndimage
 
-    blocks = _Blocks(files)
-    drawn, _ = _start(files, 10.5, 5.2, f"The susceptibility χ, smoothed across institutions ({blocks.note})")
-    zoom = math.ceil(_LEAST_PIXELS / blocks.size)
-    fine = np.kron(blocks.matrices["chi"], np.ones((zoom, zoom)))
-    total, weight = (
-        ndimage.gaussian_filter(part, max(0.9 * zoom, len(fine) / 50))
-        for part in (np.nan_to_num(fine), 1.0 * ~np.isnan(fine))
+    tiered = _MatricesByTier(files)
+    drawn, _ = _figure_with_diagnostics(
+        files, 10.5, 5.2, f"The susceptibility χ, smoothed across institutions ({tiered.note})"
     )
+    zoom = math.ceil(_LEAST_PIXELS / tiered.size)
+    fine = np.kron(tiered.matrices["chi"], np.ones((zoom, zoom)))
+    # This is a normalised convolution, in which the missing diagonal has no weight.
+    sigma = max(0.9 * zoom, len(fine) / 50)
+    total = ndimage.gaussian_filter(np.nan_to_num(fine), sigma)
+    weight = ndimage.gaussian_filter(np.where(np.isnan(fine), 0.0, 1.0), sigma)
     surface = np.divide(total, weight, out=np.zeros_like(total), where=weight > 0)
-    axis = np.linspace(0, blocks.size, len(fine))
-    low, high = min(0, surface.min()), max(surface.max(), blocks.least_scale) or 1
-    solid: Any = drawn.add_subplot(1, 2, 1, projection="3d")
-    flat = drawn.add_subplot(1, 2, 2)
-    solid.plot_surface(
+    axis = np.linspace(0, tiered.size, len(fine))
+    low, high = min(0, surface.min()), max(surface.max(), tiered.least_scale) or 1
+    surface_ax: Any = drawn.add_subplot(1, 2, 1, projection="3d")
+    contour_ax = drawn.add_subplot(1, 2, 2)
+    surface_ax.plot_surface(
         *np.meshgrid(axis, axis),
         surface,
         cmap="viridis",
@@ -166,37 +170,37 @@ def surface_figure(files: ResultFiles) -> Figure:
         antialiased=False,
         rasterized=True,
     )
-    solid.view_init(28, 35)
-    solid.set(zlabel="χ", zlim=(low, high))
-    solid.set_box_aspect(None, zoom=0.85)
+    surface_ax.view_init(28, 35)
+    surface_ax.set(zlabel="χ", zlim=(low, high))
+    surface_ax.set_box_aspect(None, zoom=0.85)
     drawn.colorbar(
-        flat.contourf(axis, axis, surface, MaxNLocator(16).tick_values(low, high), cmap="viridis"),
-        ax=flat,
+        contour_ax.contourf(axis, axis, surface, MaxNLocator(16).tick_values(low, high), cmap="viridis"),
+        ax=contour_ax,
         label="χ",
         shrink=0.85,
     )
-    for edge in blocks.edges[1:-1]:
-        flat.axhline(edge, color="white", lw=0.8, ls="--")
-        flat.axvline(edge, color="white", lw=0.8, ls="--")
-    by_name = len(blocks.tiers) == 1 and blocks.size <= style.NAMED_UP_TO
-    if len(blocks.tiers) > 1:
-        for ax in (solid, flat):
-            ax.set_xticks(blocks.centres, blocks.labels)
-            ax.set_yticks(blocks.centres, blocks.labels)
+    for edge in tiered.edges[1:-1]:
+        contour_ax.axhline(edge, color="white", lw=0.8, ls="--")
+        contour_ax.axvline(edge, color="white", lw=0.8, ls="--")
+    by_name = len(tiered.tiers) == 1 and tiered.size <= style.NAMED_UP_TO
+    if len(tiered.tiers) > 1:
+        for ax in (surface_ax, contour_ax):
+            ax.set_xticks(tiered.centres, tiered.labels)
+            ax.set_yticks(tiered.centres, tiered.labels)
     elif by_name:
-        solid.set(xticks=[], yticks=[])
-        flat.set_xticks(np.arange(blocks.size) + 0.5, blocks.names, rotation=90, fontsize=7)
-        flat.set_yticks(np.arange(blocks.size) + 0.5, blocks.names, fontsize=7)
-    flat.set(ylim=(blocks.size, 0), xlabel="supported", ylabel="responding")
+        surface_ax.set(xticks=[], yticks=[])
+        contour_ax.set_xticks(np.arange(tiered.size) + 0.5, tiered.names, rotation=90, fontsize=7)
+        contour_ax.set_yticks(np.arange(tiered.size) + 0.5, tiered.names, fontsize=7)
+    contour_ax.set(ylim=(tiered.size, 0), xlabel="supported", ylabel="responding")
     return drawn
 
 
 def importance_figure(files: ResultFiles) -> Figure:
     title = "Who matters most: what a rescue avoids, and beside it the response μ with two standard errors"
-    drawn, summary = _start(files, 12, 4.8, title)
+    drawn, summary = _figure_with_diagnostics(files, 12, 4.8, title)
     table = files.table("ranking.csv").merge(files.table("susceptibility.csv"), on="institution")
     gain = "avoided_by_rescue" if "avoided_by_rescue" in table and table.avoided_by_rescue.any() else "cascade_size"
-    top = table.sort_values(gain, ascending=False, kind="stable").head(_TOP)
+    top = table.sort_values(gain, ascending=False, kind="stable").head(_MOST_RANKED)
     first, left, right = drawn.subplots(1, 3, width_ratios=(1, 1, 1.5))
     first.barh(range(len(top)), top[gain], color=style.BLUE, height=0.65)
     first.set_yticks(range(len(top)), list(map(style.short, top.institution)))
@@ -251,7 +255,7 @@ def who_matters_figure(files: ResultFiles) -> Figure:
     detail = subtitle(summary) + rows.shown(len(top), len(table), "highest")
     for column in alike:
         detail += f" {' '.join(titles.pop(column).split())}: {table[column].iloc[0]:.4g} for every bank."
-    if titles.keys() != {"mu"} and (table.mu <= NOISE * table.mu_error).all():
+    if titles.keys() != {"mu"} and (table.mu <= NOISE_IN_ERRORS * table.mu_error).all():
         del titles["mu"]
         detail += " μ cannot be told from 0 for any bank; a lower λ would show more."
     drawn = rows.row_figure(len(top), "Who matters most", detail)

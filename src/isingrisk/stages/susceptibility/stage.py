@@ -8,14 +8,14 @@ from isingrisk.stages.susceptibility import SusceptibilitySummary, read_summary
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import opening
 
-NOISE = 4  # standard errors, which chance alone all but never exceeds
+NOISE_IN_ERRORS = 4  # Chance alone almost never moves an estimate by more than this many standard errors.
 
 
 def subtitle(summary: SusceptibilitySummary) -> str:
     warning = "" if summary.converged else " Its chains have NOT CONVERGED."
-    lacks = summary.assumptions.channels.fire_sales_left_out_by("Like DebtRank, it")
-    start = opening(conditions(summary.rule, summary.assumptions))
-    return f"{start}. The response is taken at λ = {summary.strength:g}.{lacks}{warning}"
+    caveat = summary.assumptions.channels.fire_sales_left_out_by("Like DebtRank, it")
+    assumed = opening(conditions(summary.rule, summary.assumptions))
+    return f"{assumed}. The response is taken at λ = {summary.strength:g}.{caveat}{warning}"
 
 
 def nobody_matters(files: ResultFiles) -> str | None:
@@ -30,12 +30,12 @@ def no_exposures(files: ResultFiles) -> str | None:
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
+    summary = read_summary(files)
     text = (
-        f"The paper's measure, taken at λ = {found.strength:g}, is no guide to whom to rescue. It is in the "
+        f"The paper's measure, taken at λ = {summary.strength:g}, is no guide to whom to rescue. It is in the "
         "table, with its error."
     )
-    if not found.converged:
+    if not summary.converged:
         text += " Its chains have NOT converged, so do not rely on it."
     return [Finding(topics.IMPORTANCE, "Response μ", text)]
 

@@ -13,8 +13,8 @@ from isingrisk.storage import ResultFiles
 class WorstShockSummary(Struct, frozen=True, kw_only=True):
     institutions: int
     rule: str
-    assets_value: float  # of all that a shock can reach, of which each size is a share
-    size: float  # as allowed
+    assets_value: float  # The value of all the assets that a shock can reach. Each size is a share of it.
+    size: float  # The largest size allowed.
     size_used: float
     max_fall: float | dict[str, float]
     failed: int
@@ -24,7 +24,7 @@ class WorstShockSummary(Struct, frozen=True, kw_only=True):
     failed_at_once: int
     failed_by_contagion: int
     even_failed: int
-    shock: dict[str, float]  # multipliers, to paste as the key `shock`
+    shock: dict[str, float]  # The assets' multipliers, ready to paste into a config as the key `shock`.
     milestones: tuple[Milestone, ...]
     assumptions: Assumptions = field(name="premises")
 

@@ -7,27 +7,27 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from isingrisk.plots import style
 from isingrisk.stages.worst_shock import WorstShockSummary, read_summary
-from isingrisk.stages.worst_shock.stage import conditions
+from isingrisk.stages.worst_shock.stage import conditions_of
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import money, opening, percent
 
-_MOST_ASSETS = 20
-_LEAST_ROWS = 6  # so that a single bar is not as tall as the panel
+_MOST_ASSETS = 20  # More assets would not fit in the panel.
+_LEAST_ROWS = 6  # The panel has room for this many bars, so that a single one does not fill it.
 
 
 def curve_figure(files: ResultFiles) -> Figure:
     summary = read_summary(files)
     assets = files.table("worst_shock.csv")
     fallen = assets[assets.fall > 0].sort_values("loss", ascending=False, kind="stable")
-    proof = (
+    optimality = (
         "and none causes more" if summary.proven_optimal else f"and none can cause more than {summary.upper_bound:,}"
     )
     drawn = style.new_figure(
         11 if len(fallen) else 8,
         5.2,
         f"The worst shock found of {percent(summary.size)} of assets leaves {summary.failed:,} of "
-        f"{summary.institutions:,} failed, {proof}",
-        f"{opening(conditions(summary))}.",
+        f"{summary.institutions:,} failed, {optimality}",
+        f"{opening(conditions_of(summary))}.",
     )
     axes = drawn.subplots(1, 2 if len(fallen) else 1, squeeze=False, width_ratios=(1.4, 1) if len(fallen) else None)[0]
     _curve(axes[0], files.table("worst_shock_curve.csv"), summary)
@@ -38,22 +38,24 @@ def curve_figure(files: ResultFiles) -> Figure:
 
 
 def _staircases(curve: pd.DataFrame, summary: WorstShockSummary) -> tuple[pd.Series, pd.Series]:
-    """What is known between the sizes tried: a shock works at any larger size, and a bound at any smaller one."""
+    """The failures reached and their upper bound, by size. A shock works at larger sizes, and a bound at smaller."""
     known: list[tuple] = [(each.size, each.failed, None) for each in summary.milestones if each.size is not None]
     known += [(each.lower_bound, None, each.failed - 1) for each in summary.milestones]
     known += curve[["size", "failed", "upper_bound"]].to_numpy().tolist()
-    points = pd.DataFrame(known, columns=["size", "found", "bound"], dtype=float)
-    sizes = points[points["size"] <= curve["size"].max()].groupby("size")
-    return sizes.found.max().ffill().cummax(), sizes.bound.min().bfill()[::-1].cummin()[::-1]
+    points = pd.DataFrame(known, columns=["size", "failed", "bound"], dtype=float)
+    by_size = points[points["size"] <= curve["size"].max()].groupby("size")
+    reached = by_size.failed.max().ffill().cummax()
+    bound = by_size.bound.min().bfill()[::-1].cummin()[::-1]
+    return reached, bound
 
 
 def _curve(ax: Axes, curve: pd.DataFrame, summary: WorstShockSummary) -> None:
     sizes = curve["size"]
-    found, bound = _staircases(curve, summary)
-    ax.step(found.index, found, where="post", color=style.RED, lw=2, zorder=3, label="worst shock found")
+    reached, bound = _staircases(curve, summary)
+    ax.step(reached.index, reached, where="post", color=style.RED, lw=2, zorder=3, label="worst shock found")
     ax.plot(sizes, curve.failed, "o", color=style.RED, ms=4, zorder=3)
     ax.step(bound.index, bound, "--", where="pre", color=style.RED, lw=0.9, label="upper bound")
-    ax.fill_between(found.index, found, bound.shift(-1).ffill(), step="post", color=style.RED, alpha=0.1, lw=0)
+    ax.fill_between(reached.index, reached, bound.shift(-1).ffill(), step="post", color=style.RED, alpha=0.1, lw=0)
     ax.step(sizes, curve.even_failed, "s:", where="post", color=style.BLUE, ms=4, label="even shock")
     ax.axvline(summary.size, color=style.GREY, lw=0.8, zorder=0, label="the size given")
     for number, milestone in enumerate(summary.milestones):

@@ -14,38 +14,40 @@ from isingrisk.wording import joined, opening, percent
 _NO_SIZE = "The worst shock is left out, since `worst_shock` has no `size`."
 
 
-def conditions(found: WorstShockSummary) -> str:
+def conditions_of(summary: WorstShockSummary) -> str:
     limit = (
-        "within the limits of max_fall" if isinstance(found.max_fall, dict) else f"by at most {percent(found.max_fall)}"
+        "within the limits of max_fall"
+        if isinstance(summary.max_fall, dict)
+        else f"by at most {percent(summary.max_fall)}"
     )
-    falling = "" if found.max_fall == 1 else f", with each asset falling {limit}"
-    return f"{rule_in_words(found.rule, found.assumptions)}{found.assumptions.on_links}, from unshocked prices{falling}"
+    falling = "" if summary.max_fall == 1 else f", with each asset falling {limit}"
+    rule = rule_in_words(summary.rule, summary.assumptions)
+    return f"{rule}{summary.assumptions.on_links}, from unshocked prices{falling}"
 
 
-def _worst(found: WorstShockSummary) -> str:
-    shock = f"{percent(found.size)} of the assets ({found.assumptions.money(found.size * found.assets_value)})"
-    anyway = found.failed_without_shock
-    sure = "proven worst" if found.proven_optimal else f"at most {found.upper_bound:,} can"
-    if found.failed == anyway:
-        beyond = f"beyond the {anyway:,} without any shock" if anyway else f"of {found.institutions:,}"
-        return f"None {beyond} fails on a loss of {shock}, however it falls" + (
-            "." if found.proven_optimal else f", as far as was found ({sure})."
-        )
-    if found.failed < found.upper_bound == found.institutions:
-        sure = "not proven worst"
-    count = f"{found.failed:,} of {found.institutions:,}"
-    return f"{count} fail on a loss of {shock}, if it falls where it hurts most ({sure})."
+def _worst(summary: WorstShockSummary) -> str:
+    shock = f"{percent(summary.size)} of the assets ({summary.assumptions.money(summary.size * summary.assets_value)})"
+    failed_anyway = summary.failed_without_shock
+    guarantee = "proven worst" if summary.proven_optimal else f"at most {summary.upper_bound:,} can"
+    if summary.failed == failed_anyway:
+        beyond = f"beyond the {failed_anyway:,} without any shock" if failed_anyway else f"of {summary.institutions:,}"
+        doubt = "" if summary.proven_optimal else f", as far as was found ({guarantee})"
+        return f"None {beyond} fails on a loss of {shock}, however it falls{doubt}."
+    if summary.failed < summary.upper_bound == summary.institutions:
+        guarantee = "not proven worst"
+    count = f"{summary.failed:,} of {summary.institutions:,}"
+    return f"{count} fail on a loss of {shock}, if it falls where it hurts most ({guarantee})."
 
 
-def _shock(found: WorstShockSummary) -> str:
-    parts = [f"{found.failed_without_shock:,} fail without any shock"] if found.failed_without_shock else []
-    parts += [f"{found.failed_at_once:,} fail at once", f"{found.failed_by_contagion or 'none'} by contagion"]
-    falls = some((f"{name} down {percent(1 - by)}" for name, by in found.shock.items()), 3)
-    return f"{falls}. Then {joined(parts)}. Spread evenly, the same loss brings down {found.even_failed or 'none'}."
+def _shock(summary: WorstShockSummary) -> str:
+    parts = [f"{summary.failed_without_shock:,} fail without any shock"] if summary.failed_without_shock else []
+    parts += [f"{summary.failed_at_once:,} fail at once", f"{summary.failed_by_contagion or 'none'} by contagion"]
+    falls = some((f"{name} down {percent(1 - multiplier)}" for name, multiplier in summary.shock.items()), 3)
+    return f"{falls}. Then {joined(parts)}. Spread evenly, the same loss brings down {summary.even_failed or 'none'}."
 
 
-def _milestone(milestone: Milestone, anyway: int) -> str:
-    who = "one more" if milestone.name == "one" and anyway else milestone.name
+def _milestone(milestone: Milestone, failed_anyway: int) -> str:
+    who = "one more" if milestone.name == "one" and failed_anyway else milestone.name
     if milestone.size is None:
         return f"no shock makes {who} fail"
     if milestone.name == "one" and milestone.lower_bound >= milestone.size:
@@ -56,31 +58,31 @@ def _milestone(milestone: Milestone, anyway: int) -> str:
 
 
 def no_failures(files: ResultFiles) -> str | None:
-    found = read_summary(files)
-    if files.table("worst_shock_curve.csv").upper_bound.max() > found.failed_without_shock:
+    summary = read_summary(files)
+    if files.table("worst_shock_curve.csv").upper_bound.max() > summary.failed_without_shock:
         return None
     return "No shock of the sizes tried adds any failure."
 
 
 def comparison(files: ResultFiles) -> dict[str, str]:
-    found = read_summary(files)
-    bound = "proven" if found.proven_optimal else f"at most {found.upper_bound:,}"
-    return {"Fail in the worst shock": f"{found.failed:,} at {percent(found.size)} ({bound})"}
+    summary = read_summary(files)
+    bound = "proven" if summary.proven_optimal else f"at most {summary.upper_bound:,}"
+    return {"Fail in the worst shock": f"{summary.failed:,} at {percent(summary.size)} ({bound})"}
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    found = read_summary(files)
-    limit = "the limits of max_fall" if isinstance(found.max_fall, dict) else f"{percent(found.max_fall)} each"
-    start = "It starts from unshocked prices, with no seed." + (
-        "" if found.max_fall == 1 else f" Assets fall by at most {limit}."
-    )
-    said = [Finding(topics.WORST_SHOCK, "Worst shock", _worst(found), headline=True)]
-    if found.failed > found.failed_without_shock:
-        said.append(Finding(topics.WORST_SHOCK, "That shock", _shock(found)))
-    if found.milestones:
-        steps = "; ".join(_milestone(milestone, found.failed_without_shock) for milestone in found.milestones)
-        said.append(Finding(topics.WORST_SHOCK, "Smallest shocks", f"{opening(steps)}."))
-    return [*said, Finding(topics.WORST_SHOCK, "This search", start)]
+    summary = read_summary(files)
+    limit = "the limits of max_fall" if isinstance(summary.max_fall, dict) else f"{percent(summary.max_fall)} each"
+    starting_point = "It starts from unshocked prices, with no seed."
+    if summary.max_fall != 1:
+        starting_point += f" Assets fall by at most {limit}."
+    findings = [Finding(topics.WORST_SHOCK, "Worst shock", _worst(summary), headline=True)]
+    if summary.failed > summary.failed_without_shock:
+        findings.append(Finding(topics.WORST_SHOCK, "That shock", _shock(summary)))
+    if summary.milestones:
+        steps = "; ".join(_milestone(milestone, summary.failed_without_shock) for milestone in summary.milestones)
+        findings.append(Finding(topics.WORST_SHOCK, "Smallest shocks", f"{opening(steps)}."))
+    return [*findings, Finding(topics.WORST_SHOCK, "This search", starting_point)]
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
