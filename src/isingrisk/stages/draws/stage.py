@@ -12,6 +12,8 @@ from isingrisk.stages.settings import DrawSettings, Settings
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import estimated, money, opening, percent
 
+_MEASURES = {"failures": "failures", "lost_value": "of lost value"}
+
 
 def _mean(values: Distribution) -> str:
     return estimated(values.mean, values.error, values.is_rough)
@@ -43,10 +45,9 @@ def _cascade(summary: DrawsSummary) -> list[Finding]:
 
 
 def _the_plan(summary: DrawsSummary, plan: PlanOverDraws) -> str:
-    measure = "failures" if plan.minimised == "failures" else "of lost value"
     plan_name = "the first draw's plan" if plan.rescued else "no rescue, which suits the first draw"
     return (
-        f"{_mean(plan.with_plan)} {measure} remain on average with {plan_name}, against {_mean(plan.own_best)} "
+        f"{_mean(plan.with_plan)} {_MEASURES[plan.minimised]} remain on average with {plan_name}, against {_mean(plan.own_best)} "
         f"for each draw's own best plan within the same budget ({plan.proven:,} of them proven optimal). "
         f"It is as good as that plan in {plan.as_good:,} of the {summary.draws:,} draws."
     )
@@ -63,8 +64,8 @@ def findings(files: ResultFiles) -> list[Finding]:
         findings.append(Finding(topics.PLAN, "Other links", _the_plan(summary, summary.plan)))
     if summary.plan and summary.plan.common.mean < summary.plan.with_plan.mean:
         text = (
-            f"{money(summary.plan.common.mean)} remain on average over these very draws, with the best plan found for "
-            f"them: {some(summary.plan.common_rescued)}."
+            f"{money(summary.plan.common.mean)} {_MEASURES[summary.plan.minimised]} remain on average over these "
+            f"very draws, with the best plan found for them: {some(summary.plan.common_rescued)}."
         )
         findings.append(Finding(topics.PLAN, "One plan for them", text))
     return [replace(finding, scope=f"Over {summary.draws:,} draws of the links") for finding in findings]

@@ -149,6 +149,8 @@ def nothing_to_show(files: ResultFiles) -> str | None:
 def comparison(files: ResultFiles) -> dict[str, str]:
     summary = read_summary(files)
     remark = "proven best" if summary.proven_optimal else f"bound {money_down(summary.lower_bound)}"
+    if summary.minimised != "failures":
+        remark += f" for {summary.minimised.replace('_', ' ')}"
     return {
         "Capital injected": with_all_digits(summary.spent, summary),
         "Fail with the injection": f"{summary.failed:,} ({remark})",
