@@ -28,7 +28,7 @@ class Assets:
 
     @classmethod
     def from_amounts(cls, names: tuple[str, ...], amounts: sparse.csr_array) -> "Assets":
-        """An asset's price is then the sum of all that is held of it."""
+        """Build the assets from the amounts held. An asset's price is the sum of all that is held of it."""
         prices = amounts.sum(axis=0)
         return cls(names, sparse.csr_array(amounts / np.where(prices > 0, prices, 1)), prices, np.ones(len(names)))
 
@@ -39,7 +39,7 @@ class Assets:
 
     @property
     def stated_shock(self) -> dict[str, float]:
-        moved = {name: float(by) for name, by in zip(self.names, self.shock) if by != 1}
+        moved = {name: float(factor) for name, factor in zip(self.names, self.shock) if factor != 1}
         return dict(self.scenario) or moved
 
     def worth(self, multipliers: np.ndarray | None = None) -> np.ndarray:
@@ -57,10 +57,9 @@ class Assets:
     def shocked(self, shock: Mapping[str, float]) -> "Assets":
         """`shock` has a multiplier for each name or pattern."""
         shock = converted("shock", shock, Mapping[str, float])
-        refuse(
-            [f"shock: '{name}' needs a multiplier of 0 or more." for name, by in shock.items() if not 0 <= by < np.inf]
-        )
-        scenario = {str(name): float(by) for name, by in shock.items()}
+        invalid = [name for name, factor in shock.items() if not 0 <= factor < np.inf]
+        refuse([f"shock: '{name}' needs a multiplier of 0 or more." for name in invalid])
+        scenario = {str(name): float(factor) for name, factor in shock.items()}
         return replace(self, shock=by_pattern("shock", scenario, self.names, 1.0), scenario=scenario)
 
 
@@ -88,7 +87,7 @@ class StoredAssets(Struct, frozen=True, kw_only=True):
 
 
 def _specificity(pattern: str) -> tuple[int, int]:
-    """Its fixed characters, and then its `?`, each of which matches less than a `*` does."""
+    """A sort key for patterns: the number of fixed characters, and then of `?`, which matches less than `*`."""
     return len(pattern) - pattern.count("*") - pattern.count("?"), pattern.count("?")
 
 
@@ -104,8 +103,10 @@ def matches(key: str, names: Sequence[str]) -> list[int]:
 
 def unmatched(key: str, names: Sequence[str], noun: str = "asset") -> str:
     """The message for a key that stands for no name."""
-    cause = f"matches no {noun}" if {"*", "?"} & set(key) else f"is not {'an' if noun[0] == 'a' else 'a'} {noun}"
-    return f"'{key}' {cause}.{nearest(key, names) or f' The {noun}s are {some(names)}.'}"
+    article = "an" if noun.startswith("a") else "a"
+    cause = f"matches no {noun}" if {"*", "?"} & set(key) else f"is not {article} {noun}"
+    hint = nearest(key, names) or f" The {noun}s are {some(names)}."
+    return f"'{key}' {cause}.{hint}"
 
 
 def by_pattern(

@@ -16,14 +16,14 @@ _METHODS = {
 
 
 class Funding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Espinosa-Vega and Solé (2010), whose values are the defaults."""
+    """The funding shock of Espinosa-Vega and Solé (2010), whose values are the defaults."""
 
     withdrawn: float = 0.35  # the share of a failed lender's loan that the borrower cannot replace
-    loss: float = 1.0  # on each unit of cash that the borrower then raises
+    loss: float = 1.0  # the borrower's loss on each unit of cash that it then raises
 
 
 class FireSales(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Breuer, Summer and Urošević (2021)."""
+    """The settings of fire sales, after Breuer, Summer and Urošević (2021)."""
 
     max_leverage: float | None = 33.0  # Basel's leverage ratio of 3 %. With None, only failed banks sell
     impact: float = 1.0
@@ -41,14 +41,14 @@ class LoanTerms(NamedTuple):
     """A default costs the lender `loss_given_default · uncovered + own_loss`. Lenders are in rows."""
 
     uncovered: sparse.csr_array  # loans without an lgd of their own, less their collateral
-    own_loss: sparse.csr_array  # on the others
+    own_loss: sparse.csr_array  # the loss on loans that have their own lgd
 
 
 class Sellers(NamedTuple):
     """What fire sales depend on, after the shock. A bank that loses ℓ must sell `excess + per_loss · ℓ`."""
 
     holdings: np.ndarray  # at [bank, marketable asset]
-    excess: np.ndarray  # of its assets over what its equity may carry
+    excess: np.ndarray  # each bank's assets beyond what the leverage limit allows
     per_loss: float
     impact: np.ndarray
     is_square_root: np.ndarray
@@ -62,7 +62,7 @@ class Channels(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def names(self) -> dict[str, str]:
-        """Of those that are on, by field."""
+        """The name in words of each channel that is switched on, keyed by its field."""
         names = {
             "min_capital_ratio": "the minimum capital ratio",
             "loan_terms": "the loans' own lgd and collateral",
@@ -98,11 +98,11 @@ class Assumptions(Struct, frozen=True, kw_only=True):
     shock: dict[str, float] | None = None  # as the user wrote it; None in results that did not record it
     loss_given_default: float | None = None  # None where no loan takes it
     links_estimated_by: str | None = None
-    unit: str | None = None  # of money
+    unit: str | None = None  # the unit of money, such as 'EUR m'
     channels: Channels = Channels()
 
     def losses_in_words(self, with_parameters: bool = False) -> str:
-        """Completes "with …", or is empty."""
+        """The assumed losses and channels, worded to follow "with". It is empty if there are none."""
         share = self.loss_given_default
         credit = [] if share is None else [f"{percent(share)} of a loan lost on default"]
         return joined(credit + self.channels.in_words(with_parameters))
@@ -112,7 +112,7 @@ class Assumptions(Struct, frozen=True, kw_only=True):
 
     @property
     def in_unit(self) -> str:
-        """For the label of an axis."""
+        """The unit in brackets, to follow the label of an axis."""
         return f" ({self.unit})" if self.unit else ""
 
     @property
@@ -144,7 +144,7 @@ class Assumptions(Struct, frozen=True, kw_only=True):
 
     @property
     def on_links(self) -> str:
-        """The same as a clause, with its comma."""
+        """A clause, with its comma, that says that the links are estimated. It is empty if they were given."""
         if self.links_estimated_by == "sparse":
             return ", on one draw of estimated links"
         return ", on estimated links" if self.links_estimated_by else ""

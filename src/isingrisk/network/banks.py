@@ -270,7 +270,8 @@ class BankNetwork(BaseNetwork):
         return graph.T @ columns
 
     def loss_columns(self, scenario: Scenario, fails: np.ndarray, contagion_loss: np.ndarray) -> dict[str, np.ndarray]:
-        shock_loss, (scaled, fixed) = self.direct_losses(scenario), self._credit_parts(int(scenario.draw))
+        shock_loss = self.direct_losses(scenario)
+        scaled, fixed = self._credit_parts(int(scenario.draw))
         funding = self._funding_losses(int(scenario.draw)) @ fails
         credit, fire_sales = np.maximum(contagion_loss - funding, 0), np.zeros(len(self))
         if self.channels.funding or self.channels.fire_sales:
@@ -310,7 +311,7 @@ class BankNetwork(BaseNetwork):
 
     @cached_property
     def _drawn(self) -> Callable[[int], sparse.csr_array]:
-        """The last draw is kept, since one scenario asks for it more than once."""
+        """A function from a draw's number to its loans. It caches the last draw, which a scenario asks for often."""
         if self.reconstruction is None:
             raise InputError("The links were given and not estimated, so there are no other draws of them.")
         totals = self.interbank_assets, self.interbank_liabilities

@@ -23,7 +23,7 @@ from isingrisk.storage import File
 MOST_INSTITUTIONS = 10_000
 MOST_LINKS = 500_000
 MOST_SCENARIOS = 500_000
-MOST_FOR_MAX_ENTROPY = 700  # banks, since it links every pair
+MOST_FOR_MAX_ENTROPY = 700  # Maximum entropy links every pair, so more banks would pass `MOST_LINKS`.
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Scenario:
     shock: np.ndarray | None = None  # a multiplier for the price of each asset
     loss_given_default: float | np.ndarray = 1.0  # the share of a loan that is lost
     first_failure: int | np.ndarray | None = None  # the position of the trigger; in a batch, −1 for none
-    draw: int | np.ndarray = 0  # of estimated links. Draw 0 is the network's own
+    draw: int | np.ndarray = 0  # which draw of the estimated links to use; draw 0 is the network's own
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,10 +48,15 @@ class Scenario:
         """The scenarios of a batch, or this one."""
         if not self.shape:
             return [self]
-        numbers = self.loss_given_default, self.first_failure, self.draw
-        shares, firsts, draws = (np.broadcast_to(np.array(field), self.shape).tolist() for field in numbers)
+
+        def per_scenario(value: Any) -> list[Any]:
+            return np.broadcast_to(np.array(value), self.shape).tolist()
+
+        shares = per_scenario(self.loss_given_default)
+        triggers = per_scenario(self.first_failure)
+        draws = per_scenario(self.draw)
         shocks = self.shock if self.shock is not None and self.shock.ndim > 1 else [self.shock] * len(draws)
-        return [Scenario(*each) for each in zip(shocks, shares, firsts, draws)]  # type: ignore[arg-type]
+        return [Scenario(*values) for values in zip(shocks, shares, triggers, draws)]  # type: ignore[arg-type]
 
     def without_shock(self) -> Scenario:
         return replace(self, shock=None)
@@ -99,7 +104,7 @@ class BaseNetwork(ABC):
     def mask_of(self, given: Any, argument: str) -> np.ndarray:
         """A mask over the institutions, from their names or from a mask, which may have a leading axis."""
         given = self._by_label_or_position(given)
-        if (mask := _numbers(given)) is not None:
+        if (mask := _numeric_array(given)) is not None:
             if mask.shape[-1:] not in ((len(self),), ()) or not np.isin(mask, (0, 1)).all():
                 raise InputError(f"{argument} must be names, or True or False for each of the {len(self):,}.")
             return np.broadcast_to(mask, (*mask.shape[:-1], len(self))).astype(bool)
@@ -116,14 +121,14 @@ class BaseNetwork(ABC):
             if by_name.keys() != set(self.names):
                 raise InputError(f"{argument} needs a number for each institution, and for no other name.")
             given = [by_name[name] for name in self.names]
-        values = _numbers(given)
+        values = _numeric_array(given)
         if values is None or not values.ndim or values.shape[axis] != len(self):
             raise InputError(f"{argument} must have a number for each of the {len(self):,} institutions.")
         return values.astype(float, copy=False)
 
     def _by_label_or_position(self, given: Any) -> Any:
-        """A Series of numbers goes by its labels, unless those are mere row numbers."""
-        if not isinstance(given, pd.Series) or _numbers(given.tolist()) is None:
+        """Turn a Series of numbers into a mapping by its labels, or into a list if those are mere row numbers."""
+        if not isinstance(given, pd.Series) or _numeric_array(given.tolist()) is None:
             return given
         if pd.api.types.is_integer_dtype(given.index) and not set(map(str, given.index)) <= set(self.names):
             return given.sort_index().tolist()
@@ -136,7 +141,7 @@ class BaseNetwork(ABC):
         return np.ones(len(self))
 
     def widest_tolerance(self) -> np.ndarray:
-        """That of each buffer for ties, under any shock that raises no price."""
+        """The largest tolerance for ties that each buffer can have, under any shock that raises no price."""
         every_price_moved = np.zeros(len(self.assets.names)) if self.assets else None
         return np.maximum(self.buffers(Scenario(shock=every_price_moved)).tolerance, self.buffers(Scenario()).tolerance)
 
@@ -171,7 +176,7 @@ class BaseNetwork(ABC):
         return {}
 
     def sellers(self, scenario: Scenario) -> Sellers:
-        """For a network whose `assumptions` have fire sales."""
+        """The inputs of the fire-sale model. Only a network whose `assumptions` have fire sales provides them."""
         raise NotImplementedError
 
     @property
@@ -197,7 +202,7 @@ class BaseNetwork(ABC):
     @property
     @abstractmethod
     def lacks_for_buffers(self) -> str | None:
-        """Completes "… needs", or None if `buffers` can be had."""
+        """What the network lacks for `buffers`, worded to follow "… needs". None if it lacks nothing."""
 
     @property
     @abstractmethod
@@ -212,7 +217,7 @@ class BaseNetwork(ABC):
 
     @abstractmethod
     def incidence(self, amounts: np.ndarray) -> np.ndarray:
-        """Who bears it in the end, if each institution loses these `amounts` on its external assets."""
+        """What each institution bears in the end, if each loses these `amounts` on its external assets."""
 
     @abstractmethod
     def dependency_graph(self, scenario: Scenario, theta: float) -> sparse.csr_array:
@@ -235,15 +240,15 @@ class BaseNetwork(ABC):
     def save(self, path: File) -> None: ...
 
 
-def _numbers(given: Any) -> np.ndarray | None:
-    """As an array, if it is an array or a list of numbers or of truth values."""
-    is_list = isinstance(given, np.ndarray | np.bool_ | bool | list | tuple | pd.Index | ExtensionArray)
-    try:
-        values = (
-            given
-            if isinstance(given, np.ndarray) and given.dtype != object
-            else np.array(plain(given) if is_list else [])
-        )
-    except ValueError:  # its rows differ in length
+def _numeric_array(given: Any) -> np.ndarray | None:
+    """`given` as an array, or None unless it is a non-empty array or list of numbers or of truth values."""
+    if isinstance(given, np.ndarray) and given.dtype != object:
+        values = given
+    elif isinstance(given, np.ndarray | np.bool_ | bool | list | tuple | pd.Index | ExtensionArray):
+        try:
+            values = np.array(plain(given))
+        except ValueError:  # Its rows differ in length.
+            return None
+    else:
         return None
     return values if values.size and values.dtype.kind in "biuf" else None

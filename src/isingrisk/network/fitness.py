@@ -10,12 +10,12 @@ from scipy import optimize
 from isingrisk.tolerances import TIE
 
 _LOG_RANGE = 80.0  # Roots are sought within this many powers of e of the scale of the totals.
-_CLASS_WIDTH = 0.05  # of the logarithm of a total. Within a class, banks count as alike when z is set
-_TRIES = 20  # for a partner that is new, and not the bank itself
+_BIN_WIDTH = 0.05  # To calibrate z, banks are binned by the logarithm of their totals, in bins this wide.
+_TRIES = 20  # A new partner is drawn this many times by weight, and then as many times uniformly.
 
 
 class ByPair:
-    """A random number for each pair. A seed must keep giving the same networks, so the order of draws is fixed."""
+    """Draws links with a random number for each pair, in a fixed order so that a seed keeps giving the same links."""
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, links: float, rng: np.random.Generator) -> None:
         fitness = np.outer(rows / rows.sum(), columns / columns.sum())
@@ -36,7 +36,8 @@ class ByPair:
 
     def with_partners(self, linked: np.ndarray, chosen: np.ndarray, allowed: np.ndarray, lend: bool) -> np.ndarray:
         """One more link for each of the chosen, who `lend` or else borrow, with one of the `allowed`."""
-        size, chances, new = len(allowed), self._unlinked(linked), []
+        size, chances = len(allowed), self._unlinked(linked)
+        new = []
         for i in chosen:
             weights = (chances[i] if lend else chances[:, i]) * allowed
             if weights.any():
@@ -47,7 +48,9 @@ class ByPair:
     def with_more(self, linked: np.ndarray, count: int) -> np.ndarray:
         chances = self._unlinked(linked).ravel()
         free = np.flatnonzero(chances)
-        return np.union1d(linked, free[np.argsort(self._rng.exponential(size=len(free)) / chances[free])[:count]])
+        # Taking the smallest of these keys is weighted sampling without replacement.
+        keys = self._rng.exponential(size=len(free)) / chances[free]
+        return np.union1d(linked, free[np.argsort(keys)[:count]])
 
     def _unlinked(self, linked: np.ndarray) -> np.ndarray:
         chances = self._chances.copy()
@@ -68,73 +71,81 @@ class ByLink:
         size = len(allowed)
         if lend:
             return _with_partners(linked, chosen, self._columns * allowed, self._rng)
-        return _turned(_with_partners(_turned(linked, size), chosen, self._rows * allowed, self._rng), size)
+        return _transposed(_with_partners(_transposed(linked, size), chosen, self._rows * allowed, self._rng), size)
 
     def with_more(self, linked: np.ndarray, count: int) -> np.ndarray:
         lenders, borrowers = (self._rng.choice(np.flatnonzero(totals), count) for totals in (self._rows, self._columns))
-        return np.union1d(linked, _pairs(lenders, borrowers, len(self._rows)))
+        return np.union1d(linked, _link_numbers(lenders, borrowers, len(self._rows)))
 
 
-def _pairs(lenders: np.ndarray, borrowers: np.ndarray, size: int) -> np.ndarray:
+def _link_numbers(lenders: np.ndarray, borrowers: np.ndarray, size: int) -> np.ndarray:
     return (lenders * size + borrowers)[lenders != borrowers]
 
 
-def _turned(linked: np.ndarray, size: int) -> np.ndarray:
+def _transposed(linked: np.ndarray, size: int) -> np.ndarray:
+    """The same links, with lenders and borrowers swapped."""
     return np.sort(linked % size * size + linked // size)
 
 
-def _classes(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the count of each class of those above 0."""
+def _bins(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Bin the positive shares by their logarithm, and return the mean and the count of each bin."""
     shares = shares[shares > 0]
-    _, member, counts = np.unique(np.log(shares) // _CLASS_WIDTH, return_inverse=True, return_counts=True)
-    return np.bincount(member, shares) / counts, counts
+    _, bin_of_share, counts = np.unique(np.log(shares) // _BIN_WIDTH, return_inverse=True, return_counts=True)
+    return np.bincount(bin_of_share, shares) / counts, counts
 
 
-def _z(lent: np.ndarray, borrowed: np.ndarray, links: float) -> float:
-    """At which so many links are expected, or ∞ if that is all that there can be."""
-    (a, lenders), (b, borrowers), own = _classes(lent), _classes(borrowed), lent * borrowed
-    fitness, pairs = np.outer(a, b), np.outer(lenders, borrowers)
-    if links >= pairs.sum() - np.count_nonzero(own):
+def _calibrate_z(lent: np.ndarray, borrowed: np.ndarray, links: float) -> float:
+    """The z at which the expected number of links is `links`, or ∞ if that takes every possible link."""
+    mean_lent, lenders = _bins(lent)
+    mean_borrowed, borrowers = _bins(borrowed)
+    fitness, pairs = np.outer(mean_lent, mean_borrowed), np.outer(lenders, borrowers)
+    diagonal = lent * borrowed
+    if links >= pairs.sum() - np.count_nonzero(diagonal):
         return np.inf
 
     def surplus(log_z: float) -> float:
-        least = np.exp(-log_z)
-        return (pairs * fitness / (fitness + least)).sum() - (own / (own + least)).sum() - links
+        inverse_z = np.exp(-log_z)
+        return (pairs * fitness / (fitness + inverse_z)).sum() - (diagonal / (diagonal + inverse_z)).sum() - links
 
     return float(np.exp(optimize.brentq(surplus, -_LOG_RANGE, 2 * _LOG_RANGE, xtol=1e-4)))
 
 
 def _by_fitness(rows: np.ndarray, columns: np.ndarray, links: float, rng: np.random.Generator) -> np.ndarray:
-    """`x / (1 + x)` is the chance that a Poisson number with mean `log(1 + x)` is above 0.
+    """Draw the links by Poisson thinning, without visiting every pair.
 
-    So for each lender, and each group of borrowers within a factor of 2, points are drawn at the highest rate in the
-    group, and then thinned.
+    `x / (1 + x)` is the chance that a Poisson number with mean `log(1 + x)` is above 0. So for each lender, and each
+    group of borrowers within a factor of 2, points are drawn at the highest rate in the group, and then thinned.
     """
     n, size = len(rows) - 1, len(rows)
     lent, borrowed = rows[:n] / rows.sum(), columns[:n] / columns.sum()
     lenders, borrowers = np.flatnonzero(lent), np.flatnonzero(borrowed)
-    found = [lenders * size + n if columns[n] else lenders[:0], n * size + borrowers if rows[n] else borrowers[:0]]
-    z, group = _z(lent, borrowed, links), np.floor(np.log2(borrowed[borrowers]))
+    no_links = np.zeros(0, int)
+    to_outside = lenders * size + n if columns[n] else no_links
+    from_outside = n * size + borrowers if rows[n] else no_links
+    found = [to_outside, from_outside]
+    z = _calibrate_z(lent, borrowed, links)
     if np.isinf(z):
-        found.append(_pairs(np.repeat(lenders, len(borrowers)), np.tile(borrowers, len(lenders)), size))
-    for level in np.unique(group) if np.isfinite(z) else ():
+        found.append(_link_numbers(np.repeat(lenders, len(borrowers)), np.tile(borrowers, len(lenders)), size))
+        return np.sort(np.concatenate(found))
+    group = np.floor(np.log2(borrowed[borrowers]))
+    for level in np.unique(group):
         members = borrowers[group == level]
         highest = np.log1p(z * lent * borrowed[members].max())
         i = np.repeat(np.arange(n), rng.poisson(highest * len(members)))
         j = rng.choice(members, len(i))
         is_kept = rng.random(len(i)) * highest[i] < np.log1p(z * lent[i] * borrowed[j])
-        found.append(np.unique(_pairs(i[is_kept], j[is_kept], size)))
+        found.append(np.unique(_link_numbers(i[is_kept], j[is_kept], size)))
     return np.sort(np.concatenate(found))
 
 
 def _with_partners(linked: np.ndarray, chosen: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One more link in each of the chosen rows, to a column that is picked by its weight, or failing that at random."""
-    size, (allowed,) = len(weights), np.nonzero(weights)
-    for attempt in range(2 * _TRIES if len(allowed) else 0):
-        if not len(chosen):
+    size, allowed = len(weights), np.flatnonzero(weights)
+    for attempt in range(2 * _TRIES):
+        if not len(chosen) or not len(allowed):
             break
-        odds = weights[allowed] / weights.sum() if attempt < _TRIES else None
-        partners = rng.choice(allowed, len(chosen), p=odds)
+        probabilities = weights[allowed] / weights.sum() if attempt < _TRIES else None
+        partners = rng.choice(allowed, len(chosen), p=probabilities)
         new = chosen * size + partners
         is_new = (partners != chosen) & (np.searchsorted(linked, new) == np.searchsorted(linked, new, side="right"))
         if is_new.any():

@@ -24,11 +24,11 @@ from isingrisk.tolerances import SERIES_END, SLACK, TIE, rounding, zero_if_tied
 from isingrisk.wording import counted
 
 _FACTOR_UP_TO = 2000  # past this many institutions, LU factors can fill in to a dense matrix
-_MOST_TERMS = 400  # of the series Σ Cᵏ; one that needs more is slower than the factors
+_MOST_TERMS = 400  # A Neumann series Σ Cᵏ that needs more terms is slower than the LU factors.
 _SOLVE_TERMS = 100  # a value comes from a linear solve, which rounds no more than a sum of so many terms
 _FLOOR_GROWTH = 10  # each try at listing the losses costs a pass over A, so the floor rises quickly
-_LEAST_FLOOR = 1e-9  # of the largest failure cost, so that a floor of 0 rises too
-COLUMNS_AT_ONCE = 32  # of A: enough to amortise a solve, and few enough to stay in the processor's cache
+_LEAST_FLOOR = 1e-9  # A floor rises from at least this share of the largest failure cost, so that 0 rises too.
+COLUMNS_AT_ONCE = 32  # This many columns of A amortise a solve, and still fit in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,8 @@ class Network(BaseNetwork):
         return Buffers(zero_if_tied(book_value * self._held_outside - threshold, tolerance), tolerance)
 
     def losses_on_default(self, scenario: Scenario) -> Losses:
-        return _FailureCosts(self, self.balance_sheets()[2])
+        _, _, failure_cost = self.balance_sheets()
+        return _FailureCosts(self, failure_cost)
 
     def incidence(self, amounts: np.ndarray) -> np.ndarray:
         return self.value_of(amounts.T).T
@@ -157,7 +158,7 @@ class Network(BaseNetwork):
     def dependency(self, issuers: np.ndarray) -> np.ndarray:
         """The columns `issuers` of A."""
         issuers = np.array(converted("issuers", issuers, Sequence[int]), int)
-        if (np.abs(issuers + 0.5) > len(self)).any():
+        if ((issuers < -len(self)) | (issuers >= len(self))).any():
             raise InputError(f"issuers must be positions among the {len(self):,} institutions.")
         unit = np.zeros((len(self), len(issuers)))
         unit[issuers, np.arange(len(issuers))] = 1
@@ -229,7 +230,7 @@ class _FailureCosts:
         return self.network.incidence(fails * self.failure_cost)
 
     def matrix(self, sources: np.ndarray, floor: np.ndarray) -> sparse.csr_array:
-        """Where there are too many, the smallest are left out too. That can only understate a cascade."""
+        """The losses above `floor`, which is raised if they are too many. That can only understate a cascade."""
         while True:
             losses = _dependency_links(self.network, sources, floor, self.failure_cost)
             if losses is not None:

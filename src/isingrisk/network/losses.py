@@ -58,7 +58,7 @@ class SparseLosses:
 
 @dataclass(frozen=True)
 class LossesByScenario:
-    """For a batch whose scenarios differ in their links or their loss given default.
+    """The losses of a batch whose scenarios differ in their links or their loss given default.
 
     With `(scaled, fixed) = loans[chosen[s]]`, scenario s loses `share[s] · scaled + fixed`. The losers are in rows.
     """
@@ -76,4 +76,7 @@ class LossesByScenario:
         return losses
 
     def parts(self) -> LossParts | None:
-        return LossParts(*self.loans[0], self.share) if len(self.loans) == 1 else None
+        if len(self.loans) != 1:
+            return None
+        scaled, fixed = self.loans[0]
+        return LossParts(scaled, fixed, self.share)

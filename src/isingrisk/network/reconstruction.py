@@ -13,15 +13,16 @@ from isingrisk.network.base import MOST_FOR_MAX_ENTROPY, MOST_LINKS
 from isingrisk.network.fitness import ByLink, ByPair, max_entropy
 from isingrisk.tolerances import SLACK, TIE, rounding
 
-_DENSITY = 0.1
-_MOST_BY_PAIR = 2000  # banks. With a density, the links grow with the pairs anyway
-_LINKS_PER_BANK = 10  # the default where that density would give too many: real interbank markets have about so many
-_FIT_TOLERANCE = 1e-10  # a sum this close to its total, relatively, meets it
-_SCALINGS = 10  # between two updates of the amounts: their factors could overflow in more
-_LOOKS_EVERY = 10  # such updates, at the error
-_STALLED = 0.8  # an error that falls by less than this factor between looks shows that links are missing
-_SHORTAGE_SHARE = 0.25  # links are added above this share of the worst shortage, whose cure may cure the rest
-_PATIENT_ROUNDS = 30  # of adding links where they lack. After these, a tenth more are added each round
+_DEFAULT_DENSITY = 0.1
+_MOST_BANKS_BY_PAIR = 2000  # Up to this many banks, a density is drawn pair by pair: its links grow as fast anyway.
+_LINKS_PER_BANK = 10  # The default where that density gives too many links. Real interbank markets have about so many.
+_FIT_TOLERANCE = 1e-10  # A sum meets its total if their relative difference is at most this.
+_SCALINGS_PER_UPDATE = 10  # RAS steps before their factors are applied to the amounts. More could overflow.
+_UPDATES_PER_CHECK = 10  # Updates of the amounts between two checks of convergence.
+_STALL_RATIO = 0.8  # An error that keeps this share of its size between checks shows that links are missing.
+_SHORTAGE_SHARE = 0.25  # Only shortages above this share of the worst get new links, since those may cure the rest.
+_TARGETED_ROUNDS = 30  # After this many rounds of adding links at the shortages, random links are added too.
+_LINKS_PER_RANDOM_LINK = 10  # Such a round adds a tenth more links, so that few rounds reach any density.
 
 
 class Reconstruction(Struct, frozen=True, kw_only=True):
@@ -39,7 +40,7 @@ class Reconstruction(Struct, frozen=True, kw_only=True):
             return self.density * pairs
         if self.links_per_bank is not None:
             return min(self.links_per_bank * banks, pairs)
-        return _DENSITY * pairs if _DENSITY * pairs <= MOST_LINKS else _LINKS_PER_BANK * banks
+        return _DEFAULT_DENSITY * pairs if _DEFAULT_DENSITY * pairs <= MOST_LINKS else _LINKS_PER_BANK * banks
 
 
 def check_reconstruction(settings: Reconstruction, banks: int) -> None:
@@ -88,7 +89,7 @@ def reconstruct(
     if settings.method == "max_entropy":
         matrix = max_entropy(rows, columns)
     else:
-        model = ByPair if settings.links_per_bank is None and n <= _MOST_BY_PAIR else ByLink
+        model = ByPair if settings.links_per_bank is None and n <= _MOST_BANKS_BY_PAIR else ByLink
         rng = np.random.default_rng([settings.seed, draw])
         matrix = sparse_draw(rows, columns, model(rows, columns, settings.links(n), rng))
     return sparse.csr_array(matrix[:n, :n])
@@ -104,15 +105,15 @@ def sparse_draw(rows: np.ndarray, columns: np.ndarray, model: ByPair | ByLink) -
     linked = model.with_partners(linked, np.setdiff1d(borrowers, linked % size), rows > 0, lend=False)
     rounds = 0
     while len(linked) < possible:
-        matrix = _scaled(linked, rows, columns)
+        matrix = _fit_by_ras(linked, rows, columns)
         row_need = _ratio(rows, matrix.sum(axis=1))
         if np.abs(row_need[lenders] - 1).max() <= _FIT_TOLERANCE:
             return matrix
         before = len(linked)
         linked = _add_links(model, linked, row_need, _ratio(columns, row_need @ matrix))
         rounds += 1
-        if rounds > _PATIENT_ROUNDS or len(linked) == before:
-            linked = model.with_more(linked, 1 + before // 10)
+        if rounds > _TARGETED_ROUNDS or len(linked) == before:
+            linked = model.with_more(linked, 1 + before // _LINKS_PER_RANDOM_LINK)
     return sparse.csr_array(max_entropy(rows, columns))
 
 
@@ -120,21 +121,28 @@ def _ratio(totals: np.ndarray, sums: np.ndarray) -> np.ndarray:
     return np.divide(totals, sums, out=np.zeros(len(totals)), where=sums > 0)
 
 
-def _scaled(linked: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
-    """RAS, until the row sums match to rounding error, which preserves exact ties, or stop improving."""
+def _fit_by_ras(linked: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
+    """Scale the links by iterative proportional fitting (RAS), until the row sums match or stop improving.
+
+    The sums must match to rounding error, because that preserves exact ties.
+    """
     size = len(rows)
-    row, column = np.divmod(linked, size)
-    matrix = sparse.csr_array((np.ones(len(linked)), column, np.searchsorted(row, np.arange(size + 1))), (size, size))
-    turned, is_lender, error = matrix.T, rows > 0, np.inf  # the two share their amounts
+    lender, borrower = np.divmod(linked, size)
+    row_starts = np.searchsorted(lender, np.arange(size + 1))
+    matrix = sparse.csr_array((np.ones(len(linked)), borrower, row_starts), (size, size))
+    transposed = matrix.T  # This is a view, which follows the updates of `matrix.data`.
+    lends = rows > 0
+    error = np.inf
     while True:
-        for _ in range(_LOOKS_EVERY):
-            by_column = np.ones(size)
-            for _ in range(_SCALINGS):
-                by_row = _ratio(rows, matrix @ by_column)
-                by_column = _ratio(columns, turned @ by_row)
-            matrix.data *= by_row[row] * by_column[column]
-        previous, error = error, np.abs(matrix.sum(axis=1)[is_lender] / rows[is_lender] - 1).max()
-        if error <= rounding(1.0) or not error < _STALLED * previous:
+        for _ in range(_UPDATES_PER_CHECK):
+            column_factors = np.ones(size)
+            for _ in range(_SCALINGS_PER_UPDATE):
+                row_factors = _ratio(rows, matrix @ column_factors)
+                column_factors = _ratio(columns, transposed @ row_factors)
+            matrix.data *= row_factors[lender] * column_factors[borrower]
+        previous, error = error, np.abs(matrix.sum(axis=1)[lends] / rows[lends] - 1).max()
+        is_improving = error < _STALL_RATIO * previous
+        if error <= rounding(1.0) or not is_improving:
             return matrix
 
 
