@@ -19,22 +19,22 @@ _GROUP = re.compile(
     r"|oceania|middle east|latin america|(africa|asia|latin america|middle east) ?(and|&|-) ?[\w ]+)"
     r"( ?[(\[-].*)?"
 )
-_SUM_WITHIN = 1e-3  # published parts add up to their total to about this share
-_MOST_NAMES = 400  # on one side, for the search for sums: more than there are countries
-_ENOUGH_SUMS = 3  # distinct entries that are sums of several lines. Fewer can be chance
+_SUM_TOLERANCE = 1e-3  # Published parts add up to their total to within about this share.
+_MOST_NAMES = 400  # Sums are sought only among this many names on a side, which is more than there are countries.
+_ENOUGH_SUMS = 3  # A line is suspect if this many of its entries are sums of other lines. Fewer can be chance.
 _STATISTIC = (
     r"(weighted |simple |sample |sector |system |peer |group )?(average|avg\.?|mean|median)|durchschnitt|moyenne"
 )
 _POPULATION = r"(whole |entire |all |the )?(banking |financial )?(sector|system|industry|sample|aggregate)( total)?"
 _SUMMARY = re.compile(rf"\b({_STATISTIC}|{_POPULATION})\b")
-_WITHIN = 1e-3  # without a telling label, a row must fit this closely
-_EXACT = 1e-4  # for a subtotal, since there are so many runs of rows that a looser fit can be chance
-_TELLING_DIGITS = 3  # figures with fewer significant digits, such as 10, 20 and 30, fit by chance
-_NEAR_AN_END = 2  # rows. A mean elsewhere is more likely an ordinary institution
+_UNLABELLED_TOLERANCE = 1e-3  # A row without a label such as 'Total' must match a statistic this closely.
+_SUBTOTAL_TOLERANCE = 1e-4  # There are so many runs of rows that a looser match to a subtotal can be chance.
+_TELLING_DIGITS = 3  # Figures with fewer significant digits, such as 10, 20 and 30, can match by chance.
+_END_ROWS = 2  # A mean is sought in this many rows at either end. Elsewhere it is more likely an ordinary institution.
 
 
 def is_group(name: str) -> bool:
-    """By its label, which may follow a code as in '5R:Advanced economies'."""
+    """Whether a label names a group of countries. It may follow a code, as in '5R:Advanced economies'."""
     return bool(_GROUP.fullmatch(re.sub(r"^\w{1,4} ?: ?", "", name.casefold())))
 
 
@@ -75,7 +75,7 @@ def group_lines(
 def _parts_of(name: str, values: pd.DataFrame) -> tuple[list[str], int]:
     """Other lines that add up to this one, chosen greedily, and how many distinct entries need several of them."""
     total = values[name].to_numpy(float)
-    unexplained = total * (1 + _SUM_WITHIN)
+    unexplained = total * (1 + _SUM_TOLERANCE)
     fits = (values.to_numpy() <= unexplained[:, None]).all(axis=0)
     smaller = values.loc[:, fits & (values.columns != name)]
     parts = []
@@ -83,24 +83,24 @@ def _parts_of(name: str, values: pd.DataFrame) -> tuple[list[str], int]:
         if (smaller[part].to_numpy() <= unexplained).all():
             unexplained = unexplained - smaller[part].to_numpy()
             parts.append(part)
-    if not (unexplained <= 2 * _SUM_WITHIN * total).all():
+    if not (unexplained <= 2 * _SUM_TOLERANCE * total).all():
         return [], 0
     return parts, len(np.unique(total[(smaller[parts] > 0).sum(axis=1) > 1]))
 
 
-def _statistic(values: np.ndarray, others: np.ndarray, within: float, in_all: bool) -> str | None:
+def _statistic(values: np.ndarray, others: np.ndarray, within: float, in_every_column: bool) -> str | None:
     """Which statistic of the `others` a row is: in all of its columns, or in any."""
     known = ~np.isnan(values) & (values != 0) & ~np.isnan(others).all(axis=0)
     if len(others) < 2 or not known.any():
         return None
     for name, function in (("sum", np.nansum), ("mean", np.nanmean), ("median", np.nanmedian)):
         fits = np.isclose(values[known], function(others[:, known], axis=0), rtol=within, atol=0)
-        if fits.all() if in_all else fits.any():
+        if fits.all() if in_every_column else fits.any():
             return name
     return None
 
 
-def _ask(sheet: Sheet, row: int, name: str, cause: str) -> None:
+def _ask_if_summary(sheet: Sheet, row: int, name: str, cause: str) -> None:
     confirmed = sheet.options.paste(confirm=[name])
     left_out = sheet.options.paste(ignore=[name])
     sheet.stop(row, f"'{name}' {cause}. To leave it out, paste:{left_out}\n  If it is one institution:{confirmed}")
@@ -113,13 +113,13 @@ def labelled_summaries(sheet: Sheet, frame: pd.DataFrame, figures: list[str]) ->
     others = frame[figures].drop(labelled).to_numpy(float)
     found = []
     for name in labelled if figures else ():
-        is_plain = bool(_SUMMARY.fullmatch(name.casefold()))
-        statistic = _statistic(frame.loc[name, figures].to_numpy(float), others, PUBLISHED_TOTAL, is_plain)
-        if statistic == "sum" or (statistic and is_plain):
+        has_summary_label = bool(_SUMMARY.fullmatch(name.casefold()))
+        statistic = _statistic(frame.loc[name, figures].to_numpy(float), others, PUBLISHED_TOTAL, has_summary_label)
+        if statistic == "sum" or (statistic and has_summary_label):
             sheet.notice(f"left out the totals in row {frame.row[name]}: '{name}' is the {statistic} of the others.")
             found.append(name)
-        elif is_plain:
-            _ask(sheet, frame.row[name], name, "looks like a summary of several institutions")
+        elif has_summary_label:
+            _ask_if_summary(sheet, frame.row[name], name, "looks like a summary of several institutions")
     return found
 
 
@@ -128,18 +128,22 @@ def check_unlabelled(sheet: Sheet, frame: pd.DataFrame, figures: list[str], link
     values = frame[figures].to_numpy(float)
     if len(values) < 3 or not figures:
         return
-    ends = range(len(values))
-    rows = {int(np.nan_to_num(values[:, 0]).argmax()), *ends[:_NEAR_AN_END], *ends[-_NEAR_AN_END:]}
-    found = {at: _statistic(values[at], np.delete(values, at, axis=0), _WITHIN, True) for at in sorted(rows)}
-    causes = {at: f"{name} of the other rows" for at, name in found.items() if name in ("sum", "mean")}
+    positions = range(len(values))
+    largest = int(np.nan_to_num(values[:, 0]).argmax())
+    causes = {}
+    for at in sorted({largest, *positions[:_END_ROWS], *positions[-_END_ROWS:]}):
+        statistic = _statistic(values[at], np.delete(values, at, axis=0), _UNLABELLED_TOLERANCE, in_every_column=True)
+        if statistic in ("sum", "mean"):
+            causes[at] = f"{statistic} of the other rows"
     for at, cause in (_subtotals(values, frame.row.to_numpy()) | causes).items():
         name = str(frame.index[at])
         if name in sheet.options.confirm or name in (linked or ()) or (values == values[at]).all():
             continue
-        digits = sum(map(len, {f"{value:.6g}".replace(".", "").strip("0") for value in values[at] if value > 0}))
-        is_telling = digits >= _TELLING_DIGITS and (linked is not None or (len(values) > 3 and len(figures) > 1))
+        significands = {f"{value:.6g}".replace(".", "").strip("0") for value in values[at] if value > 0}
+        has_enough_data = linked is not None or (len(values) > 3 and len(figures) > 1)
+        is_telling = has_enough_data and sum(map(len, significands)) >= _TELLING_DIGITS
         if is_telling or _SUMMARY.search(name.casefold()):
-            _ask(sheet, frame.row.iloc[at], name, f"is the {cause} in every column")
+            _ask_if_summary(sheet, frame.row.iloc[at], name, f"is the {cause} in every column")
         sheet.notice(f"'{name}' is the {cause}. If it is no institution, list it under `ignore`.")
 
 
@@ -151,10 +155,11 @@ def _subtotals(values: np.ndarray, rows: np.ndarray) -> dict[int, str]:
         return {}
     sums = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
     found = {}
-    for edge, target in ((0, sums[:-1] - values), (1, sums[1:] + values)):  # the rows above it, and those below
-        ends = np.searchsorted(sums[:, 0], target[:, 0] - _EXACT * values[:, 0]).clip(max=len(values))
-        for at in np.flatnonzero((np.abs(sums[ends] - target) <= _EXACT * values).all(axis=1)):
-            first, end = sorted((at + edge, ends[at]))
+    # A subtotal's run of rows ends just above it or starts just below it. `target` is the running sum at the far end.
+    for offset, target in ((0, sums[:-1] - values), (1, sums[1:] + values)):
+        ends = np.searchsorted(sums[:, 0], target[:, 0] - _SUBTOTAL_TOLERANCE * values[:, 0]).clip(max=len(values))
+        for at in np.flatnonzero((np.abs(sums[ends] - target) <= _SUBTOTAL_TOLERANCE * values).all(axis=1)):
+            first, end = sorted((at + offset, ends[at]))
             if end - first > 1:
                 found[int(at)] = f"sum of rows {rows[first]} to {rows[end - 1]}"
     return found

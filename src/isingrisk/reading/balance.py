@@ -20,7 +20,7 @@ FIGURES = (
     "interbank_liabilities",
     "rwa",
 )
-_ORDINARY_GAP = 0.05  # of total assets: minority interests, hybrid capital and the like stay below this
+_ORDINARY_GAP = 0.05  # Minority interests, hybrid capital and the like stay below this share of total assets.
 
 
 @dataclass(frozen=True)
@@ -40,22 +40,22 @@ def stated(banks: Listing, column: str) -> np.ndarray:
 def stated_interbank(banks: Listing, side: str) -> np.ndarray:
     """Interbank assets or liabilities: as stated, or else the total less its external part."""
     rest = stated(banks, f"total_{side}") - stated(banks, f"external_{side}")
-    return _either(stated(banks, f"interbank_{side}"), np.maximum(rest, 0))
+    return _fill_blanks(stated(banks, f"interbank_{side}"), np.maximum(rest, 0))
 
 
 def exceeds(more: np.ndarray, less: np.ndarray) -> np.ndarray:
-    """By more than rounding. It is False where either is unknown."""
+    """Whether `more` exceeds `less` by more than published rounding. It is False where either is unknown."""
     return more - less > PUBLISHED_BALANCE * np.maximum(np.abs(more), np.abs(less))
 
 
-def tell(banks: Listing, chosen: np.ndarray, text: str) -> None:
-    """One notice for all the chosen banks, whose names and rows take the place of {}."""
+def notice_for(banks: Listing, chosen: np.ndarray, text: str) -> None:
+    """Give one notice for all the chosen banks, whose names and rows take the place of {} in `text`."""
     if chosen.any():
         rows = banks.frame.row[chosen]
         banks.table.sheet.notice(text.replace("{}", some(f"{name} (row {row})" for name, row in rows.items())))
 
 
-def _either(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _fill_blanks(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(first), second, first)
 
 
@@ -66,8 +66,10 @@ def _is_regulatory(banks: Listing) -> bool:
     return BANKS.meaning(banks.table.heading("equity")).spelling in spellings
 
 
-def _contradict(banks: Listing, chosen: np.ndarray, cause: str, first: np.ndarray, second: np.ndarray) -> None:
-    """One message for all the chosen banks, without any whose row has a problem already."""
+def _report_contradiction(
+    banks: Listing, chosen: np.ndarray, cause: str, first: np.ndarray, second: np.ndarray
+) -> None:
+    """Record one problem for all the chosen banks, leaving out any whose row has a problem already."""
     sheet, rows = banks.table.sheet, banks.frame.row
     fresh = np.flatnonzero(chosen & ~rows.isin([row for row, _ in sheet.problems]).to_numpy())
     if len(fresh) and not (sheet.problems and len(fresh) > 1):
@@ -80,31 +82,35 @@ def _contradict(banks: Listing, chosen: np.ndarray, cause: str, first: np.ndarra
 def _reconcile(
     banks: Listing, first: np.ndarray, second: np.ndarray, size: np.ndarray, cause: str, notice: str
 ) -> None:
-    """Two figures that should agree. A gap of an ordinary share of `size` gets the notice; a wider one is refused."""
+    """Compare two figures that should agree. A gap that is small beside `size` gets a notice, a wider one a problem."""
     gap = np.abs(first - second) / np.where(size > 0, size, np.nan)
     wide = (gap > _ORDINARY_GAP) & ("accounts" not in banks.table.sheet.options.confirm)
     if wide.any():
         banks.table.sheet.advice["confirm"] = ["accounts"]
-        _contradict(banks, wide, f"{cause}. `confirm` keeps the figures as they are", first, second)
-    tell(banks, (gap > PUBLISHED_BALANCE) & ~wide, notice)
+        _report_contradiction(banks, wide, f"{cause}. `confirm` keeps the figures as they are", first, second)
+    notice_for(banks, (gap > PUBLISHED_BALANCE) & ~wide, notice)
 
 
 def check_rows(banks: Listing) -> None:
-    """A part that exceeds its whole is a problem."""
+    """Record a problem wherever a part of a balance sheet exceeds its whole."""
     for whole, parts in {
         "total_assets": ("equity", "interbank_assets", "external_assets", "interbank_liabilities"),
         "total_liabilities": ("interbank_liabilities", "external_liabilities"),
     }.items():
         for part in parts:
-            some_of, all_of = stated(banks, part), stated(banks, whole)
+            part_amount, whole_amount = stated(banks, part), stated(banks, whole)
             if part == "interbank_liabilities" and whole == "total_assets":
-                some_of = np.where(stated(banks, "equity") >= 0, some_of, np.nan)  # an insolvent bank owes more
-            _contradict(
-                banks, exceeds(some_of, all_of), f"{part} of {{}} is more than {whole} of {{}}", some_of, all_of
+                part_amount = np.where(stated(banks, "equity") >= 0, part_amount, np.nan)  # an insolvent bank owes more
+            _report_contradiction(
+                banks,
+                exceeds(part_amount, whole_amount),
+                f"{part} of {{}} is more than {whole} of {{}}",
+                part_amount,
+                whole_amount,
             )
 
 
-def _side(banks: Listing, side: str, interbank: np.ndarray) -> np.ndarray:
+def _total_of_side(banks: Listing, side: str, interbank: np.ndarray) -> np.ndarray:
     """Total assets or liabilities: as stated, or else the sum of the parts."""
     total = stated(banks, f"total_{side}")
     external = stated(banks, f"external_{side}")
@@ -112,18 +118,17 @@ def _side(banks: Listing, side: str, interbank: np.ndarray) -> np.ndarray:
     cause = f"total_{side} is {{}}, and its external and interbank parts add up to {{}}"
     notice = f"the external and interbank {side} of {{}} do not add up to the total, which is kept."
     _reconcile(banks, total, parts, np.fmax(total, parts), cause, notice)
-    return _either(total, external + interbank)
+    return _fill_blanks(total, external + interbank)
 
 
 def _compare_equity(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, guessed: bool) -> None:
-    """With assets less liabilities, as each row states them. Loans above a stated total have their own notice."""
-    assets, debts = (
-        _either(
-            stated(banks, f"total_{side}"),
-            stated(banks, f"external_{side}") + _either(stated(banks, f"interbank_{side}"), interbank),
-        )
-        for side, interbank in (("assets", lent), ("liabilities", borrowed))
-    )
+    """Compare the equity with stated assets less liabilities. Loans above a stated total have their own notice."""
+
+    def stated_total(side: str, from_loans: np.ndarray) -> np.ndarray:
+        interbank = _fill_blanks(stated(banks, f"interbank_{side}"), from_loans)
+        return _fill_blanks(stated(banks, f"total_{side}"), stated(banks, f"external_{side}") + interbank)
+
+    assets, debts = stated_total("assets", lent), stated_total("liabilities", borrowed)
     equity, book = stated(banks, "equity"), assets - debts
     notice = "the capital of {} is not assets less liabilities. It is kept, and the external liabilities are adjusted."
     includes_equity = len(book) > 1 and (np.abs(book) <= rounding(assets)).all() and "total_liabilities" in banks.frame
@@ -133,22 +138,23 @@ def _compare_equity(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, gues
         )
         banks.table.sheet.problem(banks.table.header_row, f"{cause} `confirm` takes it as 0.", confirm=["accounts"])
     if _is_regulatory(banks) or guessed or includes_equity:
-        tell(banks, np.abs(equity - book) > PUBLISHED_BALANCE * assets, notice)
+        notice_for(banks, np.abs(equity - book) > PUBLISHED_BALANCE * assets, notice)
     else:
         _reconcile(banks, equity, book, assets, "equity is {}, and assets less liabilities are {}", notice)
 
 
 def derive(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, owned: np.ndarray, guessed: bool) -> Balance:
-    """`lent` and `borrowed` are the interbank totals, and `owned` the sum of each bank's listed assets.
+    """Complete each bank's equity and total assets from its other figures.
 
+    `lent` and `borrowed` are the interbank totals, and `owned` the sum of each bank's listed assets.
     `guessed` says that one side's interbank totals are only an estimate. Equity and loans are always kept.
     """
-    assets = _side(banks, "assets", lent)
-    debts = _side(banks, "liabilities", borrowed)
+    assets = _total_of_side(banks, "assets", lent)
+    debts = _total_of_side(banks, "liabilities", borrowed)
     equity = stated(banks, "equity")
     book = assets - debts
     _compare_equity(banks, lent, borrowed, guessed)
-    equity = _either(equity, zero_if_tied(book, rounding(assets)))
+    equity = _fill_blanks(equity, zero_if_tied(book, rounding(assets)))
     if np.isnan(equity).all():
         return Balance(None, None if np.isnan(assets).any() else assets)
     if np.isnan(equity).any():
@@ -156,22 +162,22 @@ def derive(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, owned: np.nda
         cause = f"equity is empty for {some(f'{name} (row {row})' for name, row in rows.items())}"
         advice = f"{cause}, and the other figures do not give it. `ignore` leaves a bank out."
         banks.table.sheet.problem(rows.iloc[0], advice, ignore=list(rows.index))
-    assets = _either(assets, equity + debts)
+    assets = _fill_blanks(assets, equity + debts)
     if np.isnan(assets).all():
         return Balance(equity, None)
 
     least = np.maximum(lent + owned, equity + borrowed)
-    tell(
+    notice_for(
         banks,
         np.isnan(assets),
         "total assets are 0 or blank for {}, and are taken as the least that the other figures allow.",
     )
-    tell(
+    notice_for(
         banks,
         exceeds(lent + owned, assets),
         "the loans and listed assets of {} exceed the total assets, which are raised to match. Equity is kept.",
     )
-    tell(
+    notice_for(
         banks,
         exceeds(equity + borrowed, np.maximum(assets, lent + owned)),
         "the equity and interbank liabilities of {} exceed the total assets, which are raised to match.",
@@ -193,24 +199,28 @@ def sums_by_bank(found: Entries, side: str, banks: Listing) -> np.ndarray:
 
 
 def totals_with_loans(found: Entries, banks: Listing) -> Interbank:
-    totals = []
-    for side, in_loans in (
-        ("assets", sums_by_bank(found, "holder", banks)),
-        ("liabilities", sums_by_bank(found, "held", banks)),
-    ):
+    """Each bank's interbank totals: as stated, or the sum of its listed loans if that is larger."""
+
+    def larger_total(side: str, in_loans: np.ndarray) -> np.ndarray:
         total = stated_interbank(banks, side)
-        tell(banks, exceeds(in_loans, total), f"the loans of {{}} exceed interbank_{side}, and are used in its place.")
-        tell(
+        notice_for(
+            banks, exceeds(in_loans, total), f"the loans of {{}} exceed interbank_{side}, and are used in its place."
+        )
+        notice_for(
             banks,
             exceeds(total, in_loans),
             f"interbank_{side} of {{}} exceed the listed loans. The rest is with outsiders, who never fail.",
         )
-        totals.append(np.fmax(in_loans, total))
-    return Interbank(totals[0], totals[1])
+        return np.fmax(in_loans, total)
+
+    return Interbank(
+        lent=larger_total("assets", sums_by_bank(found, "holder", banks)),
+        borrowed=larger_total("liabilities", sums_by_bank(found, "held", banks)),
+    )
 
 
 def stated_totals(banks: Listing) -> Interbank:
-    """A side that is not given is shared out in proportion to total assets."""
+    """The interbank totals in the balance sheets. A side that is missing is shared out by total assets."""
     sheet = banks.table.sheet
     totals = {side: stated_interbank(banks, side) for side in ("assets", "liabilities")}
     absent = [side for side, values in totals.items() if np.isnan(values).all()]
@@ -224,7 +234,7 @@ def stated_totals(banks: Listing) -> Interbank:
         )
     for side in totals:
         if side not in absent:
-            tell(banks, np.isnan(totals[side]), f"interbank_{side} is blank for {{}}, and is taken as 0.")
+            notice_for(banks, np.isnan(totals[side]), f"interbank_{side} is blank for {{}}, and is taken as 0.")
         totals[side] = np.nan_to_num(totals[side])
     if len(absent) == 1 and sizes.any():
         (side,) = absent

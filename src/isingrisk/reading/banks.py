@@ -21,9 +21,9 @@ from isingrisk.reading.balance import (
     FIGURES,
     Interbank,
     derive,
+    notice_for,
     stated_interbank,
     stated_totals,
-    tell,
     totals_with_loans,
 )
 from isingrisk.reading.capital import with_capital_column, with_equity_from_ratio
@@ -38,9 +38,9 @@ from isingrisk.reading.channels import (
     settings_of,
 )
 from isingrisk.reading.counterparties import check_outsiders, ids_of, with_distinct_names, with_names
-from isingrisk.reading.entries import Entries
+from isingrisk.reading.entries import Entries, EntryFile
 from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS, MARKETS
-from isingrisk.reading.listing import Listing, read_listing, require
+from isingrisk.reading.listing import Listing, read_listing, require_known
 from isingrisk.reading.plausibility import MONEY, checked_figures, origins_of
 from isingrisk.reading.tables.finding import Files
 from isingrisk.reading.tables.form import is_ratio
@@ -48,8 +48,8 @@ from isingrisk.reading.tables.options import Source
 from isingrisk.reading.tables.table import Table, conversion
 from isingrisk.wording import money
 
-_NEARLY_ALL = 0.95  # of the external assets. A list of assets seldom has the last few per cent
-_A_PART = re.compile(r"\b(of which|o/w|thereof|davon|dont)\b", re.IGNORECASE)
+_NEARLY_ALL = 0.95  # An assets file that lists this share of the external assets gets no notice. Few list them all.
+_OF_WHICH = re.compile(r"\b(of which|o/w|thereof|davon|dont)\b", re.IGNORECASE)
 
 
 @checked
@@ -115,7 +115,9 @@ def read_banks(
     >>> ir.read_banks(sheets, reconstruct="max_entropy").exposures_table().amount.round(2).tolist()
     [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]
     """
-    if (exposures is None) == (reconstruct is None) and (exposures is not None or fire_sales is None):
+    has_both = exposures is not None and reconstruct is not None
+    has_no_channel = exposures is None and reconstruct is None and fire_sales is None
+    if has_both or has_no_channel:
         raise InputError("Give either `exposures`, the loans between the banks, or `reconstruct` to estimate them.")
     if not 0 <= loss_given_default <= 1:
         raise InputError(f"loss_given_default must lie between 0 and 1, not {loss_given_default}.")
@@ -131,43 +133,43 @@ def read_banks(
         )
     ids = ids_of(banks)
     keys = banks.names, *(column.keys for column in ids)
-    named = dict(zip(ids[0].keys, banks.names)) if ids else {}
+    name_of_id = dict(zip(ids[0].keys, banks.names)) if ids else {}
     method = None if reconstruct is None else _reconstruction(reconstruct, len(banks.names))
-    others: dict[str, tuple[Table, Entries]] = {}
+    others: dict[str, EntryFile] = {}
     if exposures is not None:
         table = with_names(files.table(exposures, EXPOSURES, *keys), banks, ids)
-        others["loans"] = table, _loans(table, banks, matrix_rows)
-        check_outsiders(*others["loans"], banks, ids)
+        others["loans"] = EntryFile(table, _loans(table, banks, matrix_rows))
+        check_outsiders(table, others["loans"].entries, banks, ids)
     if assets is not None:
         table = with_names(files.table(assets, BANK_ASSETS, *keys), banks, ids)
-        others["assets"] = table, _assets(table, banks)
+        others["assets"] = EntryFile(table, _assets(table, banks))
     markets = None
     if fire_sales is not None:
-        markets = read_markets(files.table(fire_sales["markets"], MARKETS), others["assets"][1].held, table.sheet.label)
+        markets_table = files.table(fire_sales["markets"], MARKETS)
+        markets = read_markets(markets_table, others["assets"].entries.held, table.sheet.label)
     files.refuse_problems()
 
     sources = {column: (banks.table, column) for column in MONEY if column in banks.frame}
     money_unit = conversion(sources | _other_amounts(others, markets), unit)
-    terms = loan_terms(others["loans"][1], banks.names, money_unit) if "loans" in others else None
-    banks = replace(banks, frame=banks.frame.assign(**{c: money_unit.apply(c, banks.vector_or(c, 0)) for c in sources}))
+    terms = loan_terms(others["loans"].entries, banks.names, money_unit) if "loans" in others else None
+    converted = {column: money_unit.apply(column, banks.vector_or(column, 0)) for column in sources}
+    banks = replace(banks, frame=banks.frame.assign(**converted))
     banks = with_equity_from_ratio(banks)
     for name, (_, found) in others.items():
         found.frame["value"] = money_unit.apply(name, found.frame.value.to_numpy(float))
     figures = checked_figures(banks, others, matrix_rows)
     if "loans" in others:
-        loans, interbank = (
-            others["loans"][1].matrix(banks.names, banks.names),
-            totals_with_loans(others["loans"][1], banks),
-        )
+        loans = others["loans"].entries.matrix(banks.names, banks.names)
+        interbank = totals_with_loans(others["loans"].entries, banks)
     elif method:
         interbank = stated_totals(banks)
     else:
-        loans = sparse.csr_array((len(banks.names),) * 2)
+        loans = sparse.csr_array((len(banks.names), len(banks.names)))
         lent, borrowed = (np.nan_to_num(stated_interbank(banks, side)) for side in ("assets", "liabilities"))
         interbank = Interbank(lent, borrowed)
     owned = None
     if "assets" in others:
-        held = others["assets"][1]
+        held = others["assets"].entries
         owned = Assets.from_amounts(tuple(held.held), held.matrix(banks.names, tuple(held.held)))
     files.refuse_problems()
     listed = owned.income() if owned else np.zeros(len(banks.names))
@@ -177,13 +179,13 @@ def read_banks(
         loans = estimate_links(banks.names, interbank.lent, interbank.borrowed, method)
 
     if owned and balance.total_assets is not None:
-        _tell_of_unlisted_assets(banks, listed.sum(), (balance.total_assets - interbank.lent).sum())
+        _report_unlisted_assets(banks, listed.sum(), (balance.total_assets - interbank.lent).sum())
     if owned is None and balance.total_assets is not None:
         owned = Assets.one_each(banks.names, np.maximum(balance.total_assets - interbank.lent, 0))
     if shock and owned is None:
         raise InputError("`shock` needs an `assets` file, or total_assets or external_assets in the institutions file.")
     if shock and assets is None:  # each bank's external assets then go by its name
-        shock = {key if key in banks.names else named.get(key, key): by for key, by in shock.items()}
+        shock = {key if key in banks.names else name_of_id.get(key, key): factor for key, factor in shock.items()}
     network = BankNetwork(
         names=banks.names,
         tiers=banks.tiers,
@@ -200,14 +202,14 @@ def read_banks(
         reconstruction=method,
         rwa=banks.vector("rwa"),
         unit=money_unit.label,
-        ids=named,
+        ids=name_of_id,
         origins=origins_of(figures, banks, money_unit),
         channels=with_fields(channels, loan_terms=terms is not None),
         loan_terms=terms,
         markets=markets_of(markets, owned.names, money_unit) if markets and owned else None,
     )
     check_channels(banks, network)
-    _tell_of_the_weak(banks, network)
+    _report_isolated_and_weak_banks(banks, network)
     return network
 
 
@@ -231,13 +233,11 @@ def _loans(table: Table, banks: Listing, matrix_rows: str | None) -> Entries:
     return found
 
 
-def _other_amounts(
-    others: Mapping[str, tuple[Table, Entries]], markets: Listing | None
-) -> dict[str, tuple[Table, str]]:
+def _other_amounts(others: Mapping[str, EntryFile], markets: Listing | None) -> dict[str, tuple[Table, str]]:
     """The table and the column of each amount of money outside the balance sheets."""
     amounts = {name: (table, "amount") for name, (table, _) in others.items()}
-    if "loans" in others and "collateral" in others["loans"][0].columns:
-        amounts["collateral"] = others["loans"][0], "collateral"
+    if "loans" in others and "collateral" in others["loans"].table.columns:
+        amounts["collateral"] = others["loans"].table, "collateral"
     return amounts | {size: (markets.table, size) for size in MARKET_SIZES if markets and size in markets.frame}
 
 
@@ -249,7 +249,7 @@ def _assets(table: Table, banks: Listing) -> Entries:
         found = entries.from_matrix(table, False, known, None)
     if found.percent:
         table.sheet.problem(table.header_row, "the assets are percentages. They must be amounts of money.")
-    require(table.sheet, found.holders, known, lambda name: f"'{name}' is missing from {banks.label}.")
+    require_known(table.sheet, found.holders, known, lambda name: f"'{name}' is missing from {banks.label}.")
     if bare := [name for name in banks.names if name not in found.holders]:
         table.sheet.notice(f"no assets for {some(bare)}, which no shock reaches directly.")
     _check_asset_names(table, found.held)
@@ -257,7 +257,7 @@ def _assets(table: Table, banks: Listing) -> Entries:
 
 
 def _check_asset_names(table: Table, rows: Mapping[str, int]) -> None:
-    if parts := [name for name in rows if _A_PART.search(name.replace("_", " "))]:
+    if parts := [name for name in rows if _OF_WHICH.search(name.replace("_", " "))]:
         cause = f"{some(map(repr, parts))} would be counted twice, alone and within another asset"
         table.sheet.problem(
             rows[parts[0]], f"{cause}. Take it out of that one and rename it, or leave it out.", ignore=parts
@@ -271,7 +271,7 @@ def _check_asset_names(table: Table, rows: Mapping[str, int]) -> None:
             )
 
 
-def _tell_of_unlisted_assets(banks: Listing, listed: float, external: float) -> None:
+def _report_unlisted_assets(banks: Listing, listed: float, external: float) -> None:
     if listed < _NEARLY_ALL * external:
         banks.table.sheet.notice(
             f"the assets file lists {money(listed)} of the banks' {money(external)} of external assets. No shock "
@@ -279,9 +279,9 @@ def _tell_of_unlisted_assets(banks: Listing, listed: float, external: float) -> 
         )
 
 
-def _tell_of_the_weak(banks: Listing, network: BankNetwork) -> None:
+def _report_isolated_and_weak_banks(banks: Listing, network: BankNetwork) -> None:
     loans = network.exposures
-    tell(
+    notice_for(
         banks,
         (loans.sum(axis=0) + loans.sum(axis=1) == 0) & (not network.channels.fire_sales),
         "no loans link {} to the others, so only a shock can make them fail.",
@@ -291,5 +291,5 @@ def _tell_of_the_weak(banks: Listing, network: BankNetwork) -> None:
         weak = "equity is below its threshold" if network.threshold.any() else "equity is negative"
         if network.channels.min_capital_ratio:
             weak = "equity is below the minimum before any shock"
-        tell(banks, buffer < 0, f"{weak} for {{}}. Such a bank fails at the start.")
-        tell(banks, buffer == 0, "there is no equity to spare at {}. Such a bank fails at its first loss.")
+        notice_for(banks, buffer < 0, f"{weak} for {{}}. Such a bank fails at the start.")
+        notice_for(banks, buffer == 0, "there is no equity to spare at {}. Such a bank fails at its first loss.")

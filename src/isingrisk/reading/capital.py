@@ -15,12 +15,14 @@ from isingrisk.reading.tables.numbers import parse
 from isingrisk.reading.tables.table import Table
 from isingrisk.reading.tables.units import unit_of
 
-_ALIKE = 2  # times. A bank's measures of capital differ by less, so a smaller column is something else
+_CAPITAL_SPREAD = 2  # A bank's measures of capital differ by less than this factor. A smaller column is something else.
+_MOST_CHOICES_SHOWN = 8  # A message offers as many lines to paste as `some` lists headers.
+_LOWEST_TYPICAL_RATIO = 0.01  # Smaller ratios are shares that a % in the header has wrongly divided by 100.
 _CAPITAL_WORD = re.compile(r"equity|[ck]apital|cet ?1|tier ?1|own funds|fonds propres|eigenmittel|patrimonio")
 
 
 def with_capital_column(table: Table) -> Table:
-    """A capital ratio that was named as the equity is read as a ratio. One that is not needed is not read."""
+    """Settle which column gives the capital. A ratio named as the equity is read as a ratio, if it is needed."""
     columns, named = dict(table.columns), named_columns(table.sheet)
     if "equity" in columns and BANKS.column_of(table.heading("equity")) == "capital_ratio":
         columns["capital_ratio"] = columns.pop("equity")
@@ -33,7 +35,7 @@ def with_capital_column(table: Table) -> Table:
         _check_rivals(table)
     if "capital_ratio" in columns and "rwa" not in columns:
         table.sheet.stop(
-            table.rows[0][0],
+            table.rows[0].number,
             f"equity is a percentage or a ratio, under '{table.heading('capital_ratio')}'. Give the capital as an "
             "amount of money, or add the risk-weighted assets as a column rwa.",
         )
@@ -46,23 +48,26 @@ def _has_both_sides(table: Table) -> bool:
     return all(table.columns.keys() & {f"total_{side}", f"external_{side}"} for side in ("assets", "liabilities"))
 
 
-def _total(table: Table, at: int) -> float:
-    """Roughly, and without reporting any cell."""
+def _rough_total(table: Table, at: int) -> float:
+    """The sum of a column's absolute values. Unreadable cells count as 0, and are not reported."""
     values = (parse(cells[at], ".") or parse(cells[at], ",") or 0 for _, cells in table.rows)
     power = (table.unit("equity") | unit_of(table.header[at])).power
     return sum(map(abs, values)) * 10.0 ** (power or 0)
 
 
 def _check_rivals(table: Table) -> None:
-    """'Equity' may be a class of assets, and 'Capital' the share capital alone."""
-    totals = {at: _total(table, at) for at in table.rivals["equity"] if not BANKS.meaning(table.header[at]).unexplained}
+    """Stop if another candidate for the equity is far larger: 'Capital' may be the share capital alone."""
+    totals = {
+        at: _rough_total(table, at) for at in table.rivals["equity"] if not BANKS.meaning(table.header[at]).unexplained
+    }
     largest = max(totals.values(), default=0)
-    if _ALIKE * totals.get(table.columns["equity"], largest) >= largest:
+    if _CAPITAL_SPREAD * totals.get(table.columns["equity"], largest) >= largest:
         table.sheet.notice(f"took '{table.heading('equity')}' as the equity.")
         return
     options = table.sheet.options
     likeliest = min(
-        (at for at in totals if _ALIKE * totals[at] >= largest), key=lambda at: BANKS.preference(table.header[at])
+        (at for at in totals if _CAPITAL_SPREAD * totals[at] >= largest),
+        key=lambda at: BANKS.preference(table.header[at]),
     )
     header = shown(table.header[likeliest])
     line = options.paste(columns={**options.columns, "equity": header})
@@ -74,7 +79,7 @@ def _check_rivals(table: Table) -> None:
 
 
 def _ask_for_capital(table: Table) -> None:
-    """If a header speaks of it. Otherwise the banks have none, and only their links are written."""
+    """Stop and ask if an unused header mentions capital. Otherwise the banks have none, and only links are written."""
     options, ignored = table.sheet.options, set(map(folded, table.sheet.options.ignore))
     unused = [
         at for at, cell in enumerate(table.header) if at not in table.columns.values() and folded(cell) not in ignored
@@ -84,7 +89,8 @@ def _ask_for_capital(table: Table) -> None:
     choices = [("equity", header) for header in headers if not is_ratio(header)]
     choices += [("capital_ratio", header) for header in headers if BANKS.column_of(header) == "capital_ratio"]
     if headers:
-        lines = "".join(options.paste(columns={**options.columns, column: header}) for column, header in choices[:8])
+        choices = choices[:_MOST_CHOICES_SHOWN]
+        lines = "".join(options.paste(columns={**options.columns, column: header}) for column, header in choices)
         table.sheet.stop(
             table.header_row,
             f"no header is known as the equity, in money or as a ratio of rwa. {some(map(repr, headers))} may be it. "
@@ -93,14 +99,17 @@ def _ask_for_capital(table: Table) -> None:
 
 
 def with_equity_from_ratio(banks: Listing) -> Listing:
-    """Their size tells shares from percentages, since the typical bank has between 1 % and 100 %."""
+    """Compute the equity as the capital ratio times rwa. The ratios' size tells shares from percentages."""
     if "capital_ratio" not in banks.frame:
         return banks
     table, ratios = banks.table, banks.vector_or("capital_ratio", np.nan)
     if np.isnan(ratios).all():
         table.sheet.stop(table.header_row, f"there are no figures under '{table.heading('capital_ratio')}'.")
     typical = np.nanmedian(np.abs(ratios))
-    ratios = ratios / 100 if typical > 1 else ratios * 100 if typical < 0.01 else ratios
+    if typical > 1:
+        ratios = ratios / 100
+    elif typical < _LOWEST_TYPICAL_RATIO:
+        ratios = ratios * 100
     header = table.heading("capital_ratio")
     if typical > 100:
         table.sheet.stop(table.header_row, f"'{header}' is typically {typical:g}, and so no capital ratio.")

@@ -6,19 +6,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 from msgspec import Struct, ValidationError, convert
+from scipy import sparse
 
 from isingrisk.errors import InputError, nearest, refuse, some
 from isingrisk.network.assumptions import Channels, FireSales, Funding, LoanTerms, Markets
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import Scenario
-from isingrisk.reading.balance import tell
+from isingrisk.reading.balance import notice_for
 from isingrisk.reading.entries import Entries
-from isingrisk.reading.listing import Listing, read_listing, require
+from isingrisk.reading.listing import Listing, read_listing, require_known
 from isingrisk.reading.tables.table import Conversion, Table
 
 S = TypeVar("S", bound=Struct)
 MARKET_SIZES = ("daily_volume", "depth")
-_WILD = 0.1  # a daily volatility above this is more likely a yearly one, or a percentage
+_HIGH_VOLATILITY = 0.1  # A daily volatility above this is more likely a yearly one, or a percentage.
 
 
 def settings_of(key: str, given: Mapping[str, Any], kind: type[S]) -> S:
@@ -75,19 +76,21 @@ def loan_terms(found: Entries, names: tuple[str, ...], unit: Conversion) -> Loan
     if "collateral" in rows:
         amounts = np.maximum(amounts - unit.apply("collateral", rows.collateral.fillna(0).to_numpy(float)), 0)
     lgd = rows.lgd.to_numpy(float) if "lgd" in rows else np.full(len(rows), np.nan)
-    parts = amounts * np.isnan(lgd), amounts * np.nan_to_num(lgd)
-    matrices = [replace(found, frame=rows.assign(value=part)).matrix(names, names) for part in parts]
-    for matrix in matrices:
+
+    def as_matrix(values: np.ndarray) -> sparse.csr_array:
+        matrix = replace(found, frame=rows.assign(value=values)).matrix(names, names)
         matrix.eliminate_zeros()
-    return LoanTerms(*matrices)
+        return matrix
+
+    return LoanTerms(uncovered=as_matrix(amounts * np.isnan(lgd)), own_loss=as_matrix(amounts * np.nan_to_num(lgd)))
 
 
 def read_markets(table: Table, assets: Mapping[str, int], label: str) -> Listing:
-    """Each row has either a depth, or a volume and a volatility."""
+    """Read the markets, and check that each has either a depth, or a volume and a volatility."""
     listing = read_listing(table, "asset", (*MARKET_SIZES, "daily_volatility"))
     sheet, rows = table.sheet, listing.frame.row
     volume, depth, volatility = (listing.vector_or(name, np.nan) for name in (*MARKET_SIZES, "daily_volatility"))
-    require(sheet, rows.to_dict(), assets, lambda name: f"'{name}' has a market, and is no asset in {label}.")
+    require_known(sheet, rows.to_dict(), assets, lambda name: f"'{name}' has a market, and is no asset in {label}.")
     by_volume, by_depth = ~np.isnan(volume + volatility), ~np.isnan(depth)
     for chosen, cause in (
         (~by_volume & ~by_depth, "needs daily_volume and daily_volatility, or else depth."),
@@ -99,7 +102,11 @@ def read_markets(table: Table, assets: Mapping[str, int], label: str) -> Listing
         if chosen.any() and not sheet.problems:
             more = f" So do {some(rows.index[chosen][1:])}." if chosen.sum() > 1 else ""
             sheet.problem(rows[chosen].iloc[0], f"'{rows.index[chosen][0]}' {cause}{more}")
-    tell(listing, volatility > _WILD, f"the daily_volatility of {{}} is above {_WILD:.0%} a day. Is it a yearly one?")
+    notice_for(
+        listing,
+        volatility > _HIGH_VOLATILITY,
+        f"the daily_volatility of {{}} is above {_HIGH_VOLATILITY:.0%} a day. Is it a yearly one?",
+    )
     return listing
 
 
@@ -115,7 +122,7 @@ def markets_of(listing: Listing, assets: tuple[str, ...], unit: Conversion) -> M
 
 
 def check_channels(banks: Listing, network: BankNetwork) -> None:
-    """That the banks have what the channels need, and notices of those that they affect before any shock."""
+    """Check that the banks have what the channels need, and name those that must sell before any shock."""
     sheet, channels = banks.table.sheet, network.channels
     if channels.min_capital_ratio:
         if network.rwa is None:
@@ -132,4 +139,4 @@ def check_channels(banks: Listing, network: BankNetwork) -> None:
             sheet.stop(banks.table.header_row, cause)
         sellers, limit = network.sellers(Scenario()), channels.fire_sales.max_leverage
         over = (sellers.excess > 0) & sellers.holdings.any(axis=1)
-        tell(banks, over, f"the leverage of {{}} is above {limit:g} before any shock. Such a bank sells at once.")
+        notice_for(banks, over, f"the leverage of {{}} is above {limit:g} before any shock. Such a bank sells at once.")

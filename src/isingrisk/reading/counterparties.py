@@ -11,17 +11,31 @@ from typing import NamedTuple
 from isingrisk.errors import MOST_HINTS, some
 from isingrisk.reading.entries import Entries
 from isingrisk.reading.listing import Listing
-from isingrisk.reading.tables.cells import shown
+from isingrisk.reading.tables.cells import Row, shown
 from isingrisk.reading.tables.form import id_word, is_id
 from isingrisk.reading.tables.selection import is_period_header
 from isingrisk.reading.tables.table import Table
 from isingrisk.reading.tables.units import words
 
-_OF_OTHERS = {"parent", "ultimate", "holding", "group", "country", "iso", "state", "zip", "postal", "sector", "city"}
-_MISSPELT = 0.85  # a name this like a listed bank's is taken for a mistake, and not for an outsider
-_MISSPELT_IF_UNLINKED = 0.75  # where that bank has no loans under its own name
-_MOST_PAIRS = 100_000  # of an outsider and a bank without loans, which take a few seconds to compare
-_GENERIC = "bank banca banco banque group groupe gruppe holding holdings the and plc ltd inc corp co ag sa se nv spa ab"
+_WORDS_FOR_OTHER_ENTITIES = {
+    "parent",
+    "ultimate",
+    "holding",
+    "group",
+    "country",
+    "iso",
+    "state",
+    "zip",
+    "postal",
+    "sector",
+    "city",
+}
+_TYPO_SIMILARITY = 0.85  # A name this similar to a listed bank's is taken for a typo, and not for an outsider.
+_TYPO_SIMILARITY_IF_UNLINKED = 0.75  # Less similarity is enough if that bank has no loans under its own name.
+_MOST_COMPARISONS = 100_000  # Comparing outsiders with banks that have no loans takes a few seconds at this limit.
+_STOP_WORDS = (
+    "bank banca banco banque group groupe gruppe holding holdings the and plc ltd inc corp co ag sa se nv spa ab"
+)
 
 
 class Ids(NamedTuple):
@@ -29,28 +43,28 @@ class Ids(NamedTuple):
 
     header: str
     keys: list[str]  # in the order of the banks
-    is_headed: bool  # as an id. Any other, such as an unnamed first column, counts only where no name matches
+    is_headed: bool  # The header says that it is an id. Any other column is used only if no name matches.
 
 
 def _is_headed_as_id(header: str) -> bool:
-    return bool(is_id(header) or id_word(header)) and not _OF_OTHERS.intersection(words(header))
+    return bool(is_id(header) or id_word(header)) and not _WORDS_FOR_OTHER_ENTITIES.intersection(words(header))
 
 
-def _id_places(table: Table) -> list[int]:
+def _id_positions(table: Table) -> list[int]:
     """The unused columns with a value of its own for each bank. Those headed as ids come first."""
-    places = []
+    positions = []
     for at, header in enumerate(table.header):
         may_be_id = _is_headed_as_id(header) or at in table.rivals["institution"] or not at
         cells = [cells[at] for _, cells in table.rows if cells[at]]
         if may_be_id and at not in table.columns.values() and cells and len(set(cells)) == len(cells):
-            places.append(at)
-    return sorted(places, key=lambda at: not _is_headed_as_id(table.header[at]))
+            positions.append(at)
+    return sorted(positions, key=lambda at: not _is_headed_as_id(table.header[at]))
 
 
 def with_distinct_names(table: Table) -> Table:
     """Banks that share a name and differ in their id become 'Name (id)', unless the rows are of several periods."""
     key = table.columns["institution"]
-    ids = [at for at in _id_places(table) if is_id(table.header[at]) and _is_headed_as_id(table.header[at])]
+    ids = [at for at in _id_positions(table) if is_id(table.header[at]) and _is_headed_as_id(table.header[at])]
     periods = [at for at, header in enumerate(table.header) if is_period_header(header)]
     if ids and all(len({cells[at] for _, cells in table.rows}) == 1 for at in periods):
         counts = Counter(cells[key] for _, cells in table.rows)
@@ -61,7 +75,7 @@ def with_distinct_names(table: Table) -> Table:
 
 
 def _key(cell: str) -> str:
-    """A program that took ids for numbers writes 628 as 628.0."""
+    """An id as text, without the '.0' that a program adds if it took the ids for numbers."""
     return shown(cell).removesuffix(".0")
 
 
@@ -74,7 +88,7 @@ def ids_of(banks: Listing) -> list[Ids]:
             [_key(by_name[name][at]) or name for name in banks.names],
             _is_headed_as_id(table.header[at]),
         )
-        for at in _id_places(table)
+        for at in _id_positions(table)
     ]
 
 
@@ -82,8 +96,9 @@ def with_names(table: Table, banks: Listing, ids: list[Ids]) -> Table:
     """Loans or assets, with each id of a listed bank replaced by its name."""
     form = table.sheet.options.form
     is_links = form.shape == "links"
-    places = [table.columns[side] for side in form.names[: 1 + is_links]] if table.columns else [0]
-    cells_used = {shown(cells[at]) for _, cells in table.rows for at in places}
+    bank_columns = form.names if is_links else [form.key_column]
+    positions = [table.columns[column] for column in bank_columns] if table.columns else [0]
+    cells_used = {shown(cells[at]) for _, cells in table.rows for at in positions}
     by_name = cells_used.intersection(banks.names)
     used, unknown = set(map(_key, cells_used)), set(map(_key, cells_used - by_name))
     usable = [column for column in ids if column.is_headed or not by_name]
@@ -96,7 +111,7 @@ def with_names(table: Table, banks: Listing, ids: list[Ids]) -> Table:
     if len(used.intersection(best.keys)) <= len(by_name):  # mostly keyed by name, so a name stays one
         names = {key: name for key, name in names.items() if key in unknown}
     rows = [
-        (row, [names.get(_key(cell), cell) if at in places else cell for at, cell in enumerate(cells)])
+        Row(row, [names.get(_key(cell), cell) if at in positions else cell for at, cell in enumerate(cells)])
         for row, cells in table.rows
     ]
     header = table.header
@@ -109,8 +124,8 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name.casefold())).lstrip("0")
 
 
-def _distinctive(name: str) -> tuple[str, ...]:
-    return tuple(_letters(word) for word in words(name.replace(".", "")) if word not in _GENERIC.split())
+def _distinctive_words(name: str) -> tuple[str, ...]:
+    return tuple(_letters(word) for word in words(name.replace(".", "")) if word not in _STOP_WORDS.split())
 
 
 def _misspelling_of(text: str, spellings: Iterable[str], cutoff: float) -> str | None:
@@ -118,20 +133,23 @@ def _misspelling_of(text: str, spellings: Iterable[str], cutoff: float) -> str |
     return next((other for other in close if re.findall(r"\d+", other) == re.findall(r"\d+", text)), None)
 
 
-def _short_for(name: str, unlinked: Collection[str]) -> str | None:
+def _unlinked_bank_like(name: str, unlinked: Collection[str]) -> str | None:
     """A bank without loans, of whose name this one is a part, the initials, an extension or a misspelling."""
-    own = _distinctive(name)
-    theirs = {other: _distinctive(other) for other in unlinked}
-    for other, parts in theirs.items():
-        initials = {"".join(word[:1] for word in found) for found in (words(other), parts)}
-        if own and parts and (set(own) <= set(parts) or set(parts) <= set(own) or (own[0][1:] and own[0] in initials)):
-            return other
-    joined = {"".join(parts): other for other, parts in theirs.items()}
-    return joined.get(_misspelling_of("".join(own), joined, _MISSPELT_IF_UNLINKED) or "") if own else None
+    own = _distinctive_words(name)
+    if not own:
+        return None
+    words_of_bank = {bank: _distinctive_words(bank) for bank in unlinked}
+    for bank, theirs in words_of_bank.items():
+        initials = {"".join(word[:1] for word in spelling) for spelling in (words(bank), theirs)}
+        is_acronym = len(own[0]) > 1 and own[0] in initials
+        if theirs and (set(own) <= set(theirs) or set(theirs) <= set(own) or is_acronym):
+            return bank
+    by_spelling = {"".join(theirs): bank for bank, theirs in words_of_bank.items()}
+    return by_spelling.get(_misspelling_of("".join(own), by_spelling, _TYPO_SIMILARITY_IF_UNLINKED) or "")
 
 
 def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[Ids]) -> None:
-    """A counterparty without a balance sheet is the rest of the world, unless it looks like a listed bank."""
+    """Report counterparties without a balance sheet. One that resembles a listed bank is a problem."""
     sheet, names = table.sheet, set(banks.names)
     outsiders = {name: row for name, row in {**found.held, **found.holders}.items() if name not in names}
     if not outsiders:
@@ -142,7 +160,7 @@ def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[Ids]
         return
     by_letters = {_letters(name): name for name in banks.names}
     by_id = {_letters(key): key for column in ids if column.is_headed for key in column.keys}
-    by_words = {_distinctive(name): name for name in banks.names if _distinctive(name)}
+    by_words = {_distinctive_words(name): name for name in banks.names if _distinctive_words(name)}
     unlinked = [name for name in banks.names if name not in found.held and name not in found.holders]
     doubted = [name for name in outsiders if name not in sheet.options.confirm]
     shared = Counter(name.rpartition(" (")[0] for name in banks.names)
@@ -152,10 +170,11 @@ def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[Ids]
                 outsiders[name], f"{shared[name]} banks of {banks.label} are named '{name}'. Give its id here."
             )
             continue
-        alike = by_letters.get(_letters(name)) or by_id.get(_letters(name)) or by_words.get(_distinctive(name))
+        alike = by_letters.get(_letters(name)) or by_id.get(_letters(name)) or by_words.get(_distinctive_words(name))
         if not alike and count < MOST_HINTS:
-            alike = by_letters.get(_misspelling_of(_letters(name), by_letters, _MISSPELT) or "")
-        alike = alike or (_short_for(name, unlinked) if count * len(unlinked) < _MOST_PAIRS else None)
+            alike = by_letters.get(_misspelling_of(_letters(name), by_letters, _TYPO_SIMILARITY) or "")
+        if not alike and count * len(unlinked) < _MOST_COMPARISONS:
+            alike = _unlinked_bank_like(name, unlinked)
         if alike:
             idle = ", which has no loans" if alike in unlinked else ""
             sheet.problem(

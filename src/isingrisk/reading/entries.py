@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import pandas as pd
 from scipy import sparse
@@ -21,6 +21,9 @@ from isingrisk.reading.tables.table import Surroundings, Table
 from isingrisk.reading.tables.units import words
 from isingrisk.storage import from_entries
 
+_SIDES = ("holder", "held")
+_OPPOSITE = {"holder": "held", "held": "holder"}
+_LINE = {"holder": "row", "held": "column"}  # Where each side stands in a matrix, until `matrix_rows` is applied.
 _HOLDS = (
     r"holders?|holding|lend(ers?|ing)|creditors?|investors?|investing|owners?|reporting|investment from|parents?"
     r"|depositors?|owed to"
@@ -53,10 +56,17 @@ class Entries:
         return from_entries(i[good], j[good], self.frame.value[good], (len(rows), len(columns)))
 
 
+class EntryFile(NamedTuple):
+    """A table of loans or of assets, and the entries that were read from it."""
+
+    table: Table
+    entries: Entries
+
+
 def from_list(
     table: Table, holder: str, held: str, value: str, known: Collection[str], terms: Sequence[str] = ()
 ) -> Entries:
-    """`terms` are further columns of figures, which may be absent or blank."""
+    """Read an edge list. `terms` are further columns of figures, which may be absent or blank."""
     ask_about_repeats(table, [holder, held])
     sheet, column = table.sheet, table.numeric(value)
     frame = pd.DataFrame({"row": column.rows, "holder": table.cells(holder), "held": table.cells(held)}, dtype=object)
@@ -64,7 +74,7 @@ def from_list(
     frame["value"], *numbers = table.numbers([column, *others])
     frame = frame.assign(**{other.name: values for other, values in zip(others, numbers)})
     rows = set(frame.row)
-    for side, other in (("holder", "held"), ("held", "holder")):
+    for side, other in _OPPOSITE.items():
         alone = frame[other].map(lambda name: not name or is_dash(name) or is_total(name)).astype(bool)
         frame = frame[~(frame[side].map(may_be_total).astype(bool) & alone)]
     for side in ("holder", "held"):
@@ -80,8 +90,8 @@ def from_list(
     if sheet.options.form.shape == "links":
         for side in ("holder", "held"):
             frame = frame[~frame[side].isin(group_lines(sheet, frame, side, _first_rows(frame, side), known))]
-    holders, helds = _first_rows(frame, "holder"), _first_rows(frame, "held")
-    return Entries(_off_diagonal(sheet, frame), holders, helds, column.in_percent, listed)
+    holder_rows, held_rows = _first_rows(frame, "holder"), _first_rows(frame, "held")
+    return Entries(_off_diagonal(sheet, frame), holder_rows, held_rows, column.in_percent, listed)
 
 
 def _without_repeats(sheet: Sheet, frame: pd.DataFrame, verb: str) -> pd.DataFrame:
@@ -103,7 +113,7 @@ def _without_repeats(sheet: Sheet, frame: pd.DataFrame, verb: str) -> pd.DataFra
 
 
 def _off_diagonal(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
-    """Nobody holds, or lends to, itself."""
+    """Drop the entries by which a name holds or lends to itself. They are a problem unless `diagonal` allows them."""
     if sheet.options.form.shape != "links":
         return frame
     own = frame[(frame.holder == frame.held) & (frame.value > 0)]
@@ -136,35 +146,52 @@ def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows:
         (holder, held, row, cells[at])
         for (holder, row), (_, cells) in zip(down, rows)
         for (held, _), at in zip(across, used)
-        if holder and held and not _is_nothing(cells[at])
+        if holder and held and not _is_zero_or_blank(cells[at])
     ]
     frame = pd.DataFrame(filled, columns=["holder", "held", "row", "cell"], dtype=object)
     percent = table.percent or is_percent(corner)
     column = Column("the value", list(frame.row), list(frame.pop("cell")), percent, under=list(frame.held))
     frame["value"] = read_numbers(sheet, [column])[0]
 
-    axes = [_distinct(sheet, down, "row"), _distinct(sheet, across, "column")]
-    lone = [axes[0].keys() - axes[1].keys(), axes[1].keys() - axes[0].keys()]
-    for at, (axis, line) in enumerate((("holder", "row"), ("held", "column"))):
-        totals = total_lines(sheet, frame, axis, axes[at], known, lone[at])
+    # For each side, the row of the source in which each of its names stands.
+    names = {"holder": _distinct(sheet, down, "row"), "held": _distinct(sheet, across, "column")}
+    on_one_axis = {side: names[side].keys() - names[_OPPOSITE[side]].keys() for side in _SIDES}
+    for side in _SIDES:
+        totals = total_lines(sheet, frame, side, names[side], known, on_one_axis[side])
         if totals and not sheet.problems:
-            sheet.notice(f"left out the totals {line} {some(sorted(totals))}.")
-        for other in (0, 1) if square else (at,):  # a total on one axis of a square matrix is one on the other too
-            frame = frame[~frame[("holder", "held")[other]].isin(totals)]
-            axes[other] = {name: row for name, row in axes[other].items() if name not in totals}
-    for at, axis in enumerate(("holder", "held") if square else ()):
-        groups = group_lines(sheet, frame, axis, axes[at], known)
-        frame = frame[~frame.holder.isin(groups) & ~frame.held.isin(groups)]
-        axes = [{name: row for name, row in names.items() if name not in groups} for names in axes]
+            sheet.notice(f"left out the totals {_LINE[side]} {some(sorted(totals))}.")
+        # A total on one axis of a square matrix is a total on the other too.
+        frame = _drop_names(frame, names, totals, _SIDES if square else [side])
+    if square:
+        for side in _SIDES:
+            frame = _drop_names(frame, names, group_lines(sheet, frame, side, names[side], known), _SIDES)
     frame = _off_diagonal(sheet, frame)
-    for names, others, lacks in ((axes[0], axes[1], "column"), (axes[1], axes[0], "row")) if square else ():
-        for count, name in enumerate(name for name in names if name not in others and name not in known):
-            hint = nearest(name, others.keys() - names.keys()) if count < MOST_HINTS else ""
-            cause = f"'{name}' has no {lacks} in the matrix.{hint}"
-            sheet.problem(names[name], f"{cause} Add it, or list the name in an institutions file or under `ignore`.")
+    if square:
+        _check_names_on_both_axes(sheet, names, known)
     if matrix_rows in ("issuers", "borrowers"):
-        return Entries(frame.rename(columns={"holder": "held", "held": "holder"}), axes[1], axes[0], column.in_percent)
-    return Entries(frame, axes[0], axes[1], column.in_percent)
+        transposed = frame.rename(columns=_OPPOSITE)
+        return Entries(transposed, holders=names["held"], held=names["holder"], percent=column.in_percent)
+    return Entries(frame, holders=names["holder"], held=names["held"], percent=column.in_percent)
+
+
+def _drop_names(
+    frame: pd.DataFrame, names: dict[str, dict[str, int]], dropped: set[str], sides: Sequence[str]
+) -> pd.DataFrame:
+    """Remove the `dropped` names on these `sides` from `names`, in place, and return the entries without them."""
+    for side in sides:
+        frame = frame[~frame[side].isin(dropped)]
+        names[side] = {name: row for name, row in names[side].items() if name not in dropped}
+    return frame
+
+
+def _check_names_on_both_axes(sheet: Sheet, names: dict[str, dict[str, int]], known: Collection[str]) -> None:
+    for side, other in _OPPOSITE.items():
+        unmatched = [name for name in names[side] if name not in names[other] and name not in known]
+        for count, name in enumerate(unmatched):
+            hint = nearest(name, names[other].keys() - names[side].keys()) if count < MOST_HINTS else ""
+            cause = f"'{name}' has no {_LINE[other]} in the matrix.{hint}"
+            advice = "Add it, or list the name in an institutions file or under `ignore`."
+            sheet.problem(names[side][name], f"{cause} {advice}")
 
 
 def _distinct(sheet: Sheet, labels: list[tuple[str, int]], line: str) -> dict[str, int]:
@@ -181,28 +208,28 @@ def _lines_of_values(table: Table, square: bool, known: Collection[str]) -> tupl
     """The rows and columns of a matrix, without its remarks and plain totals, whose text need not be numbers."""
     down = {cells[0] for _, cells in table.rows}
 
-    def is_aside(label: str, opposite: Collection[str], cells: list[str]) -> bool:
+    def is_remark_or_total(label: str, opposite: Collection[str], cells: list[str]) -> bool:
         if label in known or (label in opposite and not is_total(label)):
             return False
         filled = [cell for cell in cells if cell and not isinstance(cell, Unusable)]
-        words = [cell for cell in filled if not is_number(cell)]
-        if words and (may_be_total(label) if square else is_total(label)):
+        texts = [cell for cell in filled if not is_number(cell)]
+        if texts and (may_be_total(label) if square else is_total(label)):
             return True
-        return 2 * sum(not is_missing(word) for word in words) > len(filled)
+        return sum(not is_missing(text) for text in texts) > len(filled) / 2
 
     columns = {at: [cells[at] for _, cells in table.rows] for at in range(1, len(table.header))}
     columns = {at: cells for at, cells in columns.items() if table.header[at] or any(cells)}
-    used = [at for at, cells in columns.items() if not is_aside(table.header[at], down, cells)]
+    used = [at for at, cells in columns.items() if not is_remark_or_total(table.header[at], down, cells)]
     across = set(table.header)
-    rows = [(row, cells) for row, cells in table.rows if not is_aside(cells[0], across, [cells[at] for at in used])]
+    rows = [row for row in table.rows if not is_remark_or_total(row.cells[0], across, [row.cells[at] for at in used])]
     aside = [table.header[at] for at in columns if at not in used] + sorted(down - {cells[0] for _, cells in rows})
     if aside:
         table.sheet.notice(f"left out the remarks or totals under {some(map(repr, aside))}.")
     return rows, used
 
 
-def _is_nothing(cell: str) -> bool:
-    """A zero or a blank. NaN is how a DataFrame holds a blank."""
+def _is_zero_or_blank(cell: str) -> bool:
+    """Whether a cell is a zero or a blank. NaN is how a DataFrame holds a blank."""
     if isinstance(cell, Number):
         return not cell.value
     return cell == "NaN" if isinstance(cell, Unusable) else cell in ("", "0", "0.0")
@@ -213,7 +240,7 @@ def _roles(text: str) -> list[str]:
 
 
 def _says_holders_across(text: str) -> bool | None:
-    """From words such as 'lenders in columns' or 'rows: borrowers'. None where no axis is named."""
+    """Whether words such as 'lenders in columns' put the holders across the top. None if they name no axis or role."""
     axes = ["columns" if match["columns"] or match["arrow"] else "rows" for match in _AXIS.finditer(folded(text))]
     roles = _roles(text)
     if not axes or not roles:

@@ -15,7 +15,7 @@ from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.network.holdings import Network, integrate, wholly_owned
 from isingrisk.reading import entries
 from isingrisk.reading.forms import ASSETS, FORMS, HOLDINGS, INSTITUTIONS, PRICES
-from isingrisk.reading.listing import Listing, one_unit, read_listing, require
+from isingrisk.reading.listing import Listing, check_same_unit, read_listing, require_known
 from isingrisk.reading.tables.cells import Sheet
 from isingrisk.reading.tables.finding import Files
 from isingrisk.reading.tables.options import Source
@@ -78,11 +78,9 @@ def read_network(
         institutions = nodes if institutions is None else institutions
 
     files = Files(FORMS)
-    listed = (
-        None
-        if institutions is None
-        else read_listing(files.table(institutions, INSTITUTIONS), "institution", ["total"])
-    )
+    listed = None
+    if institutions is not None:
+        listed = read_listing(files.table(institutions, INSTITUTIONS), "institution", may_be_blank=["total"])
     table = files.table(holdings, HOLDINGS, listed.names if listed else ())
     names, shares = _shares(table, listed, integration, matrix_rows)
     listed = listed or Listing(table, pd.DataFrame(index=names))
@@ -118,10 +116,11 @@ def _graph_tables(graph: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(edges), pd.DataFrame(nodes)
 
 
-def _overheld(sheet: Sheet, frame: pd.DataFrame, sums: Mapping[str, float], cause: str) -> None:
-    rows = frame[frame.held.isin(list(sums)) & (frame.value > 0)].groupby("held").row
-    for name, at in rows:
-        sheet.problem(at.iloc[0], cause.format(name=name, total=sums[str(name)], rows=some(map(str, at))))
+def _report_overheld(sheet: Sheet, frame: pd.DataFrame, sums: Mapping[str, float], cause: str) -> None:
+    """Record a problem for each name in `sums`. `cause` is a template with the fields name, total and rows."""
+    entries_held = frame[frame.held.isin(list(sums)) & (frame.value > 0)]
+    for name, rows in entries_held.groupby("held").row:
+        sheet.problem(rows.iloc[0], cause.format(name=name, total=sums[str(name)], rows=some(map(str, rows))))
 
 
 def _shares(
@@ -129,15 +128,15 @@ def _shares(
 ) -> tuple[tuple[str, ...], sparse.csr_array]:
     sheet, known = table.sheet, set() if listed is None else set(listed.names)
     order = ("amount", "value", "fraction") if integration else ("fraction", "amount", "value")
-    unit = next((column for column in order if column in table.columns), "value")
+    value_column = next((column for column in order if column in table.columns), "value")
     if table.columns:
-        found = entries.from_list(table, "holder", "issuer", unit, known)
+        found = entries.from_list(table, "holder", "issuer", value_column, known)
         if matrix_rows == "issuers":
             sheet.notice("is an edge list, so `matrix_rows` has no effect.")
     else:
         found = entries.from_matrix(table, True, known, matrix_rows)
     if found.percent:
-        unit = "fraction"
+        value_column = "fraction"
     mentioned = {**found.held, **found.holders}
     if max(len(mentioned), len(known)) > MOST_INSTITUTIONS or len(found.frame) > MOST_LINKS:
         raise InputError(
@@ -151,23 +150,25 @@ def _shares(
             sheet.notice(f"these names differ only in case, and are kept apart: {some(alike)}.")
     else:
         names = listed.names
-        require(sheet, mentioned, known, lambda name: f"'{name}' is missing from {listed.label}.")
+        require_known(sheet, mentioned, known, lambda name: f"'{name}' is missing from {listed.label}.")
         if apart := [name for name in names if name not in mentioned]:
             sheet.notice(f"no holdings for {some(apart)}, kept as unconnected.")
     if not names:
         sheet.problem(table.header_row, "there are no holdings under the header.")
     frame = found.frame
     shares = found.matrix(names, names)
-    hint = _hint(table, found, unit)
+    hint = _overheld_hint(table, found, value_column)
     if integration:
-        if unit == "fraction":
+        if value_column == "fraction":
             sheet.notice(f"`integration` is set, so each issuer's fractions are rescaled to sum to {integration:g}.")
         shares = integrate(shares, integration)
-    elif unit != "fraction" and listed is not None and "total" in listed.frame:
+    elif value_column != "fraction" and listed is not None and "total" in listed.frame:
         usable = listed.frame.total > 0
-        one_unit(sheet, table.header_row, {unit: table.unit(unit), "total": listed.table.unit("total")})
+        check_same_unit(
+            sheet, table.header_row, {value_column: table.unit(value_column), "total": listed.table.unit("total")}
+        )
         held = frame[(frame.value > 0) & frame.held.isin(known)].set_index("held").row.to_dict()
-        require(
+        require_known(
             sheet,
             held,
             set(listed.frame.index[usable]),
@@ -176,35 +177,39 @@ def _shares(
         shares = sparse.csr_array(shares * (1 / listed.frame.total.where(usable, np.inf).to_numpy()))
         sheet.notice(f"read as amounts, each divided by its issuer's total in {listed.label}.")
         hint = "Its total must exceed what others hold of it."
-    elif unit == "amount":
+    elif value_column == "amount":
         sheet.problem(table.header_row, "amounts need `integration`, or a `total` column in the institutions file.")
         return names, shares
     sums = shares.sum(axis=0)
     over = {name: total for name, total in zip(names, sums) if total > 1 + PUBLISHED_STAKES}
     cause = "the shares held in '{name}' sum to {total:.6g} (row {rows}), which is more than the whole. "
-    _overheld(sheet, frame, over, cause + hint.replace("{", "{{").replace("}", "}}"))
+    _report_overheld(sheet, frame, over, cause + hint.replace("{", "{{").replace("}", "}}"))
     if not over:
         shares = sparse.csr_array(shares / np.maximum(sums, 1))
         _check_subsidiaries(sheet, frame, names, shares)
     return names, shares
 
 
-def _hint(table: Table, found: entries.Entries, unit: str) -> str:
+def _overheld_hint(table: Table, found: entries.Entries, value_column: str) -> str:
     """What may be wrong where shares add up to more than 1."""
     values = found.frame.value
-    if found.percent or (values.max() <= 1 and (unit == "fraction" or values.min() < 1)):
+    if found.percent or (values.max() <= 1 and (value_column == "fraction" or values.min() < 1)):
         return "Is a stake listed twice, or an indirect one beside the direct one?"
     percentages = "write them with %, or put % in the header's corner."
     if table.columns:
-        named = {key: header for key, header in table.sheet.options.columns.items() if HOLDINGS.column_of(key) != unit}
-        percentages = "paste:" + table.sheet.options.paste(columns={**named, "percent": table.heading(unit)})
-    if unit == "fraction":
+        named = {
+            key: header
+            for key, header in table.sheet.options.columns.items()
+            if HOLDINGS.column_of(key) != value_column
+        }
+        percentages = "paste:" + table.sheet.options.paste(columns={**named, "percent": table.heading(value_column)})
+    if value_column == "fraction":
         return f"If the values are percentages, {percentages}"
     return f"If the values are amounts, set `integration`; if percentages, {percentages}"
 
 
 def _check_subsidiaries(sheet: Sheet, frame: pd.DataFrame, names: tuple[str, ...], shares: sparse.csr_array) -> None:
-    """A wholly owned institution is part of its owners. Some chain of them must end with outside shareholders."""
+    """Check that each wholly owned institution has a chain of owners that ends with outside shareholders."""
     owned = wholly_owned(shares)
     if not owned.any():
         return
@@ -226,12 +231,12 @@ def _assets(table: Table, quoted: Listing, names: tuple[str, ...]) -> Assets:
     else:
         found = entries.from_matrix(table, False, {*names, *quoted.names}, None)
     sheet, assets = table.sheet, quoted.names
-    require(sheet, found.holders, set(names), lambda name: f"'{name}' is not an institution of the network.")
-    require(sheet, found.held, set(assets), lambda name: f"'{name}' has no price in {quoted.label}.")
+    require_known(sheet, found.holders, set(names), lambda name: f"'{name}' is not an institution of the network.")
+    require_known(sheet, found.held, set(assets), lambda name: f"'{name}' has no price in {quoted.label}.")
     if bare := [name for name in names if name not in found.holders]:
         sheet.notice(f"no assets for {some(bare)}, whose external assets are 0.")
     ownership = found.matrix(names, assets)
     over = {name: total for name, total in zip(assets, ownership.sum(axis=0)) if total > 1 + PUBLISHED_SHARES}
     cause = "the asset '{name}' is owned more than fully: its fractions sum to {total:.6g} (row {rows})."
-    _overheld(sheet, found.frame, over, cause)
+    _report_overheld(sheet, found.frame, over, cause)
     return Assets(assets, ownership, quoted.vector_or("price", 0), np.ones(len(assets)))

@@ -8,10 +8,9 @@ import pandas as pd
 
 from isingrisk.errors import MOST_HINTS, nearest, some
 from isingrisk.reading.aggregates import is_group, labelled_summaries
-from isingrisk.reading.tables import selection
 from isingrisk.reading.tables.cells import Sheet, Unusable
 from isingrisk.reading.tables.form import is_ratio
-from isingrisk.reading.tables.selection import ask_about_repeats
+from isingrisk.reading.tables.selection import ask_about_repeats, is_total
 from isingrisk.reading.tables.table import Table
 from isingrisk.reading.tables.units import Unit, one_currency
 
@@ -44,9 +43,9 @@ class Listing:
 
 def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> Listing:
     sheet, at = table.sheet, table.columns[key]
-    for row, cells in [(row, cells) for row, cells in table.rows if selection.is_total(cells[at])]:
-        sheet.notice(f"left out the totals in row {row}.")
-        table.rows.remove((row, cells))
+    for total in [row for row in table.rows if is_total(row.cells[at])]:
+        sheet.notice(f"left out the totals in row {total.number}.")
+        table.rows.remove(total)
     ask_about_repeats(table, [key])
     names = [table.name(row, cells[at], key) for row, cells in table.rows]
     if key == "institution" and (groups := [name for name in names if is_group(name)]):
@@ -63,7 +62,9 @@ def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> 
             row = next((row for row, cell in zip(column.rows, column.cells) if cell.endswith("%")), column.rows[0])
             sheet.problem(row, f"{column.name} is a percentage or a ratio, under '{header}'. It must be money.")
     if "tier" in present:
-        frame["tier"] = [str(c) if c and not isinstance(c, Unusable) else "other" for c in table.cells("tier")]
+        frame["tier"] = [
+            str(cell) if cell and not isinstance(cell, Unusable) else "other" for cell in table.cells("tier")
+        ]
     if "bailout_cost" in frame:
         for row in frame.row[frame.bailout_cost == 0]:
             sheet.problem(row, "bailout_cost is 0. It must be above 0.")
@@ -73,19 +74,20 @@ def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> 
         sheet.problem(row, f"duplicate {key}: '{name}' is already in row {unique.row[name]}.")
     money = [column.name for column in numeric if column.name not in ("total", "bailout_cost")]
     if not sheet.options.form.in_money:  # banks' figures are converted
-        one_unit(sheet, table.header_row, {column: table.unit(column) for column in money})
+        check_same_unit(sheet, table.header_row, {column: table.unit(column) for column in money})
     figures = [column.name for column in numeric if column.name not in sheet.options.form.ratios]
     return Listing(table, unique.drop(labelled_summaries(sheet, unique, figures)))
 
 
-def one_unit(sheet: Sheet, row: int, units: Mapping[str, Unit]) -> None:
-    """`units` has what each column's header states."""
+def check_same_unit(sheet: Sheet, row: int, units: Mapping[str, Unit]) -> None:
+    """Record a problem if the `units` that the columns state differ in scale or currency."""
     powers = {unit.power for unit in units.values()} - {None}
     if len(powers) > 1 or not one_currency(unit.currency for unit in units.values()):
         stated = some(f"{column} is in {unit}" for column, unit in units.items() if unit)
         sheet.problem(row, f"the units differ: {stated}. Use one unit.")
 
 
-def require(sheet: Sheet, names: Mapping[str, int], known: Collection[str], cause: Callable[[str], str]) -> None:
+def require_known(sheet: Sheet, names: Mapping[str, int], known: Collection[str], cause: Callable[[str], str]) -> None:
+    """Record a problem, worded by `cause`, for each name that is not `known`. `names` gives each one's row."""
     for count, name in enumerate(name for name in names if name not in known):
         sheet.problem(names[name], cause(name) + (nearest(name, known) if count < MOST_HINTS else ""))

@@ -1,4 +1,4 @@
-"""Hold the figures that were read against each other, whatever their headers said."""
+"""Check that the figures are plausible beside each other, to catch a wrong unit, column or direction."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,8 +9,8 @@ import pandas as pd
 
 from isingrisk.network.banks import Origin
 from isingrisk.reading.aggregates import check_unlabelled
-from isingrisk.reading.balance import FIGURES, check_rows, stated, stated_interbank, sums_by_bank, tell
-from isingrisk.reading.entries import Entries, ask_orientation, is_named_for_debts
+from isingrisk.reading.balance import FIGURES, check_rows, notice_for, stated, stated_interbank, sums_by_bank
+from isingrisk.reading.entries import EntryFile, ask_orientation, is_named_for_debts
 from isingrisk.reading.listing import Listing
 from isingrisk.reading.tables.table import Conversion, Table
 
@@ -41,15 +41,15 @@ _USUAL = {
     ("assets", "external_assets"): (0.005, 2),
     ("assets", "equity"): (0.05, 400),
 }
-_FAR = 5  # times beyond the usual range, a figure is refused if another unit would bring it within
-_FACTORS = (1e3, 1e6, 1e9)
-_FEWEST = 3  # banks, from which a pattern can be seen
-_RATIO_RANGES = ((0.04, 0.6), (4, 60))  # of capital ratios, as shares and in percent
-_THIN = 0.01  # of total assets. No banking system has less equity
-_SPREAD = 10  # times by which sizes vary more than equity, if that is a ratio
-_LONE_THIN = 5e-4  # of its assets: one bank's equity is then more likely in another unit
-_EXCESS = 0.02  # of the loans. Less above the stated totals says nothing of their direction
-_BETTER = 10  # times less excess, for the other direction to be the likelier
+_REFUSAL_FACTOR = 5  # A ratio this many times beyond its usual range is refused, if another unit would explain it.
+_UNIT_FACTORS = (1e3, 1e6, 1e9)
+_FEWEST_BANKS = 3  # Fewer banks show no pattern.
+_RATIO_RANGES = ((0.04, 0.6), (4, 60))  # Capital ratios lie in these ranges, as shares and in percent.
+_LEAST_SYSTEM_EQUITY = 0.01  # No banking system has less equity than this share of its total assets.
+_LEAST_BANK_EQUITY = 5e-4  # A bank's equity below this share of its total assets is more likely in another unit.
+_SPREAD_FACTOR = 10  # If sizes vary this many times more than the equity does, the equity is likely a ratio.
+_LEAST_EXCESS = 0.02  # Loans that exceed the stated totals by a smaller share say nothing of their direction.
+_BETTER_FIT_FACTOR = 10  # A direction is the likelier one if it leaves this many times less excess.
 MONEY = (*FIGURES, "threshold", "failure_cost")  # bailout_cost stays in the unit of the budget
 
 
@@ -61,8 +61,8 @@ class Figure(NamedTuple):
     header: str
 
 
-def _doubt(figure: Figure, cause: str, is_likely: bool) -> None:
-    """A DataFrame gets only a notice, since programs also build made-up systems at any scale."""
+def _report_scale(figure: Figure, cause: str, is_likely: bool) -> None:
+    """Stop at a likely misreading, or give a notice. A DataFrame may be made up at any scale, and never stops."""
     sheet = figure.table.sheet
     if is_likely and not isinstance(sheet.options.path, pd.DataFrame):
         line = sheet.options.paste(confirm=["scale"])
@@ -73,8 +73,8 @@ def _doubt(figure: Figure, cause: str, is_likely: bool) -> None:
 class _OddPair(NamedTuple):
     part: str
     whole: str
-    beyond: float  # times beyond the usual range
-    is_likely: bool  # to be a misreading
+    beyond: float  # The factor by which the ratio lies outside its usual range.
+    is_likely: bool  # The pair was probably misread.
     cause: str
 
 
@@ -84,24 +84,24 @@ def _odd_pair(figures: Mapping[str, Figure], part: str, whole: str, low: float, 
     both = (figures[part].values > 0) & (figures[whole].values > 0)
     if not both.any():
         return None
-    above, below = figures[part].values[both], figures[whole].values[both]
+    numerator, denominator = figures[part].values[both], figures[whole].values[both]
     # The typical bank and the whole system must agree, so that a few odd banks raise no alarm.
-    typical, overall = float(np.median(above / below)), float(above.sum() / below.sum())
+    typical, overall = float(np.median(numerator / denominator)), float(numerator.sum() / denominator.sum())
     beyond = max(low / max(typical, overall), min(typical, overall) / high)
     if beyond <= 1:
         return None
     distance = abs(np.log(typical / np.sqrt(low * high)))
-    factor = min(_FACTORS, key=lambda factor: abs(np.log(factor) - distance))
+    factor = min(_UNIT_FACTORS, key=lambda factor: abs(np.log(factor) - distance))
     fits = low <= (typical * factor if typical < low else typical / factor) <= high
     # A list of loans may be partial, and a threshold nominal, so a small one in a stated unit needs no explanation.
     may_be_small = typical < low and (part == "threshold" or (part == "loans" and _states_scales(figures, part, whole)))
-    is_made_up = len(set(above)) == 1 or len(set(below)) == 1
+    is_made_up = len(set(numerator)) == 1 or len(set(denominator)) == 1
     cause = (
         f"for the typical bank, the ratio of {part} ('{figures[part].header}') to {whole} ('{figures[whole].header}') "
         f"is {typical:.2g}, where {low:g} to {high:g} is usual. One of them may be in another unit, by a factor of "
         f"{factor:,.0f}. A header can state its unit, as in '(EUR m)', and so can `unit`."
     )
-    return _OddPair(part, whole, beyond, beyond > _FAR and fits and not (may_be_small or is_made_up), cause)
+    return _OddPair(part, whole, beyond, beyond > _REFUSAL_FACTOR and fits and not (may_be_small or is_made_up), cause)
 
 
 def _states_scales(figures: Mapping[str, Figure], *names: str) -> bool:
@@ -109,44 +109,47 @@ def _states_scales(figures: Mapping[str, Figure], *names: str) -> bool:
 
 
 def check_scales(figures: Mapping[str, Figure], banks: Listing) -> None:
-    """One wrong column upsets many pairs, so there is one message, about the quantity that is in most of them."""
+    """Report ratios outside their usual ranges. One wrong column upsets many, so only the commonest is named."""
     if any("scale" in figure.table.sheet.options.confirm for figure in figures.values()):
         return
     if {"equity", "total_assets"} <= figures.keys() and _check_for_a_ratio(figures["equity"], figures["total_assets"]):
         return
     odd = [pair for names, usual in _USUAL.items() if (pair := _odd_pair(figures, *names, *usual))]
     if odd:
-        blame = Counter(name for pair in odd for name in (pair.part, pair.whole))
-        culprit = max(blame, key=lambda name: blame[name])
+        mentions = Counter(name for pair in odd for name in (pair.part, pair.whole))
+        culprit = max(mentions, key=lambda name: mentions[name])
         pair = max(
             (pair for pair in odd if culprit in (pair.part, pair.whole)), key=lambda pair: (pair.is_likely, pair.beyond)
         )
-        _doubt(figures[culprit], pair.cause, pair.is_likely and len(banks.names) >= _FEWEST)
+        _report_scale(figures[culprit], pair.cause, pair.is_likely and len(banks.names) >= _FEWEST_BANKS)
     elif {"equity", "total_assets"} <= figures.keys():
         equity = figures["equity"].values
-        thin = (equity > 0) & (equity < _LONE_THIN * figures["total_assets"].values)
-        tell(banks, thin, f"the equity of {{}} is below {_LONE_THIN:.2%} of total assets. Is it in another unit?")
+        thin = (equity > 0) & (equity < _LEAST_BANK_EQUITY * figures["total_assets"].values)
+        notice_for(
+            banks, thin, f"the equity of {{}} is below {_LEAST_BANK_EQUITY:.2%} of total assets. Is it in another unit?"
+        )
 
 
 def _check_for_a_ratio(equity: Figure, assets: Figure) -> bool:
-    """Ratios lie in a narrow range whatever a bank's size, and are seldom all whole numbers."""
+    """Report, and return True, if the equity looks like a capital ratio: fractional, and alike for all sizes."""
     both = (equity.values > 0) & (assets.values > 0)
     values, sizes = equity.values[both], assets.values[both]
-    if len(values) < _FEWEST or not (values % 1).any():
+    if len(values) < _FEWEST_BANKS or not (values % 1).any():
         return False
     in_range = any(low <= np.quantile(values, 0.1) and np.quantile(values, 0.9) <= high for low, high in _RATIO_RANGES)
-    spreads = sizes.max() / sizes.min(), values.max() / values.min()
+    size_spread, equity_spread = sizes.max() / sizes.min(), values.max() / values.min()
     shares = values / sizes
-    follows_size = shares.max() / shares.min() < min(spreads[0], _SPREAD) and spreads[1] > np.sqrt(spreads[0])
-    unrelated = spreads[0] > _SPREAD * spreads[1]
-    if not in_range or follows_size or not (unrelated or values.sum() < _THIN * sizes.sum()):
+    share_spread = shares.max() / shares.min()
+    follows_size = share_spread < min(size_spread, _SPREAD_FACTOR) and equity_spread > np.sqrt(size_spread)
+    unrelated = size_spread > _SPREAD_FACTOR * equity_spread
+    if not in_range or follows_size or not (unrelated or values.sum() < _LEAST_SYSTEM_EQUITY * sizes.sum()):
         return False
     cause = (
         f"the equity ('{equity.header}') runs from {values.min():g} to {values.max():g} whatever a bank's size, and "
         f"is {values.sum() / sizes.sum():.2%} of total assets. It may be a capital ratio, or in another unit. Name a "
         "ratio as `capital_ratio` under `columns`, beside a column rwa."
     )
-    _doubt(equity, cause, is_likely=True)
+    _report_scale(equity, cause, is_likely=True)
     return True
 
 
@@ -159,8 +162,8 @@ def check_direction(table: Table, banks: Listing, lent: np.ndarray, borrowed: np
     def excess(lent: np.ndarray, borrowed: np.ndarray) -> float:
         return float(np.nansum(np.maximum(lent - most_lent, 0)) + np.nansum(np.maximum(borrowed - most_borrowed, 0)))
 
-    as_read, reversed_ = excess(lent, borrowed), excess(borrowed, lent)
-    is_reversed = as_read > max(_EXCESS * lent.sum(), _BETTER * reversed_)
+    as_read, if_swapped = excess(lent, borrowed), excess(borrowed, lent)
+    is_reversed = as_read > max(_LEAST_EXCESS * lent.sum(), _BETTER_FIT_FACTOR * if_swapped)
     cause = f"the loans exceed the totals in {banks.label}, and fit them with lenders and borrowers swapped."
     if "direction" in sheet.options.confirm or (is_given and not is_reversed):
         return
@@ -169,37 +172,28 @@ def check_direction(table: Table, banks: Listing, lent: np.ndarray, borrowed: np
     elif is_reversed and table.columns:
         swapped = {"lender": table.heading("borrower"), "borrower": table.heading("lender")}
         rest = {key: name for key, name in sheet.options.columns.items() if name not in swapped.values()}
-        lines = sheet.options.paste(columns=swapped | rest), sheet.options.paste(confirm=["direction"])
-        sheet.stop(table.header_row, f"{cause} To swap them, paste:{lines[0]}\n  If the file is right:{lines[1]}")
+        to_swap, to_confirm = sheet.options.paste(columns=swapped | rest), sheet.options.paste(confirm=["direction"])
+        sheet.stop(table.header_row, f"{cause} To swap them, paste:{to_swap}\n  If the file is right:{to_confirm}")
     elif is_reversed:
         ask_orientation(table, f"{cause} That suggests")
-    elif not table.columns and is_named_for_debts(table) and not reversed_ > _BETTER * as_read:
+    elif not table.columns and is_named_for_debts(table) and not if_swapped > _BETTER_FIT_FACTOR * as_read:
         ask_orientation(table, "its name speaks of debts, which suggests")
 
 
-def checked_figures(
-    banks: Listing, others: Mapping[str, tuple[Table, Entries]], matrix_rows: str | None
-) -> dict[str, Figure]:
-    """Every quantity that was read, once none of them speaks against the reading."""
+def checked_figures(banks: Listing, others: Mapping[str, EntryFile], matrix_rows: str | None) -> dict[str, Figure]:
+    """Run all the checks of plausibility, and return every quantity that was read."""
     table = banks.table
-    figures = {
-        column: Figure(
-            stated(banks, column), table, table.heading(column if column in table.columns else "capital_ratio")
-        )
-        for column in MONEY
-        if column in banks.frame
-    }
-    for name, (other, found) in others.items():
-        figures[name] = Figure(
-            sums_by_bank(found, "holder", banks), other, other.heading("amount") if other.columns else "a matrix"
-        )
-    linked = {*others["loans"][1].holders, *others["loans"][1].held} if "loans" in others else None
-    check_unlabelled(
-        table.sheet,
-        banks.frame,
-        [column for column in FIGURES if column in table.columns and column in banks.frame],
-        linked,
-    )
+    figures = {}
+    for column in MONEY:
+        if column in banks.frame:
+            header = table.heading(column if column in table.columns else "capital_ratio")
+            figures[column] = Figure(stated(banks, column), table, header)
+    for name, file in others.items():
+        header = file.table.heading("amount") if file.table.columns else "a matrix"
+        figures[name] = Figure(sums_by_bank(file.entries, "holder", banks), file.table, header)
+    linked = {*others["loans"].entries.holders, *others["loans"].entries.held} if "loans" in others else None
+    read_columns = [column for column in FIGURES if column in table.columns and column in banks.frame]
+    check_unlabelled(table.sheet, banks.frame, read_columns, linked)
     check_scales(figures, banks)
     check_rows(banks)
     if "loans" in others:

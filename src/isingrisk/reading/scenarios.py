@@ -13,7 +13,7 @@ from isingrisk.network.base import MOST_SCENARIOS
 from isingrisk.reading.forms import CORRELATION, SCENARIOS
 from isingrisk.reading.tables import columns
 from isingrisk.reading.tables.axes import HEADER_WITHIN
-from isingrisk.reading.tables.cells import Row, Sheet, folded, shown, width_of
+from isingrisk.reading.tables.cells import Preview, Row, Sheet, count_filled, folded, shown, width_of
 from isingrisk.reading.tables.finding import first_rows
 from isingrisk.reading.tables.form import is_percent
 from isingrisk.reading.tables.grids import sheets
@@ -22,13 +22,14 @@ from isingrisk.reading.tables.options import Source, options_of
 from isingrisk.reading.tables.selection import selected_rows, without_ignored
 from isingrisk.reading.tables.table import aligned, drop_notes
 
-_SUM_TOLERANCE = 2e-3  # so that three times 0.333 will do
-_HALF = 0.5  # a price that never keeps more than this is more likely a fall
-_SURELY_FALLS = 0.3
-_SUSPECT_RISE = 2
-_FEW_ROWS = 3
+_SUM_TOLERANCE = 2e-3  # Probabilities may miss a sum of 1 by this much, so that three times 0.333 will do.
+_LOW_MULTIPLIER = 0.5  # If every column stays at or below this, the cells are more likely falls than multipliers.
+_VERY_LOW_MULTIPLIER = 0.3  # One column that stays at or below this is suspect, whatever the others hold.
+_FEWEST_ROWS_TO_JUDGE = 3  # With fewer rows, one very low column may just be a severe shock.
+_HIGH_MULTIPLIER = 2  # A column whose median reaches this is more likely in percent.
+_ASSET_PREFIX = "asset "  # This keeps an asset that is called 'probability', say, apart from our own column.
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
-_MULTIPLIERS = "A cell multiplies the price: write 0.8 for a fall of 20%, and 1 for no change."
+_MULTIPLIER_ADVICE = "A cell multiplies the price: write 0.8 for a fall of 20%, and 1 for no change."
 _TOLERANCE = 1e-8  # far above rounding error, and below what any stated digit could cause
 _SETTING = "scenarios: correlation"
 
@@ -43,26 +44,26 @@ class ScenarioTable(NamedTuple):
 
 def read_scenarios(source: Source, assets: Sequence[str]) -> ScenarioTable:
     sheet, header_row, header, rows = _grid(source, assets)
-    places = _places(sheet, header_row, header, rows, assets)
-    known = {column: places.pop(column) for column in SCENARIOS.columns if column in places}
-    if not places and "loss_given_default" not in known:
+    positions = _column_positions(sheet, header_row, header, rows, assets)
+    known = {column: positions.pop(column) for column in SCENARIOS.columns if column in positions}
+    if not positions and "loss_given_default" not in known:
         sheet.stop(header_row, "no column is headed by an asset, a pattern or loss_given_default.")
-    numbered = [row for row, _ in rows]
+    row_numbers = [row for row, _ in rows]
 
     def column(name: str, at: int) -> Column:
         cells, is_known = [cells[at] for _, cells in rows], name in known
         label = name if is_known else f"the multiplier under '{shown(header[at])}'"
         percent = is_known and is_percent(header[at])
-        return Column(label, numbered, cells, percent, optional=name == "loss_given_default", signed=not is_known)
+        return Column(label, row_numbers, cells, percent, optional=name == "loss_given_default", signed=not is_known)
 
-    figures = {name: at for name, at in (known | places).items() if name != "scenario"}
+    figures = {name: at for name, at in (known | positions).items() if name != "scenario"}
     values = dict(zip(figures, read_numbers(sheet, [column(*entry) for entry in figures.items()])))
     names = _names(sheet, rows, known.get("scenario"))
     probability, shares = (values.pop(name, np.zeros(0)) for name in ("probability", "loss_given_default"))
     refuse(sheet.messages())
-    multipliers = {key.removeprefix("asset "): numbers for key, numbers in values.items()}
-    _check_multipliers(sheet, numbered, multipliers)
-    _check_shares(sheet, header_row, numbered, probability, shares)
+    multipliers = {key.removeprefix(_ASSET_PREFIX): numbers for key, numbers in values.items()}
+    _check_multipliers(sheet, row_numbers, multipliers)
+    _check_shares(sheet, header_row, row_numbers, probability, shares)
     refuse(sheet.messages())
     column_of_asset = key_of_each("scenarios", list(multipliers), assets)
     if unused := [key for at, key in enumerate(multipliers) if at not in column_of_asset]:
@@ -71,9 +72,16 @@ def read_scenarios(source: Source, assets: Sequence[str]) -> ScenarioTable:
     return ScenarioTable(np.array(names), table, column_of_asset, probability, shares)
 
 
+class _PossibleHeader(NamedTuple):
+    sheet: Sheet
+    row: Row
+    rows_above: int
+    score: int
+
+
 def _grid(source: Source, assets: Sequence[str]) -> tuple[Sheet, int, list[str], list[Row]]:
-    """The header is the first row that names the most assets and columns."""
-    tops = first_rows(options_of(source, SCENARIOS))
+    """Find the sheet, the header's row number, the header and the rows. The header names the most known columns."""
+    previews = first_rows(options_of(source, SCENARIOS))
     listed = set(assets)
 
     def score(sheet: Sheet, cells: list[str]) -> int:
@@ -85,21 +93,21 @@ def _grid(source: Source, assets: Sequence[str]) -> tuple[Sheet, int, list[str],
         )
 
     choices = [
-        (score(sheet, cells), width_of(cells) > 1, -at, sheet, row, cells)
-        for sheet, top in tops
-        for at, (row, cells) in enumerate(top[:HEADER_WITHIN])
+        _PossibleHeader(sheet, row, rows_above, score(sheet, row.cells))
+        for sheet, top in previews
+        for rows_above, row in enumerate(top[:HEADER_WITHIN])
     ]
     if not choices:
-        raise InputError(f"{tops[0][0].label}: is empty.")
-    best, _, before, sheet, header_row, header = max(choices, key=lambda choice: choice[:3])
-    if not best:
+        raise InputError(f"{previews[0].sheet.label}: is empty.")
+    best = max(choices, key=lambda choice: (choice.score, width_of(choice.row.cells) > 1, -choice.rows_above))
+    sheet, header_row, header = best.sheet, best.row.number, list(best.row.cells)
+    if not best.score:
         sheet.stop(header_row, f"no header is `scenario`, an asset or a pattern. The assets are {some(assets)}.")
-    if len(rivals := {other.label for count, _, _, other, *_ in choices if count == best}) > 1:
+    if len(rivals := {choice.sheet.label for choice in choices if choice.score == best.score}) > 1:
         line = sheet.options.paste(sheet=sheet.title)
         raise InputError(f"{' and '.join(sorted(rivals))} could each be the scenarios. Choose one:{line}")
-    header = list(header)
-    rows = selected_rows(sheet, header_row, header, islice(sheet.rows(), 1 - before, None), MOST_SCENARIOS)
-    rows = [(row, cells) for row, cells in rows if cells != header]
+    rows = selected_rows(sheet, header_row, header, islice(sheet.rows(), best.rows_above + 1, None), MOST_SCENARIOS)
+    rows = [row for row in rows if row.cells != header]
     drop_notes(sheet, rows, width_of(header))
     if not rows:
         sheet.stop(header_row, "there are no rows under the header.")
@@ -114,31 +122,38 @@ def _is_pattern(cell: str) -> bool:
     return "*" in cell and not set(cell) & set(",;|\t")
 
 
-def _places(sheet: Sheet, header_row: int, header: list[str], rows: list[Row], assets: Sequence[str]) -> dict[str, int]:
-    """The position of each of our columns, and under "asset KEY" that of each name and pattern."""
-    named = columns.places_named(sheet, header, positional=False)
+def _column_positions(
+    sheet: Sheet, header_row: int, header: list[str], rows: list[Row], assets: Sequence[str]
+) -> dict[str, int]:
+    """The position of each of our own columns, and of each asset or pattern under a key with `_ASSET_PREFIX`."""
+    named = columns.named_positions(sheet, header, positional=False)
     if named is None:
-        sheet.stop(header_row, f"`columns` names a header that is not there. They are {some(header, 30)}.")
+        seen = some(header, columns.MOST_HEADERS_SHOWN)
+        sheet.stop(header_row, f"`columns` names a header that is not there. They are {seen}.")
     skipped = set(map(folded, (*sheet.options.ignore, *sheet.options.where)))
-    listed, places, unknown = set(assets), dict(named), []
+    listed, positions, unknown = set(assets), dict(named), []
     for at, cell in enumerate(header):
         if at in named.values() or folded(cell) in skipped or not cell or cell.startswith("Unnamed: "):
             continue
-        is_asset = cell in listed or ((_is_pattern(cell) or "?" in cell) and matches(cell, assets))
-        key = f"asset {cell}" if is_asset else None if _is_pattern(cell) else SCENARIOS.column_of(cell)
+        key = None
+        if cell in listed or ((_is_pattern(cell) or "?" in cell) and matches(cell, assets)):
+            key = _ASSET_PREFIX + cell
+        elif not _is_pattern(cell):
+            key = SCENARIOS.column_of(cell)
         if key is None:
             unknown.append(at)
-        elif key in places:
-            sheet.problem(header_row, f"'{header[places[key]]}' and '{cell}' are the same column. Keep one.")
+        elif key in positions:
+            sheet.problem(header_row, f"'{header[positions[key]]}' and '{cell}' are the same column. Keep one.")
         else:
-            places[key] = at
-    for cells in zip(*(cells for _, cells in rows[:HEADER_WITHIN])) if unknown else ():
-        if 2 * sum(cell in listed or _is_pattern(cell) for cell in cells) > len(cells):
-            cause = "has the assets down a column. Give a row for each scenario, and a column for each asset."
-            sheet.stop(header_row, f"the table {cause}")
+            positions[key] = at
+    if unknown and _has_assets_down_a_column(rows, listed):
+        cause = "has the assets down a column. Give a row for each scenario, and a column for each asset."
+        sheet.stop(header_row, f"the table {cause}")
     for number, at in enumerate(unknown):
         if not any(is_number(cells[at]) for _, cells in rows):
-            if at or places.setdefault("scenario", at):
+            if at == 0 and "scenario" not in positions:
+                positions["scenario"] = at
+            else:
                 sheet.notice(f"the column '{header[at]}' has no numbers, and is not used.")
             continue
         cause = unmatched(header[at], assets) if number < MOST_HINTS and assets else f"'{header[at]}' is no asset."
@@ -146,15 +161,22 @@ def _places(sheet: Sheet, header_row: int, header: list[str], rows: list[Row], a
     unheaded = [at for at, cell in enumerate(header) if not cell or cell.startswith("Unnamed: ")]
     for at in unheaded:
         if at == 0:
-            places.setdefault("scenario", at)
+            positions.setdefault("scenario", at)
         elif any(cells[at] for _, cells in rows):
             sheet.problem(header_row, f"column {at + 1} has no header.")
     refuse(sheet.messages())
-    return places
+    return positions
+
+
+def _has_assets_down_a_column(rows: list[Row], assets: set[str]) -> bool:
+    for column in zip(*(row.cells for row in rows[:HEADER_WITHIN])):
+        if sum(cell in assets or _is_pattern(cell) for cell in column) > len(column) / 2:
+            return True
+    return False
 
 
 def _names(sheet: Sheet, rows: list[Row], at: int | None) -> list[str]:
-    """Without a column of names, the rows are numbered from 0."""
+    """The scenarios' names, from the column at `at`. Without such a column, the rows are numbered from 0."""
     if at is None:
         return [str(number) for number in range(len(rows))]
     names = [shown(cells[at]) for _, cells in rows]
@@ -166,7 +188,7 @@ def _names(sheet: Sheet, rows: list[Row], at: int | None) -> list[str]:
             sheet.problem(row, f"'{name}' is in row {seen[name]} too. Give each scenario one row.")
     if _SUMMARY.fullmatch(names[-1]) and len(names) > 2 and names[-1] not in sheet.options.confirm:
         sheet.problem(
-            rows[-1][0],
+            rows[-1].number,
             f"'{names[-1]}' looks like a summary of the rows. If it is a scenario, list it under `confirm`.",
             ignore=[names[-1]],
         )
@@ -177,23 +199,28 @@ def _check_multipliers(sheet: Sheet, rows: list[int], multipliers: dict[str, np.
     for key, values in multipliers.items():
         if (values < 0).any():
             at = int((values < 0).argmax())
-            sheet.problem(rows[at], f"{values[at]:g} under '{key}' is negative, so it is no multiplier. {_MULTIPLIERS}")
+            sheet.problem(
+                rows[at], f"{values[at]:g} under '{key}' is negative, so it is no multiplier. {_MULTIPLIER_ADVICE}"
+            )
     if sheet.problems or not multipliers or "multipliers" in sheet.options.confirm:
         return
     highest = {key: values.max() for key, values in multipliers.items()}
-    low = [key for key, most in highest.items() if most <= _HALF]
-    falls = [
-        key for key in low if len(low) == len(highest) or (highest[key] <= _SURELY_FALLS and len(rows) >= _FEW_ROWS)
-    ]
-    percentages = [key for key, values in multipliers.items() if np.median(values) >= _SUSPECT_RISE]
+    low = [key for key, most in highest.items() if most <= _LOW_MULTIPLIER]
+    if len(low) == len(highest):
+        falls = low
+    elif len(rows) >= _FEWEST_ROWS_TO_JUDGE:
+        falls = [key for key in low if highest[key] <= _VERY_LOW_MULTIPLIER]
+    else:
+        falls = []
+    percentages = [key for key, values in multipliers.items() if np.median(values) >= _HIGH_MULTIPLIER]
     for keys, cause in (
         (falls, "would lose half of its value or more in every row. Are these falls?"),
         (percentages, "would double or more in half of the rows. Are these percentages?"),
     ):
         if keys:
-            sheet.problem(rows[0], f"{some(keys)} {cause} {_MULTIPLIERS}", confirm=["multipliers"])
+            sheet.problem(rows[0], f"{some(keys)} {cause} {_MULTIPLIER_ADVICE}", confirm=["multipliers"])
     if low and not falls:
-        sheet.notice(f"{some(low)} loses half of its value or more in every row. {_MULTIPLIERS}")
+        sheet.notice(f"{some(low)} loses half of its value or more in every row. {_MULTIPLIER_ADVICE}")
 
 
 def _check_shares(sheet: Sheet, header_row: int, rows: list[int], probability: np.ndarray, shares: np.ndarray) -> None:
@@ -217,7 +244,7 @@ def read_correlation(given: Any, keys: Sequence[str]) -> tuple[list[str], np.nda
         label, (names, matrix) = _SETTING, _from_pairs(given)
     else:
         label, names, matrix = _from_table(given)
-    _check(label, names, matrix)
+    _check_correlation(label, names, matrix)
     return names, matrix
 
 
@@ -242,17 +269,19 @@ def _from_pairs(given: Mapping[str, Any]) -> tuple[list[str], np.ndarray]:
     return names, np.array(matrix, float)
 
 
+def _count_numbers(rows: list[Row]) -> int:
+    return sum(is_number(cell) for row in rows for cell in row.cells)
+
+
 def _from_table(source: Source) -> tuple[str, list[str], np.ndarray]:
-    """The names stand across the top, and in any order down the first column."""
+    """Read a matrix whose names stand across the top, and in any order down the first column."""
     grids = [
-        (sheet, [row for row in sheet.rows() if sum(map(bool, row[1])) > 1])
+        Preview(sheet, [row for row in sheet.rows() if count_filled(row.cells) > 1])
         for sheet in sheets(options_of(source, CORRELATION))
     ]
-    sheet, rows = max(
-        grids, key=lambda grid: sum(is_number(cell) for _, cells in grid[1][:HEADER_WITHIN] for cell in cells)
-    )
-    widest = max((width_of(cells) for _, cells in rows), default=0)
-    rows = list(dropwhile(lambda row: width_of(row[1]) < widest, rows))  # titles
+    sheet, rows = max(grids, key=lambda grid: _count_numbers(grid.top[:HEADER_WITHIN]))
+    widest = max((width_of(row.cells) for row in rows), default=0)
+    rows = list(dropwhile(lambda row: width_of(row.cells) < widest, rows))  # Skip any titles.
     if len(rows) < 2:
         raise InputError(f"{sheet.label}: is no matrix of correlations, with names across the top and down the side.")
     (header_row, header), *rows = rows
@@ -262,10 +291,11 @@ def _from_table(source: Source) -> tuple[str, list[str], np.ndarray]:
             "Each asset or pattern must stand once across the top, after the corner, and once down the first column."
         )
         sheet.stop(header_row, f"the labels differ at {some(map(repr, odd))}. {cause}")
-    rows = [(row, cells + [""] * widest) for row, cells in (rows[side.index(name)] for name in names)]
-    numbered = [row for row, _ in rows]
+    in_header_order = [rows[side.index(name)] for name in names]
+    rows = [Row(row.number, row.cells + [""] * widest) for row in in_header_order]
+    row_numbers = [row for row, _ in rows]
     figures = [
-        Column(f"the correlation with '{name}'", numbered, [cells[at] for _, cells in rows], signed=True)
+        Column(f"the correlation with '{name}'", row_numbers, [cells[at] for _, cells in rows], signed=True)
         for at, name in enumerate(names, 1)
     ]
     matrix = np.array(read_numbers(sheet, figures)).T
@@ -273,21 +303,19 @@ def _from_table(source: Source) -> tuple[str, list[str], np.ndarray]:
     return sheet.label, names, matrix
 
 
-def _check(label: str, names: list[str], matrix: np.ndarray) -> None:
+def _check_correlation(label: str, names: list[str], matrix: np.ndarray) -> None:
     for wrong, cause in (
-        (~(np.abs(matrix) <= 1 + _TOLERANCE), "is not between −1 and 1"),
-        (np.diag(np.abs(matrix.diagonal() - 1) > _TOLERANCE), "is not 1. Is this a covariance matrix"),
-        (np.abs(matrix - matrix.T) > _TOLERANCE, "differs from the one the other way round"),
+        (~(np.abs(matrix) <= 1 + _TOLERANCE), "is not between −1 and 1."),
+        (np.diag(np.abs(matrix.diagonal() - 1) > _TOLERANCE), "is not 1. Is this a covariance matrix?"),
+        (np.abs(matrix - matrix.T) > _TOLERANCE, "differs from the one the other way round."),
     ):
-        for i, j in np.argwhere(wrong)[:1]:
-            end = "?" if "Is this" in cause else "."
-            raise InputError(
-                f"{label}: the correlation of '{names[i]}' with '{names[j]}', {matrix[i, j]:g}, {cause}{end}"
-            )
-    values, vectors = np.linalg.eigh(matrix)
-    if len(values) and values[0] < -_TOLERANCE:
-        chief = (names[i] for i in np.argsort(-np.abs(vectors[:, 0]), kind="stable")[:3])
+        if wrong.any():
+            i, j = np.argwhere(wrong)[0]
+            raise InputError(f"{label}: the correlation of '{names[i]}' with '{names[j]}', {matrix[i, j]:g}, {cause}")
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    if len(eigenvalues) and eigenvalues[0] < -_TOLERANCE:
+        chief = (names[i] for i in np.argsort(-np.abs(eigenvectors[:, 0]), kind="stable")[:3])
         raise InputError(
-            f"{label}: is not positive semidefinite (an eigenvalue is {values[0]:.3g}), so no prices can move that "
-            f"way. The correlations between {some(chief)} contradict each other the most. Bring them nearer to 0."
+            f"{label}: is not positive semidefinite (an eigenvalue is {eigenvalues[0]:.3g}), so no prices can move "
+            f"that way. The correlations between {some(chief)} contradict each other the most. Bring them nearer to 0."
         )

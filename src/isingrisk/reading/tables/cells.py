@@ -2,6 +2,7 @@
 
 import datetime
 import logging
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import pandas as pd
 
@@ -19,9 +20,13 @@ from isingrisk.reading.tables.options import Options
 logger = logging.getLogger(__name__)
 
 MOST_BYTES = 60 << 20
-Row = tuple[int, list[str]]
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b\u200e\u200f\u2060]")
+
+
+class Row(NamedTuple):
+    number: int  # The row's number in its source, which messages quote.
+    cells: list[str]
 
 
 class Number(str):
@@ -74,7 +79,7 @@ class Sheet:
             self.advice[option] = value
 
     def stop(self, row: int, cause: str) -> NoReturn:
-        """For a doubt that would make every later problem a false one."""
+        """Raise at once, for a problem that would make every later message misleading."""
         raise InputError(f"{self.label}, row {row}: {cause}")
 
     def notice(self, text: str) -> None:
@@ -87,6 +92,13 @@ class Sheet:
         return messages
 
 
+class Preview(NamedTuple):
+    """A sheet and its first rows, among which the header is sought."""
+
+    sheet: Sheet
+    top: list[Row]
+
+
 def clean(text: str) -> str:
     return unicodedata.normalize("NFC", text if text.isprintable() else _INVISIBLE.sub("", text)).strip()
 
@@ -96,13 +108,22 @@ def shown(cell: str) -> str:
 
 
 def folded(cell: str) -> str:
-    """For comparing a cell with what a user typed."""
+    """The cell without its case or extra spaces, for comparison with what a user typed."""
     return clean(shown(cell)).casefold()
 
 
 def width_of(cells: list[str]) -> int:
-    """Up to the last filled cell."""
+    """The number of cells up to and including the last filled one."""
     return max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
+
+
+def count_filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def cells_at(rows: list[Row], position: int) -> list[str]:
+    """The cells of one column. Rows that are too short to reach it are skipped."""
+    return [cells[position] for _, cells in rows if position < len(cells)]
 
 
 def check_size(path: Path, size: int, most: int) -> None:
@@ -113,7 +134,8 @@ def check_size(path: Path, size: int, most: int) -> None:
         )
 
 
-def cell_of(value: Any, shown_as: str = "") -> str:
+def cell_of(value: Any, number_format: str = "") -> str:
+    """Turn a value from a workbook or a DataFrame into a cell. `number_format` is Excel's."""
     if value is None or isinstance(value, str):
         return clean(value or "")
     if value is pd.NA:
@@ -122,13 +144,16 @@ def cell_of(value: Any, shown_as: str = "") -> str:
         text = str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.date) else str(value)
         return Unusable(f"the {type(value).__name__} {value}", text)
     number = float(value)
-    if number != number:
+    if math.isnan(number):
         return Unusable("NaN")
     text = str(int(value)) if number.is_integer() else repr(number)  # type: ignore[arg-type]
-    if re.fullmatch(r"0+(\.0+)?", shown_as):  # 7 shown as 007
-        text = f"{number:0{len(shown_as)}.{len(shown_as.partition('.')[2])}f}"
-    if "%" in shown_as:  # a quoted or escaped % is only a label, and Excel does not scale for it
-        number /= 1 if "%" in re.sub(r'"[^"]*"|\\.', "", shown_as) else 100
+    if re.fullmatch(r"0+(\.0+)?", number_format):  # The format pads with zeros, and shows 7 as 007.
+        _, _, decimals = number_format.partition(".")
+        text = f"{number:0{len(number_format)}.{len(decimals)}f}"
+    if "%" in number_format:
+        # A quoted or escaped % is only a label, so Excel has not stored the value as a fraction.
+        if "%" not in re.sub(r'"[^"]*"|\\.', "", number_format):
+            number /= 100
         return Number(f"{number:%}", number)
-    sign = re.search(r"(?<!\[)[$€£¥₹]", shown_as)  # [$ opens a locale, and is no dollar
-    return Number(text + sign[0] if sign else text, number)
+    currency = re.search(r"(?<!\[)[$€£¥₹]", number_format)  # "[$" opens a locale code, and is not a dollar sign.
+    return Number(text + currency.group() if currency else text, number)

@@ -1,23 +1,33 @@
-"""Which column of a list is which: by its header, or because the user said so."""
+"""Match the headers of a file to the columns of a `Form`, by their spelling or by the user's option `columns`.
+
+Here a `column` is our name for one, such as "lender", and a `position` is an index into the cells of a row.
+"""
 
 import re
 from collections.abc import Collection
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from isingrisk.errors import InputError, nearest, some
-from isingrisk.reading.tables.cells import Row, Sheet, folded, shown, width_of
+from isingrisk.reading.tables.cells import Preview, Row, Sheet, cells_at, count_filled, folded, shown, width_of
 from isingrisk.reading.tables.form import ID_WORDS, Form, id_word, is_id, is_percent, is_ratio, squeeze
 from isingrisk.reading.tables.numbers import is_missing, is_number, parse
 from isingrisk.reading.tables.table import UNIT_HEADERS
 from isingrisk.reading.tables.units import words
 
-_MISSPELT = 0.85  # a header this like a missing column's is taken for a mistake
-LONG_KEYS = ("item", "amount")  # under `columns`, for a listing with a row for each name and item
-_MOST_HEADERS = 30
+LONG_KEYS = ("item", "amount")  # The option `columns` also takes these, for a listing in long format.
+MOST_HEADERS_SHOWN = 30  # A message lists enough headers for the user to find the right one.
+_MOST_CHARACTERS_SHOWN = 40  # A longer cell is prose, and a message quotes only its start.
+_TYPO_SIMILARITY = 0.85  # An unknown header this similar to a missing column's name is reported as a typo.
+_SAMPLE_ROWS = 20  # This many rows are enough to tell a column of numbers from one of text.
+_ROWS_OF_EQUAL_LENGTH = 5  # Spaces count as a delimiter only if they split this many rows alike, which prose does not.
+_FEWEST_SPACED_COLUMNS = 3  # With fewer columns, a space is more likely part of a name than a delimiter.
+
+Candidates = dict[str, list[int]]  # For each column, the positions of all the headers that could mean it.
 
 
 def named_columns(sheet: Sheet) -> dict[str, str]:
-    """The option `columns`, under the proper names of the columns."""
+    """The option `columns`, with each key replaced by our standard name for that column."""
     form = sheet.options.form
     named = {}
     for key, header in sheet.options.columns.items():
@@ -39,199 +49,289 @@ def by_position(sheet: Sheet, top: list[Row]) -> bool:
     return bool(wanted) and all(header.isdecimal() and 1 <= int(header) <= width for header in wanted)
 
 
-def places_named(sheet: Sheet, header: list[str], positional: bool) -> dict[str, int] | None:
-    """Where the columns that the user named stand in `header`, or None if one is not there."""
+def named_positions(sheet: Sheet, header: list[str], positional: bool) -> dict[str, int] | None:
+    """The position of each column that the user named, or None if `header` lacks one of them."""
     named = named_columns(sheet)
     if positional:
-        places = {column: int(number) - 1 for column, number in named.items()}
-        return places if max(places.values()) < width_of(header) else None
-    cells = [folded(cell) for cell in header]
-    if not all(folded(wanted) in cells for wanted in named.values()):
-        return None
-    return {
-        column: header.index(wanted) if wanted in header else cells.index(folded(wanted))
-        for column, wanted in named.items()
-    }
+        positions = {column: int(number) - 1 for column, number in named.items()}
+        return positions if max(positions.values()) < width_of(header) else None
+    folded_header = [folded(cell) for cell in header]
+    positions = {}
+    for column, wanted in named.items():
+        if folded(wanted) not in folded_header:
+            return None
+        positions[column] = header.index(wanted) if wanted in header else folded_header.index(folded(wanted))
+    return positions
 
 
-def candidates(header: list[str], form: Form, named: dict[str, int]) -> dict[str, list[int]]:
-    """The places at which each column may stand."""
-    places = {column: [at] for column, at in named.items()}
-    settled = {*named, *(form.values if named.keys() & set(form.values) else ())}
-    for at, cell in enumerate(header):
+def find_candidates(header: list[str], form: Form, named: dict[str, int]) -> Candidates:
+    """Find the headers that could mean each column. A column that the user `named` has no other candidate."""
+    candidates = {column: [position] for column, position in named.items()}
+    settled = set(named)
+    if settled.intersection(form.values):  # The value columns are alternatives, so naming one rules out the rest.
+        settled.update(form.values)
+    for position, cell in enumerate(header):
         column = form.column_of(cell)
-        if column and column not in settled and at not in named.values():
-            places.setdefault(column, []).append(at)
-    if form.shape == "listing" and places and len(header) > 1 and form.names[0] not in named:
-        _add_the_names(header, form, places)
-    return places
+        if column and column not in settled and position not in named.values():
+            candidates.setdefault(column, []).append(position)
+    if form.shape == "listing" and candidates and len(header) > 1 and form.key_column not in named:
+        _infer_name_column(header, form, candidates)
+    return candidates
 
 
-def _add_the_names(header: list[str], form: Form, places: dict[str, list[int]]) -> None:
-    """Without a known header, they are in the first column. Beside money, 'name' in a header beats that, and an id."""
-    key, taken = form.names[0], {at for found in places.values() for at in found}
-    worded = [at for at, cell in enumerate(header) if at not in taken and "name" in words(cell)[:2]]
-    only_ids = all(id_word(header[at]) not in ("", "name") for at in places.get(key, ()))
-    if form.in_money and len(worded) == 1 and only_ids:
-        places[key] = worded
+def _infer_name_column(header: list[str], form: Form, candidates: Candidates) -> None:
+    """Add a candidate for the names in a listing: the first column, if no header is recognised as theirs.
+
+    In a table of money, a single header such as 'Name of bank' is preferred to the first column and to any id.
+    """
+    taken = {position for positions in candidates.values() for position in positions}
+    headed_name = [
+        position for position, cell in enumerate(header) if position not in taken and "name" in words(cell)[:2]
+    ]
+    recognised = candidates.get(form.key_column, [])
+    has_only_ids = all(id_word(header[position]) not in ("", "name") for position in recognised)
+    if form.in_money and len(headed_name) == 1 and has_only_ids:
+        candidates[form.key_column] = headed_name
     elif 0 not in taken:
-        places.setdefault(key, [0])
+        candidates.setdefault(form.key_column, [0])
 
 
-def without_ignored_headers(sheet: Sheet, header: list[str], places: dict[str, list[int]]) -> dict[str, list[int]]:
+def without_ignored_headers(sheet: Sheet, header: list[str], candidates: Candidates) -> Candidates:
+    """Drop the candidates that are listed under `ignore`, unless the table would then lack a required column."""
     ignored = set(map(folded, sheet.options.ignore))
-    kept = {column: [at for at in found if folded(header[at]) not in ignored] for column, found in places.items()}
-    kept = {column: found for column, found in kept.items() if found}
-    return kept if sheet.options.form.suffices(kept) else places
+    remaining = {}
+    for column, positions in candidates.items():
+        if kept := [position for position in positions if folded(header[position]) not in ignored]:
+            remaining[column] = kept
+    return remaining if sheet.options.form.suffices(remaining) else candidates
 
 
 def choose_columns(
-    sheet: Sheet, row: int, header: list[str], places: dict[str, list[int]], rows: list[Row], known: Collection[str]
+    sheet: Sheet, header_row: int, header: list[str], candidates: Candidates, rows: list[Row], known: Collection[str]
 ) -> dict[str, int]:
-    """One place for each column. `known` are names that another file has listed."""
-    form, options = sheet.options.form, sheet.options
-    narrowed = {column: _narrowed(header, column, form, found) for column, found in places.items()}
-    key = form.names[0]
+    """Choose one position for each column, or stop and ask. `known` are names that another file has listed."""
+    form = sheet.options.form
+    best = {column: _best_spelt(header, column, form, positions) for column, positions in candidates.items()}
+    key_positions = candidates[form.key_column]
     if form.shape == "links":
-        narrowed |= _matching_sides(header, {side: places[side] for side in form.names}, rows, known)
-    elif form.shape == "entries" and len(places[key]) > 1:
-        narrowed[key] = [max(places[key], key=lambda at: _count_known(rows, at, known))]
+        best |= _matching_name_columns(header, form, candidates, rows, known)
+    elif form.shape == "entries" and len(key_positions) > 1:
+        best[form.key_column] = [max(key_positions, key=lambda position: _count_known(rows, position, known))]
+
     named = named_columns(sheet)
-    for column in (narrowed.keys() & form.dispensable) - named.keys():
-        at, *others = narrowed[column]
-        if others or form.meaning(header[at]).unexplained or not _may_hold_numbers(rows, at):
-            del narrowed[column]
-    for column, found in narrowed.items():
-        lines = "".join(options.paste(columns={**options.columns, column: shown(header[at])}) for at in found)
-        if len(found) > 1:
-            either = some(shown(header[at]) for at in found)
-            sheet.stop(row, f"the columns {either} could each be the {column}. Paste the line that you mean:{lines}")
-        if (unexplained := form.meaning(header[found[0]]).unexplained) and column not in named:
+    chosen = {}
+    for column, positions in best.items():
+        position = positions[0]
+        is_ambiguous = len(positions) > 1
+        unexplained = form.meaning(header[position]).unexplained
+        may_be_left_out = column in form.dispensable and column not in named
+        if may_be_left_out and (is_ambiguous or unexplained or not _may_hold_numbers(rows, position)):
+            continue
+        choices = [shown(header[choice]) for choice in positions]
+        lines = "".join(sheet.options.paste(columns={**sheet.options.columns, column: choice}) for choice in choices)
+        if is_ambiguous:
             sheet.stop(
-                row,
-                f"{unexplained} in '{shown(header[found[0]])}' is not understood, and may change what the figures "
+                header_row,
+                f"the columns {some(choices)} could each be the {column}. Paste the line that you mean:{lines}",
+            )
+        if unexplained and column not in named:
+            sheet.stop(
+                header_row,
+                f"{unexplained} in '{shown(header[position])}' is not understood, and may change what the figures "
                 f"are. `ignore` leaves the column out. If it is the {column} as an amount of money, paste:{lines}",
             )
-    columns = {column: found[0] for column, found in narrowed.items()}
-    _tell_of_the_rest(sheet, row, header, columns, rows)
-    return columns
+        chosen[column] = position
+
+    unused = _unused_headers(sheet, header, chosen)
+    _report_typos(sheet, header_row, header, chosen, unused, rows)
+    _report_inferred_names(sheet, header, chosen)
+    _report_unused(sheet, unused)
+    return chosen
 
 
-def _narrowed(header: list[str], column: str, form: Form, found: list[int]) -> list[int]:
-    found = [at for at in found if not form.meaning(header[at]).unexplained] or found
-    found = [at for at in found if not form.meaning(header[at]).affixes] or found
+def _best_spelt(header: list[str], column: str, form: Form, positions: list[int]) -> list[int]:
+    """Keep the candidates whose headers name `column` most plainly. A test that none of them passes is skipped."""
+    positions = [at for at in positions if not form.meaning(header[at]).unexplained] or positions
+    positions = [at for at in positions if not form.meaning(header[at]).affixes] or positions
     if column not in form.ratios:
-        found = [at for at in found if squeeze(header[at]) == squeeze(column)] or found
-    # An id beside a name is usual, and a wrong choice shows as unknown names.
+        positions = [at for at in positions if squeeze(header[at]) == squeeze(column)] or positions
     is_key = form.shape == "listing" and column in form.names
     if is_key or column in form.ranked:
-        best = min(form.preference(header[at]) for at in found)
-        found = [at for at in found if form.preference(header[at]) == best]
-    return found[:1] if is_key else found
+        best_rank = min(form.preference(header[at]) for at in positions)
+        positions = [at for at in positions if form.preference(header[at]) == best_rank]
+    # A listing often has both an id and a name. Take the first without asking: a wrong choice shows as unknown names.
+    return positions[:1] if is_key else positions
 
 
-def _may_hold_numbers(rows: list[Row], at: int) -> bool:
-    samples = [cells[at] for _, cells in rows[:20] if at < len(cells) and cells[at] and not is_missing(cells[at])]
-    return not samples or any(map(is_number, samples))
+def _sample(rows: list[Row], position: int) -> list[str]:
+    """The filled cells at the top of one column."""
+    return [cell for cell in cells_at(rows[:_SAMPLE_ROWS], position) if cell]
 
 
-def _count_known(rows: list[Row], at: int, known: Collection[str]) -> int:
-    return sum(cells[at] in known for _, cells in rows if at < len(cells))
+def _may_hold_numbers(rows: list[Row], position: int) -> bool:
+    cells = [cell for cell in _sample(rows, position) if not is_missing(cell)]
+    return not cells or any(map(is_number, cells))
 
 
-def _matching_sides(
-    header: list[str], sides: dict[str, list[int]], rows: list[Row], known: Collection[str]
-) -> dict[str, list[int]]:
-    """Where both sides have, say, an id and a name, take the same of each: the one that is listed, or else the name."""
-    by_word = [{id_word(header[at]): at for at in found} for found in sides.values()]
-    common = [word for word in ID_WORDS if all(word in words for words in by_word)]
-    if not common or any(len(words) < len(found) for words, found in zip(by_word, sides.values())):
+def _count_known(rows: list[Row], position: int, known: Collection[str]) -> int:
+    return sum(cell in known for cell in cells_at(rows, position))
+
+
+def _matching_name_columns(
+    header: list[str], form: Form, candidates: Candidates, rows: list[Row], known: Collection[str]
+) -> Candidates:
+    """Choose the same kind of identifier for both ends of a link, such as lender_id with borrower_id.
+
+    The kind with the most `known` names wins, and a tie goes to the earlier in `ID_WORDS`. The result is empty if
+    the ends have no kind in common, or if one end has the same kind twice.
+    """
+    source, target = form.names
+    source_by_kind = {id_word(header[position]): position for position in candidates[source]}
+    target_by_kind = {id_word(header[position]): position for position in candidates[target]}
+    shared_kinds = [kind for kind in ID_WORDS if kind in source_by_kind and kind in target_by_kind]
+    has_repeats = len(source_by_kind) < len(candidates[source]) or len(target_by_kind) < len(candidates[target])
+    if not shared_kinds or has_repeats:
         return {}
-    word = max(common, key=lambda word: _count_known(rows, by_word[0][word], known))
-    return {side: [words[word]] for side, words in zip(sides, by_word)}
+    best = max(shared_kinds, key=lambda kind: _count_known(rows, source_by_kind[kind], known))
+    return {source: [source_by_kind[best]], target: [target_by_kind[best]]}
 
 
-def _tell_of_the_rest(sheet: Sheet, row: int, header: list[str], columns: dict[str, int], rows: list[Row]) -> None:
-    options, form = sheet.options, sheet.options.form
-    spoken_for = {folded(name) for name in (*options.where, *options.ignore)}
-    unused = [cell for at, cell in enumerate(header) if at not in columns.values() and cell]
-    unused = [cell for cell in unused if folded(cell) not in spoken_for]
-    absent = {squeeze(column): column for column in form.columns if column not in (*columns, *form.ratios)}
+def _unused_headers(sheet: Sheet, header: list[str], chosen: dict[str, int]) -> list[str]:
+    """The headers that were not chosen, and that neither `where` nor `ignore` mentions."""
+    mentioned = {folded(name) for name in (*sheet.options.where, *sheet.options.ignore)}
+    not_chosen = [cell for position, cell in enumerate(header) if position not in chosen.values()]
+    return [cell for cell in not_chosen if cell and folded(cell) not in mentioned]
+
+
+def _report_typos(
+    sheet: Sheet, header_row: int, header: list[str], chosen: dict[str, int], unused: list[str], rows: list[Row]
+) -> None:
+    """Record a problem for each unused header that looks like a misspelling of a missing column."""
+    form = sheet.options.form
+    missing = {squeeze(column): column for column in form.columns if column not in (*chosen, *form.ratios)}
     for cell in unused:
-        match = get_close_matches(squeeze(cell), absent, 1, _MISSPELT)
-        if not match or re.search(r"\d", cell) or form.column_of(cell) or (form.in_money and is_ratio(cell)):
+        similar = get_close_matches(squeeze(cell), missing, n=1, cutoff=_TYPO_SIMILARITY)
+        is_deliberate = re.search(r"\d", cell) or form.column_of(cell) or (form.in_money and is_ratio(cell))
+        if not similar or is_deliberate:
             continue
-        if _may_hold_numbers(rows, header.index(cell)) or not form.is_figure(absent[match[0]]):
-            cause = f"unknown column '{cell}'. Did you mean '{absent[match[0]]}'? If not, list it under `ignore`."
-            sheet.problem(row, cause, columns={absent[match[0]]: shown(cell)})
-    if form.shape == "listing" and form.names[0] not in named_columns(sheet):
-        at = columns[form.names[0]]
-        if header[at] and form.column_of(header[at]) is None:
-            sheet.notice(f"took the names from the {'column' if at else 'first column,'} '{header[at]}'.")
-    if form.in_money:  # units and ids are read later
+        column = missing[similar[0]]
+        if _may_hold_numbers(rows, header.index(cell)) or not form.is_figure(column):
+            cause = f"unknown column '{cell}'. Did you mean '{column}'? If not, list it under `ignore`."
+            sheet.problem(header_row, cause, columns={column: shown(cell)})
+
+
+def _report_inferred_names(sheet: Sheet, header: list[str], chosen: dict[str, int]) -> None:
+    form = sheet.options.form
+    if form.shape != "listing" or form.key_column in named_columns(sheet):
+        return
+    position = chosen[form.key_column]
+    if header[position] and form.column_of(header[position]) is None:
+        which = "first column," if position == 0 else "column"
+        sheet.notice(f"took the names from the {which} '{header[position]}'.")
+
+
+def _report_unused(sheet: Sheet, unused: list[str]) -> None:
+    form = sheet.options.form
+    if form.in_money:  # Columns of units and of ids are read later.
         unused = [cell for cell in unused if squeeze(cell) not in UNIT_HEADERS and not is_id(cell)]
     if unused:
         hint = " `columns` can name any that is needed." if form.shape == "listing" else ""
         sheet.notice(f"columns not used: {some(map(shown, unused))}.{hint}")
 
 
-def question(tops: list[tuple[Sheet, list[Row]]]) -> str:
-    """The one message for a source in which no table was found: what was seen, and what to paste."""
-    rows = [(sheet, top, at) for sheet, top in tops for at in range(len(top))]
-    if not rows:
-        return f"{tops[0][0].label}: is empty."
-    sheet, top, at = max(rows, key=lambda entry: _likeness_to_a_header(*entry))
-    options, (number, cells) = sheet.options, top[at]
-    seen = some((repr(shown(cell)[:40]) for cell in cells if cell), _MOST_HEADERS)
-    start = f"{sheet.label}, row {number}: "
-    for header in options.columns.values():
-        if folded(header) not in map(folded, cells) and not by_position(sheet, top):
-            return f"{start}`columns` names '{header}', and the headers are {seen}.{nearest(header, cells)}"
-    form = options.form
-    needed = ", ".join(filter(None, [*form.names, " or ".join(form.values[:2])]))
-    text = f"{start}no header found that gives the {needed}. This row has {seen}."
-    guess = _guess(form, cells, top[at + 1 :])
-    if guess is None:
-        matrix = " A matrix must be square, with the same names on both axes or on one."
-        return text + (matrix if form.shape == "links" else "")
+def no_table_message(previews: list[Preview]) -> str:
+    """The error for a source in which no table was found: what its likeliest header holds, and what to paste."""
+    possible_headers = [(sheet, top, index) for sheet, top in previews for index in range(len(top))]
+    if not possible_headers:
+        return f"{previews[0].sheet.label}: is empty."
+    sheet, top, index = max(possible_headers, key=lambda possible: _header_score(*possible))
+    options, form = sheet.options, sheet.options.form
+    header = top[index].cells
+    quoted = [repr(shown(cell)[:_MOST_CHARACTERS_SHOWN]) for cell in header if cell]
+    seen = some(quoted, MOST_HEADERS_SHOWN)
+    location = f"{sheet.label}, row {top[index].number}"
+    for wanted in options.columns.values():
+        if folded(wanted) not in map(folded, header) and not by_position(sheet, top):
+            return f"{location}: `columns` names '{wanted}', and the headers are {seen}.{nearest(wanted, header)}"
+
+    needed = list(form.names)
+    if form.values:
+        needed.append(" or ".join(form.values[:2]))  # A third, "value", only stands for either of these two.
+    message = f"{location}: no header found that gives the {', '.join(needed)}. This row has {seen}."
+    suggestion = _suggest_columns(form, header, top[index + 1 :])
+    if suggestion is None:
+        if form.shape == "links":
+            message += " A matrix must be square, with the same names on both axes or on one."
+        return message
     if form.shape == "links":
-        first, second = form.names
-        text += f" The {first} is the one that loses if the {second} fails, so swap them below if need be."
-    sheet_name = {"sheet": sheet.title} if sheet.title and len(tops) > 1 else {}
-    return f"{text} Name the columns in the config:{options.paste(**sheet_name, columns=guess)}"
+        source, target = form.names
+        message += f" The {source} is the one that loses if the {target} fails, so swap them below if need be."
+    sheet_option = {"sheet": sheet.title} if sheet.title and len(previews) > 1 else {}
+    return f"{message} Name the columns in the config:{options.paste(**sheet_option, columns=suggestion)}"
 
 
-def _likeness_to_a_header(sheet: Sheet, top: list[Row], at: int) -> tuple[bool, int, int]:
-    """The first row that is as wide as the table, under the delimiter that splits most. Spaces come last."""
-    width = min(sum(map(bool, cells)) for _, cells in top[at : at + 2]) if at + 1 < len(top) or not at else 0
-    ragged = len({len(cells) for _, cells in top[at : at + 5]}) > 1
-    if sheet.delimiter == " " and (ragged or width < 3):
+class _HeaderScore(NamedTuple):
+    """How much a row looks like a header. Scores are compared field by field, and the highest wins."""
+
+    is_delimited: bool  # Something other than spaces splits the row into columns.
+    width: int
+    earliness: int
+
+
+def _header_score(sheet: Sheet, top: list[Row], index: int) -> _HeaderScore:
+    """Favour the first row that is as wide as the table, under the delimiter that gives the most columns."""
+    has_no_data_below = index > 0 and index == len(top) - 1
+    width = 0 if has_no_data_below else min(count_filled(row.cells) for row in top[index : index + 2])
+    is_spaced = sheet.delimiter == " "
+    lengths = {len(row.cells) for row in top[index : index + _ROWS_OF_EQUAL_LENGTH]}
+    if is_spaced and (len(lengths) > 1 or width < _FEWEST_SPACED_COLUMNS):
         width = 0
-    return width > 1 and sheet.delimiter != " ", width, -at
+    return _HeaderScore(is_delimited=width > 1 and not is_spaced, width=width, earliness=-index)
 
 
-def _guess(form: Form, header: list[str], below: list[Row]) -> dict[str, str | int] | None:
-    """Known headers keep their meaning. Then come the columns of text in order, and the first of numbers."""
-    places = {column: found[0] for column, found in candidates(header, form, {}).items()}
-    samples = [[cells[at] for _, cells in below[:20] if at < len(cells) and cells[at]] for at in range(len(header))]
-    free = [at for at, cell in enumerate(header) if cell and at not in places.values() and (samples[at] or not below)]
-    numeric = [at for at in free if 2 * sum(map(is_number, samples[at])) > len(samples[at])]
-    texts = [at for at in free if at not in numeric]
-    unnamed = [column for column in form.names if column not in places]
-    texts.sort(key=lambda at: len(set(samples[at])) == 1)  # a column with one value throughout seldom holds names
-    chosen = sorted([*texts, *numeric][: len(unnamed)])
-    if len(chosen) < len(unnamed):
+def _suggest_columns(form: Form, header: list[str], below: list[Row]) -> dict[str, str | int] | None:
+    """A value for the option `columns` that the user can paste, or None if the table has too few columns."""
+    guessed = _guess_positions(form, header, below)
+    if guessed is None:
         return None
-    places |= dict(zip(unnamed, chosen))
-    if form.values and not places.keys() & set(form.values):
-        if not (rest := [at for at in numeric if at not in chosen]):
+    left_to_right = sorted(guessed, key=lambda column: guessed[column])
+    header_is_data = any(is_number(header[guessed[column]]) for column in guessed if column not in form.names)
+    if header_is_data and len(header) <= len(guessed) + 1:
+        return {column: guessed[column] + 1 for column in left_to_right}
+    return {column: shown(header[guessed[column]]) for column in left_to_right}
+
+
+def _guess_positions(form: Form, header: list[str], below: list[Row]) -> dict[str, int] | None:
+    """Keep the recognised headers. Take missing names from text columns, and values from the first numeric one."""
+    guessed = {column: positions[0] for column, positions in find_candidates(header, form, {}).items()}
+    numeric, textual = [], []
+    for position, cell in enumerate(header):
+        sample = _sample(below, position)
+        if not cell or position in guessed.values() or (below and not sample):
+            continue
+        if sum(map(is_number, sample)) > len(sample) / 2:
+            numeric.append(position)
+        else:
+            textual.append(position)
+    # A column with one value throughout seldom holds names, so it goes last.
+    textual.sort(key=lambda position: len(set(_sample(below, position))) == 1)
+
+    missing_names = [column for column in form.names if column not in guessed]
+    name_positions = sorted([*textual, *numeric][: len(missing_names)])
+    if len(name_positions) < len(missing_names):
+        return None
+    guessed.update(zip(missing_names, name_positions))
+
+    if form.values and guessed.keys().isdisjoint(form.values):
+        remaining = [position for position in numeric if position not in name_positions]
+        if not remaining:
             return None
-        places[form.values[-1]] = rest[0]
-    if form.values[1:] and (at := places.pop(form.values[-1], -1)) >= 0:  # a share if it can be one, or else an amount
-        large = any((parse(cell, ".") or 0) > 1 for cell in samples[at]) and not is_percent(header[at])
-        places.setdefault(form.values[large], at)
-    places = dict(sorted(places.items(), key=lambda place: place[1]))
-    headerless = any(is_number(header[at]) for column, at in places.items() if column not in form.names)
-    if headerless and len(header) <= len(places) + 1:
-        return {column: at + 1 for column, at in places.items()}
-    return {column: shown(header[at]) for column, at in places.items()}
+        guessed[form.values[-1]] = remaining[0]
+    if len(form.values) > 1:  # Holdings are shares or amounts, so say which of the two a plain "value" is.
+        share_column, amount_column, plain_column = form.values
+        if plain_column in guessed:
+            position = guessed.pop(plain_column)
+            exceeds_one = any((parse(cell, ".") or 0) > 1 for cell in _sample(below, position))
+            is_amount = exceeds_one and not is_percent(header[position])
+            guessed.setdefault(amount_column if is_amount else share_column, position)
+    return guessed

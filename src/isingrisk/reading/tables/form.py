@@ -8,12 +8,14 @@ from typing import Literal, NamedTuple
 
 from isingrisk.reading.tables.units import contradicts_itself, is_unit_word, words
 
-ID_WORDS = ("", "name", "label", "id", "code", "lei", "iso", "iso2", "iso3", "key", "no", "nr", "number")  # best first
+# The kinds of identifier that a header can state, from the most preferred to the least.
+ID_WORDS = ("", "name", "label", "id", "code", "lei", "iso", "iso2", "iso3", "key", "no", "nr", "number")
 _IDS = {"id", "lei", "cert", "certificate", "rssd", "idrssd", "rssdid", "bic", "code", "ticker", "key"}
 _PERCENT_WORDS = {"%", "pct", "percent", "percentage"}
 _RATIO_WORDS = {*_PERCENT_WORDS, "ratio", "ratios", "quote", "bps"}
 _VALUE_WORDS = {"amount", "amt", "value"}
-_MOST_WORDS = 10  # a longer cell is prose
+_MOST_WORDS = 10  # A cell with more words is prose, and not a header.
+_SHORTEST_QUALIFIER = 3  # A bracket with fewer characters is too short to be part of a column's name.
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]", re.DOTALL)
 _TRAILING_UNIT = re.compile(r"[ _,]+(in )?(%|usd|eur|gbp|chf|jpy)\W*(m|mn|bn|millions?)?$")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -40,21 +42,26 @@ class Form:
     """
 
     name: str
-    key: str  # in a config
+    key: str  # The setting under which a config names the file.
     shape: Literal["links", "entries", "listing", "lookup"]
-    titles: str  # of sheets that hold such a table
-    columns: Mapping[str, str]  # each one's spellings, in lower case without spaces, and the best first
-    names: tuple[str, ...]  # the columns that hold names
-    values: tuple[str, ...] = ()  # one of these is needed too
-    name_affixes: tuple[str, ...] = ()  # words that may stand beside the spelling of a column of names
-    labels: tuple[str, ...] = ()  # other columns of text
-    shares: tuple[str, ...] = ()  # those that may be percentages
-    signed: tuple[str, ...] = ()  # those that may be negative
-    unscaled: tuple[str, ...] = ()  # amounts that a row's unit does not apply to
-    dispensable: tuple[str, ...] = ()  # left out, and not asked about, where a header or its cells are unclear
-    ranked: tuple[str, ...] = ()  # of several headers for one of these, the best spelling is taken
-    ratios: Mapping[str, str] = field(default_factory=dict)  # columns whose spellings count only beside 'ratio' or %
-    remarks: str | None = None  # if set, the only words besides units that a figure's header may have in brackets
+    titles: str  # The usual titles of a sheet that holds such a table, separated by spaces.
+    columns: Mapping[str, str]  # Each column's accepted spellings, as `squeeze` gives them, with the best first.
+    names: tuple[str, ...]  # The columns that hold names. All of them are required.
+    values: tuple[str, ...] = ()  # The columns that hold the main figure. One of them is required.
+    name_affixes: tuple[str, ...] = ()  # Extra words allowed in the header of a column of names, as in 'lender bank'.
+    labels: tuple[str, ...] = ()  # Columns of text other than names.
+    shares: tuple[str, ...] = ()  # Columns that may be written as percentages.
+    signed: tuple[str, ...] = ()  # Columns that may be negative.
+    unscaled: tuple[str, ...] = ()  # Columns of amounts to which a row's unit does not apply.
+    dispensable: tuple[str, ...] = ()  # Columns that are dropped without a question if they are unclear.
+    ranked: tuple[str, ...] = ()  # Columns for which the best spelling wins if several headers match.
+    ratios: Mapping[str, str] = field(default_factory=dict)  # Spellings that count only beside 'ratio' or %.
+    remarks: str | None = None  # If set, the only words besides units that a figure's header may have in brackets.
+
+    @property
+    def key_column(self) -> str:
+        """The column that says whom or what a row is about."""
+        return self.names[0]
 
     @property
     def may_be_matrix(self) -> bool:
@@ -62,11 +69,14 @@ class Form:
 
     @property
     def in_money(self) -> bool:
-        """Its figures are compared with those of other files, so every part of their headers counts."""
+        """Whether the table holds money. That is compared between files, so every part of a header counts."""
         return self.remarks is not None
 
     def suffices(self, columns: Mapping[str, object]) -> bool:
-        return set(self.names) <= columns.keys() and (not self.values or bool(columns.keys() & self.values))
+        """Whether `columns` include all that such a table requires."""
+        has_names = all(column in columns for column in self.names)
+        has_value = not self.values or any(column in columns for column in self.values)
+        return has_names and has_value
 
     def is_figure(self, column: str | None) -> bool:
         return column is not None and column not in (*self.names, *self.labels)
@@ -78,18 +88,19 @@ class Form:
         return _meaning(self, str(header))
 
     def preference(self, header: str) -> int:
-        """Lower for a better spelling of its column."""
+        """The rank of a header's spelling. A lower rank is a better spelling of its column."""
         spellings, spelling = list(self._spellings), self.meaning(header).spelling
         return spellings.index(spelling) if spelling in spellings else len(spellings)
 
-    def _normal(self, spelling: str) -> str:
-        """In a balance sheet, singular and plural mean the same."""
+    def _singular(self, spelling: str) -> str:
+        """Strip plural endings in a balance sheet, where singular and plural mean the same."""
         singular = self.in_money and self.shape == "listing"
         return spelling.replace("ies", "y").replace("s", "") if singular else spelling
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
-        return {self._normal(word): column for column, spelt in self.columns.items() for word in spelt.split()}
+        """The column that each accepted spelling means."""
+        return {self._singular(word): column for column, spelt in self.columns.items() for word in spelt.split()}
 
 
 def squeeze(header: str) -> str:
@@ -116,7 +127,7 @@ def is_ratio(header: str) -> bool:
 
 @lru_cache(maxsize=1 << 14)
 def _meaning(form: Form, header: str) -> Meaning:
-    found = _without_brackets(form, header)
+    found = _meaning_outside_brackets(form, header)
     if not form.in_money or (found.column and not form.is_figure(found.column)):
         return found
     if is_ratio(header):
@@ -127,10 +138,11 @@ def _meaning(form: Form, header: str) -> Meaning:
         return found._replace(unexplained="the second unit")
     for bracket in _BRACKETS.findall(header):
         inner = [word for word in words(_PERIOD.sub(" ", bracket)) if not is_unit_word(word)]
-        text = form._normal("".join(inner))
-        for joined in (text + found.spelling, found.spelling + text) if text[2:] else ():
-            if joined in form._spellings:  # 'Assets (interbank)'
-                return Meaning(form._spellings[joined], joined, found.affixes)
+        text = form._singular("".join(inner))
+        if len(text) >= _SHORTEST_QUALIFIER:  # The bracket may complete the name, as in 'Assets (interbank)'.
+            for joined in (text + found.spelling, found.spelling + text):
+                if joined in form._spellings:
+                    return Meaning(form._spellings[joined], joined, found.affixes)
         remarks = {*str(form.remarks).split(), *_VALUE_WORDS}
         is_footnote = len(text) == 1 and text.isdecimal()
         if not (set(inner) <= remarks or is_footnote or form._spellings.get(text) == found.column):
@@ -139,28 +151,35 @@ def _meaning(form: Form, header: str) -> Meaning:
 
 
 def _as_ratio(form: Form, header: str) -> Meaning:
-    rest = [word for word in words(_PERIOD.sub(" ", _BRACKETS.sub(" ", header))) if word not in {*_RATIO_WORDS, "in"}]
-    inner = {word for bracket in _BRACKETS.findall(header) for word in words(_PERIOD.sub(" ", bracket))}
-    if not inner <= {*_RATIO_WORDS, *str(form.remarks).split(), "in", "of", "rwa"}:
-        return Meaning()  # it may be a share of something else
-    for column, spellings in form.ratios.items():
-        if "".join(rest) in spellings.split():
-            return Meaning(column, form._normal("".join(rest)))
+    """The meaning of a header that speaks of a ratio or a percentage, such as 'CET1 ratio (%)'."""
+    in_brackets = {word for bracket in _BRACKETS.findall(header) for word in words(_PERIOD.sub(" ", bracket))}
+    if not in_brackets <= {*_RATIO_WORDS, *str(form.remarks).split(), "in", "of", "rwa"}:
+        return Meaning()  # It may be a share of something other than risk-weighted assets.
+    outside = words(_PERIOD.sub(" ", _BRACKETS.sub(" ", header)))
+    spelling = "".join(word for word in outside if word not in {*_RATIO_WORDS, "in"})
+    for column, accepted in form.ratios.items():
+        if spelling in accepted.split():
+            return Meaning(column, form._singular(spelling))
     return Meaning()
 
 
-def _without_brackets(form: Form, header: str) -> Meaning:
-    whole = form._normal("percent" if header == "%" else squeeze(header))
+def _meaning_outside_brackets(form: Form, header: str) -> Meaning:
+    """Find the longest run of words that spells a column and has only permitted words around it."""
+    whole = form._singular("percent" if header == "%" else squeeze(header))
     if whole in form._spellings:
         return Meaning(form._spellings[whole], whole)
     outside = _BRACKETS.sub("", header)
-    found = words(_PERIOD.sub(" period ", outside) if form.in_money else outside)
-    spans = [(start, end) for start in range(len(found)) for end in range(start + 1, len(found) + 1)]
-    for start, end in sorted(spans, key=lambda span: span[0] - span[1]) if len(found) <= _MOST_WORDS else ():
-        spelling = form._normal("".join(found[start:end]))
-        column, affixes = form._spellings.get(spelling), (*found[:start], *found[end:])
-        if column and column not in form.labels and all(_may_stand_beside(form, column, word) for word in affixes):
-            return Meaning(column, spelling, affixes)
+    tokens = words(_PERIOD.sub(" period ", outside) if form.in_money else outside)
+    if len(tokens) > _MOST_WORDS:
+        return Meaning()
+    for length in range(len(tokens), 0, -1):
+        for start in range(len(tokens) - length + 1):
+            end = start + length
+            spelling = form._singular("".join(tokens[start:end]))
+            column = form._spellings.get(spelling)
+            affixes = (*tokens[:start], *tokens[end:])
+            if column and column not in form.labels and all(_may_stand_beside(form, column, word) for word in affixes):
+                return Meaning(column, spelling, affixes)
     return Meaning()
 
 

@@ -20,7 +20,9 @@ from isingrisk.reading.tables.workbooks import is_workbook, workbook_sheets
 
 logger = logging.getLogger(__name__)
 
-_OTHER_PACKING = {b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+_UNSUPPORTED_COMPRESSION = {b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_SAMPLE_BYTES = 400  # A few lines are enough to recognise UTF-16 without a byte order mark.
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -50,10 +52,12 @@ def _contents(path: Path, kind: str) -> bytes:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot read the {kind} file: {error.strerror}.") from None
-    for start, packing in _OTHER_PACKING.items():
+    for start, compression in _UNSUPPORTED_COMPRESSION.items():
         if raw.startswith(start):
-            raise InputError(f"{path}: is a {packing} file. Give it as CSV, which may be gzipped, or as a workbook.")
-    if not raw.startswith(b"\x1f\x8b"):
+            raise InputError(
+                f"{path}: is a {compression} file. Give it as CSV, which may be gzipped, or as a workbook."
+            )
+    if not raw.startswith(_GZIP_SIGNATURE):
         return raw
     try:
         raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MOST_BYTES + 1)
@@ -85,8 +89,9 @@ def _binary_frame(path: Path, raw: bytes) -> pd.DataFrame | None:
 
 def _decode(path: Path, raw: bytes, encoding: str | None) -> str:
     marked = next((name for bom, name in _BOMS.items() if raw.startswith(bom)), None)
-    if not marked and raw[:400].count(0) > len(raw[:400]) // 4:
-        marked = "utf-16-le" if raw[1:400:2].count(0) > raw[0:400:2].count(0) else "utf-16-be"
+    sample = raw[:_SAMPLE_BYTES]
+    if not marked and sample.count(0) > len(sample) // 4:  # In UTF-16, every other byte of Latin text is 0.
+        marked = "utf-16-le" if sample[1::2].count(0) > sample[0::2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding or marked or "utf-8").lstrip("\ufeff")
     except LookupError:
@@ -98,8 +103,8 @@ def _decode(path: Path, raw: bytes, encoding: str | None) -> str:
     # A code page does not name itself. Accept Western European only where the words look it.
     text = raw.decode("cp1252", "replace")
     words = sorted({word for word in re.split(r"[\s,;|\"]+", text) if not word.isascii()})
-    odd = r"[À-ÿ]{3}|[ÂÃ][^\x00-\x7fÀ-ÿ]|[\ufffd\x81-\x9f¡¤¦¨¬¯±³¹¼½¾¸ƒˆ˜]|[A-Za-z][£¥¿]|[£¥][a-z]{3}"
-    if not any(re.search(odd, word) for word in words):
+    mojibake = r"[À-ÿ]{3}|[ÂÃ][^\x00-\x7fÀ-ÿ]|[\ufffd\x81-\x9f¡¤¦¨¬¯±³¹¼½¾¸ƒˆ˜]|[A-Za-z][£¥¿]|[£¥][a-z]{3}"
+    if not any(re.search(mojibake, word) for word in words):
         logger.warning(
             "%s: not UTF-8, so read as Windows-1252: %s. If that is wrong, set `encoding`.", path, some(words)
         )
@@ -120,7 +125,7 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         for fields in reader:
             cells = [clean(cell) for cell in fields]
             if any(cells):
-                yield start, cells
+                yield Row(start, cells)
             start = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {start}: not a readable table ({error}). Is a quote left open?") from None
@@ -132,7 +137,7 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     index_names = [None if name in frame.columns else name for name in frame.index.names[:levels]]
     if levels == 1 and isinstance(frame.columns.name, str):  # a pivot table names both of its axes
         index_names = [f"{index_names[0] or ''} \\ {frame.columns.name}"]
-    yield 0, [cell_of(name) for name in (*index_names, *frame.columns)]
+    yield Row(0, [cell_of(name) for name in (*index_names, *frame.columns)])
     for number, (key, *values) in enumerate(frame.itertuples(name=None), 1):
         labels = key if levels > 1 else (key,)
-        yield number, [cell_of(value) for value in (*labels[:levels], *values)]
+        yield Row(number, [cell_of(value) for value in (*labels[:levels], *values)])

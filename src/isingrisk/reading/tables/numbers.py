@@ -10,7 +10,7 @@ import numpy as np
 from isingrisk.reading.tables.cells import Merged, Number, Sheet, Unusable
 
 _DASHES = re.compile(r"[-‐‑‒–—―−][-‐‑‒–—―− ]*")
-_CURRENCY = re.compile(r"^([+-]?)\s*([$€£¥₹])\s*|\s*([$€£¥₹])$")
+_CURRENCY = re.compile(r"^([+-]?)\s*(?P<before>[$€£¥₹])\s*|\s*(?P<after>[$€£¥₹])$")
 _NOT_AVAILABLE = re.compile(r"#?n[./]?a\.?|n[./][sdm]\.?|nan|null|\.\.+|:", re.IGNORECASE)
 _PLAIN = re.compile(r"[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _SPACER = r"[ '’\u00a0\u202f\u2009]"
@@ -86,15 +86,18 @@ def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:
         values = [np.array(column.cells, float) for column in columns]
         if all(np.isfinite(numbers).all() for numbers in values):
             return values
-    texts: dict[str, int] = {}
+    first_rows: dict[str, int] = {}
     for column in columns:
         for row, cell in zip(column.rows, column.cells):
             if type(cell) is str:
-                texts.setdefault(cell, row)
-    readings = {mark: {text: parse(text, mark) for text in texts} for mark in ".,"}
-    mark = sheet.options.get("decimal") or _decimal_mark(sheet, columns, texts, readings)
-    cells = (entry for column in columns for entry in zip(column.rows, column.cells))
-    currencies = {found[2] or found[3]: row for row, cell in cells if (found := _CURRENCY.search(cell))}
+                first_rows.setdefault(cell, row)
+    readings = {mark: {text: parse(text, mark) for text in first_rows} for mark in ".,"}
+    mark = sheet.options.get("decimal") or _decimal_mark(sheet, columns, first_rows, readings)
+    currencies = {}  # The last row in which each currency sign occurs.
+    for column in columns:
+        for row, cell in zip(column.rows, column.cells):
+            if found := _CURRENCY.search(cell):
+                currencies[found["before"] or found["after"]] = row
     if len(currencies) > 1:
         sheet.problem(max(currencies.values()), f"the file mixes currencies ({' '.join(currencies)}).")
 
@@ -122,31 +125,31 @@ def read_numbers(sheet: Sheet, columns: Sequence[Column]) -> list[np.ndarray]:
         sheet.problem(column.rows[at], f"{column.name}{place} {cause}")
         return math.nan
 
-    return [np.array([value(c, at) for at in range(len(c.cells))], float) for c in columns]
+    return [np.array([value(column, at) for at in range(len(column.cells))], float) for column in columns]
 
 
 def _decimal_mark(
     sheet: Sheet,
     columns: Sequence[Column],
-    texts: dict[str, int],
+    first_rows: dict[str, int],
     readings: dict[str, dict[str, float | None]],
 ) -> str:
     """The mark that more cells need. Where none needs one, 1,234 and 1.234 may be ambiguous."""
     point, comma = readings["."], readings[","]
-    need_point = sum(point[text] is not None and comma[text] is None for text in texts)
-    need_comma = sum(comma[text] is not None and point[text] is None for text in texts)
+    need_point = sum(point[text] is not None and comma[text] is None for text in first_rows)
+    need_comma = sum(comma[text] is not None and point[text] is None for text in first_rows)
     if need_point or need_comma:
         return "." if need_point >= need_comma else ","
-    unclear = [text for text in texts if point[text] != comma[text]]
+    unclear = [text for text in first_rows if point[text] != comma[text]]
     if not unclear:
         return "."
     only_points = not any("," in text for text in unclear)
     # In a column of decimals every value has a point. With thousands separators the small ones do not.
-    ragged = any(len({"." in cell for cell in c.cells if point.get(cell)}) > 1 for c in columns)
-    text, row = unclear[0], texts[unclear[0]]
+    some_lack_a_point = any(len({"." in cell for cell in column.cells if point.get(cell)}) > 1 for column in columns)
+    text, row = unclear[0], first_rows[unclear[0]]
     if sheet.delimiter == "," and only_points:
         return "."
-    if sheet.delimiter == "," or (sheet.delimiter == "\t" and only_points and not ragged):
+    if sheet.delimiter == "," or (sheet.delimiter == "\t" and only_points and not some_lack_a_point):
         sheet.notice(f"read '{text}' in row {row} as {point[text]:g}. If that is wrong, set `decimal: ','`.")
     else:
         sheet.problem(

@@ -20,7 +20,7 @@ _KNOWN = ("path", "sheet", "encoding", "columns", "where", "ignore", "unit", "co
 
 @dataclass(frozen=True)
 class Options:
-    """`given` are the options as the user wrote them."""
+    """How to read one file. `given` are the options as the user wrote them."""
 
     form: Form
     path: str | os.PathLike[str] | pd.DataFrame
@@ -43,11 +43,11 @@ class Options:
 
     @property
     def confirm(self) -> list[str]:
-        """The doubts, and the names, of which the user has said that the file is right."""
+        """The checks and the names for which the user has confirmed that the file is right."""
         return _texts(self.given.get("confirm", []))
 
     def paste(self, **more: Any) -> str:
-        """This file's setting with `more` added, on a line of its own."""
+        """A line that the user can paste into a config: this file's setting, with the options `more` added."""
         setting = dict(self.given)
         for option in {"ignore", "confirm"} & more.keys():
             more[option] = getattr(self, option) + more[option]
@@ -55,7 +55,8 @@ class Options:
             more["where"] = {**self.given.get("where", {}), **more["where"]}
         key = self.form.key
         if isinstance(self.path, pd.DataFrame):
-            return f"\n    {key}={{'path': frame, {str(setting | more)[1:]}"
+            after_brace = str(setting | more).removeprefix("{")
+            return f"\n    {key}={{'path': frame, {after_brace}"
         plain = json.loads(json.dumps({"path": os.fspath(self.path), **setting, **more}, default=str))
         line = yaml.safe_dump(plain, default_flow_style=True, sort_keys=False, allow_unicode=True, width=float("inf"))
         return f"\n    {key}: {line.strip()}"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, takewhile
 
 _CODES = (
     "usd eur gbp chf jpy cny rmb hkd sgd inr krw twd thb idr myr aud nzd cad mxn brl ars clp sek nok dkk isk pln czk "
@@ -23,15 +23,19 @@ _SCALE_WORDS = {
     12: "tn trn trillion trillions",
 }
 _SCALES = {word: power for power, words in _SCALE_WORDS.items() for word in words.split()}
-_GLUED = re.compile(rf"(t|b|{'|'.join(_SCALES)})?({'|'.join(_CODES.split())})(b|{'|'.join(_SCALES)})?")  # TEUR, EURbn
-_IN_FIGURES = re.compile(r"(?<![\d.,])(?:x ?)?(?:1[,.' ]?)?000(?P<again>[,.' ]?000)?s?(?![\d,.]*\d)")  # '000, x1,000
+_CODE_WITH_SCALE = re.compile(
+    rf"(t|b|{'|'.join(_SCALES)})?({'|'.join(_CODES.split())})(b|{'|'.join(_SCALES)})?"
+)  # TEUR, EURbn
+_SCALE_IN_DIGITS = re.compile(
+    r"(?<![\d.,])(?:x ?)?(?:1[,.' ]?)?000(?P<again>[,.' ]?000)?s?(?![\d,.]*\d)"
+)  # '000, x1,000
 _DOLLARS = {"u": "usd", "h": "hkd", "n": "nzd", "a": "aud", "c": "cad", "s": "sgd"}
 _FILLERS = {"in", "of", "en", "de", "d"}
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`power` is that of ten: 6 for millions. Either part may be unstated."""
+    """A currency and a power of ten, such as 6 for millions. Either part may be unstated."""
 
     currency: str | None = None
     power: int | None = None
@@ -48,21 +52,22 @@ class Unit:
             return self.currency or ""
         if self.currency:
             return f"{self.currency} {_SCALE_WORDS[self.power].split()[0]}"
-        return max(_SCALE_WORDS[self.power].split(), key=lambda word: word.endswith(("sand", "illion")))
+        spellings = _SCALE_WORDS[self.power].split()
+        return next((word for word in spellings if word.endswith(("thousand", "illion"))), spellings[0])
 
 
 def words(text: str) -> list[str]:
-    """In lower case, from 'LenderID', 'lender_id' or 'CET1Ratio'. A currency sign and % are words too."""
+    """Split text such as 'LenderID' or 'CET1Ratio' into lower-case words. A currency sign and % are words too."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z])", " ", text).casefold().replace("&", " and ")
     text = re.sub(r"\b(us|hk|nz|au?|ca?|sg?) ?(\$|dollars?)", lambda match: f" {_DOLLARS[match[1][0]]} ", text)
     text = re.sub(r"\bt ?€", " k € ", text)
     text = re.sub(r"(?<=[$€£¥₹(\[])b\b|(?<=[$€£] )b\b|(?<=usd |eur |gbp )b\b", " bn ", text)
-    text = _IN_FIGURES.sub(lambda match: " mn " if match["again"] else " k ", text)
+    text = _SCALE_IN_DIGITS.sub(lambda match: " mn " if match["again"] else " k ", text)
     return re.findall(r"[^\W_]+|[$€£¥₹%]", text)
 
 
 def _unit_of_word(word: str) -> Unit:
-    if glued := _GLUED.fullmatch(word):
+    if glued := _CODE_WITH_SCALE.fullmatch(word):
         scale = glued[1] or glued[3] or ""
         return Unit(glued[2].upper(), {**_SCALES, "t": 3, "b": 9}.get(scale))
     return Unit(_CURRENCIES.get(word), _SCALES.get(word))
@@ -80,7 +85,7 @@ def _combined(found: Iterable[str]) -> Unit:
 
 
 def unit_of(text: str) -> Unit:
-    """As far as a header or a cell states one."""
+    """The unit that a header or a cell states, which may be partial or empty."""
     return _combined(words(text))
 
 
@@ -97,13 +102,11 @@ def is_unit(text: str) -> bool:
 
 
 def unit_in_titles(titles: Iterable[str]) -> Unit:
-    """From 'in millions', '(€)' or 'EUR bn', and not from 'assets above EUR 30 billion'."""
+    """The one unit that titles state, as in 'in millions' or '(€)'. 'Assets above EUR 30 billion' states none."""
     stated = set()
     for title in titles:
         for phrase in re.split(r"(?i)\bin |[(\[:]|,(?!\d)", title):
-            found = words(phrase)
-            opening = found[: next((at for at, word in enumerate(found) if not is_unit_word(word)), len(found))]
-            stated.add(_combined(opening))
+            stated.add(_combined(takewhile(is_unit_word, words(phrase))))
         runs = (_combined(run) for is_unit, run in groupby(words(title), is_unit_word) if is_unit)
         stated |= {unit for unit in runs if unit.currency and unit.power}
     stated -= {Unit()}

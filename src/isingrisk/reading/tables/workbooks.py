@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from isingrisk.errors import InputError, some
 from isingrisk.reading.tables.cells import MOST_BYTES, Merged, Number, Row, Sheet, Unusable, cell_of, check_size
@@ -21,15 +21,27 @@ _STRICT = {
     b"http://purl.oclc.org/ooxml/officeDocument/": b"http://schemas.openxmlformats.org/officeDocument/2006/",
     b' conformance="strict"': b"",
 }
-Merge = tuple[int, int, int]  # its first and last row, from 1, and its first column, from 0
+
+
+class _Merge(NamedTuple):
+    """A range of merged cells. Rows count from 1, and columns from 0."""
+
+    first_row: int
+    last_row: int
+    column: int
+
+
+class _Layout(NamedTuple):
+    hidden_rows: set[int]
+    merges: list[_Merge]
 
 
 @dataclass(frozen=True)
-class _Page:
+class _Worksheet:
     title: str
     visible: bool
     cells: Callable[[], Iterable[list[str]]]
-    layout: Callable[[], tuple[set[int], list[Merge]]]  # the hidden rows, and the merges
+    layout: Callable[[], _Layout]
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -39,7 +51,7 @@ def is_workbook(raw: bytes) -> bool:
 def workbook_sheets(path: Path, raw: bytes, options: Options) -> list[Sheet]:
     """The sheet that the options name, or else all that are visible."""
     try:
-        pages = _xlsx_pages(path, raw) if raw.startswith(_ZIP) else _xls_pages(raw)
+        worksheets = _xlsx_worksheets(path, raw) if raw.startswith(_ZIP) else _xls_worksheets(raw)
     except InputError:
         raise
     except Exception as error:  # both libraries pass on whatever their zip, XML and record readers raise
@@ -47,52 +59,54 @@ def workbook_sheets(path: Path, raw: bytes, options: Options) -> list[Sheet]:
             f"{path}: is not a readable workbook ({error}). Save it as .xlsx without a password, or as CSV."
         ) from None
     name = options.get("sheet")
-    chosen = [page for page in pages if (page.visible if name is None else page.title == name)]
+    chosen = [worksheet for worksheet in worksheets if (worksheet.visible if name is None else worksheet.title == name)]
     if not chosen:
         wanted = "visible sheet" if name is None else f"sheet '{name}'"
-        raise InputError(f"{path}: has no {wanted}. Its sheets are {some(page.title for page in pages)}.")
+        raise InputError(
+            f"{path}: has no {wanted}. Its sheets are {some(worksheet.title for worksheet in worksheets)}."
+        )
     return [
         Sheet(
-            f"{path}, sheet '{page.title}'",
+            f"{path}, sheet '{worksheet.title}'",
             options,
-            partial(_rows, path, page),
-            title=page.title,
-            hidden=partial(_hidden_rows, page),
+            partial(_rows, path, worksheet),
+            title=worksheet.title,
+            hidden=partial(_hidden_rows, worksheet),
         )
-        for page in chosen
+        for worksheet in chosen
     ]
 
 
-def _hidden_rows(page: _Page) -> set[int]:
-    return page.layout()[0]
+def _hidden_rows(worksheet: _Worksheet) -> set[int]:
+    return worksheet.layout().hidden_rows
 
 
-def _rows(path: Path, page: _Page) -> Iterator[Row]:
+def _rows(path: Path, worksheet: _Worksheet) -> Iterator[Row]:
     try:
-        yield from _filled_down(page)
+        yield from _filled_down(worksheet)
     except Exception as error:  # a sheet's XML is parsed only now
-        raise InputError(f"{path}, sheet '{page.title}': is damaged ({error}).") from None
+        raise InputError(f"{path}, sheet '{worksheet.title}': is damaged ({error}).") from None
 
 
-def _filled_down(page: _Page) -> Iterator[Row]:
-    """A cell that is merged down several rows stands in each of them."""
-    starting: dict[int, list[Merge]] = {}
-    for merge in page.layout()[1]:
-        starting.setdefault(merge[0], []).append(merge)
-    running: dict[int, tuple[int, str]] = {}
-    for number, cells in enumerate(page.cells(), 1):
+def _filled_down(worksheet: _Worksheet) -> Iterator[Row]:
+    """The filled rows, with a cell that is merged down several rows repeated in each of them."""
+    merges_by_first_row: dict[int, list[_Merge]] = {}
+    for merge in worksheet.layout().merges:
+        merges_by_first_row.setdefault(merge.first_row, []).append(merge)
+    carried: dict[int, tuple[int, str]] = {}  # For each column in a merge: the merge's last row, and its cell.
+    for number, cells in enumerate(worksheet.cells(), 1):
         if any(cells):
-            running = {column: entry for column, entry in running.items() if number <= entry[0]}
-            for column, (_, cell) in running.items():
+            carried = {column: (last_row, cell) for column, (last_row, cell) in carried.items() if number <= last_row}
+            for column, (_, cell) in carried.items():
                 cells += [""] * (column + 1 - len(cells))
                 cells[column] = Merged(cell) if isinstance(cell, Number) else cell
-            for _, last, column in starting.get(number, []):
-                if column < len(cells):
-                    running[column] = last, cells[column]
-            yield number, cells
+            for merge in merges_by_first_row.get(number, []):
+                if merge.column < len(cells):
+                    carried[merge.column] = merge.last_row, cells[merge.column]
+            yield Row(number, cells)
 
 
-def _xlsx_pages(path: Path, raw: bytes) -> list[_Page]:
+def _xlsx_worksheets(path: Path, raw: bytes) -> list[_Worksheet]:
     import openpyxl
 
     archive = zipfile.ZipFile(io.BytesIO(raw))
@@ -100,9 +114,10 @@ def _xlsx_pages(path: Path, raw: bytes) -> list[_Page]:
     if "_rels/.rels" in archive.namelist() and b"purl.oclc.org" in archive.read("_rels/.rels"):
         raw = _as_ordinary(archive)
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
-        values, formulas = (openpyxl.load_workbook(io.BytesIO(raw), True, data_only=only) for only in (True, False))
+        values = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=False)
     return [
-        _Page(
+        _Worksheet(
             sheet.title,
             sheet.sheet_state == "visible",
             partial(_xlsx_cells, sheet, formulas[sheet.title]),
@@ -135,8 +150,8 @@ def _xlsx_cells(values: Any, formulas: Any) -> Iterator[list[str]]:
         ]
 
 
-def _xlsx_layout(sheet: Any) -> tuple[set[int], list[Merge]]:
-    """From the sheet's XML, since openpyxl gives these only after loading every cell into memory."""
+def _xlsx_layout(sheet: Any) -> _Layout:
+    """Read the layout from the sheet's XML, since openpyxl gives it only after loading every cell into memory."""
     from openpyxl.utils import range_boundaries
 
     with sheet._get_source() as source:
@@ -149,15 +164,15 @@ def _xlsx_layout(sheet: Any) -> tuple[set[int], list[Merge]]:
         if re.search(r"""\bhidden=["'](1|true)""", tag):
             hidden.add(number)
     ranges = map(range_boundaries, re.findall(r"""<(?:\w+:)?mergeCell\s[^>]*ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml))
-    return hidden, [(top, bottom, left - 1) for left, top, _, bottom in ranges]
+    return _Layout(hidden, [_Merge(top, bottom, left - 1) for left, top, _, bottom in ranges])
 
 
-def _xls_pages(raw: bytes) -> list[_Page]:
+def _xls_worksheets(raw: bytes) -> list[_Worksheet]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=raw, formatting_info=True, logfile=io.StringIO())
     return [
-        _Page(sheet.name, not sheet.visibility, partial(_xls_cells, book, sheet), partial(_xls_layout, sheet))
+        _Worksheet(sheet.name, not sheet.visibility, partial(_xls_cells, book, sheet), partial(_xls_layout, sheet))
         for sheet in book.sheets()
     ]
 
@@ -180,6 +195,6 @@ def _xls_cells(book: Any, sheet: Any) -> Iterator[list[str]]:
         yield [read(cell) for cell in row]
 
 
-def _xls_layout(sheet: Any) -> tuple[set[int], list[Merge]]:
+def _xls_layout(sheet: Any) -> _Layout:
     hidden = {at + 1 for at, row in sheet.rowinfo_map.items() if row.hidden}
-    return hidden, [(top + 1, bottom, left) for top, bottom, left, _ in sheet.merged_cells]
+    return _Layout(hidden, [_Merge(top + 1, bottom, left) for top, bottom, left, _ in sheet.merged_cells])
