@@ -47,7 +47,7 @@ class LoanTerms(NamedTuple):
 class Sellers(NamedTuple):
     """What fire sales depend on, after the shock. A bank that loses ℓ must sell `excess + per_loss · ℓ`."""
 
-    holdings: np.ndarray  # at [bank, marketable asset]
+    holdings: np.ndarray  # a row for each bank, and a column for each marketable asset
     excess: np.ndarray  # each bank's assets beyond what the leverage limit allows
     per_loss: float
     impact: np.ndarray

@@ -247,7 +247,7 @@ class BankNetwork(BaseNetwork):
             return np.zeros(len(self))
         allowed, lost = limit * self.capital(), (limit - 1) * self.direct_losses(scenario)
         tie = rounding(self.total_assets + np.abs(allowed) + np.abs(lost), len(self))
-        return self.total_assets - allowed + lost - tie  # so that a bank just at the limit sells nothing
+        return self.total_assets - allowed + lost - tie  # With `tie`, a bank just at the limit sells nothing.
 
     def incidence(self, amounts: np.ndarray) -> np.ndarray:
         return amounts

@@ -87,7 +87,7 @@ class BaseNetwork(ABC):
         return len(self.names)
 
     def __getstate__(self) -> dict[str, Any]:
-        """For pickle, without the cached factorisations and draws, which it cannot store."""
+        """The state for pickle, without the cached factorisations and draws, which it cannot store."""
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def position(self, name: str) -> int:

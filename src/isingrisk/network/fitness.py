@@ -59,7 +59,7 @@ class ByPair:
 
 
 class ByLink:
-    """As `ByPair`, in time and memory that grow with the links. Further partners are picked by their totals."""
+    """Draws links in time and memory that grow with their number. Further partners are picked by their totals."""
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, links: float, rng: np.random.Generator) -> None:
         self._rows, self._columns, self._links, self._rng = rows, columns, links, rng

@@ -16,7 +16,7 @@ from isingrisk.storage import from_entries
 
 # These three give a tier variety without blurring it into the next. Changing one changes every draw.
 _STAKE_SPREAD = 0.3  # the standard deviation of a stake's logarithm
-_SIZE_RANGE = (0.8, 1.2)  # times the tier's size
+_SIZE_RANGE = (0.8, 1.2)  # the range of an institution's size, as a multiple of its tier's
 _PORTFOLIO_EVENNESS = 2.0  # the concentration of a Dirichlet law over the assets
 
 

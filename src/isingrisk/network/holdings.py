@@ -126,7 +126,7 @@ class Network(BaseNetwork):
         return self.value_of(columns)
 
     def sizes(self) -> np.ndarray:
-        """Initial values, or without external assets the values at equal ones."""
+        """The market values before any shock. If external assets are unknown, each institution's are taken as 1."""
         return self.value_of(self.assets.income(shocked=False) if self.assets else np.ones(len(self)))
 
     def links_table(self) -> pd.DataFrame:

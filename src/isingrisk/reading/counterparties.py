@@ -42,7 +42,7 @@ class Ids(NamedTuple):
     """A column of the banks' file by which other files may know them. A bank with a blank there has its name."""
 
     header: str
-    keys: list[str]  # in the order of the banks
+    keys: list[str]  # Each bank's id, in the order of the banks.
     is_headed: bool  # The header says that it is an id. Any other column is used only if no name matches.
 
 
@@ -108,7 +108,7 @@ def with_names(table: Table, banks: Listing, ids: list[Ids]) -> Table:
     column = f"the column '{best.header}'" if best.header else "the first column"
     table.sheet.notice(f"its banks are matched by {column} of {banks.label}.")
     names = dict(zip(best.keys, banks.names))
-    if len(used.intersection(best.keys)) <= len(by_name):  # mostly keyed by name, so a name stays one
+    if len(used.intersection(best.keys)) <= len(by_name):  # The file mostly uses names, so read no name as an id.
         names = {key: name for key, name in names.items() if key in unknown}
     rows = [
         Row(row, [names.get(_key(cell), cell) if at in positions else cell for at, cell in enumerate(cells)])

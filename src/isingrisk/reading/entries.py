@@ -34,7 +34,8 @@ _IS_HELD = (
 )
 _ROLE = re.compile(rf"\b(?:(?P<holder>(share)?(?:{_HOLDS}))|(?P<issuer>{_IS_HELD}))\b")
 _OWING = r"\b(owes?|owed|owing|due to|borrowings|payables?)\b"  # a table of these has its debtors in rows, as a rule
-_OWING_BANKS = rf"{_OWING}|\b(liabilit(y|ies)|obligations)\b"  # shareholdings are often titled so too
+# These further words count only for banks, since tables of shareholdings often have them in their titles too.
+_OWING_BANKS = rf"{_OWING}|\b(liabilit(y|ies)|obligations)\b"
 _AXIS = re.compile(r"\b(?P<rows>rows?|down)\b|↓|\b(?P<columns>columns?|across)\b|(?P<arrow>→)")
 
 

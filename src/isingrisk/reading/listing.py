@@ -73,7 +73,7 @@ def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> 
     for name, row in frame.row[repeated & (frame.index != "")].items():
         sheet.problem(row, f"duplicate {key}: '{name}' is already in row {unique.row[name]}.")
     money = [column.name for column in numeric if column.name not in ("total", "bailout_cost")]
-    if not sheet.options.form.in_money:  # banks' figures are converted
+    if not sheet.options.form.in_money:  # Banks' figures may differ in unit, since they are converted later.
         check_same_unit(sheet, table.header_row, {column: table.unit(column) for column in money})
     figures = [column.name for column in numeric if column.name not in sheet.options.form.ratios]
     return Listing(table, unique.drop(labelled_summaries(sheet, unique, figures)))

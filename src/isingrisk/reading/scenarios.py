@@ -30,13 +30,13 @@ _HIGH_MULTIPLIER = 2  # A column whose median reaches this is more likely in per
 _ASSET_PREFIX = "asset "  # This keeps an asset that is called 'probability', say, apart from our own column.
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 _MULTIPLIER_ADVICE = "A cell multiplies the price: write 0.8 for a fall of 20%, and 1 for no change."
-_TOLERANCE = 1e-8  # far above rounding error, and below what any stated digit could cause
+_TOLERANCE = 1e-8  # Correlations are checked to this, which is above rounding error and below any stated digit.
 _SETTING = "scenarios: correlation"
 
 
 class ScenarioTable(NamedTuple):
     names: np.ndarray
-    multipliers: np.ndarray  # at [scenario, column]
+    multipliers: np.ndarray  # a row for each scenario, and a column for each asset or pattern
     column_of_asset: np.ndarray  # −1 for an asset whose price stays as it is
     probability: np.ndarray  # empty if the rows are equally likely
     loss_given_default: np.ndarray  # empty without the column, and NaN for a blank

@@ -63,7 +63,7 @@ class Sheet:
     options: Options
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None = None
-    title: str | None = None  # in a workbook
+    title: str | None = None  # Only the sheet of a workbook has a title.
     hidden: Callable[[], set[int]] = set  # the rows that a workbook hides
     problems: list[tuple[int, str]] = field(default_factory=list)
 

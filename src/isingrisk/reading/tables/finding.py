@@ -192,7 +192,7 @@ def _read_list(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
         candidates = {column: [position + 1 for position in found] for column, found in candidates.items()}
     rows = _body(match, header_row, header, MOST_INSTITUTIONS if form.shape == "listing" else MOST_LINKS)
     written, header = header, with_units_row(sheet, header, rows)
-    if header != written:  # a unit of % changes what a column is
+    if header != written:  # A row of units was merged into the header, and a % can change what a column means.
         named = {column: candidates[column][0] for column in columns.named_columns(sheet)}
         again = columns.find_candidates(header, form, named)
         candidates = again if form.suffices(again) else candidates
@@ -223,14 +223,14 @@ def _read_matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     sheet, heading = match.sheet, match.heading
     header_row, header = top[heading.at].number, list(heading.cells)
     rows = _body(match, header_row, header, MOST_INSTITUTIONS)
-    drop_notes(sheet, rows, 0)
+    drop_notes(sheet, rows, columns=0)
     if not rows:
         sheet.stop(header_row, "there are no rows under the header.")
     around = Surroundings(top[: heading.at], list(header), heading.side, rows[0].cells)
     if width_of(rows[0].cells) == heading.side + 1 and rows[0].cells[heading.side] not in header:
         caption = rows[0].cells[heading.side]  # pandas writes the name of the index on a row of its own
         if sheet.options.form.column_of(caption):
-            around = Surroundings([], [caption], 0, [])
+            around = Surroundings(above=[], header=[caption], side=0, first_row=[])
             del rows[0]
     rows = aligned(sheet, header, without_ignored(sheet, header, rows, [heading.side]), ragged=False)
     unwanted = {folded(name) for name in (*sheet.options.ignore, *sheet.options.where)}

@@ -83,7 +83,7 @@ def _binary_frame(path: Path, raw: bytes) -> pd.DataFrame | None:
         kind = "Parquet" if is_parquet else "Stata"
         raise InputError(f"{path}: is not a readable {kind} file ({error}). Give it as CSV.") from None
     for column in frame.select_dtypes("float32"):
-        frame[column] = frame[column].astype(str).astype(float)  # so that 0.1 stays 0.1
+        frame[column] = frame[column].astype(str).astype(float)  # Going through text keeps 0.1 as 0.1.
     return frame
 
 

@@ -67,7 +67,7 @@ def parse(text: str, mark: str) -> float | None:
         return None
     power = int(exponent[1:] or 0)
     if percent:
-        power -= 2  # in the text, so that 7% is exactly 0.07
+        power -= 2  # Shift the exponent instead of dividing, so that 7% is exactly 0.07.
     return float(f"{sign}{digits}.{decimals}e{power}")
 
 

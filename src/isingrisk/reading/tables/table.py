@@ -195,7 +195,7 @@ class Conversion:
 def conversion(sources: Mapping[str, tuple[Table, str]], wanted: str | None) -> Conversion:
     """Plan the conversion of each quantity in `sources` to the unit `wanted`, or else to the first stated scale."""
     stated = {quantity: table.unit(column) for quantity, (table, column) in sources.items()}
-    if "collateral" in stated:  # it is in the unit of its loan, unless it says otherwise
+    if "collateral" in stated:  # Collateral is in the unit of its loan, unless it states another.
         stated["collateral"] = stated["loans"] | stated["collateral"]
     tables = {quantity: table for quantity, (table, _) in sources.items()}
     target = unit_of(wanted or "")

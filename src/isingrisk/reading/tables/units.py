@@ -11,7 +11,7 @@ _CODES = (
 )
 _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **{"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "¥": "JPY"},
-    **{"$": "$", "dollar": "$", "dollars": "$"},  # of any country
+    **{"$": "$", "dollar": "$", "dollars": "$"},  # These could be the dollar of any country.
 }
 # For each power of ten its words, first the one that we write.
 _SCALE_WORDS = {
@@ -44,7 +44,7 @@ class Unit:
         return self != Unit()
 
     def __or__(self, other: "Unit") -> "Unit":
-        """As for dicts, the right side takes precedence."""
+        """Merge two units. As for dicts, the right side takes precedence."""
         return Unit(other.currency or self.currency, self.power if other.power is None else other.power)
 
     def __str__(self) -> str:

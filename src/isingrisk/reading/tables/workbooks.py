@@ -113,7 +113,7 @@ def _xlsx_worksheets(path: Path, raw: bytes) -> list[_Worksheet]:
     check_size(path, sum(part.file_size for part in archive.infolist()), 2 * MOST_BYTES)
     if "_rels/.rels" in archive.namelist() and b"purl.oclc.org" in archive.read("_rels/.rels"):
         raw = _as_ordinary(archive)
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
+    with warnings.catch_warnings(action="ignore"):  # The warnings concern styles and extensions, which hold no data.
         values = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
         formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=False)
     return [
