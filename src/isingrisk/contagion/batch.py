@@ -1,6 +1,7 @@
 """The cascades of many scenarios, held so that they can be run again and again under different plans."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import chain
@@ -18,12 +19,12 @@ from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import Scenario
 from isingrisk.network.losses import ListedLosses, LossParts
 
-_WORK_BY_NUMPY = 4  # for one institution in one scenario and one wave, in the kernel's units
-_WORK_OF_A_CALL = 8_000  # Python's part in it
+_WORK_BY_NUMPY = 4  # numpy takes this much work for one institution, in one scenario and one wave.
+_WORK_OF_A_CALL = 8_000  # Each call from Python takes this much, whatever its size.
 
 
 class ScenarioBatch(ABC):
-    """`size` is the number of institutions."""
+    """Scenarios that can be run under any plan. `size` is the number of institutions."""
 
     size: int
     has_fire_sales: bool = False
@@ -36,16 +37,19 @@ class ScenarioBatch(ABC):
         weight: np.ndarray | None = None,
         wanted: Collection[str] = (),
     ) -> tuple[Outcome, int]:
-        """The `chosen` scenarios under a plan, with the `wanted` fields beyond the total, and the work that took.
+        """Run the `chosen` scenarios under a plan. Return the totals and any other `wanted` fields, and the work done.
 
         A unit of work is about 5 ns. Searches count it in place of time, so that they end alike on any machine.
         """
-        shapes = {name: (len(chosen) * (name in wanted), self.size) for name in Outcome._fields}
+
+        def shape(field: str) -> tuple[int, int]:
+            return len(chosen) if field in wanted else 0, self.size
+
         outcome = Outcome(
             total=np.zeros(len(chosen)),
-            exceeded=np.zeros(shapes["exceeded"], bool),
-            margin=np.empty(shapes["margin"]),
-            loss=np.empty(shapes["loss"]),
+            exceeded=np.zeros(shape("exceeded"), bool),
+            margin=np.empty(shape("margin")),
+            loss=np.empty(shape("loss")),
         )
         rescued = np.zeros(self.size, bool) if rescued is None else rescued
         capital = np.zeros(self.size) if capital is None else capital
@@ -58,7 +62,7 @@ class ScenarioBatch(ABC):
     ) -> int: ...
 
     def fundamental(self, chosen: np.ndarray) -> np.ndarray:
-        """At [scenario, institution], who fails without any other's failure. That includes any trigger."""
+        """A [scenario, institution] mask of those that fail without any other's failure, the trigger included."""
         return (self.buffers() < 0)[chosen]
 
     def capital_for(self, chosen: np.ndarray, loss: np.ndarray) -> np.ndarray:
@@ -67,7 +71,7 @@ class ScenarioBatch(ABC):
 
     @abstractmethod
     def buffers(self) -> np.ndarray:
-        """At [scenario, institution]. A trigger's is −∞."""
+        """The buffers as [scenario, institution]. A trigger's buffer is −∞."""
 
     @abstractmethod
     def mean_losses(self) -> sparse.csr_array:
@@ -76,7 +80,7 @@ class ScenarioBatch(ABC):
 
 @dataclass(frozen=True)
 class CompiledBatch(ScenarioBatch):
-    """For losses that add up and can be listed, and for fire sales on top of those."""
+    """A batch that `batch_kernel` runs. The losses must add up and fit a sparse matrix, but for any fire sales."""
 
     links: Links
     scenarios: ScenarioArrays
@@ -106,7 +110,7 @@ class CompiledBatch(ScenarioBatch):
 
     def mean_losses(self) -> sparse.csr_array:
         links = self.links
-        losses = self.scenarios.share.mean() * links.scaled + (links.fixed if len(links.fixed) else 0)
+        losses = self.scenarios.loss_given_default.mean() * links.scaled + (links.fixed if len(links.fixed) else 0)
         losers = np.repeat(np.arange(len(links.start) - 1) % self.size, np.diff(links.start))
         draws = (len(links.start) - 1) // self.size
         return sparse.csr_array((losses / draws, (losers, links.source)), (self.size, self.size))
@@ -114,7 +118,7 @@ class CompiledBatch(ScenarioBatch):
 
 @dataclass(frozen=True)
 class ModelBatch(ScenarioBatch):
-    """For any other rule, by numpy, and for rescues only. Each model has a leading axis."""
+    """A batch that numpy runs, under any rule. It takes rescues but no capital. Each model holds several scenarios."""
 
     models: list[ThresholdModel]
     graph: sparse.csr_array
@@ -129,15 +133,15 @@ class ModelBatch(ScenarioBatch):
         assert not capital.any() and not len(outcome.margin)
         first = work = 0
         for model in self.models:
-            (places,) = np.nonzero((first <= chosen) & (chosen < first + len(model.buffer)))
-            if len(places):
-                waves, rows = model.waves(rescued), chosen[places] - first
+            (outcome_rows,) = np.nonzero((first <= chosen) & (chosen < first + len(model.buffer)))
+            if len(outcome_rows):
+                waves, rows = model.waves(rescued), chosen[outcome_rows] - first
                 fails, loss = waves >= 0, model.loss(waves >= 0)
-                outcome.total[places] = (fails[rows] * weight).sum(axis=1)
+                outcome.total[outcome_rows] = (fails[rows] * weight).sum(axis=1)
                 if len(outcome.exceeded):
-                    outcome.exceeded[places] = (fails | (model.buffer < loss))[rows]
+                    outcome.exceeded[outcome_rows] = (fails | (model.buffer < loss))[rows]
                 if len(outcome.loss):
-                    outcome.loss[places] = loss[rows]
+                    outcome.loss[outcome_rows] = loss[rows]
                 work += (waves.max() + 3) * (_WORK_BY_NUMPY * waves.size + _WORK_OF_A_CALL)
             first += len(model.buffer)
         return int(work)
@@ -150,23 +154,23 @@ class ModelBatch(ScenarioBatch):
 
 
 def batch_of(contagion: Contagion, parts: Iterable[Scenario]) -> ScenarioBatch:
-    """Each of the `parts` is a batch with one draw of the links. Their scenarios are numbered on, in order."""
+    """Join the `parts` into one batch, with their scenarios numbered in order. Each part has one draw of the links."""
     network, rule = contagion.network, contagion.rule_named(contagion.rule)
-    models = ((part, rule.without_fire_sales(network, part, contagion.links)) for part in parts)
-    first = next(models)
-    losses = first[1].losses
-    if rule.additive and isinstance(losses, ListedLosses) and losses.parts():
-        return _compiled(contagion, chain([first], models))
+    later = ((part, rule.without_fire_sales(network, part, contagion.links)) for part in parts)
+    first_part, first_model = next(later)
+    models = chain([(first_part, first_model)], later)
+    if rule.additive and isinstance(first_model.losses, ListedLosses) and first_model.losses.parts():
+        return _compiled(contagion, models)
     if network.assumptions.channels.fire_sales:
         raise InputError("fire_sales need a rule whose other losses add up.")
-    return ModelBatch([model for _, model in chain([first], models)], contagion.links)
+    return ModelBatch([model for _, model in models], contagion.links)
 
 
 def _compiled(contagion: Contagion, models: Iterable[tuple[Scenario, ThresholdModel]]) -> CompiledBatch:
     network = contagion.network
     sells = isinstance(network, BankNetwork) and network.channels.fire_sales is not None
     draws: list[LossParts] = []
-    rows = []
+    columns: dict[str, list[np.ndarray]] = defaultdict(list)
     last_draw = None
     for part, model in models:
         count, losses = len(model.buffer), model.losses.parts()  # type: ignore[attr-defined]
@@ -179,26 +183,32 @@ def _compiled(contagion: Contagion, models: Iterable[tuple[Scenario, ThresholdMo
             marketable = network.markets.assets
             prices = np.ones((count, len(marketable))) * (1 if part.shock is None else part.shock[..., marketable])
             excess = np.broadcast_to(network.excess_assets(part), model.buffer.shape)
-        buffer = np.where(model.is_trigger, -np.inf, model.buffer)
-        rows.append((buffer, np.full(count, losses.share, float), np.full(count, len(draws) - 1), prices, excess))
-    columns = (np.ascontiguousarray(np.concatenate(column)) for column in zip(*rows))
+        columns["buffer"].append(np.where(model.is_trigger, -np.inf, model.buffer))
+        columns["loss_given_default"].append(np.full(count, losses.share, float))
+        columns["draw"].append(np.full(count, len(draws) - 1))
+        columns["prices"].append(prices)
+        columns["excess"].append(excess)
     if sells:
         holdings, _, per_loss, impact, is_square_root = network.sellers(Scenario())
-        market = holdings, float(per_loss), impact, is_square_root
     else:
-        market = np.zeros((len(network), 0)), 0.0, np.zeros(0), np.zeros(0, bool)
-    return CompiledBatch(_links(draws), ScenarioArrays(*columns, *market))  # type: ignore[call-arg, arg-type]
+        holdings, per_loss, impact, is_square_root = np.zeros((len(network), 0)), 0.0, np.zeros(0), np.zeros(0, bool)
+    joined = {field: np.ascontiguousarray(np.concatenate(arrays)) for field, arrays in columns.items()}
+    scenarios = ScenarioArrays(
+        **joined, holdings=holdings, per_loss=float(per_loss), impact=impact, is_square_root=is_square_root
+    )
+    return CompiledBatch(_links(draws), scenarios)
 
 
 def _links(draws: list[LossParts]) -> Links:
-    """As the real and the imaginary part of one matrix, the two kinds of loss come to share their positions."""
+    """Stack the losses of all draws for the kernel."""
+    # As the real and the imaginary part of one matrix, the scaled and the fixed losses get the same sparsity pattern.
     both = [sparse.csr_array(losses.scaled + 1j * losses.fixed) for losses in draws]
     incoming = sparse.csr_array(sparse.vstack(both))
     outgoing = sparse.csr_array(sparse.vstack([sparse.csr_array(losses.T) for losses in both]))
     incoming.sort_indices()
     fixed = incoming.data.imag
     return Links(
-        start=incoming.indptr.astype(np.uint32),  # numba checks a signed index for wrapping around
+        start=incoming.indptr.astype(np.uint32),  # Unsigned indices spare numba its check for negative ones.
         source=incoming.indices.astype(np.uint32),
         scaled=incoming.data.real.copy(),
         fixed=fixed.copy() if fixed.any() else np.zeros(0),

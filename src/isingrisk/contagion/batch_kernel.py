@@ -1,4 +1,8 @@
-"""Cascades in 64 scenarios at once, one in each lane of a vector, with or without fire sales.
+"""Cascades in 64 scenarios at once, with or without fire sales.
+
+The scenarios that run together form a block. Each takes one lane of a SIMD vector (see `isingrisk.lanes`). A set of
+lanes is a bit mask: an integer with one bit for each lane. `below(a, b)` gives the mask of the lanes in which a < b,
+and `where(mask, a, b)` chooses lane by lane. The mask `active` has the lanes whose scenario is still being computed.
 
 A bank's loss is summed afresh and in a fixed order whenever one of its counterparties has failed. So no scenario's
 result depends on the others that share its block.
@@ -13,50 +17,61 @@ from isingrisk.jit import inline, kernel
 from isingrisk.lanes import LANES, below, first_lane, load, multiply_add, spread, sqrt, store, where
 from isingrisk.tolerances import PRICES_SETTLED
 
-_SORTED_AT_ONCE = 1 << 16  # buffers, so that they are still in the cache when their blocks are filled
-_FITS_THE_CACHE = 1000  # banks in a block. Among more, each step takes about twice as long
-_JUST_BELOW_ZERO = -5e-324
-_STEPS_BEYOND = 5  # times the last fall in a price: past the true one, if each fall is under 5/6 of the one before
-# Filling a bank's lanes and reading them out takes as long as so many links, and so does a visit to it.
-_STEPS_TO_FILL, _STEPS_TO_VISIT = 30, 8
+_BUFFERS_PER_SORT = 1 << 16  # This many buffers are still in the processor's cache when they are copied into blocks.
+_JUST_BELOW_ZERO = -5e-324  # This is the negative float nearest to 0.
+_ALL_LANES = -1  # Every bit of this mask is set.
+# A trial extends the last step of a price fall by this many more. That passes the final fall, as long as each step is
+# under 5/6 of the one before.
+_EXTRAPOLATION = 5
+
+# Work is counted in units of the time that one link takes in one block.
+_WORK_TO_COPY_BANK = 30  # A bank's data are copied into the lanes, and its results out of them.
+_WORK_TO_VISIT_BANK = 8  # A sweep checks a bank against its buffer.
+_BANKS_THAT_FIT_CACHE = 1000  # With more banks, everything takes about twice as long.
 
 
 class Links(NamedTuple):
-    """The losses on default in each draw, in CSR form. Bank i of draw d has the row `d · banks + i`."""
+    """The losses on default in each draw of the network, as two sparse matrices in CSR form.
 
-    start: np.ndarray  # with `source`, those whose failure costs a bank `share · scaled + fixed`
+    Bank i of draw d has the row `d · banks + i` in both. `start` and `source` list the banks whose failure costs it
+    `loss given default · scaled + fixed`. `out_start` and `target` list the banks that lose by its own failure.
+    """
+
+    start: np.ndarray
     source: np.ndarray
     scaled: np.ndarray
-    fixed: np.ndarray  # empty if it is 0 throughout
-    out_start: np.ndarray  # with `target`, those whom its own failure costs anything
+    fixed: np.ndarray  # The array is empty if all fixed losses are 0.
+    out_start: np.ndarray
     target: np.ndarray
 
 
 class ScenarioArrays(NamedTuple):
-    """A row for each scenario. The last six are for fire sales, and without them there are no assets."""
+    """The inputs of all scenarios. The fields from `prices` on are for fire sales, and have no assets without them."""
 
-    buffer: np.ndarray  # at [scenario, bank]. It is −∞ for a bank that is made to fail
-    share: np.ndarray  # the loss given default
-    draw: np.ndarray  # its position in the `Links`
-    prices: np.ndarray  # at [scenario, marketable asset], as multipliers
-    excess: np.ndarray
-    holdings: np.ndarray  # before any shock. This and its neighbours are as in `Sellers`
+    buffer: np.ndarray  # [scenario, bank]. A bank that is made to fail has a buffer of −∞.
+    loss_given_default: np.ndarray  # [scenario]
+    draw: np.ndarray  # [scenario]. This says which draw of the `Links` applies.
+    prices: np.ndarray  # [scenario, marketable asset]. Prices are relative to those before the shock.
+    # `Sellers` explains the remaining fields.
+    excess: np.ndarray  # [scenario, bank]
+    holdings: np.ndarray  # [bank, marketable asset]. Holdings are valued before any shock.
     per_loss: float
     impact: np.ndarray
     is_square_root: np.ndarray
 
 
 class Outcome(NamedTuple):
-    """All but `total` are at [scenario, bank], and are worked out only if they have rows.
+    """The arrays that `run` fills. All but `total` are [scenario, bank], and are skipped if they have no rows.
 
-    Less capital changes nothing in a scenario until a positive margin is used up, and more changes nothing until it
-    has made up for a negative one. A bank that sells assets has a margin of 0, or of just below 0 if it then fails.
+    A margin is the change in a bank's capital that a scenario is sure not to notice. Less capital changes nothing
+    until a positive margin is used up, and more changes nothing until it has made up for a negative one. A bank that
+    sells assets has a margin of 0, or of just below 0 if it then fails.
     """
 
-    total: np.ndarray  # the weight of those that fail. It starts as 0
-    exceeded: np.ndarray  # its buffer is. It then fails, unless it is rescued. It starts as False
+    total: np.ndarray  # The weights of the banks that fail are added to this, so pass in zeros.
+    exceeded: np.ndarray  # The loss exceeds the buffer, so the bank fails unless it is rescued. Pass in all False.
     margin: np.ndarray
-    loss: np.ndarray  # by contagion
+    loss: np.ndarray  # This counts defaults and fire sales, and not the shock itself.
 
 
 class _Plan(NamedTuple):
@@ -65,184 +80,226 @@ class _Plan(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """The state of 64 scenarios. Floats are at [bank or asset, lane], and an integer has a bit for each lane."""
+    """The state of 64 scenarios while their cascades run."""
 
-    exceeded: np.ndarray
-    stale: np.ndarray  # a counterparty has failed since the bank's loss was last summed
+    # Each bank has a mask of lanes.
+    exceeded: np.ndarray  # The bank's loss exceeds its buffer.
+    stale: np.ndarray  # A counterparty has failed since the bank's loss was last summed.
+    # These are [bank, lane].
     buffer: np.ndarray
-    failed: np.ndarray  # 1 or 0
-    loss: np.ndarray  # on defaults
+    failed: np.ndarray  # A failure is 1.0 and a survival 0.0, so that a loss can be multiplied by it.
+    loss: np.ndarray  # During a cascade, this holds only the loss on defaults.
     margin: np.ndarray
-    share: np.ndarray
     excess: np.ndarray
+    # This is [1, lane].
+    loss_given_default: np.ndarray
+    # These are [asset, lane]. A fall is a share of the price after the shock.
     prices: np.ndarray
-    falls: np.ndarray  # as a share of the price after the shock
-    beyond: np.ndarray  # larger falls, for a trial
-    supply: np.ndarray
+    falls: np.ndarray
+    trial_falls: np.ndarray  # These are extrapolated from `falls`, to overshoot the final ones.
+    supply: np.ndarray  # A sweep adds up the holdings that are sold.
+    next_falls: np.ndarray  # Those sales would cause these falls.
 
 
 @kernel
-def _aligned(rows: int) -> np.ndarray:
-    """As `lanes.zeros`, and left unset."""
+def _empty_lanes(rows: int) -> np.ndarray:
+    """An uninitialised [row, lane] array that starts on a cache line, which holds 8 floats of 8 bytes."""
     raw = np.empty(rows * LANES + 8)
-    start = (8 - (raw.ctypes.data // 8) % 8) % 8
-    return raw[np.int64(start) : np.int64(start) + rows * LANES].reshape(rows, LANES)
+    start = np.int64((8 - (raw.ctypes.data // 8) % 8) % 8)
+    return raw[start : start + rows * LANES].reshape(rows, LANES)
 
 
 @inline
 def _loss_on_defaults(links: Links, block: _Block, row: int) -> Any:
+    """What the failures so far cost the bank that has this row of `links`, in each lane."""
     total = spread(0.0)
     for k in range(links.start[row], links.start[row + 1]):
         if block.exceeded[links.source[k]]:
             total = multiply_add(load(block.failed, links.source[k]), links.scaled[k], total)
-    total = total * load(block.share, 0)
-    for k in range(links.start[row], links.start[row + 1] if len(links.fixed) else 0):
-        if block.exceeded[links.source[k]]:
-            total = multiply_add(load(block.failed, links.source[k]), links.fixed[k], total)
+    total = total * load(block.loss_given_default, 0)
+    if len(links.fixed):
+        for k in range(links.start[row], links.start[row + 1]):
+            if block.exceeded[links.source[k]]:
+                total = multiply_add(load(block.failed, links.source[k]), links.fixed[k], total)
     return total
 
 
 @inline
-def _fail(links: Links, block: _Block, first: int, i: int, lanes: int, is_rescued: bool) -> None:
+def _fail(links: Links, block: _Block, first_row: int, i: int, lanes: int, is_rescued: bool) -> None:
+    """Mark bank i's buffer as exceeded in these lanes. Unless it is rescued, it fails and its creditors go stale."""
     block.exceeded[i] |= lanes
     if not is_rescued:
         store(block.failed, i, where(block.exceeded[i], spread(1.0), 0.0))
-        for k in range(links.out_start[first + i], links.out_start[first + i + 1]):
+        for k in range(links.out_start[first_row + i], links.out_start[first_row + i + 1]):
             block.stale[links.target[k]] |= lanes
 
 
 @inline
-def _start(links: Links, block: _Block, first: int, live: int, rescued: np.ndarray, capital: np.ndarray) -> None:
-    """Add the capital, and fail the fundamental defaults."""
+def _start_cascade(links: Links, block: _Block, plan: _Plan, first_row: int, active: int) -> None:
+    """Add the plan's capital to the buffers, and fail the banks whose buffer is still negative."""
     block.stale[:] = 0
-    for i in range(len(rescued)):
-        buffer = load(block.buffer, i) + capital[i]
+    for i in range(len(plan.rescued)):
+        buffer = load(block.buffer, i) + plan.capital[i]
         store(block.buffer, i, buffer)
         store(block.failed, i, 0.0)
         if len(block.margin):
             store(block.margin, i, buffer)
         block.exceeded[i] = 0
-        lanes = below(buffer, 0.0) & live
-        if lanes:
-            _fail(links, block, first, i, lanes, rescued[i])
+        failing = below(buffer, 0.0) & active
+        if failing:
+            _fail(links, block, first_row, i, failing, plan.rescued[i])
 
 
 @inline
-def _spread_defaults(links: Links, block: _Block, first: int, live: int, rescued: np.ndarray) -> int:
-    """Sweep over the banks until none fails. It returns the links that it has visited."""
+def _cascade_without_sales(links: Links, block: _Block, plan: _Plan, first_row: int, active: int) -> int:
+    """Sweep over the banks until no more fail, and return the work done."""
     work, changed = 0, True
     while changed:
         changed = False
-        for i in range(len(rescued)):
-            if not block.stale[i] & ~block.exceeded[i]:
+        for i in range(len(plan.rescued)):
+            to_check = block.stale[i] & ~block.exceeded[i]
+            if not to_check:
                 continue
             block.stale[i] = 0
-            work += _STEPS_TO_VISIT + links.start[first + i + 1] - links.start[first + i]
-            margin = load(block.buffer, i) - _loss_on_defaults(links, block, first + i)
+            row = first_row + i
+            work += _WORK_TO_VISIT_BANK + links.start[row + 1] - links.start[row]
+            margin = load(block.buffer, i) - _loss_on_defaults(links, block, row)
             if len(block.margin):
                 store(block.margin, i, where(block.exceeded[i], load(block.margin, i), margin))
-            lanes = below(margin, 0.0) & live & ~block.exceeded[i]
-            if lanes:
-                _fail(links, block, first, i, lanes, rescued[i])
+            failing = below(margin, 0.0) & active & ~block.exceeded[i]
+            if failing:
+                _fail(links, block, first_row, i, failing, plan.rescued[i])
                 changed = True
     return work
 
 
 @inline
 def _fire_sale_loss(scenarios: ScenarioArrays, block: _Block, falls: np.ndarray, i: int) -> tuple[Any, Any]:
-    """A bank's loss on its marketable assets, and what they are still worth."""
+    """Bank i's loss on its marketable assets at these price falls, and what those assets are still worth."""
     loss, worth = spread(0.0), spread(0.0)
     for k in range(len(scenarios.impact)):
         if scenarios.holdings[i, k]:
             held = load(block.prices, k) * scenarios.holdings[i, k]
-            loss, worth = loss + held * load(falls, k), worth + held
+            loss = loss + held * load(falls, k)
+            worth = worth + held
     return loss, worth - loss
 
 
 @inline
-def _note_margin(block: _Block, i: int, lanes: int, margin: Any, may_sell: int, spare: Any) -> None:
-    """`spare` is the capital that the bank can lose before it has to sell."""
-    least = where(may_sell & below(spare, margin), where(below(0.0, spare), spare, 0.0), margin)
-    has_sold = ~below(0.0, load(block.margin, i))
-    least = where(below(margin, 0.0), where(has_sold, _JUST_BELOW_ZERO, margin), least)
-    store(block.margin, i, where(lanes, least, load(block.margin, i)))
+def _store_margin(block: _Block, i: int, lanes: int, buffer_left: Any, may_sell: int, room_before_sales: Any) -> None:
+    """Set bank i's margin in these lanes: the capital that it can lose before it either fails or has to sell."""
+    previous = load(block.margin, i)
+    sells_first = may_sell & below(room_before_sales, buffer_left)
+    room_or_zero = where(below(0.0, room_before_sales), room_before_sales, 0.0)
+    if_surviving = where(sells_first, room_or_zero, buffer_left)
+    has_sold = ~below(0.0, previous)
+    if_failing = where(has_sold, _JUST_BELOW_ZERO, buffer_left)
+    margin = where(below(buffer_left, 0.0), if_failing, if_surviving)
+    store(block.margin, i, where(lanes, margin, previous))
 
 
 @inline
-def _sell(
-    links: Links, scenarios: ScenarioArrays, block: _Block, plan: _Plan, first: int, live: int, is_trial: bool
+def _sweep_with_sales(
+    links: Links, scenarios: ScenarioArrays, block: _Block, plan: _Plan, first_row: int, active: int, is_trial: bool
 ) -> int:
-    """One sweep, which leaves in `supply` the falls that its sales cause. It returns the lanes with a new failure.
+    """Visit each bank once, and add up what is sold in `block.supply`. Return the lanes with a new failure.
 
-    A trial starts from the falls `beyond`, and fails nobody.
+    A trial uses `block.trial_falls`, and reports failures without carrying them out.
     """
     banks, assets = scenarios.holdings.shape
-    leverage, failures = scenarios.per_loss + 1, 0
+    max_leverage = scenarios.per_loss + 1
+    falls = block.trial_falls if is_trial else block.falls
+    with_new_failure = 0
     block.supply[:] = 0.0
     for i in range(banks):
-        sold, standing = spread(1.0), live & ~block.exceeded[i]
-        if standing:
-            if block.stale[i] & standing:
+        share_sold = spread(1.0)  # A failed bank sells everything.
+        solvent = active & ~block.exceeded[i]
+        if solvent:
+            if block.stale[i] & solvent:
                 block.stale[i] = 0
-                store(block.loss, i, _loss_on_defaults(links, block, first + i))
-            loss, worth = _fire_sale_loss(scenarios, block, block.beyond if is_trial else block.falls, i)
+                store(block.loss, i, _loss_on_defaults(links, block, first_row + i))
+            loss, worth = _fire_sale_loss(scenarios, block, falls, i)
             loss = loss + load(block.loss, i)
-            margin = load(block.buffer, i) - loss
-            need = load(block.excess, i) - leverage * plan.capital[i] + loss * scenarios.per_loss
+            buffer_left = load(block.buffer, i) - loss
+            to_sell = load(block.excess, i) - max_leverage * plan.capital[i] + loss * scenarios.per_loss
+            over_limit = below(0.0, to_sell)
             if len(block.margin):
-                may_sell = below(0.0, worth) if scenarios.per_loss or below(0.0, need) else 0
-                _note_margin(block, i, standing, margin, may_sell, need * (-1 / leverage))
-            lanes = below(margin, 0.0) & standing
-            failures |= lanes
-            if lanes and not is_trial:
-                _fail(links, block, first, i, lanes, plan.rescued[i])
-            if not (below(0.0, need) | block.exceeded[i]) & live:
+                may_sell = below(0.0, worth) if scenarios.per_loss or over_limit else 0
+                _store_margin(block, i, solvent, buffer_left, may_sell, to_sell * (-1 / max_leverage))
+            failing = below(buffer_left, 0.0) & solvent
+            with_new_failure |= failing
+            if failing and not is_trial:
+                _fail(links, block, first_row, i, failing, plan.rescued[i])
+            selling = (over_limit | block.exceeded[i]) & active
+            if not selling:
                 continue
-            sold = where(block.exceeded[i] | below(worth, need), 1.0, where(below(0.0, need), need / worth, 0.0))
-        for k in range(0 if plan.rescued[i] else assets):
+            selling_all = block.exceeded[i] | below(worth, to_sell)
+            share_sold = where(selling_all, 1.0, where(over_limit, to_sell / worth, 0.0))
+        if plan.rescued[i]:
+            continue
+        for k in range(assets):
             if scenarios.holdings[i, k]:
-                store(block.supply, k, load(block.supply, k) + sold * scenarios.holdings[i, k])
-    for k in range(assets):
-        amount = load(block.supply, k) * load(block.prices, k)
-        fall = (sqrt(amount) if scenarios.is_square_root[k] else amount) * scenarios.impact[k]
-        store(block.supply, k, where(below(fall, 1.0), fall, 1.0))
-    return failures
+                store(block.supply, k, load(block.supply, k) + share_sold * scenarios.holdings[i, k])
+    return with_new_failure
 
 
 @inline
-def _spread_with_sales(
-    links: Links, scenarios: ScenarioArrays, block: _Block, plan: _Plan, first: int, live: int, needs_prices: bool
-) -> int:
-    """As `_spread_defaults`, and as `fire_sale_kernel.settle` does for one scenario. Settled lanes are left alone.
+def _price_impact(scenarios: ScenarioArrays, block: _Block) -> None:
+    """Set `block.next_falls` to the price falls that the sales in `block.supply` cause."""
+    for k in range(len(scenarios.impact)):
+        amount = load(block.supply, k) * load(block.prices, k)
+        fall = (sqrt(amount) if scenarios.is_square_root[k] else amount) * scenarios.impact[k]
+        store(block.next_falls, k, where(below(fall, 1.0), fall, 1.0))
 
-    Unless it `needs_prices`, a lane is settled early by a trial at somewhat lower prices: if nobody else fails at
-    those, and the sales would not lower them further, the true prices lie above them.
+
+@inline
+def _lower_prices(block: _Block, active: int) -> None:
+    """Adopt `block.next_falls` in the active lanes, and extrapolate that step for the next trial."""
+    for k in range(len(block.falls)):
+        before, proposed = load(block.falls, k), load(block.next_falls, k)
+        fall = where(active & below(before, proposed), proposed, before)
+        extrapolated = fall + (fall - before) * _EXTRAPOLATION
+        store(block.falls, k, fall)
+        store(block.trial_falls, k, where(below(extrapolated, 1.0), extrapolated, 1.0))
+
+
+@inline
+def _cascade_with_sales(
+    links: Links, scenarios: ScenarioArrays, block: _Block, plan: _Plan, first_row: int, active: int, needs_prices: bool
+) -> int:
+    """Sweep until failures and prices settle, as `fire_sales.settle` does for one scenario. Return the work done.
+
+    Prices converge slowly. So unless the caller needs them, a sweep without failures is followed by a trial at somewhat
+    lower prices. If nobody else fails at those, and the sales would not lower them further, then the true prices lie
+    above them and the lane's failures are final.
     """
     banks, assets = scenarios.holdings.shape
-    block.loss[:], block.falls[:] = 0.0, 0.0
+    block.loss[:] = 0.0
+    block.falls[:] = 0.0
     sweeps, is_trial = 0, False
-    while live and sweeps < MOST_ROUNDS:
+    while active and sweeps < MOST_ROUNDS:
         sweeps += 1
-        failures = unsettled = _sell(links, scenarios, block, plan, first, live, is_trial)
+        with_new_failure = _sweep_with_sales(links, scenarios, block, plan, first_row, active, is_trial)
+        _price_impact(scenarios, block)
+        still_falling = 0
         for k in range(assets):
-            fall = load(block.supply, k)
+            fall = load(block.next_falls, k)
             if is_trial:
-                unsettled |= below(load(block.beyond, k), fall)
+                still_falling |= below(load(block.trial_falls, k), fall)
             else:
-                unsettled |= below(fall * PRICES_SETTLED, fall - load(block.falls, k))
-        live &= unsettled
-        for k in range(0 if is_trial else assets):
-            before, fall = load(block.falls, k), load(block.supply, k)
-            fall = where(live & below(before, fall), fall, before)
-            beyond = fall + (fall - before) * _STEPS_BEYOND
-            store(block.falls, k, fall)
-            store(block.beyond, k, where(below(beyond, 1.0), beyond, 1.0))
-        is_trial = not (is_trial or needs_prices or failures)
-    return sweeps * (banks * (_STEPS_TO_VISIT + 2 * assets) + (links.start[first + banks] - links.start[first]) // 4)
+                still_falling |= below(fall * PRICES_SETTLED, fall - load(block.falls, k))
+        active &= with_new_failure | still_falling
+        if not is_trial:
+            _lower_prices(block, active)
+        is_trial = not (is_trial or needs_prices or with_new_failure)
+    link_count = links.start[first_row + banks] - links.start[first_row]
+    # A sweep passes twice over each bank's assets, and is charged for summing a quarter of the links afresh.
+    return sweeps * (banks * (_WORK_TO_VISIT_BANK + 2 * assets) + link_count // 4)
 
 
 @inline
 def _into_lanes(lanes: np.ndarray, table: np.ndarray, rows: np.ndarray) -> None:
+    """Copy each of these rows of the table into a lane."""
     for i in range(len(lanes)):
         for lane in range(len(rows)):
             lanes[i, lane] = table[rows[lane], i]
@@ -250,51 +307,56 @@ def _into_lanes(lanes: np.ndarray, table: np.ndarray, rows: np.ndarray) -> None:
 
 @inline
 def _out_of_lanes(table: np.ndarray, lanes: np.ndarray, rows: np.ndarray) -> None:
+    """Copy each lane into its row of the table."""
     for i in range(len(lanes)):
         for lane in range(len(rows)):
             table[rows[lane], i] = lanes[i, lane]
 
 
 @inline
-def _record(outcome: Outcome, block: _Block, rows: np.ndarray, rescued: np.ndarray, weight: np.ndarray) -> None:
+def _record_failures(
+    outcome: Outcome, block: _Block, rows: np.ndarray, rescued: np.ndarray, weight: np.ndarray
+) -> None:
+    """Fill `outcome.total` and `outcome.exceeded` in these rows, one for each lane."""
     for i in range(len(rescued)):
-        lanes, added = block.exceeded[i], 0.0 if rescued[i] else weight[i]
+        added = 0.0 if rescued[i] else weight[i]
+        lanes = block.exceeded[i]
         while lanes:
             row = rows[first_lane(lanes)]
             outcome.total[row] += added
             if len(outcome.exceeded):
                 outcome.exceeded[row, i] = True
-            lanes &= lanes - 1
+            lanes &= lanes - 1  # This clears the lowest bit that is set.
 
 
 @kernel
-def _alike_together(scenarios: ScenarioArrays, chosen: np.ndarray) -> np.ndarray:
-    """Positions in `chosen`, with neighbours of one draw sorted by their fundamental defaults.
+def _order_by_defaults(scenarios: ScenarioArrays, chosen: np.ndarray) -> np.ndarray:
+    """The positions in `chosen`, with each stretch of one draw sorted by the number of fundamental defaults.
 
-    A block takes as long as its largest cascade, so large ones should share blocks.
+    A block takes as long as its largest cascade, so large cascades should share blocks. This is a counting sort.
     """
     banks = scenarios.buffer.shape[1]
     order, defaults = np.empty(len(chosen), np.int64), np.empty(len(chosen), np.int64)
     first = 0
     while first < len(chosen):
-        last = first
-        places = np.zeros(banks + 2, np.int64)
-        while last < len(chosen) and scenarios.draw[chosen[last]] == scenarios.draw[chosen[first]]:
-            buffer, count = scenarios.buffer[chosen[last]], 0
+        draw, end = scenarios.draw[chosen[first]], first
+        next_slot = np.zeros(banks + 2, np.int64)  # The next scenario with k defaults will go to `next_slot[k]`.
+        while end < len(chosen) and scenarios.draw[chosen[end]] == draw:
+            buffer, count = scenarios.buffer[chosen[end]], 0
             for i in range(banks):
                 count += buffer[i] < 0
-            defaults[last] = count
-            places[count + 1] += 1
-            last += 1
-            if (last - first) % LANES == 0 and (last - first) * banks >= _SORTED_AT_ONCE:
+            defaults[end] = count
+            next_slot[count + 1] += 1
+            end += 1
+            if (end - first) % LANES == 0 and (end - first) * banks >= _BUFFERS_PER_SORT:
                 break
-        places[0] = first
+        next_slot[0] = first
         for count in range(banks):
-            places[count + 1] += places[count]
-        for at in range(first, last):
-            order[places[defaults[at]]] = at
-            places[defaults[at]] += 1
-        first = last
+            next_slot[count + 1] += next_slot[count]
+        for position in range(first, end):
+            order[next_slot[defaults[position]]] = position
+            next_slot[defaults[position]] += 1
+        first = end
     return order
 
 
@@ -308,58 +370,61 @@ def run(
     weight: np.ndarray,
     outcome: Outcome,
 ) -> int:
-    """Fill a row of `outcome` for each of the `chosen` scenarios, and return the work, in links of a block.
+    """Fill a row of `outcome` for each of the `chosen` scenarios, and return the work done.
 
-    Scenarios of one draw should be neighbours in `chosen`.
+    A block has only one draw of the links, so scenarios of the same draw should be adjacent in `chosen`.
     """
     banks, assets = scenarios.holdings.shape
+    plan, wants_loss = _Plan(rescued, capital), len(outcome.loss) > 0
     block = _Block(
         exceeded=np.zeros(banks, np.int64),
         stale=np.zeros(banks, np.int64),
-        buffer=_aligned(banks),
-        failed=_aligned(banks),
-        loss=_aligned(banks if assets or len(outcome.loss) else 0),
-        margin=_aligned(banks if len(outcome.margin) else 0),
-        share=_aligned(1),
-        excess=_aligned(banks if assets else 0),
-        prices=_aligned(assets),
-        falls=_aligned(assets),
-        beyond=_aligned(assets),
-        supply=_aligned(assets),
+        buffer=_empty_lanes(banks),
+        failed=_empty_lanes(banks),
+        loss=_empty_lanes(banks if assets or wants_loss else 0),
+        margin=_empty_lanes(banks if len(outcome.margin) else 0),
+        excess=_empty_lanes(banks if assets else 0),
+        loss_given_default=_empty_lanes(1),
+        prices=_empty_lanes(assets),
+        falls=_empty_lanes(assets),
+        trial_falls=_empty_lanes(assets),
+        supply=_empty_lanes(assets),
+        next_falls=_empty_lanes(assets),
     )
-    block.buffer[:], block.share[:], block.excess[:], block.prices[:] = 0.0, 0.0, 0.0, 1.0
-    order = _alike_together(scenarios, chosen)
-    ordered = np.empty_like(order)
-    for at in range(len(order)):  # numba takes seconds to compile an array of indices
-        ordered[at] = chosen[order[at]]
+    # Lanes without a scenario take part in the arithmetic too, so they need ordinary numbers.
+    block.buffer[:], block.loss_given_default[:], block.excess[:] = 0.0, 0.0, 0.0
+    block.prices[:] = 1.0
+    order = _order_by_defaults(scenarios, chosen)
+    queue = np.empty_like(order)
+    for position in range(len(order)):  # numba would take seconds to compile `chosen[order]`.
+        queue[position] = chosen[order[position]]
     work = done = 0
-    while done < len(chosen):
-        draw, count = scenarios.draw[ordered[done]], 0
-        while count < LANES and done + count < len(chosen) and scenarios.draw[ordered[done + count]] == draw:
-            block.share[0, count] = scenarios.share[ordered[done + count]]
+    while done < len(queue):
+        # The next block takes up to 64 scenarios of one draw.
+        draw, count = scenarios.draw[queue[done]], 0
+        while count < LANES and done + count < len(queue) and scenarios.draw[queue[done + count]] == draw:
+            block.loss_given_default[0, count] = scenarios.loss_given_default[queue[done + count]]
             count += 1
-        rows, places = ordered[done : done + count], order[done : done + count]
-        first, live = draw * banks, -1 if count == LANES else (1 << count) - 1
-        _into_lanes(block.buffer, scenarios.buffer, rows)
-        _start(links, block, first, live, rescued, capital)
+        scenario_rows, outcome_rows = queue[done : done + count], order[done : done + count]
+        first_row = draw * banks  # The rows of this draw start here in `links`.
+        active = _ALL_LANES if count == LANES else (1 << count) - 1
+
+        _into_lanes(block.buffer, scenarios.buffer, scenario_rows)
+        _start_cascade(links, block, plan, first_row, active)
         if assets:
-            _into_lanes(block.excess, scenarios.excess, rows)
-            _into_lanes(block.prices, scenarios.prices, rows)
-            work += _spread_with_sales(
-                links, scenarios, block, _Plan(rescued, capital), first, live, len(outcome.loss) > 0
-            )
+            _into_lanes(block.excess, scenarios.excess, scenario_rows)
+            _into_lanes(block.prices, scenarios.prices, scenario_rows)
+            work += _cascade_with_sales(links, scenarios, block, plan, first_row, active, wants_loss)
         else:
-            work += _spread_defaults(links, block, first, live, rescued)
-        _record(outcome, block, places, rescued, weight)
-        _out_of_lanes(outcome.margin, block.margin, places)
-        if len(outcome.loss):
+            work += _cascade_without_sales(links, block, plan, first_row, active)
+
+        _record_failures(outcome, block, outcome_rows, rescued, weight)
+        _out_of_lanes(outcome.margin, block.margin, outcome_rows)
+        if wants_loss:
             for i in range(banks):
-                store(
-                    block.loss,
-                    i,
-                    _loss_on_defaults(links, block, first + i) + _fire_sale_loss(scenarios, block, block.falls, i)[0],
-                )
-            _out_of_lanes(outcome.loss, block.loss, places)
-        work += _STEPS_TO_FILL * banks
+                loss_on_sales, _ = _fire_sale_loss(scenarios, block, block.falls, i)
+                store(block.loss, i, _loss_on_defaults(links, block, first_row + i) + loss_on_sales)
+            _out_of_lanes(outcome.loss, block.loss, outcome_rows)
+        work += _WORK_TO_COPY_BANK * banks
         done += count
-    return work * (2 if banks > _FITS_THE_CACHE else 1)
+    return work * (2 if banks > _BANKS_THAT_FIT_CACHE else 1)
