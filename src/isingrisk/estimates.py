@@ -13,9 +13,9 @@ from isingrisk.tolerances import MEAN_ERROR, TIE
 
 TAIL = 0.05
 MEASURES = ("mean", "expected_shortfall")
-CERTAIN = -1
-_NORMAL_95 = 1.959964
-# The next five were chosen with benchmarks/intervals.py, so that an interval which is not called rough covers.
+CERTAIN = -1  # A scenario has this unit if it is given, and not sampled.
+_NORMAL_95 = 1.959964  # A normal variable lies within this many standard deviations with a probability of 95 %.
+# The next five were chosen with benchmarks/intervals.py, so that intervals not called rough have their stated coverage.
 _MISSED = 3  # A sample may lack this many scenarios of a rare kind by chance (the rule of three).
 _ENOUGH_UNITS = 30  # With fewer, the spread itself is too uncertain.
 _ENOUGH_SCENARIOS = 100  # Fewer often miss a cascade that adds much to the mean.
@@ -25,8 +25,8 @@ _MOSTLY_UNSEEN = 3  # An error is rough if the allowance for missed scenarios is
 
 class Estimate(Struct, frozen=True, omit_defaults=True):
     value: float
-    error: float  # the standard error, which is 0 where the scenarios are all that can happen
-    is_rough: bool = False  # it rests on so few scenarios that its error may be larger
+    error: float  # This is the standard error. It is 0 where the scenarios are all that can happen.
+    is_rough: bool = False  # The estimate rests on so few scenarios that its true error may be larger.
 
 
 def value_at_risk(values: np.ndarray, weights: np.ndarray, tail: float = TAIL) -> float:
@@ -42,12 +42,15 @@ def probabilities(values: np.ndarray, weights: np.ndarray, measure: str) -> np.n
 
 
 def weighted_parts(values: np.ndarray, weights: np.ndarray, measure: str) -> list[tuple[float, np.ndarray]]:
-    """The same as factors times whole weights, whose sums are exact. Ties at the value at risk share alike."""
+    """The `probabilities` as a sum of terms `factor · weights`, since sums of whole-number weights are exact.
+
+    Scenarios that tie at the value at risk share what is left of the tail, in proportion to their weights.
+    """
     if measure == "mean":
         return [(1 / weights.sum(), weights)]
     threshold, tail = value_at_risk(values, weights), TAIL * weights.sum()
-    above, at = weights * (values > threshold), weights * (values == threshold)
-    return [(1 / tail, above), ((1 - above.sum() / tail) / at.sum(), at)]
+    above, tied = weights * (values > threshold), weights * (values == threshold)
+    return [(1 / tail, above), ((1 - above.sum() / tail) / tied.sum(), tied)]
 
 
 def _terms(values: np.ndarray, weights: np.ndarray, measure: str, tail: float = TAIL) -> np.ndarray:
@@ -59,11 +62,11 @@ def _terms(values: np.ndarray, weights: np.ndarray, measure: str, tail: float = 
 
 
 def mean_and_error(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From each unit's weighted `sums`, in its row, and its weight."""
+    """The weighted mean and its standard error. Each independent unit has a row of weighted `sums`, and a weight."""
     total, count = weights.sum(), np.count_nonzero(weights)
     mean = sums.sum(axis=0) / total
-    shares = sums / total - np.multiply.outer(weights / total, mean)
-    variance = (shares**2).sum(axis=0) * count / max(count - 1, 1)
+    residuals = sums / total - np.multiply.outer(weights / total, mean)
+    variance = (residuals**2).sum(axis=0) * count / max(count - 1, 1)
     return mean, np.where(variance > (MEAN_ERROR * mean) ** 2, np.sqrt(variance), 0)
 
 
@@ -87,12 +90,12 @@ class Estimator:
 
     @cached_property
     def sampled_share(self) -> float:
-        """Of all probability. It is 0 where the scenarios are all that can happen."""
+        """The probability of the sampled scenarios together. It is 0 where the scenarios are all that can happen."""
         return float(self.weights[self._is_sampled].sum() / self.weights.sum())
 
     @cached_property
     def scenarios(self) -> float:
-        """The effective number of those that are sampled."""
+        """The effective number of sampled scenarios."""
         return effective_count(self.weights[self._is_sampled])
 
     @cached_property
@@ -100,11 +103,12 @@ class Estimator:
         return np.bincount(self.units[self._is_sampled], self.weights[self._is_sampled])
 
     def least_error(self, span: np.ndarray | float) -> np.ndarray:
-        """For what a sample may have missed by chance: a few more scenarios that each differ by `span`."""
-        return np.asarray(span) * (self.sampled_share and self.sampled_share * _MISSED / (self.scenarios + _MISSED))
+        """A floor on the error, since the sample may have missed a few scenarios that each differ by `span`."""
+        missed = self.sampled_share * _MISSED / (self.scenarios + _MISSED) if self.sampled_share else 0.0
+        return np.asarray(span) * missed
 
     def estimate(self, values: np.ndarray, measure: str = "mean", worst: float = 0.0, step: float = 0.0) -> Estimate:
-        """A missed scenario may have a value as high as `worst`, and differs from these by at least `step`."""
+        """Estimate the measure. A missed scenario may be as high as `worst`, and differs by at least `step`."""
         terms = self._terms_at_each_threshold(values, measure)
         highest = max(worst, values[self.weights > 0].max())
         if measure == "mean":
@@ -115,21 +119,21 @@ class Estimator:
         return self._with_error(terms, span, measure)
 
     def difference(self, first: np.ndarray, second: np.ndarray, measure: str = "mean", worst: float = 0.0) -> Estimate:
-        """Of two measures on the same scenarios. If they agree in all, a missed scenario may differ by `worst`."""
+        """Estimate `first`'s measure less `second`'s. If they always agree, a missed scenario may differ by `worst`."""
         pairs = zip(self._terms_at_each_threshold(first, measure), self._terms_at_each_threshold(second, measure))
         terms = [one - other for one, other in pairs]
         seen = np.ptp(terms[0][self.weights > 0])
         return self._with_error(terms, seen or worst / (1 if measure == "mean" else TAIL), measure)
 
     def is_clear(self, estimate: Estimate) -> bool:
-        """Whether its 95 % interval leaves out 0."""
+        """Whether the estimate's 95 % interval leaves out 0."""
         return abs(estimate.value) > critical_value(int(np.count_nonzero(self._unit_weights))) * estimate.error
 
     def _mean(self, values: np.ndarray) -> float:
         return float((values * self.weights).sum() / self.weights.sum())
 
     def _terms_at_each_threshold(self, values: np.ndarray, measure: str) -> list[np.ndarray]:
-        """At the sample's value at risk, and at the lowest that the true one may well be, where they spread more."""
+        """The `_terms` at the sample's value at risk, and at the lowest plausible one, where they spread more."""
         tails = [TAIL]
         if measure != "mean" and self.sampled_share:
             error = self.sampled_share * np.sqrt(TAIL * (1 - TAIL) / self.scenarios)
@@ -138,7 +142,8 @@ class Estimator:
 
     def _standard_error(self, values: np.ndarray) -> float:
         sums = np.bincount(self.units[self._is_sampled], (values * self.weights)[self._is_sampled])
-        return self.sampled_share * float(mean_and_error(sums, self._unit_weights)[1])
+        _, error = mean_and_error(sums, self._unit_weights)
+        return self.sampled_share * float(error)
 
     def _with_error(self, terms: list[np.ndarray], span: float, measure: str) -> Estimate:
         value = self._mean(terms[0])
@@ -149,9 +154,10 @@ class Estimator:
         return Estimate(value, max(error, least), bool(is_rough))
 
     def _has_too_few(self, measure: str) -> bool:
-        """A variance rests on the squares of the weights, and in the tail a few large ones can decide it."""
+        """Whether the sample is too small to trust its standard error."""
         if effective_count(self._unit_weights) < _ENOUGH_UNITS or self.scenarios < _ENOUGH_SCENARIOS:
             return True
+        # A variance rests on the squares of the weights, and in the tail a few large ones can decide it.
         return measure != "mean" and effective_count(self.weights[self._is_sampled] ** 2) < _ENOUGH_FOR_THE_TAIL
 
 
@@ -163,7 +169,7 @@ def critical_value(units: int) -> float:
 
 
 def wilson(share: np.ndarray, count: np.ndarray | float, z: float = _NORMAL_95) -> tuple[np.ndarray, np.ndarray]:
-    """A 95 % interval. Unlike the standard error, it is not empty for a bank that never fails."""
+    """Wilson's 95 % interval. Unlike the standard error, it is not empty for a bank that never fails."""
     weight = z**2 / count
     centre = (share + weight / 2) / (1 + weight)
     half = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
@@ -171,7 +177,7 @@ def wilson(share: np.ndarray, count: np.ndarray | float, z: float = _NORMAL_95) 
 
 
 def effective_count(weights: np.ndarray) -> float:
-    """So many equally likely scenarios would be as informative (Kish, 1965)."""
+    """The effective sample size: how many equally likely scenarios would be as informative (Kish, 1965)."""
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 

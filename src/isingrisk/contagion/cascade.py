@@ -13,7 +13,7 @@ from isingrisk.contagion.rules import balance_sheet_rule, default_rule
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.network.base import BaseNetwork
 
-_MUCH = 0.25  # of the larger cascade
+_POOR_OVERLAP = 0.25  # Two cascades agree poorly if they differ in more than this share of the larger one.
 
 
 @checked
@@ -102,10 +102,10 @@ class Overlap(Struct, frozen=True, kw_only=True):
 
     @property
     def is_poor(self) -> bool:
-        return self.only_graph + self.only_value > max(1, _MUCH * max(self.graph, self.value))
+        return self.only_graph + self.only_value > max(1, _POOR_OVERLAP * max(self.graph, self.value))
 
     def caution(self) -> str:
-        """For results under the θ-graph."""
+        """The warning that goes with results under the θ-graph."""
         value = "only the seed fails" if self.value == 1 else f"{self.value:,} fail"
         return (
             f"{self.graph:,} fail on the θ-graph, but by the balance sheets {value}. "
@@ -114,7 +114,7 @@ class Overlap(Struct, frozen=True, kw_only=True):
 
 
 def overlap(contagion: Contagion, rescued: np.ndarray | None = None) -> Overlap | None:
-    """None unless the network's default rule ignores its balance sheets, and it has them."""
+    """Compare the θ-graph's cascade with the value cascade. None for banks, or without balance sheets."""
     network = contagion.network
     rough = default_rule(network.kind)
     if rough == balance_sheet_rule(rough) or network.missing:

@@ -11,22 +11,22 @@ from isingrisk.annealing.blocks import Tick, run_blocks
 from isingrisk.contagion.contagion import Contagion, ising_form
 from isingrisk.lanes import LANES
 
-_NOISE_BITS = 18  # finer than an anneal needs, since a rare state counts in a covariance
-_POWER_STEPS = 30  # the ladder needs J's radius only roughly
-_GRID = 100  # values of β at which the spread of the energy is estimated …
-_SAMPLED_LINKS = 5000  # … from about this many links
-_TURN_EVERY = 5  # sweeps between offers to flip all spins, each of which can cost as much as a hot sweep
-_DRAWS_AT_ONCE = 100  # few enough that every float32 sum is exact, whatever BLAS does
+_NOISE_BITS = 18  # The noise is finer than an anneal needs, since a rare state counts in a covariance.
+_POWER_STEPS = 30  # Power iteration can be brief, since the ladder needs J's spectral radius only roughly.
+# The standard deviation of the energy is estimated at this many values of β, from about this many links.
+_GRID_POINTS, _SAMPLED_LINKS = 100, 5000
+_TURN_EVERY = 5  # A flip of all spins is offered only once in this many sweeps, since it can cost as much as a sweep.
+_DRAWS_AT_ONCE = 100  # With so few draws in a sum, float32 is exact in whatever order BLAS adds them.
 
 
 class Moments(NamedTuple):
     """Means over each half of each chain, as [chain, half, …]. S is the sum of all spins."""
 
     spin: np.ndarray
-    spin_total: np.ndarray  # s_j · S
-    groups: np.ndarray  # products of the groups' sums
-    draws: int  # in each half
-    rungs: int
+    spin_total: np.ndarray  # This is the mean of s_j · S.
+    groups: np.ndarray  # This is the mean product of the spin sums of each two groups.
+    draws: int  # Each half has this many draws.
+    rungs: int  # Parallel tempering used this many temperatures.
 
 
 def ladder(contagion: Contagion, strength: float, beta: float) -> np.ndarray:
@@ -39,10 +39,11 @@ def ladder(contagion: Contagion, strength: float, beta: float) -> np.ndarray:
     radius = float(np.linalg.norm(coupling @ vector))
     if beta * radius <= 1:  # by mean field, the spins order only past this
         return np.array([beta])
-    grid = np.geomspace(beta, 1 / radius, _GRID)
+    grid = np.geomspace(beta, 1 / radius, _GRID_POINTS)
     links = contagion.links.nnz
     gaps = strength * contagion.links.data[:: 1 + links // _SAMPLED_LINKS]
-    odds = np.exp(-np.outer(grid, gaps))  # of a link's one broken state against each of its three others
+    # A link has four states. One of them, a failed source with a surviving target, has these odds against each other.
+    odds = np.exp(-np.outer(grid, gaps))
     spread = np.sqrt(links * np.mean(3 * odds / (3 + odds) ** 2 * gaps**2, axis=1))
     # Links are not independent once frozen, so equal ratios of β get a share too.
     length = np.append(0, np.cumsum(spread[1:] * -np.diff(grid) - 2 * np.diff(np.log(grid))))
@@ -80,11 +81,12 @@ def sample_moments(
         spin = np.zeros((per_block, 3, n))
         spin_total = np.zeros((per_block, 3, n))
         products = np.zeros((per_block, 3, count, count))
-        side = np.repeat(1 - 2 * ((number * per_block + np.arange(per_block)) % 2), len(betas))
+        chain_numbers = number * per_block + np.arange(per_block)
+        first_spin = np.repeat(np.where(chain_numbers % 2 == 0, 1, -1), len(betas))
         if packed:
-            block = sweeps.new_block(packed, np.broadcast_to(side, (1, len(free), LANES)), len(betas), rng)
+            block = sweeps.new_block(packed, np.broadcast_to(first_spin, (1, len(free), LANES)), len(betas), rng)
         noise = sweeps.noise_table(_NOISE_BITS, rng, heat_bath=True)
-        for part in range(3):  # the discarded sweeps, and two halves
+        for part in range(3):  # Part 0 is the burn-in, which is discarded. The other two are the chain's halves.
             for first in range(0, draws, _DRAWS_AT_ONCE):
                 size = min(_DRAWS_AT_ONCE, draws - first)
                 trace = np.zeros((per_block if part else 0, size, len(free)), np.int8)
@@ -108,8 +110,8 @@ def sample_moments(
 
 def covariance(first: np.ndarray, second: np.ndarray, product: np.ndarray) -> np.ndarray:
     """Each chain's share of the pooled covariance: their mean is the estimate, their spread its error."""
-    a, b = first.mean(axis=0), second.mean(axis=0)
-    return product - a * second - first * b + a * b
+    first_mean, second_mean = first.mean(axis=0), second.mean(axis=0)
+    return product - first_mean * second - first * second_mean + first_mean * second_mean
 
 
 def total_covariance(moments: Moments) -> np.ndarray:

@@ -117,7 +117,7 @@ class Contagion:
 
     @property
     def seed_institution(self) -> str | None:
-        """Its name."""
+        """The name of the first institution to fail."""
         return None if self.trigger is None else self.network.names[self.trigger]
 
     @property

@@ -14,10 +14,10 @@ from isingrisk.network.base import Scenario
 from isingrisk.tolerances import DISTRESS_SETTLED
 
 logger = logging.getLogger(__name__)
-_MOST_SWEEPS = 20_000  # enough unless an eigenvalue is within a thousandth of 1
-_HUGE = 1e300  # stands for infinity, whose product with no distress would be NaN
-_RADIUS_WITHIN = 1e-7
-_MOST_POWERS = 5000
+_MOST_SWEEPS = 20_000  # This is enough unless an eigenvalue is within a thousandth of 1.
+_HUGE = 1e300  # This stands for infinity, whose product with a distress of 0 would be NaN.
+_EIGENVALUE_PRECISION = 1e-7  # The eigenvalue is only reported, and with fewer digits than this.
+_MOST_POWER_ITERATIONS = 5000
 
 
 class _Shares(NamedTuple):
@@ -46,7 +46,9 @@ def _spread(shares: _Shares, room: np.ndarray, distress: np.ndarray, sources: np
             return True
         else:
             i = np.int64(queue[head])
-            head, waiting, is_waiting[i] = (head + 1) % banks, waiting - 1, False
+            head = (head + 1) % banks  # The queue is a ring buffer.
+            waiting -= 1
+            is_waiting[i] = False
             total, before = spread(0.0), load(distress, i)
             for k in range(shares.start[i], shares.start[i + 1]):
                 total = total + load(distress, shares.borrower[k]) * shares.share[k]
@@ -63,7 +65,9 @@ def _spread(shares: _Shares, room: np.ndarray, distress: np.ndarray, sources: np
 
 def debtrank_columns(network: BankNetwork, scenario: Scenario) -> dict[str, np.ndarray | float]:
     """The scores and the eigenvalue, and where there is a shock both as they were before it."""
-    scenarios = {"": scenario} | ({"_before_shock": scenario.without_shock()} if network.assumptions.shock else {})
+    scenarios = {"": scenario}
+    if network.assumptions.shock:
+        scenarios["_before_shock"] = scenario.without_shock()
     columns: dict[str, np.ndarray | float] = {}
     for suffix, each in scenarios.items():
         columns[f"debtrank{suffix}"] = _debtrank(network, each)
@@ -80,10 +84,13 @@ def _debtrank(network: BankNetwork, scenario: Scenario) -> np.ndarray:
     n = len(network)
     by_borrower = network.relative_exposures(scenario)
     by_lender = sparse.csr_array(by_borrower.T)
-    positions = [
-        each.astype(np.uint32) for matrix in (by_lender, by_borrower) for each in (matrix.indptr, matrix.indices)
-    ]
-    shares = _Shares(*positions[:2], np.minimum(by_lender.data, _HUGE), *positions[2:])  # type: ignore[call-arg]
+    shares = _Shares(
+        start=by_lender.indptr.astype(np.uint32),
+        borrower=by_lender.indices.astype(np.uint32),
+        share=np.minimum(by_lender.data, _HUGE),
+        lenders_start=by_borrower.indptr.astype(np.uint32),
+        lender=by_borrower.indices.astype(np.uint32),
+    )
     sizes = network.sizes()
     weights = sizes / (sizes.sum() or 1)
     distress, is_insolvent = zeros(n, float), network.buffers(scenario).amount < 0
@@ -91,7 +98,8 @@ def _debtrank(network: BankNetwork, scenario: Scenario) -> np.ndarray:
     settled = _spread(shares, np.ones(n), distress, np.flatnonzero(is_insolvent))
     room, scores = 1 - distress[:, 0], np.zeros(n)
     (unfailed,) = np.nonzero(room)
-    for triggers in (unfailed[first : first + LANES] for first in range(0, len(unfailed), LANES)):
+    for first in range(0, len(unfailed), LANES):
+        triggers = unfailed[first : first + LANES]
         lanes = np.arange(len(triggers))
         distress[:] = 0
         distress[triggers, lanes] = room[triggers]
@@ -104,7 +112,7 @@ def _debtrank(network: BankNetwork, scenario: Scenario) -> np.ndarray:
 
 
 def _largest_eigenvalue(network: BankNetwork, scenario: Scenario) -> float:
-    """Of Λ, among the banks that have a buffer. Above 1, any distress grows until banks fail."""
+    """Λ's largest eigenvalue, among the banks that have a buffer. Above 1, any distress grows until banks fail."""
     solvent = np.flatnonzero(network.buffers(scenario).amount > 0)
     if not len(solvent):
         return 0.0
@@ -115,12 +123,12 @@ def _largest_eigenvalue(network: BankNetwork, scenario: Scenario) -> float:
 
 
 def _perron_root(matrix: sparse.csr_array) -> float:
-    """Of an irreducible matrix. The least and greatest of `(Mv)_i / v_i` enclose it (Collatz and Wielandt)."""
+    """An irreducible matrix's largest eigenvalue. The ratios `(Mv)_i / v_i` enclose it (Collatz and Wielandt)."""
     vector = np.ones(matrix.shape[0])
-    for _ in range(_MOST_POWERS):
+    for _ in range(_MOST_POWER_ITERATIONS):
         image = matrix @ vector
         ratios = image / vector
-        if np.ptp(ratios) <= _RADIUS_WITHIN * ratios.max():
+        if np.ptp(ratios) <= _EIGENVALUE_PRECISION * ratios.max():
             break
         vector = np.sqrt(vector * image)  # a plain power would go round a cycle for ever
         vector /= vector.max()

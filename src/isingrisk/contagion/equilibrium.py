@@ -51,15 +51,15 @@ def clear(network: BankNetwork, scenario: Scenario, clearing: Clearing) -> pd.Da
     external = np.maximum(network.total_assets - loans.sum(axis=1) - network.direct_losses(scenario), 0)
     rounding_of_rows = own_tolerance + rounding(owed, np.diff(loans.indptr))
 
-    paid = np.ones(len(network))  # the share of what each one owes
-    error = np.zeros(len(network))  # a bound on the rounding of that share, which its creditors inherit
+    paid = np.ones(len(network))  # Each bank pays this share of what it owes.
+    error = np.zeros(len(network))  # This bounds the rounding error of that share, which its creditors inherit.
     waves = np.full(len(network), -1)
     while True:
         equity = zero_if_tied(shocked - loans @ (1 - paid), own_tolerance + loans @ error)
-        falls = (equity < 0) & (waves < 0) & (owed > 0)
-        if not falls.any():
+        new_defaults = (equity < 0) & (waves < 0) & (owed > 0)
+        if not new_defaults.any():
             break
-        waves[falls] = waves.max() + 1
+        waves[new_defaults] = waves.max() + 1
         short = np.flatnonzero(waves >= 0)
         system = sparse.csc_array(sparse.diags_array(owed[short]) - beta * loans[short][:, short])
         solve = sparse_linalg.splu(system, permc_spec="MMD_AT_PLUS_A").solve
@@ -150,7 +150,7 @@ def _valuation(network: Network, scenario: Scenario, clearing: Clearing) -> pd.D
 
 
 def _worst_failures(model: ThresholdModel) -> np.ndarray:
-    """Iterate from a state in which all have failed."""
+    """The failures in the worst equilibrium, found by iterating from a state in which all have failed."""
     fails = np.ones(model.size, bool)
     while True:
         still = fails & model.buffer_exceeded(fails)

@@ -18,13 +18,13 @@ from isingrisk.network.assumptions import Sellers
 from isingrisk.network.losses import SparseLosses
 from isingrisk.tolerances import PRICES_SETTLED, SLACK
 
-MOST_ROUNDS = 100_000  # only within about 1e-9 of a tipping point does the iteration take longer
+MOST_ROUNDS = 100_000  # The iteration takes longer only within about 1e-9 of a tipping point.
 
 
 class FireSaleSystem(NamedTuple):
-    """One scenario. The last five are those of `Sellers`."""
+    """One scenario as the kernels read it. `Sellers` explains the fields from `holdings` on."""
 
-    start: np.ndarray  # with `target` and `loss`, the losses that each failure causes directly, in CSR form
+    start: np.ndarray  # `start`, `target` and `loss` are a CSR matrix of the direct losses that each failure causes.
     target: np.ndarray
     loss: np.ndarray
     buffer: np.ndarray
@@ -37,10 +37,10 @@ class FireSaleSystem(NamedTuple):
 
 class FireSaleState(NamedTuple):
     fails: np.ndarray
-    direct_loss: np.ndarray  # from credit and funding
-    sold: np.ndarray  # the share of each bank's marketable holdings
-    falls: np.ndarray  # of each asset's price
-    supply: np.ndarray  # the amount sold of each asset
+    direct_loss: np.ndarray  # Each bank loses this on credit and funding.
+    sold: np.ndarray  # Each bank sells this share of its marketable holdings.
+    falls: np.ndarray  # Each asset's price falls by this share.
+    supply: np.ndarray  # This amount of each asset is sold.
 
 
 def new_state(system: FireSaleSystem) -> FireSaleState:
@@ -85,10 +85,16 @@ def settle(
                 state.fails[i] = changed = True
                 total += weight[i]
                 _pass_on(system, state, i)
-            need = 0.0 if rescued[i] else system.excess[i] + system.per_loss * loss
-            state.sold[i] = 1.0 if state.fails[i] or need > value else need / value if need > 0 else 0.0
-            for k in range(assets if state.sold[i] else 0):
-                state.supply[k] += state.sold[i] * system.holdings[i, k]
+            to_sell = 0.0 if rescued[i] else system.excess[i] + system.per_loss * loss
+            if state.fails[i] or to_sell > value:
+                state.sold[i] = 1.0
+            elif to_sell > 0:
+                state.sold[i] = to_sell / value
+            else:
+                state.sold[i] = 0.0
+            if state.sold[i]:
+                for k in range(assets):
+                    state.supply[k] += state.sold[i] * system.holdings[i, k]
         for k in range(assets):
             pressure = np.sqrt(state.supply[k]) if system.is_square_root[k] else state.supply[k]
             fall = min(1.0, system.impact[k] * pressure)
@@ -106,7 +112,7 @@ def settle_one(system: FireSaleSystem, state: FireSaleState, rescued: np.ndarray
 
 @dataclass(frozen=True)
 class FireSaleModel(ThresholdModel):
-    """`losses` are those that do add up. There is one of `systems` for each scenario."""
+    """A threshold model with fire sales. `losses` has only the direct losses, and each scenario has a system."""
 
     systems: tuple[FireSaleSystem, ...] = ()
 
@@ -114,16 +120,19 @@ class FireSaleModel(ThresholdModel):
         """Sales and prices in equilibrium with these failures, or with `spread` at the end of their cascade."""
         rescued = np.zeros(self.size, bool) if rescued is None else np.asarray(rescued, bool)
         shape = np.broadcast_shapes(fails.shape, rescued.shape, self.buffer.shape)
-        rows = (np.broadcast_to(mask, shape).reshape(-1, self.size) for mask in (fails, rescued))
+        fails, rescued = (np.broadcast_to(mask, shape).reshape(-1, self.size) for mask in (fails, rescued))
         states = []
-        for number, (failed, spared) in enumerate(zip(*rows)):
-            system = self.systems[number % len(self.systems)]
-            states.append(new_state(system))
-            states[-1].fails[:] = failed
-            settle_one(system, states[-1], spared.copy(), spread)
-        blank = new_state(self.systems[0])
-        stacked = (np.array([state[at] for state in states], part.dtype) for at, part in enumerate(blank))
-        return FireSaleState(*(parts.reshape(*shape[:-1], len(part)) for parts, part in zip(stacked, blank)))
+        for row in range(len(fails)):
+            system = self.systems[row % len(self.systems)]
+            state = new_state(system)
+            state.fails[:] = fails[row]
+            settle_one(system, state, rescued[row].copy(), spread)
+            states.append(state)
+        stacked = {}
+        for field, blank in new_state(self.systems[0])._asdict().items():
+            values = np.array([getattr(state, field) for state in states], blank.dtype)
+            stacked[field] = values.reshape(*shape[:-1], len(blank))
+        return FireSaleState(**stacked)
 
     def outcome(self, rescued: np.ndarray | None = None) -> FireSaleState:
         """Failures, sales and prices at the end of the cascade."""
@@ -150,14 +159,14 @@ class FireSaleModel(ThresholdModel):
         return self.settled(fails, rescued, spread=True).fails
 
     def with_capital(self, amounts: np.ndarray) -> "FireSaleModel":
-        """The new capital repays debt, so total assets stay as they are."""
+        """The model after an injection. The new capital repays debt, so total assets stay as they are."""
         (system,) = self.systems
         excess = system.excess - (system.per_loss + 1) * amounts
         buffer = self.buffer + amounts
         return replace(self, buffer=buffer, systems=(system._replace(buffer=buffer, excess=excess),))
 
     def capital_for(self, loss: np.ndarray) -> np.ndarray:
-        """A rescued bank does not sell either."""
+        """The capital with which each bank bears this loss without failing or selling, as a rescued one does."""
         (system,) = self.systems
         return np.maximum(
             super().capital_for(loss), capital_against_sales(system.holdings, system.excess, system.per_loss, loss)
@@ -169,12 +178,12 @@ class FireSaleModel(ThresholdModel):
         return ThresholdModel(self.losses, buffer, self.trigger, self.shock_first, self.tolerance)
 
     def single_default_links(self) -> sparse.csr_array:
-        """Without fire sales, which no link between two banks can express."""
+        """The links from direct losses alone, since no link between two banks can express a fire sale."""
         return self.at_prices(np.zeros(len(self.systems[0].impact))).single_default_links()
 
     @cached_property
     def worth_rescuing(self) -> np.ndarray:  # type: ignore[override]
-        """Also those that survive but sell."""
+        """The positions of the banks that fail, or that survive but sell assets."""
         state = self.outcome()
         sells = (state.sold > 0) & self.systems[0].holdings.any(axis=1)
         return np.flatnonzero((state.fails | sells) & ~self.is_trigger)
@@ -186,7 +195,7 @@ def capital_against_sales(holdings: np.ndarray, excess: np.ndarray, per_loss: fl
 
 
 def with_fire_sales(model: ThresholdModel, scenarios: list[tuple[ThresholdModel, Sellers]]) -> FireSaleModel:
-    """`scenarios` has each scenario of `model` by itself."""
+    """Add fire sales to `model`. `scenarios` has a separate model, and the sellers, for each of its scenarios."""
     systems = []
     for one, sellers in scenarios:
         if not (one.additive and isinstance(one.losses, SparseLosses)):
@@ -198,5 +207,11 @@ def with_fire_sales(model: ThresholdModel, scenarios: list[tuple[ThresholdModel,
             )
         )
     return FireSaleModel(
-        model.losses, model.buffer, model.trigger, model.shock_first, model.tolerance, False, tuple(systems)
+        losses=model.losses,
+        buffer=model.buffer,
+        trigger=model.trigger,
+        shock_first=model.shock_first,
+        tolerance=model.tolerance,
+        additive=False,
+        systems=tuple(systems),
     )

@@ -26,10 +26,10 @@ class Rule(Struct, frozen=True, kw_only=True):
     a further failure, or a further fall in prices, never helps anyone.
     """
 
-    title: ClassVar[str]  # completes "under the …"
-    meaning: ClassVar[str]  # a sentence or two for the report's glossary
-    kind: ClassVar[str]  # of the networks that it is for
-    follows_balance_sheets: ClassVar[bool] = True  # and so responds to a shock
+    title: ClassVar[str]  # The title completes the phrase "under the …".
+    meaning: ClassVar[str]  # The report's glossary shows this sentence or two.
+    kind: ClassVar[str]  # The rule applies to this kind of network.
+    follows_balance_sheets: ClassVar[bool] = True  # Only such a rule responds to a shock.
 
     @property
     def additive(self) -> bool:
@@ -37,14 +37,14 @@ class Rule(Struct, frozen=True, kw_only=True):
         return False
 
     def lacks(self, network: BaseNetwork) -> str | None:
-        """Completes "the rule needs …", or None if the network, which is of its kind, will do."""
+        """What the network lacks for this rule, as words that complete "the rule needs …". None if nothing."""
         return network.lacks_for_buffers
 
     def buffers(self, network: BaseNetwork, scenario: Scenario) -> Buffers:
         return network.buffers(scenario)
 
     def losses(self, network: BaseNetwork, scenario: Scenario, graph: sparse.csr_array | None) -> Losses:
-        """`graph` is the θ-graph. It is always there for a rule that does not follow the balance sheets."""
+        """The losses on each default. The θ-graph is always given to a rule that ignores the balance sheets."""
         return network.losses_on_default(scenario)
 
     def importance(self, network: BaseNetwork, scenario: Scenario) -> dict[str, np.ndarray | float]:
@@ -52,7 +52,7 @@ class Rule(Struct, frozen=True, kw_only=True):
         return {}
 
     def indices(self, model: ThresholdModel) -> dict[str, np.ndarray]:
-        """Further columns that only describe."""
+        """Further columns for the ranking, which do not affect its order."""
         return {}
 
     def in_words(self, network: BaseNetwork) -> str:
@@ -65,10 +65,11 @@ class Rule(Struct, frozen=True, kw_only=True):
             return model
         from isingrisk.contagion.fire_sales import with_fire_sales  # only now, since it needs numba
 
-        models = (
-            [self.without_fire_sales(network, each, graph) for each in scenario.each()] if scenario.shape else [model]
-        )
-        return with_fire_sales(model, [(one, network.sellers(each)) for one, each in zip(models, scenario.each())])
+        scenarios = []
+        for each in scenario.each():
+            alone = self.without_fire_sales(network, each, graph) if scenario.shape else model
+            scenarios.append((alone, network.sellers(each)))
+        return with_fire_sales(model, scenarios)
 
     def without_fire_sales(
         self, network: BaseNetwork, scenario: Scenario, graph: sparse.csr_array | None
@@ -178,7 +179,7 @@ def rule_for(network: BaseNetwork, name: str, parameters: Mapping[str, Any]) -> 
 
 
 def rule_in_words(rule: str | None, assumed: Assumptions) -> str:
-    """Older results name no rule where it is their network's default."""
+    """The clause "under the …" for a rule. Older results give None for their network's default rule."""
     title = RULES[rule or default_rule(assumed.kind)].title
     losses = assumed.losses_in_words()
     return f"under the {title} with {losses}" if losses else f"under the {title}"

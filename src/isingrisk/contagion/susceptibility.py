@@ -15,18 +15,18 @@ from isingrisk.errors import InputError
 from isingrisk.network.base import BaseNetwork
 
 logger = logging.getLogger(__name__)
-CHAINS = 32  # the standard error is then itself accurate to about 13 %
-R_HAT_LIMIT = 1.02  # a little above the usual 1.01, since it is the largest of many
-_LEAST_ESS = 400  # below this, R-hat itself is unreliable
-FULL_MATRIX_UP_TO = 200  # institutions; χ is kept for each chain, so its size counts
-_GROUPS = 100
-_LARGEST_GROUP = 200  # so that sums over a group stay exact in float32
-_UPDATES_PER_CHAIN = 8e7  # updates of spins and links by default, which take a few seconds
+CHAINS = 32  # The standard error is then itself accurate to about 13 %.
+R_HAT_LIMIT = 1.02  # This is a little above the usual 1.01, since we test the largest of many values.
+_LEAST_ESS = 400  # Below this effective sample size, R-hat itself is unreliable.
+FULL_MATRIX_UP_TO = 200  # More institutions are put into groups, since each chain keeps its own matrix χ.
+_TARGET_GROUPS = 100
+_LARGEST_GROUP = 200  # Sums over a group of this size stay exact in float32.
+_UPDATES_PER_CHAIN = 8e7  # By default a chain makes this many updates of spins and links, which take a few seconds.
 _LEAST_SWEEPS, _MOST_SWEEPS = 200, 4000
-_RARE_FLIPS = 100  # the most spins that one unseen rare state is taken to flip
-_NO_VARIANCE = 1e-12
-LONGEST = 8  # an unconverged run is doubled until it is this many times as long …
-_MOST_UPDATES = 2e10  # … or would make this many updates of spins and links
+_RARE_FLIPS = 100  # A rare state that no chain has seen is taken to flip at most this many spins.
+_NO_VARIANCE = 1e-12  # Dividing by this in place of 0 keeps the diagnostics finite.
+LONGEST = 8  # An unconverged run is doubled until it is this many times as long.
+_MOST_UPDATES = 2e10  # No run is doubled beyond this many updates of spins and links.
 
 
 @dataclass(frozen=True)
@@ -142,11 +142,8 @@ def estimate_within(
         moments = sample_moments(contagion, nobody, strength, betas, members, CHAINS, sweeps, seed, threads)
         result = _summarise(contagion, moments, group, beta)
         sweeps *= 2
-        if (
-            result.converged
-            or sweeps > most_sweeps
-            or sweeps * (len(group) + contagion.links.nnz) * len(betas) * CHAINS > _MOST_UPDATES
-        ):
+        updates = sweeps * (len(group) + contagion.links.nnz) * len(betas) * CHAINS
+        if result.converged or sweeps > most_sweeps or updates > _MOST_UPDATES:
             break
     if not result.converged:
         logger.warning(
@@ -166,23 +163,23 @@ def membership(group: np.ndarray) -> sparse.csr_array:
 
 
 def _groups(contagion: Contagion) -> np.ndarray:
-    """For a large network: about equally many groups in each tier, of institutions with like numbers of dependents."""
+    """Each institution's group. A large network's tiers are split into about equally many, by number of dependents."""
     n = len(contagion.network)
     if n <= FULL_MATRIX_UP_TO:
         return np.arange(n)
     tier, names = pd.factorize(np.array(contagion.network.tiers))
-    if len(names) > _GROUPS:
+    if len(names) > _TARGET_GROUPS:
         tier = np.zeros(n, int)
     order, group = np.argsort(-np.diff(contagion.links.indptr), kind="stable"), np.full(n, -1)
     for number in range(tier.max() + 1):
         members = order[tier[order] == number]
-        count = min(len(members), max(_GROUPS // (tier.max() + 1), len(members) // _LARGEST_GROUP))
+        count = min(len(members), max(_TARGET_GROUPS // (tier.max() + 1), len(members) // _LARGEST_GROUP))
         group[members] = group.max() + 1 + np.arange(len(members)) * count // len(members)
     return group
 
 
-def _mean_and_error(shares: np.ndarray, floor: float | np.ndarray = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    return shares.mean(axis=0), np.hypot(shares.std(axis=0, ddof=1) / np.sqrt(len(shares)), floor)
+def _mean_and_error(by_chain: np.ndarray, floor: float | np.ndarray = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    return by_chain.mean(axis=0), np.hypot(by_chain.std(axis=0, ddof=1) / np.sqrt(len(by_chain)), floor)
 
 
 def _diagnose(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
@@ -208,8 +205,8 @@ def _summarise(contagion: Contagion, moments: Moments, group: np.ndarray, beta: 
     floor = 4 * beta / (2 * len(moments.spin) * moments.draws)
     mu_floor = floor * min(1, _RARE_FLIPS / n)
 
-    shares = beta / n * total_covariance(moments) * free
-    mu, mu_error = _mean_and_error(shares, mu_floor * free)
+    by_chain = beta / n * total_covariance(moments) * free
+    mu, mu_error = _mean_and_error(by_chain, mu_floor * free)
     spin = moments.spin.mean(axis=1)
     sums, moving = spin @ members.T, members @ free > 0
     products = beta * covariance(sums[:, :, None], sums[:, None, :], moments.groups.mean(axis=1))
@@ -217,10 +214,10 @@ def _summarise(contagion: Contagion, moments: Moments, group: np.ndarray, beta: 
     chi, chi_error = _mean_and_error(products * both / np.outer(sizes, sizes), floor * both)
 
     tiers = np.array(network.tiers)
-    rows = [
-        (tier, *_mean_and_error(shares[:, free & (tiers == tier)].mean(axis=1), mu_floor))
-        for tier in dict.fromkeys(tiers[free].tolist())
-    ]
+    rows = []
+    for tier in dict.fromkeys(tiers[free].tolist()):
+        tier_mu = by_chain[:, free & (tiers == tier)].mean(axis=1)
+        rows.append((tier, *_mean_and_error(tier_mu, mu_floor)))
     magnetization, magnetization_error = _mean_and_error(spin.mean(axis=1))
     table = network.table(
         mu=mu,

@@ -28,11 +28,11 @@ class ThresholdModel:
     """
 
     losses: Losses
-    buffer: np.ndarray  # with its `tolerance` for rounding added
+    buffer: np.ndarray  # The `tolerance` for rounding is already added to it.
     trigger: int | np.ndarray | None = None
     shock_first: bool = False
     tolerance: np.ndarray | float = 0.0
-    additive: bool = True  # several failures cost the sum of what each costs alone. Most bounds rely on that
+    additive: bool = True  # Several failures cost the sum of what each costs alone. Most bounds rely on that.
 
     @property
     def size(self) -> int:
@@ -70,7 +70,8 @@ class ThresholdModel:
         waves = np.where(first, 0, -1)
         while True:
             defaults = self.buffer_exceeded(waves >= 0, rescued) & (waves < 0) & exposed
-            waves = np.where(defaults, np.maximum(waves.max(axis=-1, keepdims=True) + 1, self.shock_first), waves)
+            next_wave = np.maximum(waves.max(axis=-1, keepdims=True) + 1, 1 if self.shock_first else 0)
+            waves = np.where(defaults, next_wave, waves)
             if not defaults.any():
                 return waves
 
@@ -108,7 +109,8 @@ class ThresholdModel:
     def at_risk(self) -> np.ndarray:
         """All that fail without a rescue, in order of wave, and so with any trigger first."""
         waves = self.waves()
-        return np.lexsort((~self.is_trigger, waves))[np.sum(waves < 0) :]
+        by_wave = np.lexsort((~self.is_trigger, waves))
+        return by_wave[waves[by_wave] >= 0]
 
     @property
     def worth_rescuing(self) -> np.ndarray:
@@ -141,7 +143,7 @@ class ThresholdModel:
 
 
 def in_blocks(positions: np.ndarray) -> list[np.ndarray]:
-    """Parts of a size that suits one batch of cascades."""
+    """Split the positions into parts of a size that suits one batch of cascades."""
     return [positions[first : first + COLUMNS_AT_ONCE] for first in range(0, len(positions), COLUMNS_AT_ONCE)]
 
 

@@ -11,14 +11,14 @@ from isingrisk.network.losses import SparseLosses
 
 
 class Network(NamedTuple):
-    start: np.ndarray  # with `target` and `loss`, the losses that each failure causes, in CSR form
+    start: np.ndarray  # `start`, `target` and `loss` are a CSR matrix of the losses that each failure causes.
     target: np.ndarray
     loss: np.ndarray
     buffer: np.ndarray
 
 
-def listed(model: ThresholdModel) -> Network | None:
-    """None unless the model's losses add up and are all held."""
+def sparse_network(model: ThresholdModel) -> Network | None:
+    """The model as these kernels read it, or None unless its losses add up and are stored as a sparse matrix."""
     if not (model.additive and isinstance(model.losses, SparseLosses)):
         return None
     losses = sparse.csr_array(model.losses.by_source)
@@ -26,17 +26,20 @@ def listed(model: ThresholdModel) -> Network | None:
 
 
 @inline
-def _spread(network: Network, stops: np.ndarray, loss: np.ndarray, queue: np.ndarray, count: int) -> int:
-    """Pass on the losses of the first `count` in the queue, and of all that join it. None that `stops` marks does."""
-    at = 0
-    while at < count:
-        j = queue[at]
-        at += 1
+def _spread(network: Network, is_closed: np.ndarray, loss: np.ndarray, queue: np.ndarray, count: int) -> int:
+    """Run the cascade from the first `count` failures in the queue, and return the number of failures number its end.
+
+    `is_closed` marks those that cannot join the queue, because they have failed already or are rescued.
+    """
+    done = 0
+    while done < count:
+        j = queue[done]
+        done += 1
         for k in range(network.start[j], network.start[j + 1]):
             i = network.target[k]
             loss[i] += network.loss[k]
-            if loss[i] > network.buffer[i] and not stops[i]:
-                stops[i] = True
+            if loss[i] > network.buffer[i] and not is_closed[i]:
+                is_closed[i] = True
                 queue[count] = i
                 count += 1
     return count
@@ -44,25 +47,26 @@ def _spread(network: Network, stops: np.ndarray, loss: np.ndarray, queue: np.nda
 
 @kernel
 def with_each_trigger(
-    network: Network, anyway: np.ndarray, lost_anyway: np.ndarray, counted: np.ndarray
+    network: Network, fails_anyway: np.ndarray, lost_anyway: np.ndarray, loss_cap: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The failures that each trigger adds, itself included, and the losses that it adds to others and they to it.
+    """Make each institution fail in turn, and return three arrays over the institutions.
 
-    A loss counts up to the `counted` buffer. A trigger without one adds nothing to what others suffer.
+    They are the failures that it adds (its own included), the losses that it causes others, and the losses that it
+    suffers from the other triggers. A loss counts up to the loser's `loss_cap`. A trigger whose cap is 0 causes none.
     """
-    n = len(anyway)
+    n = len(fails_anyway)
     added, caused, suffered = np.zeros(n, np.int64), np.zeros(n), np.zeros(n)
-    fails, loss, queue = anyway.copy(), lost_anyway.copy(), np.empty(n, np.uint32)
+    fails, loss, queue = fails_anyway.copy(), lost_anyway.copy(), np.empty(n, np.uint32)
     for j in range(n):
-        if anyway[j]:
+        if fails_anyway[j]:
             continue
         fails[j], queue[0] = True, j
         added[j] = _spread(network, fails, loss, queue, 1)
-        for failed in queue[: added[j]]:
+        for failed in queue[: added[j]]:  # Count the losses, and undo the cascade for the next trigger.
             fails[failed] = False
             for i in network.target[network.start[failed] : network.start[failed + 1]]:
-                if i != j and counted[j]:
-                    more = min(loss[i], counted[i]) - min(lost_anyway[i], counted[i])
+                if i != j and loss_cap[j]:
+                    more = min(loss[i], loss_cap[i]) - min(lost_anyway[i], loss_cap[i])
                     caused[j] += more
                     suffered[i] += more
                 loss[i] = lost_anyway[i]
@@ -74,12 +78,12 @@ def with_each_rescue(network: Network, first: np.ndarray, rescues: np.ndarray) -
     """The failures under each of the rescues alone. `first` marks those that fail without any loss."""
     n = len(first)
     failed, queue = np.zeros(len(rescues), np.int64), np.empty(n, np.uint32)
-    for at in range(len(rescues)):
-        stops, count = first.copy(), 0
+    for number in range(len(rescues)):
+        is_closed, count = first.copy(), 0
         for i in range(n):
-            if first[i] and i != rescues[at]:
+            if first[i] and i != rescues[number]:
                 queue[count] = i
                 count += 1
-        stops[rescues[at]] = True
-        failed[at] = _spread(network, stops, np.zeros(n), queue, count)
+        is_closed[rescues[number]] = True
+        failed[number] = _spread(network, is_closed, np.zeros(n), queue, count)
     return failed
