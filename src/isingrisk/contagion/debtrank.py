@@ -16,7 +16,7 @@ from isingrisk.tolerances import DISTRESS_SETTLED
 logger = logging.getLogger(__name__)
 _MOST_SWEEPS = 20_000  # This is enough unless an eigenvalue is within a thousandth of 1.
 _HUGE = 1e300  # This stands for infinity, whose product with a distress of 0 would be NaN.
-_EIGENVALUE_PRECISION = 1e-7  # The eigenvalue is only reported, and with fewer digits than this.
+_EIGENVALUE_PRECISION = 1e-7  # This is ample, since the eigenvalue is only reported.
 _MOST_POWER_ITERATIONS = 5000
 
 

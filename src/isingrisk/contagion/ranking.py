@@ -29,7 +29,7 @@ def cascade_sizes(model: ThresholdModel) -> tuple[np.ndarray, np.ndarray]:
 
 
 def added_failures(model: ThresholdModel, sizes: np.ndarray) -> np.ndarray:
-    """The others that each institution's failure brings down, and that would not fail fails_anyway."""
+    """The others that each institution's failure brings down, and that would not fail anyway."""
     fails_anyway = replace(model, trigger=None).fails()
     return sizes - fails_anyway.sum() - ~fails_anyway
 

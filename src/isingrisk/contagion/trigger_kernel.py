@@ -27,7 +27,7 @@ def sparse_network(model: ThresholdModel) -> Network | None:
 
 @inline
 def _spread(network: Network, is_closed: np.ndarray, loss: np.ndarray, queue: np.ndarray, count: int) -> int:
-    """Run the cascade from the first `count` failures in the queue, and return the number of failures number its end.
+    """Run the cascade from the first `count` failures in the queue, and return the number of failures at its end.
 
     `is_closed` marks those that cannot join the queue, because they have failed already or are rescued.
     """
