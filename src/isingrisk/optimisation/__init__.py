@@ -28,7 +28,7 @@ class Solution:
 
     @classmethod
     def of(cls, plan: np.ndarray, value: float, bound: float, error: float = 0.0) -> "Solution":
-        """For a value that is minimised. A bound that proves the plan becomes equal to its value."""
+        """The solution of a minimisation. A bound that proves the plan becomes equal to its value."""
         proven = is_proven(value, bound, error)
         return cls(plan, float(value), float(value if proven else bound), proven)
 

@@ -8,11 +8,12 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-_WORK = 1.2e7  # nodes × matrix entries at effort 1: ten to twenty seconds
-_ROOT_WORK = 8e5  # the same for rounds of cuts at the root, which a node limit does not bound; each costs ~20 nodes
-_LEAST_ROUNDS = 4  # of cuts, since the first few raise the bound most
-_NODE_OVERHEAD = 1000  # a node costs as much as this many matrix entries, however small the matrix
-_LINEAR_UP_TO = 6000  # matrix entries; past this, a node's cost grows with their square
+# Work is counted as nodes × matrix entries.
+_WORK = 1.2e7  # At effort 1, branching may take this much: ten to twenty seconds.
+_ROOT_WORK = 8e5  # A node limit does not bound the rounds of cuts at the root, so this does. Each costs about 20 nodes.
+_LEAST_ROUNDS = 4  # This many rounds of cuts always run, since the first few raise the bound most.
+_NODE_OVERHEAD = 1000  # A node costs as much as this many matrix entries, however small the matrix.
+_LINEAR_UP_TO = 6000  # Past this many matrix entries, a node's cost grows with their square.
 # Our searches supply the solutions, so HiGHS spends its effort on the bound. Branching raises that, and cuts that
 # stay in the relaxation mostly slow each node down.
 _OPTIONS = {
@@ -78,15 +79,18 @@ def loaded(program: Program, **options: Any) -> highspy.Highs:
 
 
 def minimise(program: Program, effort: float, start: np.ndarray | None = None) -> Answer:
-    """`start` is a solution to beat. It also serves as the cutoff, since the MIP solver ignores `objective_bound`."""
+    """Solve the program, as far as `effort` allows.
+
+    `start` is a solution to beat. It also serves as the cutoff, since the MIP solver ignores `objective_bound`.
+    """
     entries = program.rows.nnz
-    step = (_NODE_OVERHEAD + entries) * max(1, entries / _LINEAR_UP_TO)  # what a node costs, roughly
-    nodes = int(np.clip(effort * _WORK / step, 1, 2**31 - 1))
+    node_work = (_NODE_OVERHEAD + entries) * max(1, entries / _LINEAR_UP_TO)
+    nodes = int(np.clip(effort * _WORK / node_work, 1, 2**31 - 1))
     highs = loaded(program, mip_max_nodes=nodes)
     if start is not None:
         _check(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start.astype(float)), "the start")
     rounds = itertools.count()
-    most_rounds = max(_LEAST_ROUNDS, max(effort, effort**0.5) * _ROOT_WORK / step)
+    most_rounds = max(_LEAST_ROUNDS, max(effort, effort**0.5) * _ROOT_WORK / node_work)
 
     def stop_a_long_root(event: highspy.HighsCallbackEvent) -> None:
         at_root = event.data_out.mip_node_count == 0

@@ -12,13 +12,13 @@ from scipy import sparse
 from isingrisk.jit import kernel
 from isingrisk.tolerances import COUNT_ERROR, SUM_ERROR
 
-_MOST_ROUNDS = 60  # each gives a valid bound
-_SETTLED = 1.01  # a cost that grows by less than this factor starts no further round
+_MOST_ROUNDS = 60  # Stopping early is safe, since each round gives a valid bound.
+_SETTLED = 1.01  # A cost that grows by less than this factor starts no further round.
 
 
 class Reach(NamedTuple):
-    cost: np.ndarray  # the least that keeps each one alive. It is 0 unless reached, and ∞ if no plan can
-    bound: float  # on the weight that fails
+    cost: np.ndarray  # Keeping each one alive costs at least this: 0 unless it is reached, and ∞ if no plan can.
+    bound: float  # At least this weight fails under every plan.
 
 
 @kernel
@@ -35,15 +35,16 @@ def _left_by_knapsack(values: np.ndarray, costs: np.ndarray, budget: float) -> f
 
 
 @kernel
-def _grow(
+def _survival_costs(
     start: np.ndarray,
     source: np.ndarray,
     loss: np.ndarray,
     buffer: np.ndarray,
     rescue_cost: np.ndarray,
-    most: np.ndarray,
+    cap: np.ndarray,
     budget: float,
 ) -> np.ndarray:
+    """`Reach.cost`, raised round by round from 0. `start`, `source` and `loss` list each one's losses in CSR form."""
     cost = np.zeros(len(buffer))
     for _ in range(_MOST_ROUNDS):
         changed = False
@@ -55,7 +56,7 @@ def _grow(
             shortfall = (1 - SUM_ERROR) * _left_by_knapsack(losses, costs[costs > 0], budget) - buffer[i]
             if shortfall > 0:
                 needed = rescue_cost[i] or shortfall
-                needed = needed if needed <= most[i] else np.inf
+                needed = needed if needed <= cap[i] else np.inf
                 changed |= needed > _SETTLED * cost[i]
                 cost[i] = max(cost[i], needed)
         if not changed:
@@ -71,9 +72,12 @@ def reach(
     rescue_cost: np.ndarray | None = None,
     cap: np.ndarray | float = np.inf,
 ) -> Reach:
-    """`losses` are at [source, target]. Without a `rescue_cost`, survival costs the shortfall, of at most `cap`."""
+    """Find who is reached under every plan within the budget, and the bound that follows.
+
+    `losses` are at [source, target]. Without a `rescue_cost`, survival costs the shortfall, of at most `cap`.
+    """
     incoming = losses.tocsc()
-    cost = _grow(
+    cost = _survival_costs(
         incoming.indptr.astype(np.int32),
         incoming.indices.astype(np.int32),
         incoming.data.astype(float),
@@ -83,4 +87,5 @@ def reach(
         float(budget),
     )
     bound = (1 - SUM_ERROR) * _left_by_knapsack(weight[cost > 0], cost[cost > 0], float(budget))
-    return Reach(cost, bound if (weight % 1).any() else float(np.ceil(bound - COUNT_ERROR)))
+    is_count = not (weight % 1).any()
+    return Reach(cost, float(np.ceil(bound - COUNT_ERROR)) if is_count else bound)

@@ -18,24 +18,27 @@ def water_filling(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray
     takes = (slope > 0) & (cap > 0)
     if not takes.any() or not budget:
         return np.zeros(len(slope))
-    slope, offset, amounts = slope[takes], np.broadcast_to(offset, cap.shape)[takes], np.zeros(len(cap))
-    most = cap[takes]
-    low, high = (offset / slope).min(), ((offset + np.minimum(cap[takes], budget)) / slope).max()
+    amounts = np.zeros(len(cap))
+    offset = np.broadcast_to(offset, cap.shape)[takes]
+    slope, cap = slope[takes], cap[takes]
+    low, high = (offset / slope).min(), ((offset + np.minimum(cap, budget)) / slope).max()
     while low < (middle := (low + high) / 2) < high:
-        trial = np.clip(middle * slope - offset, 0, most)
+        trial = np.clip(middle * slope - offset, 0, cap)
         total = trial.sum()
-        if (math.fsum(trial.tolist()) if abs(total - budget) < MEAN_ERROR * budget else total) <= budget:
+        if abs(total - budget) < MEAN_ERROR * budget:  # Rounding could decide, so take the slower exact sum.
+            total = math.fsum(trial.tolist())
+        if total <= budget:
             low = middle
         else:
             high = middle
-    amounts[takes] = np.clip(low * slope - offset, 0, cap[takes])
+    amounts[takes] = np.clip(low * slope - offset, 0, cap)
     return amounts
 
 
 def rules_of_thumb(
     network: BankNetwork, surplus: np.ndarray, deficit: np.ndarray, cap: np.ndarray, budget: float
 ) -> dict[str, np.ndarray]:
-    """A ratio is of rwa, or else of size."""
+    """Share out the budget by size, by deficit, and up to a common ratio of capital to RWA (or else to size)."""
     base = network.sizes() if network.rwa is None or np.isnan(network.rwa).any() else network.rwa
     return {
         "by_size": water_filling(network.sizes(), 0.0, cap, budget),
@@ -76,6 +79,7 @@ def printable(
 
 
 def _roundings(amounts: np.ndarray, tolerance: np.ndarray) -> Iterator[np.ndarray]:
+    """Ways to round the amounts, from the safest to the cheapest."""
     all_digits = range(LEAST_DIGITS, MOST_DIGITS + 1)
     for digits in all_digits:
         yield with_room(amounts, tolerance, digits)

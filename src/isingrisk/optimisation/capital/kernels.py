@@ -8,16 +8,18 @@ from isingrisk.jit import inline, kernel
 from isingrisk.optimisation.capital.problem import InjectionArrays
 from isingrisk.tolerances import MEAN_ERROR, SHORT_SUM_SLACK
 
-_HOT, _COLD = 0.4, 0.02  # temperatures, in typical failures
-_WITHIN_LIMIT = 0.3  # the slope of the energy below a limit, against 1 above it
-_FEEDBACK = 1.06  # by which the multiplier on money moves after each sweep, towards meeting the limit
-_OVER_CAP = 2.0  # the penalty for a survivor that needs more than its cap, in typical failures
-_NODE_OVERHEAD = 50  # a node costs as much as this many banks, however few there are
-_OPEN, _SAVED, _FAILED = 0, 1, 2
+# Temperatures and penalties are in units of the mean weight of a failure.
+_HOT, _COLD = 0.4, 0.02
+_OVER_CAP_PENALTY = 2.0  # Each survivor that needs more than its cap adds this to the energy.
+_SLOPE_WITHIN_LIMIT = 0.3  # The energy has this slope below a limit, and a slope of 1 above it.
+_FEEDBACK = 1.06  # After each sweep the multiplier on money moves by this factor, towards meeting the limit.
+_NODE_OVERHEAD = 50  # A node costs as much as this many banks, however few there are.
+_OPEN, _SAVED, _FAILED = 0, 1, 2  # A bank has one of these states in the branch and bound.
+_COMPLETE, _PRUNED = -1, -2  # `_next_bank` returns these where there is no bank to branch on.
 
 
 class Limits(NamedTuple):
-    """A set is wanted whose failed weight and whose cost are within these. The search lowers one of them."""
+    """Limits on the weight that fails and on the cost of saving the rest. The search minimises one of the two."""
 
     weight: float
     cost: float
@@ -26,6 +28,7 @@ class Limits(NamedTuple):
 
 @inline
 def _need(arrays: InjectionArrays, i: int, loss: float) -> float:
+    """The capital with which bank i survives this loss."""
     return loss - arrays.level[i] if loss > arrays.buffer[i] else 0.0
 
 
@@ -37,7 +40,7 @@ def _pass_on(arrays: InjectionArrays, loss: np.ndarray, j: int, sign: float) -> 
 
 @inline
 def _hinged(value: float, limit: float) -> float:
-    return value if value > limit else limit - _WITHIN_LIMIT * (limit - value)
+    return value if value > limit else limit - _SLOPE_WITHIN_LIMIT * (limit - value)
 
 
 @kernel
@@ -55,17 +58,19 @@ def anneal(
     for i in np.flatnonzero(~fails):
         cost += _need(arrays, i, loss[i])
         over_cap += _need(arrays, i, loss[i]) > arrays.cap[i]
-    typical, least = arrays.weight.mean(), (np.inf, np.inf)
+    typical = arrays.weight.mean()
+    least_minimised, least_limited = np.inf, np.inf
     weight_limit, cost_limit = (limits.weight, 0.0) if limits.lowers_cost else (0.0, limits.cost)
     for sweep in range(sweeps):
         temperature = typical * _HOT * (_COLD / _HOT) ** (sweep / sweeps)
         for _ in range(len(fails)):
             j = rng.integers(0, len(fails))
-            own, sign = _need(arrays, j, loss[j]), -1.0 if fails[j] else 1.0
-            if own == 0 and not fails[j]:
+            own_need = _need(arrays, j, loss[j])
+            sign = -1.0 if fails[j] else 1.0  # The flip removes a failure, or adds one.
+            if own_need == 0 and not fails[j]:
                 continue
-            new_weight, new_cost = weight + sign * arrays.weight[j], cost - sign * own
-            new_over = over_cap - int(sign) * (own > arrays.cap[j])
+            new_weight, new_cost = weight + sign * arrays.weight[j], cost - sign * own_need
+            new_over = over_cap - int(sign) * (own_need > arrays.cap[j])
             for k in range(arrays.start[j], arrays.start[j + 1]):
                 i = arrays.target[k]
                 if not fails[i]:
@@ -74,18 +79,20 @@ def anneal(
                     new_over += int(after > arrays.cap[i]) - int(before > arrays.cap[i])
             change = _hinged(new_weight, weight_limit) - _hinged(weight, weight_limit)
             change += multiplier * (_hinged(new_cost, cost_limit) - _hinged(cost, cost_limit))
-            change += _OVER_CAP * typical * (new_over - over_cap)
+            change += _OVER_CAP_PENALTY * typical * (new_over - over_cap)
             if change > 0 and change > temperature * rng.exponential():
                 continue
-            fails[j], weight, cost, over_cap = not fails[j], new_weight, new_cost, new_over
+            fails[j] = not fails[j]
+            weight, cost, over_cap = new_weight, new_cost, new_over
             _pass_on(arrays, loss, j, sign)
-            score = (cost, weight) if limits.lowers_cost else (weight, cost)
-            if not over_cap and score[1] <= max(weight_limit, cost_limit) and score < least:
-                least = score
+            minimised, limited = (cost, weight) if limits.lowers_cost else (weight, cost)
+            is_feasible = not over_cap and limited <= max(weight_limit, cost_limit)
+            if is_feasible and (minimised, limited) < (least_minimised, least_limited):
+                least_minimised, least_limited = minimised, limited
                 best[:] = fails
         wants_cheaper = weight <= weight_limit if limits.lowers_cost else cost > cost_limit
         multiplier *= _FEEDBACK if wants_cheaper else 1 / _FEEDBACK
-    return best if least[0] < np.inf else fails
+    return best if least_minimised < np.inf else fails
 
 
 @kernel
@@ -94,11 +101,11 @@ def _next_bank(
 ) -> tuple[int, bool, float, float]:
     """The bank to branch on and whether it must fail, and the weight and cost so far.
 
-    The bank is −1 if the set is complete, and −2 if the branch cannot meet the limits. Only a bank that the failures
-    so far have reached needs a decision, and those give a knapsack bound.
+    The bank is `_COMPLETE` if none is left to decide, and `_PRUNED` if the branch cannot meet the limits. Only a bank
+    that the failures so far have reached needs a decision, and those give a knapsack bound.
     """
     weight, cost, count = 0.0, 0.0, 0
-    reached, needs = np.empty(len(state), np.int64), np.empty(len(state))
+    reached, shortfalls = np.empty(len(state), np.int64), np.empty(len(state))
     for i in range(len(state)):
         need = _need(arrays, i, loss[i])
         if state[i] == _FAILED:
@@ -106,24 +113,26 @@ def _next_bank(
         elif state[i] == _SAVED:
             cost += need if need <= arrays.cap[i] else np.inf
         elif need > 0:
-            reached[count], needs[count] = i, need
+            reached[count], shortfalls[count] = i, need
             count += 1
     if weight > limits.weight or cost > limits.cost:
-        return -2, False, weight, cost
+        return _PRUNED, False, weight, cost
     if not count:
-        return -1, False, weight, cost
-    reached, needs = reached[:count], needs[:count]
+        return _COMPLETE, False, weight, cost
+    reached, shortfalls = reached[:count], shortfalls[:count]
     for at in range(count):
         i = reached[at]
-        if needs[at] > arrays.cap[i] or cost + needs[at] > limits.cost * SHORT_SUM_SLACK:
+        if shortfalls[at] > arrays.cap[i] or cost + shortfalls[at] > limits.cost * SHORT_SUM_SLACK:
             return i, True, weight, cost
     room, least = limits.weight * SHORT_SUM_SLACK - weight, cost
-    for k in np.argsort(arrays.weight[reached] / needs, kind="mergesort"):
-        own = arrays.weight[reached[k]]
-        if own > room:
-            least += needs[k] * (1 - room / own)
-        room = max(room - own, 0.0)
-    return -2 if least > limits.cost * SHORT_SUM_SLACK else reached[harm[reached].argmax()], False, weight, cost
+    for k in np.argsort(arrays.weight[reached] / shortfalls, kind="mergesort"):
+        bank_weight = arrays.weight[reached[k]]
+        if bank_weight > room:
+            least += shortfalls[k] * (1 - room / bank_weight)
+        room = max(room - bank_weight, 0.0)
+    if least > limits.cost * SHORT_SUM_SLACK:
+        return _PRUNED, False, weight, cost
+    return reached[harm[reached].argmax()], False, weight, cost
 
 
 @kernel
@@ -141,7 +150,7 @@ def branch_and_bound(
     while work > 0:
         work -= m + _NODE_OVERHEAD
         i, must_fail, weight, cost = _next_bank(arrays, limits, state, losses[failures], harm)
-        if i == -1:
+        if i == _COMPLETE:  # Keep this set, and tighten the limit so that only a better one can follow.
             best[:] = state == _FAILED
             value = cost if limits.lowers_cost else weight
             if limits.lowers_cost:
@@ -151,7 +160,7 @@ def branch_and_bound(
         if i >= 0:
             chosen[depth], state[i] = i, _SAVED
             depth += 1
-        if i < 0 or must_fail:
+        if i < 0 or must_fail:  # Backtrack to the last bank that was saved, and let it fail instead.
             while depth and state[chosen[depth - 1]] == _FAILED:
                 depth, failures = depth - 1, failures - 1
                 state[chosen[depth]] = _OPEN

@@ -12,10 +12,10 @@ from isingrisk.optimisation.capital.problem import InjectionArrays
 from isingrisk.optimisation.highs import Program, minimise
 from isingrisk.tolerances import MIP_COST_ERROR, MIP_COUNT_ERROR, MIP_ERROR, MIP_NEGLIGIBLE, MIP_OBJECTIVE_SCALE
 
-_MOST_LINKS = 60_000  # at effort 1; a larger relaxation takes minutes to solve even once
+_MOST_LINKS = 60_000  # This is the limit at effort 1. A larger relaxation takes minutes to solve even once.
 
 
-def _visible(values: np.ndarray) -> np.ndarray:
+def _without_negligible(values: np.ndarray) -> np.ndarray:
     return np.where(values >= MIP_NEGLIGIBLE * values.max(), values, 0)
 
 
@@ -25,16 +25,18 @@ def solve(
     """A set that fails, and a lower bound on what `limits` lowers. `least_cost` is that of `reach` for its budget."""
     m, budget = len(start), limits.cost
     must_fail = np.isinf(least_cost)
-    all_losses = arrays.matrix()
-    buffer = arrays.buffer - arrays.first_loss - must_fail @ all_losses
-    losses = all_losses.tocoo()
-    kept = ~must_fail[losses.row] & ~must_fail[losses.col]
+    loss_matrix = arrays.matrix()
+    buffer = arrays.buffer - arrays.first_loss - must_fail @ loss_matrix
+    links = loss_matrix.tocoo()
+    kept = ~must_fail[links.row] & ~must_fail[links.col]
     if kept.sum() > _MOST_LINKS * effort or not budget > 0 or not arrays.weight.any():
         return None, 0.0
-    most = np.where(must_fail, 0, np.minimum(arrays.cap, budget))  # the variables are the amounts' shares of these
+
+    # The variables are the m failures, and then each amount as a share of `most`. Each row is divided by its `scale`.
+    most = np.where(must_fail, 0, np.minimum(arrays.cap, budget))
     scale = np.maximum(np.abs(buffer) + most, np.finfo(float).tiny)
-    source, target = losses.row[kept], losses.col[kept]
-    shares = np.minimum(losses.data[kept] / scale[target], 2)  # any larger loss is beyond help too
+    source, target = links.row[kept], links.col[kept]
+    shares = np.minimum(links.data[kept] / scale[target], 2)  # any larger loss is beyond help too
     shares = sparse.csr_array((np.where(shares >= MIP_NEGLIGIBLE, shares, 0), (target, source)), (m, m))
     helps = most >= MIP_NEGLIGIBLE * scale  # a smaller amount is given for nothing
     room = (buffer + most * ~helps) / scale
@@ -43,13 +45,14 @@ def solve(
     survival = sparse.hstack(
         [shares - sparse.diags_array(big_m), sparse.diags_array(-most * helps / scale)], format="csr"
     )
+    # A bank that is reached under every plan either fails or gets its least cost.
     least = np.divide(least_cost, most, out=np.zeros(m), where=most > 0)
     reached = np.flatnonzero(least >= MIP_NEGLIGIBLE)
     fails_or_gets = sparse.hstack([sparse.diags_array(-least), -sparse.eye_array(m)], format="csr")
 
     is_count = not (arrays.weight % 1).any() and arrays.weight.sum() < 1 / MIP_NEGLIGIBLE
     unit = 1.0 if is_count else arrays.weight.max() / MIP_OBJECTIVE_SCALE
-    failed = np.append(_visible(arrays.weight) / unit, np.zeros(m))
+    failed = np.append(_without_negligible(arrays.weight) / unit, np.zeros(m))
     spent = np.append(np.zeros(m), np.where(most >= MIP_NEGLIGIBLE * budget, most / budget, 0))
     limited, limit = (failed, limits.weight / unit) if limits.lowers_cost else (spent, 1.0)
     program = Program(
@@ -60,15 +63,15 @@ def solve(
         rows=sparse.csr_array(sparse.vstack([survival[binding], fails_or_gets[reached], sparse.csr_array([limited])])),
         upper=np.concatenate([room[binding], -least[reached], [limit]]),
     )
-    needs = np.maximum(arrays.first_loss + start @ all_losses - arrays.buffer, 0) * ~start
-    warm = np.append(start, np.clip(np.divide(needs, most, out=np.zeros(m), where=most > 0), least * ~start, 1))
+    needs = np.maximum(arrays.first_loss + start @ loss_matrix - arrays.buffer, 0) * ~start
+    needed_shares = np.divide(needs, most, out=np.zeros(m), where=most > 0)
+    warm = np.append(start, np.clip(needed_shares, least * ~start, 1))
     answer = minimise(program, effort, warm if start[must_fail].all() else None)
     fails = None if answer.solution is None else answer.solution[:m] > 0.5
     if not np.isfinite(answer.bound):
         return fails, 0.0
     if limits.lowers_cost:
         return fails, budget * (answer.bound / MIP_OBJECTIVE_SCALE - MIP_COST_ERROR)
-    bound = (
-        np.ceil(answer.bound - MIP_COUNT_ERROR) if is_count else answer.bound * unit - MIP_ERROR * arrays.weight.sum()
-    )
-    return fails, float(bound)
+    if is_count:
+        return fails, float(np.ceil(answer.bound - MIP_COUNT_ERROR))
+    return fails, float(answer.bound * unit - MIP_ERROR * arrays.weight.sum())

@@ -13,22 +13,22 @@ from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.optimisation.capital.amounts import printable, printed_sum
 from isingrisk.tolerances import LEAST_SAVING, TIE
 
-_PRICE_ROUNDS = 40  # in which injections and fire-sale prices approach each other
-_DENSE_UP_TO = 1500  # banks at risk, for a matrix of what each one's sales cost each other
-_MOST_LOWERED = 60  # recipients, since each takes some dozens of replays
-_BISECTIONS = 50
-_TRIMS = 3  # a plan may save more than it was meant to, and then needs less
+_PRICE_ROUNDS = 40  # Injections and fire-sale prices depend on each other, and are iterated at most this often.
+_DENSE_UP_TO = 1500  # Up to this many banks at risk, a dense matrix holds what each one's sales cost each other.
+_MOST_LOWERED = 60  # Only this many recipients have their amounts lowered, since each takes dozens of replays.
+_BISECTIONS = 50  # This many halvings reach the precision of a float.
+_TRIMS = 3  # A plan may save more banks than it was meant to and then needs less, so it is costed again this often.
 
 
 class InjectionArrays(NamedTuple):
     """An additive problem as the kernels read it, over the banks at risk, without the trigger."""
 
-    start: np.ndarray  # with `target` and `loss`, the losses that each failure causes, in CSR form
+    start: np.ndarray  # `start`, `target` and `loss` are a CSR matrix of the losses that each failure causes.
     target: np.ndarray
     loss: np.ndarray
-    first_loss: np.ndarray  # before any of them fails
-    buffer: np.ndarray  # a loss above this is a default …
-    level: np.ndarray  # … and an injection makes up the difference to this, which is lower by a rounding error
+    first_loss: np.ndarray  # Each bank has lost this before any of them fails.
+    buffer: np.ndarray  # A loss above this is a default.
+    level: np.ndarray  # An injection covers the loss above this, which is below the buffer by a rounding error.
     weight: np.ndarray
     cap: np.ndarray
 
@@ -54,6 +54,7 @@ class InjectionProblem:
 
     @cached_property
     def members(self) -> np.ndarray:
+        """The positions of the banks at risk, without the trigger."""
         return self.model.at_risk[~self.model.is_trigger[self.model.at_risk]]
 
     @property
@@ -98,7 +99,7 @@ class InjectionProblem:
         return np.maximum(amounts, needed(amounts))
 
     def plan_for(self, fails: np.ndarray) -> Candidate:
-        """`fails` marks those of all banks that are left to fail."""
+        """The injection that saves every bank but those that `fails` marks."""
         plan = self.replayed(self.shortfalls(fails))
         for _ in range(_TRIMS):
             if (plan.fails == fails).all():
@@ -121,7 +122,12 @@ class InjectionProblem:
             low = 0.0
             for step in range(_BISECTIONS):
                 amounts = plan.amounts.copy()
-                amounts[i] = (0.0, amounts[i] * (1 - LEAST_SAVING), (low + amounts[i]) / 2)[min(step, 2)]
+                if step == 0:  # The bank may need nothing.
+                    amounts[i] = 0.0
+                elif step == 1:  # Or it may need all that it has, which spares the bisection.
+                    amounts[i] *= 1 - LEAST_SAVING
+                else:
+                    amounts[i] = (low + amounts[i]) / 2
                 trial = self.replayed(amounts)
                 if trial.objective <= plan.objective:
                     plan = trial
@@ -132,6 +138,7 @@ class InjectionProblem:
         return plan
 
     def among_all(self, of_members: np.ndarray) -> np.ndarray:
+        """Extend a mask of failures over `members` to all banks. The trigger fails too."""
         fails = self.model.is_trigger.copy()
         fails[self.members] = of_members
         return fails

@@ -1,7 +1,5 @@
 """The best injection for a budget or for a goal, and the curve of the objective against money."""
 
-from itertools import pairwise
-
 import numpy as np
 import pandas as pd
 
@@ -14,17 +12,19 @@ from isingrisk.optimisation.capital.problem import Candidate, InjectionArrays, I
 from isingrisk.optimisation.reach import Reach, reach
 from isingrisk.tolerances import JUST_BELOW, MEAN_ERROR, MIP_COST_ERROR, SUM_ERROR, mip_allowance
 
-_CHAINS, _SWEEPS = 12, 400  # at effort 1
-_ANNEAL_WORK = 1.5e9  # banks and losses visited by all chains at effort 1, at most: a few seconds
-_LEAST_SWEEPS = 60  # in which the multiplier can still move by a factor of 30
-_BRANCH_WORK = 3e8  # banks visited at effort 1: a second or two
-_BRANCH_UP_TO = 2000  # banks at risk, since it keeps a row of losses for each
-_BISECTIONS = 20  # for the largest budget that is sure to be too small
+# These two limits on work, and the numbers of chains and sweeps, hold at effort 1.
+_ANNEAL_WORK = 1.5e9  # All chains together visit at most this many banks and losses, in a few seconds.
+_BRANCH_WORK = 3e8  # The branch and bound visits at most this many banks, in a second or two.
+_CHAINS, _SWEEPS = 12, 400
+_STARTS = 4  # There are this many kinds of start, and each gets at least one chain.
+_LEAST_SWEEPS = 60  # In this many sweeps, the multiplier on money can still move by a factor of 30.
+_BRANCH_UP_TO = 2000  # With more banks at risk the branch and bound is skipped, since it keeps a row for each.
+_BISECTIONS = 20  # This many halvings find the largest budget that is sure to be too small, to six digits.
 _MOST_CURVES = 10  # Only under fire sales does the plan improve more than once while its curve is drawn up.
-_POINTS = 16  # evenly spaced budgets, up to the sum that achieves all that money can
-_REFINEMENTS = 6  # halvings of the interval with the largest drop
-_MOST_STEPS = 120  # of the staircase that are each pinned down, as long as that succeeds
-_SHARE_OF_EFFORT = 0.15  # for each budget
+_POINTS = 16  # The curve has this many even steps, up to the sum that achieves all that money can.
+_REFINEMENTS = 6  # The interval with the curve's largest drop is halved this often.
+_MOST_STEPS = 120  # The curve is a step function. At most this many of its steps are located exactly.
+_SHARE_OF_EFFORT = 0.15  # Each budget on the curve gets this share of the effort.
 
 
 class InjectionSearch:
@@ -36,14 +36,15 @@ class InjectionSearch:
     def __init__(self, problem: InjectionProblem, seed: int) -> None:
         self.problem = problem
         self._rng = np.random.default_rng(seed)
-        self._bounds: list[tuple[float, float]] = []  # a budget, and the least objective within it
+        self._bounds: list[tuple[float, float]] = []  # Each pair is a budget and a lower bound within it.
         self.plans = [problem.replayed(np.zeros(problem.model.size))]
         full_support = problem.replayed(problem.full_support)
-        self.floor = full_support.objective  # no sum does better
+        self.floor = full_support.objective  # No budget gives a lower objective.
         self.offer(problem.plan_for(full_support.fails))
         self.offer_with_least_amounts(full_support)
 
     def offer(self, plan: Candidate) -> None:
+        """Add a plan, and keep only the Pareto front of cost and objective."""
         ranked = sorted([*self.plans, plan], key=lambda each: (each.cost, each.objective))
         self.plans = ranked[:1]
         for each in ranked[1:]:
@@ -51,7 +52,7 @@ class InjectionSearch:
                 self.plans.append(each)
 
     def offer_with_least_amounts(self, plan: Candidate) -> None:
-        """Under fire sales, a plan may give more than it needs to."""
+        """Offer the plan with its amounts lowered, since under fire sales it may give more than it needs to."""
         if not self.problem.model.additive:
             self.offer(self.problem.with_least_amounts(plan))
 
@@ -62,7 +63,7 @@ class InjectionSearch:
         return next((plan for plan in self.plans if plan.objective <= objective), self.plans[-1])
 
     def bound_at(self, budget: float) -> float:
-        """A bound holds for any smaller budget too."""
+        """The best lower bound for this budget. One that was found for a larger budget holds too."""
         bound = max([self.floor, *(least for tried, least in self._bounds if tried >= budget)])
         found = self.best_within(budget).objective
         return found if is_proven(found, bound, SUM_ERROR * bound) else bound
@@ -75,18 +76,21 @@ class InjectionSearch:
         problem = self.problem
 
         def record_bound(bound: float) -> bool:
-            """It returns whether the best plan is then proven."""
+            """Record a bound for this budget, and return whether the best plan is then proven."""
             self._bounds.append((budget, problem.unavoidable + bound))
             return self.is_proven_at(budget)
 
-        if record_bound(0.0) or record_bound((reached := self._reach(budget)).bound):
+        if record_bound(0.0):
             return
-        self._anneal(Limits(np.inf, budget, False), effort)
+        reached = self._reach(budget)
+        if record_bound(reached.bound):
+            return
+        self._anneal(Limits(weight=np.inf, cost=budget, lowers_cost=False), effort)
         if record_bound(0.0):
             return
         best = self.best_within(budget)
         weight = float(problem.relaxation.weight @ best.fails[problem.members])
-        limits = Limits(min(weight - self._step, np.nextafter(weight, -1)), budget, False)
+        limits = Limits(min(weight - self._least_difference, np.nextafter(weight, -1)), budget, lowers_cost=False)
         least = self._branch(limits, effort)
         if least is not None:
             record_bound(min(least, weight))
@@ -102,22 +106,23 @@ class InjectionSearch:
         """Look for the cheapest plan that leaves at most this objective, and return a lower bound on its cost."""
         if not self.cheapest_with(objective).cost:
             return 0.0
-        weight = (objective - self.problem.unavoidable) * (1 if self._step else 1 + SUM_ERROR)
-        self._anneal(Limits(weight, np.inf, True), effort)
+        weight = (objective - self.problem.unavoidable) * (1 if self._least_difference else 1 + SUM_ERROR)
+        self._anneal(Limits(weight, cost=np.inf, lowers_cost=True), effort)
         best = self.cheapest_with(objective)
-        bound = self._branch(Limits(weight, best.cost * (1 - MEAN_ERROR), True), effort)
+        bound = self._branch(Limits(weight, best.cost * (1 - MEAN_ERROR), lowers_cost=True), effort)
         error = 0.0
         if bound is None and with_milp:
             best = self.cheapest_with(objective)
-            limits = Limits(weight, best.cost, True)
+            limits = Limits(weight, best.cost, lowers_cost=True)
             bound = self._by_milp(self.problem.relaxation, limits, self._reach(best.cost), best, effort)
-            bound, error = max(bound, self._too_little(weight, best.cost)), 2 * MIP_COST_ERROR * best.cost
+            bound = max(bound, self._insufficient_budget(weight, best.cost))
+            error = 2 * MIP_COST_ERROR * best.cost
         bound = bound or 0.0
         cost = self.cheapest_with(objective).cost
         return cost if is_proven(cost, bound, SUM_ERROR * bound + error) else bound
 
     @property
-    def _step(self) -> float:
+    def _least_difference(self) -> float:
         """The least difference between two objectives, if that is known."""
         return 0.0 if (self.problem.weight % 1).any() else 1.0
 
@@ -125,7 +130,7 @@ class InjectionSearch:
         arrays = self.problem.relaxation
         return reach(arrays.matrix(), arrays.buffer - arrays.first_loss, arrays.weight, budget, cap=arrays.cap)
 
-    def _too_little(self, weight: float, enough: float) -> float:
+    def _insufficient_budget(self, weight: float, enough: float) -> float:
         """A budget within which more than this weight is sure to fail."""
         low, high = 0.0, enough
         for _ in range(_BISECTIONS):
@@ -140,23 +145,22 @@ class InjectionSearch:
         """Chains start in turn from no failure, from all, and from the nearest plans on either side of the limit."""
         problem, relaxation = self.problem, self.problem.relaxation
         m = len(problem.members)
-        chains = max(4, round(_CHAINS * effort))
+        chains = max(_STARTS, round(_CHAINS * effort))
         affordable = effort * _ANNEAL_WORK / (chains * (m + len(relaxation.loss)))
         sweeps = int(max(_LEAST_SWEEPS, min(_SWEEPS * effort**0.5, affordable)))
         for chain in range(chains):
-            best = (
-                self.cheapest_with(limits.weight + problem.unavoidable)
-                if limits.lowers_cost
-                else self.best_within(limits.cost)
-            )
-            at = next(at for at, plan in enumerate(self.plans) if plan is best)
-            beyond = self.plans[max(at - 1, 0) if limits.lowers_cost else min(at + 1, len(self.plans) - 1)]
-            start = (self.plans[-1], self.plans[0], best, beyond)[chain % 4]
+            if limits.lowers_cost:
+                best = self.cheapest_with(limits.weight + problem.unavoidable)
+            else:
+                best = self.best_within(limits.cost)
+            position = next(position for position, plan in enumerate(self.plans) if plan is best)
+            neighbour = max(position - 1, 0) if limits.lowers_cost else min(position + 1, len(self.plans) - 1)
+            starts = (self.plans[-1], self.plans[0], best, self.plans[neighbour])
+            start = starts[chain % _STARTS]
             arrays = relaxation if problem.model.additive else problem.at_prices_of(start)
             fails = start.fails[problem.members]
-            self._offer_set(
-                kernels.anneal(arrays, limits, fails, _multiplier(arrays, fails, self._rng), sweeps, self._rng)
-            )
+            multiplier = _initial_multiplier(arrays, fails, self._rng)
+            self._offer_set(kernels.anneal(arrays, limits, fails, multiplier, sweeps, self._rng))
 
     def _branch(self, limits: Limits, effort: float) -> float | None:
         """The least value within the limits, which may be ∞, or None if the search does not finish."""
@@ -164,7 +168,9 @@ class InjectionSearch:
         if len(arrays.cap) > _BRANCH_UP_TO:
             return None
         best, harm = np.zeros(len(arrays.cap), bool), arrays.matrix().sum(axis=1)
-        value, is_complete = kernels.branch_and_bound(arrays, limits, self._step, harm, effort * _BRANCH_WORK, best)
+        value, is_complete = kernels.branch_and_bound(
+            arrays, limits, self._least_difference, harm, effort * _BRANCH_WORK, best
+        )
         if value < np.inf:
             self._offer_set(best)
         return value if is_complete else None
@@ -178,8 +184,8 @@ class InjectionSearch:
         return bound
 
 
-def _multiplier(arrays: InjectionArrays, fails: np.ndarray, rng: np.random.Generator) -> float:
-    """At first, a typical failure is worth the shortfall of a bank that is picked at random."""
+def _initial_multiplier(arrays: InjectionArrays, fails: np.ndarray, rng: np.random.Generator) -> float:
+    """The multiplier on money at which a typical failure is worth the shortfall of a bank picked at random."""
     needs = arrays.first_loss + fails @ arrays.matrix() - arrays.buffer
     return float(arrays.weight.mean() / rng.choice(needs[needs > 0])) if (needs > 0).any() else 1.0
 
@@ -192,7 +198,7 @@ def best_injection(
     effort: float,
     seed: int,
 ) -> tuple[Solution, pd.DataFrame]:
-    """With a `budget`, the least objective, and otherwise the least sum for `max_failures`. The curve comes with it."""
+    """Minimise the objective within `budget`, or else the sum for `max_failures`. Return the plan and the curve."""
     search = InjectionSearch(problem, seed)
     explore(search, network, effort)
     goal = max(max_failures or 0, search.floor)
@@ -219,7 +225,7 @@ def best_injection(
 
 
 def try_rules_of_thumb(search: InjectionSearch, network: BankNetwork, budget: float) -> dict[str, float]:
-    """What each leaves. The search takes them up, so that it is never worse than any."""
+    """The objective under each rule of thumb. The search is offered their plans, so it is never worse than any."""
     plans = {
         name: search.problem.replayed(amounts) for name, amounts in allocations(search.problem, network, budget).items()
     }
@@ -236,16 +242,16 @@ def explore(search: InjectionSearch, network: BankNetwork, effort: float) -> Non
     effort *= _SHARE_OF_EFFORT
     search.least_cost(search.floor, effort, with_milp=False)
     budget = search.plans[-1].cost
-    for _ in range(_MOST_STEPS):  # down the staircase, while each step is proven
+    for _ in range(_MOST_STEPS):  # Follow the curve from the largest budget down, while each step is proven.
         if not budget:
             return
         budget *= JUST_BELOW
         search.least_objective(budget, effort, with_milp=False)
         found = search.best_within(budget).objective
-        if (
-            not search.is_proven_at(budget)
-            or search.least_cost(found, effort, with_milp=False) < search.best_within(budget).cost
-        ):
+        if not search.is_proven_at(budget):
+            break
+        least_cost = search.least_cost(found, effort, with_milp=False)
+        if least_cost < search.best_within(budget).cost:
             break
         budget = search.best_within(budget).cost
     tried = np.linspace(0, budget, _POINTS + 1).tolist()
@@ -253,11 +259,9 @@ def explore(search: InjectionSearch, network: BankNetwork, effort: float) -> Non
         try_rules_of_thumb(search, network, each)
         search.least_objective(each, effort, with_milp=False)
     for _ in range(_REFINEMENTS):
-        drops = {
-            ends: search.best_within(ends[0]).objective - search.best_within(ends[1]).objective
-            for ends in pairwise(tried)
-        }
-        low, high = max(drops, key=lambda ends: drops[ends])
+        objectives = np.array([search.best_within(each).objective for each in tried])
+        largest_drop = np.argmax(objectives[:-1] - objectives[1:])
+        low, high = tried[largest_drop], tried[largest_drop + 1]
         middle = (low + high) / 2
         search.least_objective(middle, effort, with_milp=False)
         tried = sorted([*tried, middle])
@@ -266,9 +270,8 @@ def explore(search: InjectionSearch, network: BankNetwork, effort: float) -> Non
 def curve_table(search: InjectionSearch, network: BankNetwork, given: float) -> pd.DataFrame:
     """A row at the cost of each plan, rounded up, at the `given` sum, and at even steps for the rules of thumb."""
     steps = np.linspace(0, search.plans[-1].cost, _POINTS + 1)
-    budgets = sorted(
-        {given, *rounded(np.array([*steps, *(plan.cost for plan in search.plans)]), LEAST_DIGITS).tolist()}
-    )
+    costs = [plan.cost for plan in search.plans]
+    budgets = sorted({given, *rounded(np.append(steps, costs), LEAST_DIGITS).tolist()})
     others = [try_rules_of_thumb(search, network, budget) for budget in budgets]
     table = pd.DataFrame({"budget": budgets})
     table["objective"] = [search.best_within(budget).objective for budget in budgets]
@@ -278,7 +281,7 @@ def curve_table(search: InjectionSearch, network: BankNetwork, given: float) -> 
 
 
 def allocations(problem: InjectionProblem, network: BankNetwork, budget: float) -> dict[str, np.ndarray]:
-    """Deficits and ratios are those after the shock and any seed's failure."""
+    """The amounts under each rule of thumb, from the deficits and ratios after the shock and any seed's failure."""
     model = problem.model
     surplus = model.buffer - model.losses.of(model.is_trigger)
     return rules_of_thumb(network, surplus, np.maximum(-surplus, 0), problem.cap, budget)

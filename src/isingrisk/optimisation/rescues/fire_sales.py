@@ -10,24 +10,25 @@ from isingrisk.jit import inline, kernel
 from isingrisk.optimisation.rescues.problem import RescueProblem
 from isingrisk.tolerances import SLACK
 
-_BRANCH_WORK = 4e9  # holdings and losses visited at effort 1, at most: a few seconds
+# Work is counted in holdings and losses visited. The first three limits hold at effort 1.
+_BRANCH_WORK = 4e9  # This takes a few seconds.
 _ANNEAL_WORK = 4e8
-_MOST_STEPS = 20_000  # of the annealer at effort 1. More find nothing new
-_HOT, _COLD = 2.0, 0.1  # temperatures, in typical failures
-_BOUND_ROUNDS = 30  # each gives valid falls, and later ones add little
+_MOST_STEPS = 20_000  # More steps of the annealer find nothing new.
+_HOT, _COLD = 2.0, 0.1  # Temperatures are in units of the mean weight of a failure.
+_BOUND_ROUNDS = 30  # Each round of `unavoidable_falls` gives a valid bound, and later ones add little.
 
 
 class _Task(NamedTuple):
     system: FireSaleSystem
     is_trigger: np.ndarray
-    order: np.ndarray  # those worth rescuing
+    order: np.ndarray  # This lists the banks that are worth rescuing, the most harmful first.
     weight: np.ndarray
     cost: np.ndarray
     budget: float
 
 
 def _task(problem: RescueProblem, model: FireSaleModel) -> _Task:
-    """The most harmful come first, so that the bound soon excludes the plans without them."""
+    """The problem for the kernels. With the most harmful banks first, the bound soon excludes plans without them."""
     (system,) = model.systems
     direct = sparse.csr_array((system.loss, system.target, system.start), (model.size,) * 2).sum(axis=1)
     falls = model.outcome().falls
@@ -38,7 +39,7 @@ def _task(problem: RescueProblem, model: FireSaleModel) -> _Task:
 
 @inline
 def _replay(task: _Task, state: FireSaleState, rescued: np.ndarray, limit: float) -> tuple[float, int]:
-    """The objective, or one of at least `limit`, and the work that it took."""
+    """Return the objective and the work done. The cascade is cut short once the objective reaches `limit`."""
     for i in range(len(rescued)):
         state.fails[i] = task.is_trigger[i]
     total, rounds = settle(task.system, state, rescued, task.weight, limit)
@@ -53,12 +54,17 @@ def _branch(task: _Task, state: FireSaleState, least: float, best: np.ndarray, w
     at a position, nobody else before it is rescued, so rescuing all from there on gives a lower bound.
     """
     order, cheapest = task.order, task.cost.min()
-    rescued, rest = np.zeros(len(best), np.bool_), np.zeros(len(best), np.bool_)
-    most = min(len(order), int(task.budget / cheapest)) + 2
-    chosen, spent, helps = np.zeros(most, np.int64), np.zeros(most), np.zeros((most, len(best)), np.bool_)
-    depth, at, is_new = 0, 0, True
+    rescued, with_all_later = np.zeros(len(best), np.bool_), np.zeros(len(best), np.bool_)
+    most_depth = min(len(order), int(task.budget / cheapest)) + 2
+    # At each depth: the position in `order` of the rescue, the money spent before it, and which rescues could help.
+    chosen, spent, helps = (
+        np.zeros(most_depth, np.int64),
+        np.zeros(most_depth),
+        np.zeros((most_depth, len(best)), np.bool_),
+    )
+    depth, at, descends = 0, 0, True
     while work > 0:
-        if is_new:
+        if descends:
             is_full = spent[depth] + cheapest > task.budget
             total, used = _replay(task, state, rescued, least if is_full else np.inf)
             work -= used
@@ -69,15 +75,15 @@ def _branch(task: _Task, state: FireSaleState, least: float, best: np.ndarray, w
                 best[:] = rescued
         while at < len(order) and not (helps[depth, order[at]] and spent[depth] + task.cost[order[at]] <= task.budget):
             at += 1
-        is_new = at < len(order)
-        if is_new and spent[depth] + 2 * cheapest <= task.budget:  # for a last rescue, trying it is as quick
-            rest[:] = rescued
+        descends = at < len(order)
+        if descends and spent[depth] + 2 * cheapest <= task.budget:  # for a last rescue, trying it is as quick
+            with_all_later[:] = rescued
             for later in range(at, len(order)):
-                rest[order[later]] = True
-            bound, used = _replay(task, state, rest, least)
+                with_all_later[order[later]] = True
+            bound, used = _replay(task, state, with_all_later, least)
             work -= used
-            is_new = bound < least
-        if is_new:
+            descends = bound < least
+        if descends:
             rescued[order[at]] = True
             chosen[depth], spent[depth + 1] = at, spent[depth] + task.cost[order[at]]
             depth, at = depth + 1, at + 1
@@ -110,7 +116,8 @@ def _anneal(
 ) -> None:
     """A step drops a rescue or two, and spends the money on others at random, more often on those early in `order`."""
     order, current, trial = task.order, best.copy(), best.copy()
-    least = value = _replay(task, state, best, np.inf)[0]
+    value, _ = _replay(task, state, best, np.inf)
+    least = value
     done = 0.0
     for step in range(steps):
         progress = max(step / steps, done / work)
@@ -118,8 +125,9 @@ def _anneal(
             return
         trial[:] = current
         members = np.flatnonzero(trial)
-        for _ in range(rng.integers(1, 3) if len(members) else 0):
-            trial[members[rng.integers(0, len(members))]] = False
+        if len(members):
+            for _ in range(rng.integers(1, 3)):
+                trial[members[rng.integers(0, len(members))]] = False
         spent = (task.cost * trial).sum()
         for _ in range(len(order)):
             i = order[int(len(order) * rng.random() ** 2)]
@@ -142,7 +150,10 @@ def anneal(problem: RescueProblem, model: FireSaleModel, start: np.ndarray, seed
 
 
 def unavoidable_falls(problem: RescueProblem, model: FireSaleModel) -> np.ndarray:
-    """Of each asset, count the sales that follow from the trigger and the prices alone, less the largest few."""
+    """A lower bound on each asset's price fall under any plan.
+
+    It counts the sales that follow from the trigger and the prices alone, less the largest that rescues could stop.
+    """
     (system,) = model.systems
     rescues = int(np.searchsorted(np.sort(problem.cost).cumsum(), problem.spendable, side="right"))
     direct, falls = model.losses.of(model.is_trigger), np.zeros(len(system.impact))

@@ -9,21 +9,23 @@ from isingrisk.annealing.blocks import Tick, run_blocks
 from isingrisk.jit import inline, kernel
 from isingrisk.optimisation.rescues.problem import CascadeArrays, RescueProblem
 
-_CHAINS = 4  # two from each kind of start
-_ANNEAL_WORK = 2e7  # links and institutions visited by one chain at effort 1, roughly
-_LEAST_STEPS, _MOST_STEPS = 500, 20_000  # of a chain at effort 1: fewer do not cool, and more find nothing new
-_HOT_PER = 200  # a chain starts at a temperature of one typical failure, and one more for this many at risk
-_COLD = 0.1  # of a typical failure, where a step uphill is all but never taken
-_GAIN_WORK = 10**8  # institutions × losses; each multiple of this adds a rescue between the greedy's recomputations
-_LEAST_MERIT = 1e-30  # so that a rescue which gains nothing by itself can still be drawn
-_BRANCH_WORK = 2e9  # institutions and losses visited at effort 1, at most: about two seconds
+_CHAINS = 4  # Two chains run from each kind of start.
+_ANNEAL_WORK = 2e7  # At effort 1, a chain visits roughly this many links and institutions.
+_LEAST_STEPS, _MOST_STEPS = 500, 20_000  # At effort 1, a shorter chain does not cool, and a longer finds nothing new.
+_HOT_PER = 200  # A chain starts at a temperature of one typical failure, and one more for this many at risk.
+_COLD = 0.1  # It ends at this share of a typical failure, where a step uphill is all but never taken.
+_GAIN_WORK = 10**8  # For each multiple of this in institutions × losses, the greedy reuses its gains once more.
+_LEAST_MERIT = 1e-30  # This is added to the odds, so that a rescue which gains nothing by itself can still be drawn.
+_BRANCH_WORK = 2e9  # At effort 1, the branch and bound visits this many institutions and losses, in about two seconds.
 
 
 class Workspace(NamedTuple):
-    order: np.ndarray  # the failed, in the order in which they failed
-    rank: np.ndarray  # the inverse of `order`; −1 for a survivor
+    """Arrays that the kernels reuse. `replay` leaves its cascade in the first three."""
+
+    order: np.ndarray  # This lists the failed, in the order in which they failed.
+    rank: np.ndarray  # This is each one's position in `order`, or −1 for a survivor.
     loss: np.ndarray
-    parent: np.ndarray  # the immediate dominator, by rank
+    parent: np.ndarray  # For each rank, this is the rank of its immediate dominator.
     gain: np.ndarray
 
 
@@ -33,85 +35,87 @@ def new_workspace(arrays: CascadeArrays) -> Workspace:
 
 
 @inline
-def replay(arrays: CascadeArrays, rescued: np.ndarray, work: Workspace) -> tuple[int, float]:
-    """The number of failures and the objective."""
+def replay(arrays: CascadeArrays, rescued: np.ndarray, space: Workspace) -> tuple[int, float]:
+    """Run the cascade under these rescues, and return the number of failures and the objective."""
     count, done, total = 0, 0, 0.0
     for i in range(len(rescued)):
-        work.loss[i], work.rank[i] = 0.0, -1
+        space.loss[i], space.rank[i] = 0.0, -1
         if arrays.buffer[i] < 0 and not rescued[i]:
-            work.order[count], work.rank[i] = i, count
+            space.order[count], space.rank[i] = i, count
             count += 1
     while done < count:
-        j = work.order[done]
+        j = space.order[done]
         done += 1
         total += arrays.weight[j]
         for k in range(arrays.start[j], arrays.start[j + 1]):
             i = arrays.target[k]
-            work.loss[i] += arrays.loss[k]
-            if work.rank[i] < 0 and work.loss[i] > arrays.buffer[i] and not rescued[i]:
-                work.order[count], work.rank[i] = i, count
+            space.loss[i] += arrays.loss[k]
+            if space.rank[i] < 0 and space.loss[i] > arrays.buffer[i] and not rescued[i]:
+                space.order[count], space.rank[i] = i, count
                 count += 1
     return count, total
 
 
 @inline
-def _dominator_gains(arrays: CascadeArrays, count: int, work: Workspace) -> None:
-    """A rescue saves those whose every route from the trigger passes through it: its dominator subtree.
+def _dominator_gains(arrays: CascadeArrays, count: int, space: Workspace) -> None:
+    """Set `space.gain` to the weight that each rescue would save, where every loss causes a default.
 
-    Cooper, Harvey and Kennedy's iteration. A dominator falls first, so ranks order the tree.
+    A rescue saves its dominator subtree: those whose every route from the trigger passes through it. The tree comes
+    from Cooper, Harvey and Kennedy's iteration. A dominator fails first, so ranks order the tree.
     """
     for at in range(count):
-        work.parent[at] = -1 if at else 0
+        space.parent[at] = -1 if at else 0
     changed = True
     while changed:
         changed = False
         for at in range(1, count):
-            i, common = work.order[at], work.parent[at]
+            i, common = space.order[at], space.parent[at]
             for k in range(arrays.in_start[i], arrays.in_start[i + 1]):
-                other = work.rank[arrays.source[k]]
-                if other < 0 or work.parent[other] < 0:
+                other = space.rank[arrays.source[k]]
+                if other < 0 or space.parent[other] < 0:
                     continue
                 if common < 0:
                     common = other
                 while other != common:
                     if other > common:
-                        other = work.parent[other]
+                        other = space.parent[other]
                     else:
-                        common = work.parent[common]
-            changed |= common != work.parent[at]
-            work.parent[at] = common
-    for i in work.order[:count]:
-        work.gain[i] = arrays.weight[i]
+                        common = space.parent[common]
+            changed |= common != space.parent[at]
+            space.parent[at] = common
+    for i in space.order[:count]:
+        space.gain[i] = arrays.weight[i]
     for at in range(count - 1, 0, -1):
-        work.gain[work.order[work.parent[at]]] += work.gain[work.order[at]]
+        space.gain[space.order[space.parent[at]]] += space.gain[space.order[at]]
 
 
 @kernel
-def _true_gains(arrays: CascadeArrays, rescued: np.ndarray, work: Workspace) -> None:
-    """What rescuing each institution next would take off the objective."""
-    work.gain[:] = 0
-    count, total = replay(arrays, rescued, work)
+def _true_gains(arrays: CascadeArrays, rescued: np.ndarray, space: Workspace) -> None:
+    """Set `space.gain` to what rescuing each institution next would take off the objective."""
+    space.gain[:] = 0
+    count, total = replay(arrays, rescued, space)
     if arrays.is_graph:
-        _dominator_gains(arrays, count, work)
+        _dominator_gains(arrays, count, space)
     else:
-        for i in work.order[arrays.triggers : count].copy():
+        for i in space.order[arrays.triggers : count].copy():
             rescued[i] = True
-            work.gain[i] = total - replay(arrays, rescued, work)[1]
+            _, total_with_rescue = replay(arrays, rescued, space)
+            space.gain[i] = total - total_with_rescue
             rescued[i] = False
-    work.gain[: arrays.triggers] = 0
+    space.gain[: arrays.triggers] = 0
 
 
 def greedy(problem: RescueProblem) -> np.ndarray:
     """Take the rescue that saves most for its cost, until the budget is spent."""
     arrays, left = problem.arrays, problem.spendable
-    rescued, work = np.zeros(len(arrays.cost), bool), new_workspace(arrays)
+    rescued, space = np.zeros(len(arrays.cost), bool), new_workspace(arrays)
     # Off a graph, a recomputation costs a replay for each candidate, so large ones are spaced out.
     spacing = 1 if arrays.is_graph else 1 + len(rescued) * len(arrays.loss) // _GAIN_WORK
     recompute = True
     while True:
         if recompute:
-            _true_gains(arrays, rescued, work)
-        merit = np.where((arrays.cost <= left) & ~rescued, work.gain / arrays.cost, 0)
+            _true_gains(arrays, rescued, space)
+        merit = np.where((arrays.cost <= left) & ~rescued, space.gain / arrays.cost, 0)
         if not (merit > 0).any():
             return problem.plan_of(problem.at_risk[rescued])
         rescued[merit.argmax()] = True
@@ -121,30 +125,30 @@ def greedy(problem: RescueProblem) -> np.ndarray:
 
 @inline
 def _propose(
-    arrays: CascadeArrays, count: int, work: Workspace, left: float, squarings: int, skip: int, luck: float
+    arrays: CascadeArrays, count: int, space: Workspace, left: float, squarings: int, skip: int, uniform: float
 ) -> int:
     """Draw an affordable failure with odds gain / cost, squared so many times. −1 if there is none."""
     if arrays.is_graph:
-        _dominator_gains(arrays, count, work)
+        _dominator_gains(arrays, count, space)
     total = 0.0
     for at in range(arrays.triggers, count):
-        i = work.order[at]
-        if not arrays.is_graph:  # a guess: its share in the fall of each dependent
-            work.gain[i] = arrays.weight[i]
+        i = space.order[at]
+        if not arrays.is_graph:  # Estimate the gain as its own weight, and its share in each later failure.
+            space.gain[i] = arrays.weight[i]
             for k in range(arrays.start[i], arrays.start[i + 1]):
                 j = arrays.target[k]
-                if work.rank[j] > at and work.loss[j] > 0:
-                    work.gain[i] += arrays.weight[j] * arrays.loss[k] / work.loss[j]
-        above = work.parent[at]
-        dominated = above > 0 and arrays.cost[work.order[above]] <= arrays.cost[i]
+                if space.rank[j] > at and space.loss[j] > 0:
+                    space.gain[i] += arrays.weight[j] * arrays.loss[k] / space.loss[j]
+        above = space.parent[at]
+        dominated = above > 0 and arrays.cost[space.order[above]] <= arrays.cost[i]
         if arrays.cost[i] <= left and i != skip and not dominated:
-            odds = work.gain[i] / arrays.cost[i] + _LEAST_MERIT
+            odds = space.gain[i] / arrays.cost[i] + _LEAST_MERIT
             for _ in range(squarings):
                 odds *= odds
             total += odds
-        work.gain[i] = total
-    for i in work.order[arrays.triggers : count]:
-        if work.gain[i] > luck * total:
+        space.gain[i] = total  # From here on, `gain` holds the cumulative odds.
+    for i in space.order[arrays.triggers : count]:
+        if space.gain[i] > uniform * total:
             return i
     return -1
 
@@ -155,11 +159,12 @@ def _anneal(
     budget: float,
     rescued: np.ndarray,
     temperatures: np.ndarray,
-    work: Workspace,
+    space: Workspace,
     rng: np.random.Generator,
 ) -> tuple[float, np.ndarray]:
     """A step drops one to three rescues and spends the money again, then faces Metropolis's test."""
-    energy, cheapest = replay(arrays, rescued, work)[1], arrays.cost.min()
+    _, energy = replay(arrays, rescued, space)
+    cheapest = arrays.cost.min()
     least, best = energy, rescued.copy()
     for temperature in temperatures:
         trial = rescued.copy()
@@ -168,19 +173,20 @@ def _anneal(
         for _ in range(min(len(held), 1 + int(3 * rng.random() ** 2))):
             dropped = held[int(rng.random() * len(held))]
             trial[dropped] = False
+        # The odds are raised to the power 1, 2 or 4, so that some steps are greedier than others.
         squarings = int(3 * rng.random())
         left = budget
         for i in held:
             if trial[i]:
                 left -= arrays.cost[i]
-        count, total = replay(arrays, trial, work)
+        count, total = replay(arrays, trial, space)
         while left >= cheapest:
-            i = _propose(arrays, count, work, left, squarings, dropped, rng.random())
+            i = _propose(arrays, count, space, left, squarings, dropped, rng.random())
             if i < 0:
                 break
             trial[i] = True
             left -= arrays.cost[i]
-            count, total = replay(arrays, trial, work)
+            count, total = replay(arrays, trial, space)
         if total - energy <= -temperature * np.log(1 - rng.random()):
             rescued, energy = trial, total
             if energy < least:
@@ -194,14 +200,15 @@ def anneal(problem: RescueProblem, seed: int, effort: float, threads: int = 1) -
     size = len(arrays.cost) + len(arrays.loss)
     steps = int(effort * np.clip(_ANNEAL_WORK / size, _LEAST_STEPS, _MOST_STEPS))
     direct = np.flatnonzero(problem.model.first_round()[problem.at_risk])
-    onward = np.diff(arrays.start)[direct] / arrays.cost[direct]
-    cut = problem.in_order(problem.at_risk[direct[np.argsort(-onward, kind="stable")]])[problem.at_risk]
+    links_per_cost = np.diff(arrays.start)[direct] / arrays.cost[direct]
+    most_links_first = direct[np.argsort(-links_per_cost, kind="stable")]
+    first_round_plan = problem.in_order(problem.at_risk[most_links_first])[problem.at_risk]
     typical = arrays.weight.mean()
     hot = typical * (1 + len(arrays.cost) / _HOT_PER)
     temperatures = np.geomspace(hot, _COLD * typical, max(steps, 1)) if typical else np.zeros(1)
 
     def chain(number: int, rng: np.random.Generator, tick: Tick) -> tuple[float, np.ndarray]:
-        start = cut if number % 2 else np.zeros_like(cut)
+        start = first_round_plan if number % 2 else np.zeros_like(first_round_plan)
         found = _anneal(arrays, problem.spendable, start, temperatures, new_workspace(arrays), rng)
         tick(steps)
         return found
@@ -212,7 +219,7 @@ def anneal(problem: RescueProblem, seed: int, effort: float, threads: int = 1) -
 
 @kernel
 def _branch(
-    arrays: CascadeArrays, budget: float, least: float, best: np.ndarray, replays: int, work: Workspace
+    arrays: CascadeArrays, budget: float, least: float, best: np.ndarray, replays: int, space: Workspace
 ) -> bool:
     """Put into `best` any plan that beats `least`. False if the replays run out first.
 
@@ -226,15 +233,15 @@ def _branch(
     depth, i = 0, arrays.triggers
     while replays > 0:
         replays -= 2
-        total = replay(arrays, rescued, work)[1]
+        _, total = replay(arrays, rescued, space)
         if total < least:
             least = total
             best[:] = rescued
-        while i < m and (work.rank[i] < 0 or spent[depth] + arrays.cost[i] > budget):
+        while i < m and (space.rank[i] < 0 or spent[depth] + arrays.cost[i] > budget):
             i += 1
         if i < m:
             rescued[i:] = True
-            bound = replay(arrays, rescued, work)[1]
+            _, bound = replay(arrays, rescued, space)
             rescued[i:] = False
             if bound < least:
                 rescued[i] = True
@@ -257,15 +264,16 @@ def branch_and_bound(problem: RescueProblem, start: np.ndarray, effort: float) -
     The bound is the plan's own objective, unless the problem has losses too small to list.
     """
     arrays = problem.arrays
-    work = new_workspace(arrays)
+    space = new_workspace(arrays)
     best = start[problem.at_risk]
     replays = int(effort * _BRANCH_WORK / (len(arrays.cost) + len(arrays.loss)))
-    if not _branch(arrays, problem.spendable, _objective(arrays, best, work), best, replays, work):
+    if not _branch(arrays, problem.spendable, _objective(arrays, best, space), best, replays, space):
         return None
-    _objective(arrays, best, work)  # leaves the best plan's failures in `work`
-    return problem.plan_of(problem.at_risk[best]), math.fsum(arrays.weight[work.rank >= 0])
+    _objective(arrays, best, space)  # leaves the best plan's failures in `space`
+    return problem.plan_of(problem.at_risk[best]), math.fsum(arrays.weight[space.rank >= 0])
 
 
 @kernel
-def _objective(arrays: CascadeArrays, rescued: np.ndarray, work: Workspace) -> float:
-    return replay(arrays, rescued, work)[1]
+def _objective(arrays: CascadeArrays, rescued: np.ndarray, space: Workspace) -> float:
+    _, total = replay(arrays, rescued, space)
+    return total

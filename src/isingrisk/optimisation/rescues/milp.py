@@ -25,15 +25,16 @@ from isingrisk.tolerances import (
     mip_allowance,
 )
 
-_MOST_LINKS = 20_000  # links in the program at effort 1; a larger relaxation takes minutes to solve even once
-_LEAST_SHARE_OF_LINKS = 0.2  # however small the effort, so that the bound is still of use …
-_FAR_FROM_PROOF = 12_000  # … up to this many links. Past them that share takes many seconds, and proves next to nothing
-_NEAR_LINKS = 2000  # links near the trigger, in a second program that takes seconds
-_LARGEST_COUNT = 1e6  # integer weights up to this sum are not scaled, so that HiGHS rounds its bounds too
-_RESCUED = 0.999  # y − x above this is a rescue. A smaller value is unused budget, which changes nothing
-_MOST_SOLVES = 200  # at effort 1, in branching on the largest coefficients
-_MOST_GROUPS = 400  # for that branching, since each of its nodes is a full HiGHS solve
-_BRANCH_EFFORT = 0.1  # of each solve after the first
+_MOST_LINKS = 20_000  # The program has at most this many links at effort 1, or even its relaxation would take minutes.
+_LEAST_SHARE_OF_LINKS = 0.2  # It keeps this share of that limit at any effort, so that the bound is still of use.
+_FAR_FROM_PROOF = 12_000  # With more links there is no such minimum, which would be slow and prove next to nothing.
+_NEAR_LINKS = 2000  # A second program has only this many links, those nearest the trigger, and takes seconds.
+_LARGEST_COUNT = 1e6  # Integer weights up to this sum are not scaled, so that HiGHS rounds its bounds too.
+_RESCUED = 0.999  # y − x above this is a rescue. A smaller value is unused budget, which changes nothing.
+_MOST_SOLVES = 200  # At effort 1, our own branching on the largest coefficients calls HiGHS at most this often.
+_MOST_GROUPS = 400  # With more groups we do not branch, since each node is a full HiGHS solve.
+_BRANCH_EFFORT = 0.1  # Each solve after the first gets at most this effort.
+_FREE = -1  # This marks a variable that the branching has not fixed at 0 or 1.
 
 
 def _constraints(reduced: ReducedProblem, most_links: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
@@ -64,7 +65,7 @@ def _constraints(reduced: ReducedProblem, most_links: int) -> tuple[sparse.csr_a
 
 @dataclass
 class _BranchAndBound:
-    """On the variables with the largest coefficients. In `fails` and `rescued`, 1 and 0 are fixed, and −1 is free."""
+    """Branches on the variables with the largest coefficients. `fails` and `rescued` hold 0, 1 or `_FREE`."""
 
     problem: RescueProblem
     rows: sparse.csr_array
@@ -82,10 +83,10 @@ class _BranchAndBound:
         if unspent < 0 or fixed >= self.score:
             return self.score
         # Fix x = 0 where that failure alone would exceed the incumbent, and rule out rescues beyond the budget.
-        fails = np.where((fails < 0) & (fixed + reduced.weight > self.score), 0, fails)
-        rescued = np.where((rescued < 0) & (reduced.cost > unspent), 0, rescued)
-        weight = np.where(fails < 0, reduced.weight, 0)
-        cost = np.where(rescued < 0, reduced.cost, 0)
+        fails = np.where((fails == _FREE) & (fixed + reduced.weight > self.score), 0, fails)
+        rescued = np.where((rescued == _FREE) & (reduced.cost > unspent), 0, rescued)
+        weight = np.where(fails == _FREE, reduced.weight, 0)
+        cost = np.where(rescued == _FREE, reduced.cost, 0)
         if cost.sum() <= unspent:
             cost = np.zeros(len(cost))  # the budget no longer binds
         kept_weight = np.where(weight >= MIP_NEGLIGIBLE * weight.max(), weight, 0)
@@ -95,9 +96,9 @@ class _BranchAndBound:
         if bound >= self.score or self.solves_left <= 0:
             return bound
         if (kept_weight < weight).any():
-            branches = [(_with(fails, weight.argmax(), value), rescued) for value in (0, 1)]
+            branches = [(_with_fixed(fails, weight.argmax(), value), rescued) for value in (0, 1)]
         elif (kept_cost < cost).any():
-            branches = [(fails, _with(rescued, cost.argmax(), value)) for value in (1, 0)]
+            branches = [(fails, _with_fixed(rescued, cost.argmax(), value)) for value in (1, 0)]
         else:
             return bound
         return max(bound, min(self.bound(*branch) for branch in branches))
@@ -117,8 +118,8 @@ class _BranchAndBound:
     ) -> float:
         """The bound from one solve with these weights and costs. A plan that it finds is kept if it is the best."""
         reduced, m = self.problem.presolved, len(weight)
-        counts = not (weight % 1).any() and weight.sum() < _LARGEST_COUNT  # then a bound can be rounded up
-        unit = 1.0 if counts else weight.max() / MIP_OBJECTIVE_SCALE
+        is_count = not (weight % 1).any() and weight.sum() < _LARGEST_COUNT  # then a bound can be rounded up
+        unit = 1.0 if is_count else weight.max() / MIP_OBJECTIVE_SCALE
         largest = cost.max() or 1.0
         rescue = sparse.hstack([-sparse.eye_array(m), sparse.eye_array(m)], format="csr")  # y − x
         spending = sparse.csr_array([cost / largest]) @ rescue
@@ -132,24 +133,25 @@ class _BranchAndBound:
             rows=sparse.csr_array(rows),
             upper=np.concatenate([self.upper, *limits]),
         )
-        error = MIP_COUNT_ERROR if counts else MIP_ERROR * weight.sum()
+        error = MIP_COUNT_ERROR if is_count else MIP_ERROR * weight.sum()
         answer = minimise(program, self.effort, self._start(program))
-        self.effort = min(self.effort, _BRANCH_EFFORT) if self.solves_left > 0 else self.effort
+        if self.solves_left > 0:
+            self.effort = min(self.effort, _BRANCH_EFFORT)
         self.solves_left -= 1
 
         least = max(0.0, answer.bound * unit - error)
-        bound = fixed + (np.ceil(least) if counts else least)
+        bound = fixed + (np.ceil(least) if is_count else least)
         if answer.solution is not None:
             plan = self.problem.plan_of(reduced.leaders[answer.solution[m:] - answer.solution[:m] > _RESCUED])
             score = self.problem.score(plan)
             if self.problem.allows(plan) and score <= self.score:
                 self.best, self.score = plan, score
-        none_dropped = np.array_equal(weight, np.where(fails < 0, reduced.weight, 0))
+        none_dropped = np.array_equal(weight, np.where(fails == _FREE, reduced.weight, 0))
         closed = none_dropped and is_proven(self.score, bound, mip_allowance(self.score, weight))
         return self.score if closed else min(bound, self.score)
 
 
-def _with(fixed: np.ndarray, at: np.integer, value: int) -> np.ndarray:
+def _with_fixed(fixed: np.ndarray, at: np.integer, value: int) -> np.ndarray:
     return np.where(np.arange(len(fixed)) == at, value, fixed)
 
 
@@ -162,14 +164,14 @@ def solve(problem: RescueProblem, start: np.ndarray, effort: float) -> tuple[np.
     reduced, score = problem.presolved, problem.score(start)
     m = len(reduced.cost)
     share = effort if reduced.losses.nnz > _FAR_FROM_PROOF else max(_LEAST_SHARE_OF_LINKS, effort)
-    sizes = [int(_MOST_LINKS * share)]
-    if reduced.losses.nnz > 2 * _NEAR_LINKS and sizes[0] > _NEAR_LINKS:
-        sizes.append(_NEAR_LINKS)
+    link_limits = [int(_MOST_LINKS * share)]
+    if reduced.losses.nnz > 2 * _NEAR_LINKS and link_limits[0] > _NEAR_LINKS:
+        link_limits.append(_NEAR_LINKS)
     plan, bound = start, problem.unavoidable
-    for size in sizes:
+    for most_links in link_limits:
         if bound < score and m:
             solves = int(_MOST_SOLVES * max(1, effort)) if m <= _MOST_GROUPS else 0
-            search = _BranchAndBound(problem, *_constraints(reduced, size), effort, plan, score, solves)
-            bound = max(bound, search.bound(np.full(m, -1), np.full(m, -1)))
+            search = _BranchAndBound(problem, *_constraints(reduced, most_links), effort, plan, score, solves)
+            bound = max(bound, search.bound(np.full(m, _FREE), np.full(m, _FREE)))
             plan, score = search.best, search.score
     return plan, float(min(bound, score))

@@ -25,8 +25,8 @@ class ReducedProblem:
     buffer. It fails unless it is rescued, whatever else happens, so no loss on it is listed.
     """
 
-    leaders: np.ndarray  # positions in the network
-    group: np.ndarray  # of each institution in the network; −1 for the trigger and for those not at risk
+    leaders: np.ndarray  # These are positions in the network.
+    group: np.ndarray  # This gives each institution's group, or −1 for the trigger and for those not at risk.
     losses: sparse.csr_array  # at [source, target]
     buffer: np.ndarray
     weight: np.ndarray
@@ -55,53 +55,53 @@ def reduce_problem(
 
     Those that `is_reached` marks are treated as first-round defaults.
     """
-    first = int(model.is_trigger.sum())
-    members = model.at_risk[first:]
+    triggers = int(model.is_trigger.sum())  # Any trigger comes first in `at_risk`.
+    members = model.at_risk[triggers:]
     losses = model.losses_at_risk
-    buffer = model.buffer[members] - losses[:first].sum(axis=0)[first:]
+    buffer = model.buffer[members] - losses[:triggers].sum(axis=0)[triggers:]
     if is_reached is not None:
         buffer = np.where(is_reached[members], -1.0, buffer)
     cost = cost[members]
     m = len(buffer)
-    between = losses[first:][:, first:].tocoo()
+    between = losses[triggers:][:, triggers:].tocoo()
     kept = buffer[between.col] >= 0
     source, target, loss = between.row[kept], between.col[kept], between.data[kept]
     sufficient = loss > buffer[target]  # one such loss is enough for a default
     causes = sparse.csr_array((np.ones(sufficient.sum()), (target[sufficient], source[sufficient])), shape=(m, m))
 
     dominator = _dominators(source, target, buffer < 0)
-    leader = np.arange(m)
+    leader_of = np.arange(m)
     for i in range(m):  # a dominator fails in an earlier wave, and so comes first
         above = dominator.get(i, -1)
-        if above < 0 or cost[i] < min(cost[leader[above]], np.nextafter(budget, np.inf)):
+        if above < 0 or cost[i] < min(cost[leader_of[above]], np.nextafter(budget, np.inf)):
             continue
-        if leader[above] in leader[causes.indices[causes.indptr[i] : causes.indptr[i + 1]]]:
-            leader[i] = leader[above]
+        sufficient_causes = causes.indices[causes.indptr[i] : causes.indptr[i + 1]]
+        if leader_of[above] in leader_of[sufficient_causes]:
+            leader_of[i] = leader_of[above]
 
-    leaders, member = np.unique(leader, return_inverse=True)
-    onto_a_leader = (leader[target] == target) & (leader[source] != target)
-    merged = sparse.csr_array(
-        (loss[onto_a_leader], (member[source[onto_a_leader]], member[target[onto_a_leader]])), shape=(len(leaders),) * 2
-    )
+    leaders, group_number = np.unique(leader_of, return_inverse=True)
+    onto_a_leader = (leader_of[target] == target) & (leader_of[source] != target)
+    source_group, target_group = group_number[source[onto_a_leader]], group_number[target[onto_a_leader]]
+    merged = sparse.csr_array((loss[onto_a_leader], (source_group, target_group)), shape=(len(leaders), len(leaders)))
     group = np.full(len(weight), -1)
-    group[members] = member
-    weights = np.bincount(member, weight[members], len(leaders))
-    return ReducedProblem(members[leaders], group, merged, buffer[leaders], weights, cost[leaders])
+    group[members] = group_number
+    group_weight = np.bincount(group_number, weight[members], len(leaders))
+    return ReducedProblem(members[leaders], group, merged, buffer[leaders], group_weight, cost[leaders])
 
 
 class CascadeArrays(NamedTuple):
     """A problem as the kernels read it, over the institutions at risk. Any trigger is number 0."""
 
-    start: np.ndarray  # with `target` and `loss`, the losses that each failure causes, in CSR form
+    start: np.ndarray  # `start`, `target` and `loss` are a CSR matrix of the losses that each failure causes.
     target: np.ndarray
     loss: np.ndarray
-    in_start: np.ndarray  # with `source`, whose failure causes each one a loss
+    in_start: np.ndarray  # `in_start` and `source` list, in CSR form, those whose failure costs each one anything.
     source: np.ndarray
     buffer: np.ndarray
     weight: np.ndarray
     cost: np.ndarray
-    triggers: int  # 1 or 0; also the first index that may be rescued
-    is_graph: bool  # every loss causes a default
+    triggers: int  # There is one trigger or none, so this is also the first index that may be rescued.
+    is_graph: bool  # Every single loss causes a default.
 
 
 @dataclass(frozen=True)
@@ -168,19 +168,20 @@ class RescueProblem:
 
     @cached_property
     def reach(self) -> "Reach":
-        """Over `at_risk`: those that fail under every plan within the budget unless they are rescued."""
+        """Which of those `at_risk` fail under every plan within the budget unless they are rescued."""
         from isingrisk.optimisation.reach import reach  # only now, since it needs numba
 
         model, at_risk, cost = self.model, self.at_risk, self.cost
         budget = self.spendable
         if not np.ptp(cost):  # no part of a rescue can be bought
             budget, cost = budget // cost[0], np.ones(len(cost))
-        buffer, cost = np.where(model.is_trigger, -1.0, model.buffer), np.where(model.is_trigger, np.inf, cost)
+        buffer = np.where(model.is_trigger, -1.0, model.buffer)
+        cost = np.where(model.is_trigger, np.inf, cost)
         return reach(model.losses_at_risk, buffer[at_risk], self.weight[at_risk], budget, cost[at_risk])
 
     @cached_property
     def presolved(self) -> ReducedProblem:
-        """Smaller than `reduced`, and the same for the plans within the budget."""
+        """A smaller problem than `reduced`, which is equivalent to it for the plans within the budget."""
         is_reached = self.plan_of(self.at_risk[self.reach.cost > 0])
         return reduce_problem(self.model, self.weight, self.cost, self.spendable, is_reached)
 

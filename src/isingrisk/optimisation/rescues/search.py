@@ -19,10 +19,12 @@ from isingrisk.optimisation.rescues.problem import RescueProblem
 from isingrisk.tolerances import spendable
 
 Plans = Mapping[str, np.ndarray]  # Masks of rescues, by the method that found each.
-# A round needs only the largest μ/κ, and no error bar, so it takes a quarter of the chains and of the sweeps.
+
+# A round of `greedy_order` needs only the largest μ/κ, and no error bar, so it takes a quarter of the usual chains and
+# of the usual sweeps.
 _CHAINS = 8
 _SHORTENING = 4
-_WORK = 3e5  # rounds × blocks of lanes × institutions and links: a few seconds
+_WORK = 3e5  # This limits rounds × blocks of lanes × (institutions + links), to a few seconds.
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 200
 
 
@@ -87,7 +89,10 @@ def _where_losses_add_up(problem: RescueProblem, effort: Effort, offered: Plans)
 
 
 def _under_fire_sales(problem: RescueProblem, model: FireSaleModel, effort: Effort) -> tuple[Plans, float]:
-    """If the branch and bound does not finish, the bound holds prices at the falls that no plan can avoid."""
+    """Each method's plan, and a lower bound.
+
+    If the branch and bound does not finish, the bound holds prices at the falls that no plan can avoid.
+    """
     plans: dict[str, np.ndarray] = {Method.GREEDY: _greedy_by_replay(problem)}
     if problem.score(plans[Method.GREEDY]) <= problem.unavoidable:
         return plans, problem.unavoidable
@@ -106,7 +111,7 @@ def _under_fire_sales(problem: RescueProblem, model: FireSaleModel, effort: Effo
 
 
 def _winner(problem: RescueProblem, plans: Plans) -> tuple[str, np.ndarray]:
-    """A tie goes to the cheaper plan, then to the earlier method."""
+    """The best method and its trimmed plan. A tie goes to the cheaper plan, then to the earlier method."""
     scores = {name: problem.score(plan) for name, plan in plans.items() if problem.allows(plan)}
     least = min(scores.values())
     tied = {name: problem.trimmed(plans[name]) for name, score in scores.items() if is_proven(score, least)}
@@ -134,9 +139,10 @@ def _greedy_by_replay(problem: RescueProblem) -> np.ndarray:
 def greedy_order(
     contagion: Contagion, cost: np.ndarray, budget: float, strength: float, beta: float, seed: int, threads: int
 ) -> np.ndarray:
-    """The rescues in order. μ needs only each spin's covariance with the total, so a round is linear in size.
+    """The paper's greedy: rescue the institution with the largest μ/κ, estimate μ again, and repeat.
 
-    Where that would be too many rounds for the network's size, each round takes several.
+    It returns the rescues in order. μ needs only each spin's covariance with the total, so a round is linear in size.
+    Where a round for each rescue would be too slow for the network's size, each round takes several.
     """
     betas = ladder(contagion, strength, beta)
     sweeps = default_sweeps(contagion) // _SHORTENING
@@ -149,13 +155,13 @@ def greedy_order(
     order: list[int] = []
     while True:
         affordable = cost <= limit - cost[rescued].sum()
-        open_to = affordable & ~rescued & ~contagion.held_failed
-        if not open_to.any():
+        eligible = affordable & ~rescued & ~contagion.held_failed
+        if not eligible.any():
             return np.array(order, int)
         if len(order) % at_once == 0:
             moments = sample_moments(
                 contagion, rescued, strength, betas, None, _CHAINS, sweeps, seed + len(order), threads
             )
             merit = total_covariance(moments).mean(axis=0) / cost
-        order.append(int(np.argmax(np.where(open_to, merit, -np.inf))))
+        order.append(int(np.argmax(np.where(eligible, merit, -np.inf))))
         rescued[order[-1]] = True

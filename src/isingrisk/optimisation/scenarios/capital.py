@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +18,30 @@ from isingrisk.optimisation.scenarios.capital_kernel import MoveProblem, MoveSta
 from isingrisk.optimisation.scenarios.sample import Sample, Score
 from isingrisk.tolerances import CUSHION, KEPT_FOR_ROUNDING, MEAN_ERROR, NEARLY_ALL_SLACK, SUM_ERROR, mip_allowance
 
-_MOVES = 300_000  # at effort 1, or as many as the work allows
-_MOVES_PER_PAIR = 120  # of banks, since a few need no more
-_WORK = 4e9  # about 20 seconds
-# Chains, and their first and last temperature, in units of the score over the root of the number of scenarios.
-_ROUNDS = ((5, 0.1, 0.01), (1, 0.05, 0.02), (1, 0.02, 0.002))
-_LEAST_MOVES_PER_BANK = 150  # in a chain. Where there are too few for that, fewer chains run
-_STEPS = 20  # temperatures in a chain
-_MEAN_IN_TAIL = 0.1  # the mean guides the search where the expected shortfall is flat
-_PRICING_ROUNDS, _PRICED_SCENARIOS, _BISECTIONS = 3, 256, 40
-_TRIMS = 3
+
+class _Round(NamedTuple):
+    """A round of annealing. Temperatures are in units of the score over the root of the number of scenarios."""
+
+    chains: int
+    hot: float
+    cold: float
+
+
+_ROUNDS = (
+    _Round(chains=5, hot=0.1, cold=0.01),
+    _Round(chains=1, hot=0.05, cold=0.02),
+    _Round(chains=1, hot=0.02, cold=0.002),
+)
+_MOVES = 300_000  # At effort 1, the annealer makes at most this many moves.
+_WORK = 4e9  # It also stops after this much work, which takes about 20 seconds.
+_MOVES_PER_PAIR = 120  # A few banks need no more than this many moves for each pair of them.
+_LEAST_MOVES_PER_BANK = 150  # Fewer chains run if each would otherwise get fewer moves than this for each bank.
+_TEMPERATURES = 20  # A chain cools in this many steps.
+_WEIGHT_OF_MEAN = 0.1  # The mean is mixed into the expected shortfall, to guide the search where that is flat.
+# The Lagrangian allocation only supplies a start, so it is repeated a few times, on a subsample.
+_LAGRANGIAN_ROUNDS, _LAGRANGIAN_SCENARIOS = 3, 256
+_BISECTIONS = 40  # The price of money is found by this many halvings of its logarithm's range.
+_TRIMS = 3  # One attempt takes back a bank's whole amount, and the others take back its slack.
 _MOST_SOLVED_ALONE = 12  # Up to so many scenarios, each one's own best injection is found, for a bound.
 _WORTH_SPREADING = 0.01  # A smaller share of the budget goes to the plan's own banks, and makes no new recipient.
 _HOPELESS = 0.5  # A bank that fails with this probability under the plan gets no spare money.
@@ -46,7 +61,7 @@ class CapitalProblem:
     each_alone: list[InjectionProblem] | None = None
 
     def rules_of_thumb(self) -> dict[str, np.ndarray]:
-        """They go by each bank's mean surplus and mean deficit, after the shock and any seed's failure."""
+        """Each rule's amounts, from the banks' mean surplus and deficit after the shock and any seed's failure."""
         sample = self.sample
         buffer, probability = sample.batch.buffers()[sample.rows], sample.frequencies / sample.frequencies.sum()
         is_trigger = np.isinf(buffer[0])
@@ -57,7 +72,7 @@ class CapitalProblem:
         return rules_of_thumb(self.network, surplus, deficit, self.cap, self.budget)
 
     def printed(self, amounts: np.ndarray) -> np.ndarray:
-        """Rounded for printing, and no worse on the sample."""
+        """Round the amounts for printing, without making them worse on the sample."""
         reached = self.sample.score(self.sample.totals(amounts))
 
         def is_as_good(candidate: np.ndarray) -> bool:
@@ -69,7 +84,7 @@ class CapitalProblem:
 def capital_for_all(
     problem: CapitalProblem, offered: Iterable[np.ndarray], effort: float, rng: np.random.Generator, with_bound: bool
 ) -> Solution:
-    """It is no worse on the sample than any plan `offered`."""
+    """The best injection found, with a lower bound. It is no worse on the sample than any plan `offered`."""
     sample, cap, budget, each_alone = problem.sample, problem.cap, problem.budget, problem.each_alone
     offered, joint = list(offered), JointAnswer()
     least_totals = perfect_foresight(sample, cap, budget) if with_bound else np.zeros(len(sample.rows))
@@ -98,22 +113,25 @@ def _searched_capital(
     effort: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """It is no worse on the sample than any plan `offered`.
+    """Anneal from the best of the plans `offered` and of the Lagrangian allocations, and return the best amounts.
 
-    Money that the sample does not need is kept back if that `is_complete`, and is otherwise spread.
+    `is_complete` means that no other scenario can happen. Spare money is then kept back, and is otherwise spread.
     """
     annealer = _Annealer(sample, cap, budget, is_complete)
     score = annealer.score
     plans = [np.zeros(len(cap)), *(plan for plan in offered if printed_sum(plan) <= budget and (plan <= cap).all())]
     for plan in (plans[0], min(plans, key=score)):
-        for _ in range(_PRICING_ROUNDS):
-            plans.append(plan := _lagrangian_allocation(sample, plan, cap, budget, is_complete))
+        for _ in range(_LAGRANGIAN_ROUNDS):
+            plan = _lagrangian_allocation(sample, plan, cap, budget, is_complete)
+            plans.append(plan)
     best = annealer.best(min(plans, key=score), effort, rng)
     if is_complete:
         best = annealer.trimmed(best)
     elif best.any():
         best = min(_with_spare_money_spread(sample, best, cap, budget), best, key=score)
-    return min((plan for plan in (best, best * (1 - MEAN_ERROR), *plans) if math.fsum(plan) <= budget), key=score)
+    just_less = best * (1 - MEAN_ERROR)  # Rounding may have left `best` just over the budget.
+    affordable = [plan for plan in (best, just_less, *plans) if math.fsum(plan) <= budget]
+    return min(affordable, key=score)
 
 
 def _with_spare_money_spread(sample: Sample, amounts: np.ndarray, cap: np.ndarray, budget: float) -> np.ndarray:
@@ -131,7 +149,8 @@ def _with_spare_money_spread(sample: Sample, amounts: np.ndarray, cap: np.ndarra
         may_gain = np.einsum("s,si->i", probability, outcome.exceeded) < _HOPELESS
         surplus = np.where(may_gain, sample.batch.buffers()[sample.rows] - outcome.loss + needed, 0)
         mean = np.einsum("s,si->i", probability, surplus)
-        deviation = np.sqrt(np.einsum("s,si->i", probability, (surplus - mean) ** 2)) * (np.ptp(surplus, axis=0) > 0)
+        varies = np.ptp(surplus, axis=0) > 0  # Rounding would give a constant surplus a tiny deviation.
+        deviation = np.sqrt(np.einsum("s,si->i", probability, (surplus - mean) ** 2)) * varies
         needed = needed + water_filling(deviation, mean, cap - needed, spare)
     return np.minimum(needed * max(1, spendable / needed.sum()), cap) if needed.any() else needed
 
@@ -141,14 +160,17 @@ def _lagrangian_allocation(
 ) -> np.ndarray:
     """Each bank takes the sum that averts the most harm at one price of money, if the others keep these `amounts`."""
     outcome = sample.run(capital=amounts, wanted=["exceeded"])
-    harm, weights = sample.harm(sample.chances(outcome)), sample.probabilities(outcome.total)
-    (counted,) = np.nonzero(weights)
-    among = counted[:: math.ceil(len(counted) / _PRICED_SCENARIOS)]
-    needs = sample.deficits(among, sample.run(among, capital=amounts, wanted=["loss"]))
-    needs *= 1 + CUSHION * (not is_complete)
+    harm, probability = sample.harm(sample.chances(outcome)), sample.probabilities(outcome.total)
+    (counted,) = np.nonzero(probability)
+    subsample = counted[:: math.ceil(len(counted) / _LAGRANGIAN_SCENARIOS)]
+    needs = sample.deficits(subsample, sample.run(subsample, capital=amounts, wanted=["loss"]))
+    if not is_complete:
+        needs *= 1 + CUSHION
+    # With each bank's needs sorted, the sum in one row also saves it in the scenarios of all earlier rows.
     order = np.argsort(needs, axis=0)
     needs = np.take_along_axis(needs, order, axis=0)
-    averted = (weights[among][order] * (needs > 0)).cumsum(axis=0) * harm * (needs <= np.minimum(cap, budget))
+    probability_saved = (probability[subsample][order] * (needs > 0)).cumsum(axis=0)
+    averted = probability_saved * harm * (needs <= np.minimum(cap, budget))
     needs = np.where(averted > 0, needs, 0)
 
     def bought(price: float) -> np.ndarray:
@@ -171,7 +193,7 @@ class _Annealer:
         assert isinstance(batch, CompiledBatch)
         self.sample = sample
         matters = batch.has_fire_sales | sample.run(wanted=["exceeded"]).exceeded.any(axis=0)
-        slope = 1.0 if sample.measure == "mean" else _MEAN_IN_TAIL
+        slope = 1.0 if sample.measure == "mean" else _WEIGHT_OF_MEAN
         self.problem = MoveProblem(
             links=batch.links,
             scenarios=batch.scenarios,
@@ -203,23 +225,28 @@ class _Annealer:
         if not recipients or not score.measure:
             return start
         scale = score.measure / math.sqrt(len(self.sample.rows))
-        plans = [start]
-        for chains, hot, cold in _ROUNDS:
-            chains = int(np.clip(moves / recipients / _LEAST_MOVES_PER_BANK, 1, chains))
-            schedule = scale * hot, scale * cold, moves / chains, work / chains
-            plans.append(min((self._chain(plans[-1], *schedule, rng) for _ in range(chains)), key=self.score))
-        return min(reversed(plans), key=self.score)
+        winners = [start]
+        for most_chains, hot, cold in _ROUNDS:
+            chains = int(np.clip(moves / recipients / _LEAST_MOVES_PER_BANK, 1, most_chains))
+            found = [
+                self._chain(winners[-1], scale * hot, scale * cold, moves / chains, work / chains, rng)
+                for _ in range(chains)
+            ]
+            winners.append(min(found, key=self.score))
+        return min(reversed(winners), key=self.score)
 
     def _chain(
         self, start: np.ndarray, hot: float, cold: float, moves: float, work: float, rng: np.random.Generator
     ) -> np.ndarray:
         sample, problem, state = self.sample, self.problem, self._state(start)
         best, least = start, Score(np.inf, np.inf)
-        for temperature in np.geomspace(hot, cold, _STEPS):
+        for temperature in np.geomspace(hot, cold, _TEMPERATURES):
             if problem.tail_slope:  # With the value at risk fixed, the expected shortfall is a mean.
-                step = sample.failure_weight[problem.recipients].mean() * problem.is_complete
+                step = sample.failure_weight[problem.recipients].mean() if problem.is_complete else 0.0
                 problem = problem._replace(value_at_risk=value_at_risk(state.totals, sample.frequencies) - step)
-            found, done = anneal(problem, state, temperature, math.ceil(moves / _STEPS), work / _STEPS, rng)
+            found, done = anneal(
+                problem, state, temperature, math.ceil(moves / _TEMPERATURES), work / _TEMPERATURES, rng
+            )
             sample.work += done
             if (score := self.score(found)) < least:
                 best, least = found, score
@@ -234,6 +261,9 @@ class _Annealer:
         for i in recipients:
             for trim in range(_TRIMS):
                 less = state.amounts.copy()
-                less[i] -= slack(state, i) * NEARLY_ALL_SLACK if trim else less[i]
+                if trim == 0:
+                    less[i] = 0.0
+                else:
+                    less[i] -= slack(state, i) * NEARLY_ALL_SLACK
                 attempt(problem, state, less, 0.0)
         return min(state.amounts, amounts, key=self.score)

@@ -9,9 +9,12 @@ from isingrisk.jit import kernel
 from isingrisk.lanes import LANES
 from isingrisk.tolerances import CUSHION
 
-_AIMED = 0.25  # the share of moves that give a bank just what it lacks in one scenario
-_WITH_ALL = 0.1  # and of those that are made between one bank and all the others
-_SMALLEST_MOVE = 0.02  # of the amount that it is taken from
+_TARGETED_SHARE = 0.25  # This share of moves gives a bank just what it lacks in one scenario.
+_TRIMMING_SHARE = 0.25  # Where no other scenario can happen, this share takes back what a bank does not need.
+_ONE_TO_ALL_SHARE = 0.05  # This share spreads some of one bank's money over all the others.
+_ALL_TO_ONE_SHARE = 0.05  # This share of the gifts to one bank is paid by all the others, and not by one of them.
+# Other moves take a log-uniform share of an amount. Its range passes 1, so that some moves take the whole amount.
+_SMALLEST_MOVE, _OVERSHOOT = 0.02, 1.5
 
 
 class MoveProblem(NamedTuple):
@@ -28,7 +31,7 @@ class MoveProblem(NamedTuple):
     cap: np.ndarray
     budget: float
     recipients: np.ndarray
-    is_complete: bool  # no other scenario can happen
+    is_complete: bool  # No other scenario can happen.
 
 
 class MoveState(NamedTuple):
@@ -38,18 +41,20 @@ class MoveState(NamedTuple):
 
 
 @kernel
-def _term(problem: MoveProblem, total: float) -> float:
+def _scenario_energy(problem: MoveProblem, total: float) -> float:
     return problem.slope * total + problem.tail_slope * max(total - problem.value_at_risk, 0.0)
 
 
 @kernel
-def _affected(state: MoveState, more: np.ndarray) -> tuple[np.ndarray, int]:
-    """The scenarios that a move can change, and how many of them, which come first, it may improve."""
+def _affected(state: MoveState, change: np.ndarray) -> tuple[np.ndarray, int]:
+    """The scenarios that a move can change, with those that it may improve first, and the number of those."""
     count = state.margin.shape[1]
     is_helped, is_harmed = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
-    for i in np.flatnonzero(more):
-        low, high, margin = min(-more[i], 0.0), max(-more[i], 0.0), state.margin[i]
-        marks = is_helped if more[i] > 0 else is_harmed
+    for i in np.flatnonzero(change):
+        # The change matters where it takes the bank's margin across 0.
+        low, high = min(-change[i], 0.0), max(-change[i], 0.0)
+        margin = state.margin[i]
+        marks = is_helped if change[i] > 0 else is_harmed
         for s in range(count):
             marks[s] |= (margin[s] >= low) & (margin[s] <= high)
     helped = np.flatnonzero(is_helped)
@@ -58,31 +63,38 @@ def _affected(state: MoveState, more: np.ndarray) -> tuple[np.ndarray, int]:
 
 @kernel
 def attempt(problem: MoveProblem, state: MoveState, amounts: np.ndarray, allowance: float) -> tuple[float, int]:
-    """Take these amounts, unless that adds more than the allowance. It returns what it added, and its work."""
+    """Take these amounts, unless that adds more energy than the allowance. Return the energy added, and the work."""
     banks, count = state.margin.shape
-    more = amounts - state.amounts
-    among, helped = _affected(state, more)
-    work = count * (len(np.flatnonzero(more)) + 8) // 32 + banks
-    totals, margin = np.zeros(len(among)), np.empty((len(among), banks))
+    change = amounts - state.amounts
+    affected, helped = _affected(state, change)
+    # The work of scanning the margins and of copying arrays is counted in the units of `batch_kernel.run`.
+    work = count * (len(np.flatnonzero(change)) + 8) // 32 + banks
+    totals, margin = np.zeros(len(affected)), np.empty((len(affected), banks))
     nobody, added, first = np.zeros(banks, np.bool_), 0.0, 0
     # The scenarios after the first `helped` can only get worse, so a bad move is rejected early.
-    while first < len(among):
-        last = min(max(helped + LANES - helped % LANES, 2 * first), len(among))
-        outcome = Outcome(totals[first:last], np.zeros((0, banks), np.bool_), margin[first:last], margin[:0])
-        rows = problem.rows[among[first:last]]
-        work += (
-            run(problem.links, problem.scenarios, rows, nobody, amounts, problem.failure_weight, outcome) + 8 * banks
+    while first < len(affected):
+        # The first pass runs those in whole blocks of lanes, and each later pass doubles the number that have been run.
+        last = min(max(helped + LANES - helped % LANES, 2 * first), len(affected))
+        outcome = Outcome(
+            total=totals[first:last],
+            exceeded=np.zeros((0, banks), np.bool_),
+            margin=margin[first:last],
+            loss=margin[:0],
         )
+        rows = problem.rows[affected[first:last]]
+        work += run(problem.links, problem.scenarios, rows, nobody, amounts, problem.failure_weight, outcome)
+        work += 8 * banks
         for at in range(first, last):
-            before = state.totals[among[at]]
-            added += problem.probability[among[at]] * (_term(problem, totals[at]) - _term(problem, before))
+            s = affected[at]
+            rise = _scenario_energy(problem, totals[at]) - _scenario_energy(problem, state.totals[s])
+            added += problem.probability[s] * rise
         if added > allowance:
             return 0.0, work
         first = last
     state.amounts[:] = amounts
-    for i in np.flatnonzero(more):
-        state.margin[i] += more[i]
-    for at, s in enumerate(among):
+    for i in np.flatnonzero(change):
+        state.margin[i] += change[i]
+    for at, s in enumerate(affected):
         state.totals[s] = totals[at]
         for bank in range(banks):
             state.margin[bank, s] = margin[at, bank]
@@ -94,23 +106,26 @@ def slack(state: MoveState, i: int) -> float:
     """What a bank can do without, in every scenario."""
     least = state.amounts[i]
     for margin in state.margin[i]:
-        least = min(least, margin) if margin >= 0 else least
+        if margin >= 0:
+            least = min(least, margin)
     return least
 
 
 @kernel
-def _near_miss(margin: np.ndarray, rng: np.random.Generator) -> float:
+def _sampled_deficit(margin: np.ndarray, rng: np.random.Generator) -> float:
     """What a bank lacks in one of the scenarios in which it fails: the least of a few, or 0 if there is none."""
     (failing,) = np.nonzero(margin < 0)
-    lacking = np.inf if len(failing) else 0.0
-    for _ in range(int(len(failing) ** rng.random()) if len(failing) else 0):
+    if not len(failing):
+        return 0.0
+    lacking = np.inf
+    for _ in range(int(len(failing) ** rng.random())):
         lacking = min(lacking, -margin[failing[int(rng.random() * len(failing))]])
     return lacking
 
 
 @kernel
 def _scale_the_others(amounts: np.ndarray, one: int, change: float) -> float:
-    """Change their sum in proportion, as far as that is possible. It returns the change."""
+    """Scale all amounts but `one` so that their sum changes by `change`, if it can. Return the actual change."""
     own, amounts[one] = amounts[one], 0.0
     held = amounts.sum()
     change = max(change, -held) if held else 0.0
@@ -122,27 +137,30 @@ def _scale_the_others(amounts: np.ndarray, one: int, change: float) -> float:
 
 @kernel
 def _proposal(problem: MoveProblem, state: MoveState, rng: np.random.Generator) -> np.ndarray:
+    """The amounts after one random move."""
     amounts = state.amounts.copy()
     (holders,) = np.nonzero(amounts)
     taker = problem.recipients[int(rng.random() * len(problem.recipients))]
     giver = holders[int(rng.random() * len(holders))] if len(holders) else taker
     spare, kind = max(problem.budget - amounts.sum(), 0.0), rng.random()
-    if problem.is_complete and kind > 1 - _AIMED:
+    if problem.is_complete and kind > 1 - _TRIMMING_SHARE:
         amounts[giver] -= slack(state, giver)
         return amounts
-    if kind < _AIMED:
-        wanted = _near_miss(state.margin[taker], rng)
-        wanted += 0.0 if problem.is_complete else CUSHION * (amounts[taker] + wanted)
+    if kind < _TARGETED_SHARE:
+        wanted = _sampled_deficit(state.margin[taker], rng)
+        if not problem.is_complete:
+            wanted += CUSHION * (amounts[taker] + wanted)
     else:
-        wanted = max(amounts[giver], spare) * min(1.0, 1.5 * _SMALLEST_MOVE ** rng.random())
-    if _AIMED <= kind < _AIMED + _WITH_ALL / 2:
+        wanted = max(amounts[giver], spare) * min(1.0, _OVERSHOOT * _SMALLEST_MOVE ** rng.random())
+    if _TARGETED_SHARE <= kind < _TARGETED_SHARE + _ONE_TO_ALL_SHARE:
         given = min(wanted, amounts[giver])
         _scale_the_others(amounts, giver, given)
         amounts[giver] -= given
         return np.minimum(amounts, problem.cap)
+    # The taker is paid from the spare money, then by the giver, and then by all the others.
     wanted = min(wanted, problem.cap[taker] - amounts[taker])
     lacking = wanted - spare
-    if lacking > 0 and giver != taker and rng.random() > _WITH_ALL / 2:
+    if lacking > 0 and giver != taker and rng.random() > _ALL_TO_ONE_SHARE:
         given = min(lacking, amounts[giver])
         amounts[giver] -= given
         lacking -= given
@@ -156,7 +174,7 @@ def _proposal(problem: MoveProblem, state: MoveState, rng: np.random.Generator) 
 def anneal(
     problem: MoveProblem, state: MoveState, temperature: float, moves: int, most_work: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, int]:
-    """It returns the best amounts that it has met, and its work."""
+    """Make Metropolis moves at one temperature. Return the best amounts seen, and the work done."""
     best, above_best, work = state.amounts.copy(), 0.0, 0
     for _ in range(moves):
         amounts = _proposal(problem, state, rng)

@@ -11,9 +11,9 @@ from isingrisk.optimisation.rescues.problem import in_order
 from isingrisk.optimisation.scenarios.sample import Sample, Score
 from isingrisk.tolerances import MEAN_ERROR, TIE, spendable
 
-_GREEDY_WORK, _EXCHANGE_WORK, _BRANCH_WORK = 2e9, 2e9, 4e9  # at effort 1: about 10, 10 and 20 seconds at most
-_LEAST_TRIED = 3  # rescues at each step, however large the sample
-_MOST_DEPTH = 200  # rescues in a plan for which branching is tried
+_GREEDY_WORK, _EXCHANGE_WORK, _BRANCH_WORK = 2e9, 2e9, 4e9  # At effort 1, these take about 10, 10 and 20 seconds.
+_LEAST_TRIED = 3  # The greedy tries at least this many rescues at each step, however large the sample.
+_MOST_DEPTH = 200  # Branching is not tried if a plan could have more rescues than this.
 _TINY = 1e-300  # A rescue that is free is divided by this in place of 0.
 _WANTED = ("exceeded",)
 
@@ -28,7 +28,10 @@ class _State:
 def rescues_for_all(
     sample: Sample, cost: np.ndarray, budget: float, offered: Iterable[np.ndarray], effort: float
 ) -> Solution:
-    """`cost` is ∞ for one that cannot be rescued. The plan is no worse than any `offered` that the budget allows."""
+    """The best rescues found, with a lower bound. They are no worse than any plan `offered` that the budget allows.
+
+    `cost` is ∞ for an institution that cannot be rescued.
+    """
     search = _RescueSearch(sample, cost, spendable(budget, cost))
     for plan in offered:
         if cost[plan].sum() <= search.budget:
@@ -56,7 +59,7 @@ class _RescueSearch:
         self.sample, self.cost, self.budget = sample, cost, budget
         self.start = self.best = self.state(np.zeros(len(cost), bool))
         self._work_of_a_run = sample.work
-        self._gains = np.zeros(len(cost))  # of each rescue alone, where that has been tried
+        self._gains = np.zeros(len(cost))  # This holds the gain of each rescue alone, where that has been tried.
 
     def state(self, rescued: np.ndarray) -> _State:
         outcome = self.sample.run(rescued=rescued, wanted=_WANTED)
@@ -67,7 +70,8 @@ class _RescueSearch:
             self.best = state
 
     def _score_with(self, state: _State, j: int) -> Score:
-        """A further rescue changes only the scenarios in which that bank fails, unless it may also sell assets."""
+        """The score if j is rescued too."""
+        # That changes only the scenarios in which j fails, unless it may also sell assets.
         among = slice(None) if self.sample.batch.has_fire_sales else np.flatnonzero(state.outcome.exceeded[:, j])
         totals = state.outcome.total.copy()
         totals[among] = self.sample.run(among, _changed(state.rescued, j)).total
@@ -80,43 +84,51 @@ class _RescueSearch:
 
     def _promising(self, state: _State) -> np.ndarray:
         """The useful rescues, by a rough estimate of their gain for their cost."""
-        chances, (useful,) = self.sample.chances(state.outcome), np.nonzero(self._useful(state))
+        chances, useful = self.sample.chances(state.outcome), np.flatnonzero(self._useful(state))
         gain = (chances * self.sample.harm(chances))[useful]
         return useful[np.argsort(-gain / np.maximum(self.cost[useful], _TINY), kind="stable")]
 
-    def greedy(self, state: _State, limit: float, barred: int = -1) -> None:
+    def greedy(self, state: _State, work_limit: float, barred: int = -1) -> None:
         """Add the rescue that gains the most for its cost, of as many as the work allows, until none is left."""
-        while len(order := (promising := self._promising(state))[promising != barred]):
+        while True:
+            order = self._promising(state)
+            order = order[order != barred]
+            if not len(order):
+                break
             left = self.budget - self.cost[state.rescued].sum()
-            if self.sample.work > limit:
+            if self.sample.work > work_limit:
                 state = self.state(state.rescued | in_order(order, self.cost, left * (1 - TIE)))
                 break
             steps = np.searchsorted(self.cost[order].cumsum(), left, side="right")
-            tried = order[: max(_LEAST_TRIED, int((limit - self.sample.work) / steps / self._work_of_a_run))]
-            gains = state.score - np.array([self._score_with(state, j) for j in tried])
+            runs_per_step = int((work_limit - self.sample.work) / steps / self._work_of_a_run)
+            tried = order[: max(_LEAST_TRIED, runs_per_step)]
+            scores = [self._score_with(state, j) for j in tried]
+            measure_gain = np.array([state.score.measure - score.measure for score in scores])
+            mean_gain = np.array([state.score.mean - score.mean for score in scores])
             if state is self.start:
-                self._gains[tried] = gains.sum(axis=1)
+                self._gains[tried] = measure_gain + mean_gain
             costs = np.maximum(self.cost[tried], _TINY)
-            if np.ptp(costs):  # the largest gain may be a better last step than the best value for money
-                self.offer(self.state(_changed(state.rescued, tried[gains[:, 0].argmax()])))
-            state = self.state(_changed(state.rescued, tried[np.lexsort((-gains / costs[:, None]).T[::-1])[0]]))
+            if np.ptp(costs):  # The largest gain may be a better last step than the best value for money.
+                self.offer(self.state(_changed(state.rescued, tried[measure_gain.argmax()])))
+            ranking = np.lexsort((-mean_gain / costs, -measure_gain / costs))  # The mean breaks ties in the measure.
+            state = self.state(_changed(state.rescued, tried[ranking[0]]))
         self.offer(state)
 
-    def exchange(self, limit: float) -> None:
+    def exchange(self, work_limit: float) -> None:
         """Give up each rescue in turn and spend its cost anew, for as long as that helps."""
         before = None
         while before is not self.best:
             before = self.best
             members = np.flatnonzero(before.rescued).tolist()
             for number, j in enumerate(members):
-                if self.sample.work > limit:
+                if self.sample.work > work_limit:
                     return
                 if self.best.rescued[j]:
-                    share = (limit - self.sample.work) / (len(members) - number + 1)
+                    share = (work_limit - self.sample.work) / (len(members) - number + 1)
                     self.greedy(self.state(_changed(self.best.rescued, j, False)), self.sample.work + share, barred=j)
 
     def _bound(self, rescued: np.ndarray, candidates: np.ndarray) -> float:
-        """No plan that adds some of the candidates does better.
+        """A lower bound on the score of any plan that adds some of the candidates.
 
         Let none of them pass on a loss. They still fail where their buffers are exceeded, but for those that the
         budget can buy. An expected shortfall is at least the mean over any 5 % of the scenarios.
@@ -136,18 +148,18 @@ class _RescueSearch:
         expected[candidates[order]] *= np.clip((costs[order].cumsum() - left) / costs[order], 0, 1)
         return float(expected.sum())
 
-    def branch(self, limit: float) -> float:
+    def branch(self, work_limit: float) -> float:
         """Look through all plans that could be better, and return a lower bound."""
         promising = self._promising(self.start)
         if not len(promising):
             return self.best.score.measure
         depth = np.searchsorted(np.sort(self.cost[promising]).cumsum(), self.budget, side="right")
-        if depth > _MOST_DEPTH or (depth > 1 and len(promising) * self._work_of_a_run > limit - self.sample.work):
+        if depth > _MOST_DEPTH or (depth > 1 and len(promising) * self._work_of_a_run > work_limit - self.sample.work):
             return self._bound(self.start.rescued, promising)
         order = promising[np.argsort(-self._gains[promising], kind="stable")]
-        return min(self._explore(self.start, order, limit), self.best.score.measure)
+        return min(self._explore(self.start, order, work_limit), self.best.score.measure)
 
-    def _explore(self, state: _State, candidates: np.ndarray, limit: float) -> float:
+    def _explore(self, state: _State, candidates: np.ndarray, work_limit: float) -> float:
         """A bound on the plans that add some of the candidates and have not been looked at: ∞ if there are none."""
         candidates = candidates[self._useful(state)[candidates]]
         left = self.budget - self.cost[state.rescued].sum()
@@ -155,15 +167,17 @@ class _RescueSearch:
         for at, j in enumerate(candidates):
             rest = candidates[at + 1 :]
             is_last_step = not (self.cost[rest] <= left - self.cost[j]).any()
-            if not is_last_step or at & (at - 1) == 0:  # a bound costs more than a last step, so it is tried less often
+            # A bound costs more than a last step, so for those it is renewed only at positions 0, 1, 2, 4, 8, …
+            if not is_last_step or at.bit_count() <= 1:
                 bound = self._bound(state.rescued, candidates[at:])
             if is_proven(self.best.score.measure, bound, MEAN_ERROR * bound):
                 break
-            if self.sample.work > limit:
+            if self.sample.work > work_limit:
                 return bound
             if not is_last_step or self._score_with(state, j) < self.best.score:
-                self.offer(child := self.state(_changed(state.rescued, j)))
-                if not is_last_step and self._explore(child, rest, limit) < np.inf:
+                child = self.state(_changed(state.rescued, j))
+                self.offer(child)
+                if not is_last_step and self._explore(child, rest, work_limit) < np.inf:
                     return bound
         return np.inf
 

@@ -14,7 +14,7 @@ from isingrisk.estimates import TAIL, Estimator, probabilities, value_at_risk, w
 from isingrisk.optimisation import Solution
 from isingrisk.tolerances import SLACK
 
-_ATTRIBUTION_ITERATIONS = 8
+_ATTRIBUTION_ITERATIONS = 8  # `harm` only guides a search, so it follows chains of at most this many failures.
 
 
 class Score(NamedTuple):
@@ -72,6 +72,7 @@ class Sample:
         return np.sum([factor * np.einsum("s,si->i", part, outcome.exceeded) for factor, part in parts], axis=0)
 
     def by_contagion(self, chances: np.ndarray) -> np.ndarray:
+        """The part of those `chances` that is not due to fundamental defaults."""
         return np.maximum(chances - self._fundamental, 0)
 
     def deficits(self, among: np.ndarray | slice, outcome: Outcome) -> np.ndarray:

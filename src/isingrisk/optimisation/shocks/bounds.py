@@ -12,16 +12,17 @@ from isingrisk.optimisation.shocks.problem import ReverseStressProblem
 from isingrisk.optimisation.shocks.search import FireSaleSearch, ShockSearch
 from isingrisk.tolerances import MIP_COUNT_ERROR, MIP_NEGLIGIBLE
 
-_FEW_ASSETS = 8  # for the spatial branch and bound, whose boxes multiply with each further asset
-_BOX_WORK = 6e9  # boxes × their entries, at effort 1: about ten seconds
-_BOX_OVERHEAD = 1500  # in the same units
-_EXACT_UP_TO = 250  # losses, for the program with a complete order of failures
-_ORDERED_ABOVE = (0.05, 0.015)  # shares of a buffer. Ordering more pairs tightens the bound, and slows each node
-BRANCH_UP_TO = 150  # institutions. A larger program is only relaxed, since a few nodes would not improve on that
-RELAX_UP_TO = 2500  # and a still larger one would take minutes even then
-_MOST_LOSSES = 30_000  # beyond these, the smallest are assumed to occur too
-_MOST_DIRECT = 500_000  # entries, past which even the relaxation takes minutes
-_MOST_PAIRS = 800  # that get a precedence variable
+_FEW_ASSETS = 8  # The spatial branch and bound runs up to this many assets, since each one multiplies its boxes.
+_BOX_WORK = 6e9  # At effort 1, this limits boxes × matrix entries, to about ten seconds.
+_BOX_OVERHEAD = 1500  # A box costs as much as this many entries, however small the matrices.
+_EXACT_UP_TO = 250  # Up to this many losses, the program orders all failures and is exact.
+# A pair is ordered if its mutual losses exceed these shares of a buffer. More pairs give a tighter but slower bound.
+_ORDERED_ABOVE = (0.05, 0.015)
+BRANCH_UP_TO = 150  # With more institutions only the relaxation is solved, since a few nodes would not improve on it.
+RELAX_UP_TO = 2500  # With more institutions even the relaxation would take minutes, so it is skipped.
+_MOST_DIRECT = 500_000  # The same holds for more direct losses than this.
+_MOST_LOSSES = 30_000  # Only this many losses on default enter the program. The smaller ones are assumed to occur.
+_MOST_PAIRS = 800  # At most this many pairs get a precedence variable.
 
 
 def may_fail(search: ShockSearch, size: float) -> np.ndarray:
@@ -31,7 +32,10 @@ def may_fail(search: ShockSearch, size: float) -> np.ndarray:
 
 
 def most_failures(search: ShockSearch, size: float, effort: float) -> int:
-    """It counts only those that are solvent without a shock. Any shock that a method finds is offered to `search`."""
+    """An upper bound on the failures under a shock of this size, among those that are solvent without one.
+
+    Any shock that a method finds on the way is offered to `search`.
+    """
     problem = search.problem
     if isinstance(search, FireSaleSearch):
         relaxed = search.pessimistic(size)
@@ -63,7 +67,8 @@ def most_failures(search: ShockSearch, size: float, effort: float) -> int:
         while before < found() < most:
             before = found()
             most = min(most, solve(0.0, exact=True))
-    for above in _ORDERED_ABOVE if effort >= 1 and len(members) <= BRANCH_UP_TO else _ORDERED_ABOVE[:1]:
+    is_thorough = effort >= 1 and len(members) <= BRANCH_UP_TO
+    for above in _ORDERED_ABOVE if is_thorough else _ORDERED_ABOVE[:1]:
         if found() < most:
             most = min(most, solve(above, exact=False))
     return max(most, found())
@@ -86,10 +91,10 @@ def _by_boxes(search: ShockSearch, members: np.ndarray, size: float, effort: flo
 @dataclass(frozen=True)
 class Bound:
     most: int
-    falls: np.ndarray | None  # the program's own best shock, which a replay may refute
+    falls: np.ndarray | None  # This is the program's own best shock, which a replay may refute.
 
 
-def _largest(values: np.ndarray, rank: int) -> float:
+def _cutoff(values: np.ndarray, rank: int) -> float:
     """The value that at most `rank` others exceed."""
     return float(np.partition(values, -rank - 1, axis=None)[-rank - 1]) if values.size > rank else 0.0
 
@@ -102,7 +107,7 @@ def _shares_of_buffers(
     with np.errstate(over="ignore"):
         direct = np.minimum(problem.direct[:, members].toarray().T * limits / buffer, 2 / MIP_NEGLIGIBLE)
         losses = np.minimum(problem.losses[members][:, members].toarray().T / buffer, 1)
-    least_loss = max(MIP_NEGLIGIBLE, _largest(losses, _MOST_LOSSES))
+    least_loss = max(MIP_NEGLIGIBLE, _cutoff(losses, _MOST_LOSSES))
     assumed = (direct * (direct < MIP_NEGLIGIBLE)).sum(axis=1) + (losses * (losses <= least_loss)).sum(axis=1)
     fragile = (direct > 1 / MIP_NEGLIGIBLE).any(axis=1)  # it fails by a fall below HiGHS's precision
     fragile |= (problem.omitted > problem.buffer)[members]  # or by the losses that are not listed
@@ -124,7 +129,7 @@ def milp_bound(
     exact: bool,
     effort: float,
 ) -> Bound:
-    """Only `members` can fail, and a shock is known under which `found` do.
+    """An upper bound by MILP, given that only `members` can fail and that `found` do under a known shock.
 
     A pair is ordered where each would cost the other more than `ordered_above` of its buffer. The `exact` program
     orders all pairs. It asks only whether one more than `found` can be the first to fail, which is far easier.
@@ -135,29 +140,34 @@ def milp_bound(
     if np.count_nonzero(direct) > _MOST_DIRECT:
         return Bound(n, None)
     mutual = np.minimum(losses, losses.T)
-    paired = losses > 0 if exact else mutual > max(ordered_above, _largest(mutual, _MOST_PAIRS))
+    paired = losses > 0 if exact else mutual > max(ordered_above, _cutoff(mutual, _MOST_PAIRS))
     later, earlier = np.nonzero(paired)
     pairs = len(later)
     kinds = np.repeat(["fall", "fails", "before", "rank"], [assets, n, pairs, n if exact else 0])
     variables = sparse.eye_array(len(kinds), format="csr")
     fall, fails, before, rank = (variables[kinds == kind] for kind in ("fall", "fails", "before", "rank"))
-    number = np.zeros((n, n), int)
-    number[later, earlier] = np.arange(pairs)
+    # `before` has a variable for each ordered pair. It is 1 if `earlier` fails first, so that its loss counts.
+    pair_number = np.zeros((n, n), int)
+    pair_number[later, earlier] = np.arange(pairs)
 
     ordered_losses = sparse.csr_array((losses[later, earlier], (later, np.arange(pairs))), (n, pairs))
     total_loss = sparse.csr_array(direct) @ fall + sparse.csr_array(losses * ~paired) @ fails + ordered_losses @ before
-    reverse = sparse.diags_array(1.0 * paired[earlier, later], shape=(pairs, pairs)) @ before[number[earlier, later]]
+    reverse = (
+        sparse.diags_array(1.0 * paired[earlier, later], shape=(pairs, pairs)) @ before[pair_number[earlier, later]]
+    )
     costs = problem.shares * limits / size
-    constraints = [
-        (sparse.diags_array(need) @ fails - total_loss, 0),
-        (sparse.csr_array([np.where(costs < MIP_NEGLIGIBLE, 0, costs)]) @ fall, 1),
-        (before + reverse - fails[earlier], 0),
-        (sparse.csr_array(-np.ones((1, n))) @ fails, -found - 1),
+    constraints = [  # Each is a matrix of rows and their upper limit.
+        (sparse.diags_array(need) @ fails - total_loss, 0),  # A failure needs losses that cover the buffer.
+        (sparse.csr_array([np.where(costs < MIP_NEGLIGIBLE, 0, costs)]) @ fall, 1),  # The shock stays within its size.
+        (before + reverse - fails[earlier], 0),  # Only one of a pair comes first, and only if it fails.
+        (sparse.csr_array(-np.ones((1, n))) @ fails, -found - 1),  # More than `found` fail.
     ]
     if exact:  # ranks run from 0 to 1, and rise along each loss that counts
         constraints.append((rank[earlier] - rank[later] + (1 + 1 / (found + 1)) * before, 1))
         constraints.append((sparse.csr_array(np.ones((1, n))) @ fails, found + 1))
-    integer = ("fails", "before") if exact else ("fails",) if n <= BRANCH_UP_TO else ()
+        integer = ["fails", "before"]
+    else:
+        integer = ["fails"] if n <= BRANCH_UP_TO else []
     program = Program(
         cost=-1.0 * (kinds == "fails"),
         least=np.zeros(len(kinds)),

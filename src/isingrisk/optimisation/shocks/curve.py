@@ -13,10 +13,11 @@ from isingrisk.optimisation.shocks.problem import Milestone, ReverseStressProble
 from isingrisk.optimisation.shocks.search import FireSaleSearch, ShockSearch
 from isingrisk.tolerances import NOISE_IN_DECIMALS, rounding
 
-_POINTS = 8
-_SHARE_OF_EFFORT = 0.05  # for each point, so that all of them cost less than the given size
-_CHEAPER_BY = (0.9, 0.97)  # the sizes at which a milestone is sought again, as shares of the best so far
-_BISECTIONS = 50
+_POINTS = 8  # Besides 0 and the given size, the curve has up to this many, evenly spaced on a log scale.
+_WIDEST_RANGE = 1000  # The largest of them is at most this many times the smallest.
+_SHARE_OF_EFFORT = 0.05  # Each point gets this share, so that all of them together cost less than the given size.
+_CHEAPER_BY = (0.9, 0.97)  # A milestone is sought again at these shares of the smallest size found so far.
+_BISECTIONS = 50  # This many halvings reach the precision of a float.
 _DECIMALS = range(3, 16)
 
 
@@ -42,7 +43,7 @@ def worst_shock(problem: ReverseStressProblem, size: float, effort: float, seed:
 
 
 def _first_failure(search: ShockSearch, buffer: np.ndarray) -> float:
-    """In closed form: the first default has no contagion behind it, so it is the cheapest fractional knapsack."""
+    """The smallest size at which anyone fails. No contagion precedes that, so it is a fractional knapsack."""
     costs = kernels.costs_of_failure(search.for_bounds, buffer, np.zeros(len(buffer)), search.problem.limits)
     return float(costs.min(initial=np.inf))
 
@@ -52,6 +53,7 @@ def _smallest(search: ShockSearch, count: int) -> float:
 
 
 def _even_size(search: ShockSearch, count: int, largest: float) -> float | None:
+    """The smallest size at which an even fall of all assets makes `count` fail, or None if there is none."""
     low, high = 0.0, largest
     if search.shock(search.problem.even(high)).failed < count:
         return None
@@ -63,12 +65,12 @@ def _even_size(search: ShockSearch, count: int, largest: float) -> float | None:
 
 
 def _rounded_up(size: float) -> float:
-    """To two digits, and clear of `size` itself, at which a failure may depend on a tie."""
+    """Round up to two digits, and clear of `size` itself, at which a failure may depend on a tie."""
     decimals = 1 - math.floor(math.log10(size))
     return round((math.floor(size * 10**decimals + 0.01) + 1) / 10**decimals, decimals)
 
 
-def _wanted(problem: ReverseStressProblem) -> dict[str, int]:
+def _milestone_counts(problem: ReverseStressProblem) -> dict[str, int]:
     """Each milestone as a count of those that are solvent without a shock."""
     n, anyway = len(problem.network), int(problem.failed_anyway.sum())
     counts = {"one": 1, "a tenth": math.ceil(n / 10) - anyway, "half": math.ceil(n / 2) - anyway}
@@ -76,23 +78,32 @@ def _wanted(problem: ReverseStressProblem) -> dict[str, int]:
 
 
 def shock_curve(search: ShockSearch, size: float, most: int, effort: float) -> Curve:
-    """`most` is the bound at the given `size`, among the solvent. Every count of failures in the table is replayed."""
+    """The failures and their bound at several sizes, and the milestones. Every count in the table is replayed.
+
+    `most` is the bound at the given `size`, among those that are solvent without a shock.
+    """
     problem, effort = search.problem, _SHARE_OF_EFFORT * effort
     anyway, largest = int(problem.failed_anyway.sum()), float(problem.shares @ problem.limits)
     is_additive = problem.unshocked.additive
-    wanted, first = _wanted(problem), _first_failure(search, problem.exact_buffer)
-    least = _first_failure(search, np.maximum(problem.exact_buffer - problem.omitted, 0)) if is_additive else 0
-    if not is_additive and first < largest:  # the closed form is then only a place to start
-        search.tightened(search.anneal(first / _CHEAPER_BY[-1], effort, 1))
-    even = {name: _even_size(search, count, largest) for name, count in wanted.items()}
+    wanted = _milestone_counts(problem)
+    first_failure_size = _first_failure(search, problem.exact_buffer)
+    no_failure_below = 0.0
+    if is_additive:
+        no_failure_below = _first_failure(search, np.maximum(problem.exact_buffer - problem.omitted, 0))
+    if not is_additive and first_failure_size < largest:  # the closed form is then only a place to start
+        search.tightened(search.anneal(first_failure_size / _CHEAPER_BY[-1], effort, 1))
+    even_sizes = {name: _even_size(search, count, largest) for name, count in wanted.items()}
     for name, count in wanted.items():
-        for share in _CHEAPER_BY if (count > 1 or not is_additive) and even[name] else ():
-            search.anneal(share * _smallest(search, count), effort, count)
+        if even_sizes[name] and (count > 1 or not is_additive):
+            for share in _CHEAPER_BY:
+                search.anneal(share * _smallest(search, count), effort, count)
 
-    reached = [_smallest(search, count) for name, count in wanted.items() if even[name]]
-    first = first if is_additive else _smallest(search, 1)  # the closed form is for losses that add up
+    reached = [_smallest(search, count) for name, count in wanted.items() if even_sizes[name]]
+    if not is_additive:
+        first_failure_size = _smallest(search, 1)
     top = max([*reached, min(size, largest)]) or largest
-    sizes = np.geomspace(max(min(first, top / 2), top / 1000), top, _POINTS) if top else np.zeros(0)
+    bottom = max(min(first_failure_size, top / 2), top / _WIDEST_RANGE)
+    sizes = np.geomspace(bottom, top, _POINTS) if top else np.zeros(0)
     bounds = {0.0: 0, size: most}
     for point in sorted({_rounded_up(point) for point in sizes} - {size}):
         search.anneal(point, effort, len(may_fail(search, point)))
@@ -104,25 +115,27 @@ def shock_curve(search: ShockSearch, size: float, most: int, effort: float) -> C
     table["even_failed"] = problem.replay(np.array([problem.even(point) for point in table["size"]]))
     milestones = []
     for name, count in wanted.items():
-        if not is_additive and not (even[name] and isinstance(search, FireSaleSearch)):
+        if not is_additive and not (even_sizes[name] and isinstance(search, FireSaleSearch)):
             continue  # the search's counts are not exact, or it is unknown whether any shock would do
         too_small = table["size"][table.upper_bound < anyway + count].max()
+        smallest = first_failure_size if count == 1 and is_additive else _smallest(search, count)
         milestone = Milestone(
             name=name,
             failed=anyway + count,
-            size=(first if count == 1 and is_additive else _smallest(search, count)) if even[name] else None,
-            lower_bound=min(max(least, too_small), largest),
-            even_size=even[name],
+            size=smallest if even_sizes[name] else None,
+            lower_bound=min(max(no_failure_below, too_small), largest),
+            even_size=even_sizes[name],
         )
         milestones.append(milestone)
     return Curve(problem.network.marked(table), tuple(milestones))
 
 
 def _printable(problem: ReverseStressProblem, falls: np.ndarray, size: float) -> np.ndarray:
-    """Rounded up, to the fewest decimals that keep the shock within its size and cause as many failures."""
+    """Round the falls up, to the fewest decimals that keep the shock within its size and cause as many failures."""
     failed = problem.replay(falls)
     for decimals in _DECIMALS:
-        rounded = np.minimum(np.ceil(falls * 10.0**decimals - NOISE_IN_DECIMALS) / 10.0**decimals, problem.limits) + 0.0
+        rounded = np.ceil(falls * 10.0**decimals - NOISE_IN_DECIMALS) / 10.0**decimals
+        rounded = np.minimum(rounded, problem.limits) + 0.0  # Adding 0.0 turns −0.0 into 0.0.
         within = problem.shares @ rounded <= size + rounding(size, np.count_nonzero(rounded))
         if within and problem.replay(rounded) >= failed:
             return rounded

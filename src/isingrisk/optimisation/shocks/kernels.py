@@ -7,10 +7,10 @@ from scipy import sparse
 
 from isingrisk.jit import inline, kernel
 
-_ONE_BY_ONE = 64  # defaults that wait their turn. Of more, all that are worse than the mean go at once
-_DEEPEST = 1e3  # times its buffer: a deeper insolvency counts as no deeper
-_POINT = float(np.finfo(float).eps)  # of the size: a box this narrow cannot be halved again
-_DEPTH = 1000  # halvings: enough to bring every side down to rounding
+_ONE_BY_ONE = 64  # Up to this many waiting defaults fail one by one. Of more, all worse than the mean fail at once.
+_DEEPEST = 1e3  # In ordering defaults, an insolvency counts as at most this many times the buffer.
+_NARROWEST_BOX = float(np.finfo(float).eps)  # A box whose sides are this share of the size cannot be halved again.
+_STACK_SIZE = 1000  # This many halvings bring every side of a box down to rounding.
 
 
 class Rows(NamedTuple):
@@ -26,7 +26,7 @@ class ShockArrays(NamedTuple):
 
     direct: Rows
     losses: Rows
-    ranking: Rows  # for each institution, its assets in order of its loss for each unit of the shock's size
+    ranking: Rows  # Each institution's row lists its assets, those first that cost it most for the size that they use.
     shares: np.ndarray
     buffer: np.ndarray
 
@@ -47,7 +47,7 @@ def arrays_of(
 
 
 @inline
-def _take_off(matrix: Rows, row: int, times: float, remaining: np.ndarray) -> None:
+def _subtract_row(matrix: Rows, row: int, times: float, remaining: np.ndarray) -> None:
     first, last = matrix.start[row], matrix.start[row + 1]
     if last - first == len(remaining):  # a full row needs no positions, and so is vectorised
         values = matrix.value[first:last]
@@ -69,27 +69,28 @@ def run_cascade(arrays: ShockArrays, remaining: np.ndarray) -> int:
             if remaining[j] < 0:
                 remaining[j] = np.inf
                 count += 1
-                _take_off(arrays.losses, j, 1.0, remaining)
+                _subtract_row(arrays.losses, j, 1.0, remaining)
         forwards = not forwards
     return count
 
 
 @inline
-def apply(arrays: ShockArrays, remaining: np.ndarray, asset: int, fall: float) -> None:
-    _take_off(arrays.direct, asset, fall, remaining)
+def _apply_fall(arrays: ShockArrays, remaining: np.ndarray, asset: int, fall: float) -> None:
+    _subtract_row(arrays.direct, asset, fall, remaining)
 
 
 @kernel
-def in_order(arrays: ShockArrays, falls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def ordered_cascade(arrays: ShockArrays, falls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The remaining buffers, and the direct loss that makes each of the failed fail, given those before it.
 
     The most insolvent go first, so that a marginal default needs the least direct loss. A survivor gets −∞.
     """
     n, losses = len(arrays.buffer), arrays.losses
+    # `unmet` is each buffer less the losses on defaults only, and `remaining` is less the direct losses too.
     remaining, unmet, needs = arrays.buffer.copy(), arrays.buffer.copy(), np.full(n, -np.inf)
     for asset in range(len(falls)):
         if falls[asset]:
-            apply(arrays, remaining, asset, falls[asset])
+            _apply_fall(arrays, remaining, asset, falls[asset])
     waiting, is_seen, count = np.empty(n, np.int64), np.zeros(n, np.bool_), 0
     for i in range(n):
         if remaining[i] < 0:
@@ -99,15 +100,19 @@ def in_order(arrays: ShockArrays, falls: np.ndarray) -> tuple[np.ndarray, np.nda
         deepest, mean = 0.0, 0.0
         for i in waiting[:count]:
             depth = max(remaining[i] / arrays.buffer[i], -_DEEPEST)
-            deepest, mean = min(deepest, depth), mean + depth / count
-        due, at = deepest if count <= _ONE_BY_ONE else max(mean, deepest), count
+            deepest = min(deepest, depth)
+            mean += depth / count
+        cutoff = deepest if count <= _ONE_BY_ONE else max(mean, deepest)
+        at = count
         while at:
             at -= 1
             j = waiting[at]
-            if remaining[j] / arrays.buffer[j] > due:
+            if remaining[j] / arrays.buffer[j] > cutoff:
                 continue
             count -= 1
-            waiting[at], needs[j], remaining[j] = waiting[count], unmet[j], np.inf
+            waiting[at] = waiting[count]  # The last one that waits takes j's place.
+            needs[j] = unmet[j]
+            remaining[j] = np.inf
             for k in range(losses.start[j], losses.start[j + 1]):
                 i = losses.column[k]
                 remaining[i] -= losses.value[k]
@@ -124,7 +129,8 @@ def cost_of_failure(
 ) -> float:
     """The size of the smallest shock that costs i more than `loss`: a fractional knapsack.
 
-    Each asset may fall by its `room`, and as much of `extra` is added as that allows. Any `taken` gets the falls.
+    Each asset may fall by its `room`, and as much of `extra` is added as that allows. The falls are written to `taken`,
+    unless that is empty.
     """
     cost, ranking = 0.0, arrays.ranking
     loss += extra
@@ -141,7 +147,7 @@ def cost_of_failure(
 
 
 @inline
-def most_loss(arrays: ShockArrays, i: int, size: float, room: np.ndarray) -> float:
+def _worst_direct_loss(arrays: ShockArrays, i: int, size: float, room: np.ndarray) -> float:
     """The most that a shock of this size can cost i directly, within each asset's `room`."""
     loss, ranking = 0.0, arrays.ranking
     for k in range(ranking.start[i], ranking.start[i + 1]):
@@ -171,7 +177,7 @@ def aimed_at(
     taken, after = np.zeros(len(room)), remaining.copy()
     cost_of_failure(arrays, i, remaining[i], extra, room, taken)
     for asset in np.flatnonzero(taken):
-        apply(arrays, after, asset, taken[asset])
+        _apply_fall(arrays, after, asset, taken[asset])
     return taken, run_cascade(arrays, after)
 
 
@@ -186,14 +192,15 @@ def aimed_at_many(
             size -= cost_of_failure(arrays, i, after[i], extra[i], left, taken)
             for asset in arrays.ranking.column[arrays.ranking.start[i] : arrays.ranking.start[i + 1]]:
                 if taken[asset]:
-                    apply(arrays, after, asset, taken[asset])
-                    left[asset], taken[asset] = left[asset] - taken[asset], 0.0
+                    _apply_fall(arrays, after, asset, taken[asset])
+                    left[asset] -= taken[asset]
+                    taken[asset] = 0.0
     return room - left
 
 
 @kernel
 def most_losses(arrays: ShockArrays, size: float, room: np.ndarray) -> np.ndarray:
-    return np.array([most_loss(arrays, i, size, room) for i in range(len(arrays.buffer))], np.float64)
+    return np.array([_worst_direct_loss(arrays, i, size, room) for i in range(len(arrays.buffer))], np.float64)
 
 
 @kernel
@@ -201,7 +208,7 @@ def may_fail(arrays: ShockArrays, size: float, room: np.ndarray) -> np.ndarray:
     """Those that fail if each meets its own worst shock. No other can fail under any one shock."""
     remaining = arrays.buffer.copy()
     for i in range(len(remaining)):
-        remaining[i] -= most_loss(arrays, i, size, room)
+        remaining[i] -= _worst_direct_loss(arrays, i, size, room)
     run_cascade(arrays, remaining)
     return np.isinf(remaining)
 
@@ -211,7 +218,7 @@ def _remaining_after(arrays: ShockArrays, buffer: np.ndarray, falls: np.ndarray,
     for i in range(len(remaining)):
         remaining[i] = buffer[i]
     for asset in range(len(falls)):
-        apply(arrays, remaining, asset, falls[asset])
+        _apply_fall(arrays, remaining, asset, falls[asset])
 
 
 @kernel
@@ -224,12 +231,13 @@ def search_boxes(
     that spends the whole size, against `strict_buffer`, which is a little wider than the true one.
     """
     shares, n = arrays.shares, len(strict_buffer)
-    lows, highs = np.zeros((_DEPTH, len(limits))), np.zeros((_DEPTH, len(limits)))
-    bounds = np.full(_DEPTH, n)
+    # The open boxes are on a stack, with their lower and upper corners and their bounds.
+    lows, highs = np.zeros((_STACK_SIZE, len(limits))), np.zeros((_STACK_SIZE, len(limits)))
+    bounds = np.full(_STACK_SIZE, n)
     highs[0] = limits
     best, remaining = np.zeros(len(limits)), np.zeros(n)
     top, undecided = 0, 0
-    while 0 <= top < _DEPTH - 1 and boxes > 0:
+    while 0 <= top < _STACK_SIZE - 1 and boxes > 0:
         boxes -= 1
         low, high = lows[top], highs[top]
         # Only shocks that spend the whole size matter, which cuts the box from both ends.
@@ -242,7 +250,7 @@ def search_boxes(
 
         _remaining_after(arrays, arrays.buffer, low, remaining)
         for i in range(n):
-            remaining[i] -= most_loss(arrays, i, spare, room)
+            remaining[i] -= _worst_direct_loss(arrays, i, spare, room)
         bound = run_cascade(arrays, remaining)
         if bound > found:
             point = low + room * (spare / (spare + excess) if excess else 1.0)
@@ -251,10 +259,11 @@ def search_boxes(
             if failed > found:
                 found, best = failed, point
         widest = np.argmax(shares * room)
-        if bound <= found or excess == 0 or shares[widest] * room[widest] <= _POINT * size:
+        if bound <= found or excess == 0 or shares[widest] * room[widest] <= _NARROWEST_BOX * size:
             undecided = max(undecided, bound)  # it exceeds `found` only where a failure depends on rounding
             top -= 1
             continue
+        # Halve the widest side. The lower half stays where it is, and the upper half goes on top.
         lows[top + 1], highs[top + 1] = low, high
         lows[top + 1, widest] = highs[top, widest] = low[widest] + room[widest] / 2
         bounds[top] = bounds[top + 1] = bound

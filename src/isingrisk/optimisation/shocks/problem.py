@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -15,7 +16,14 @@ from isingrisk.network.base import BaseNetwork
 from isingrisk.network.losses import SparseLosses
 from isingrisk.tolerances import zero_if_tied
 
-_MOST_ENTRIES = 2_000_000  # of each matrix of losses. Only shareholdings, or a huge table of assets, have more
+_MOST_ENTRIES = 2_000_000  # Each matrix of losses keeps this many. Only shareholdings or huge asset tables have more.
+
+
+class _Truncated(NamedTuple):
+    """A matrix of losses without its smallest entries, and the most that those can cost each institution."""
+
+    matrix: sparse.csr_array
+    omitted: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,7 @@ class ReverseStressProblem:
 
     network: BaseNetwork
     rule: Rule
-    limits: np.ndarray  # the most that each asset may fall
+    limits: np.ndarray  # Each asset may fall by at most this share.
 
     @property
     def assets(self) -> Assets:
@@ -33,7 +41,7 @@ class ReverseStressProblem:
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Of each asset in the value of all. The size of a shock is `shares @ falls`."""
+        """Each asset's share in the value of all. The size of a shock is `shares @ falls`."""
         return self.assets.prices / self.assets.prices.sum()
 
     def model(self, falls: np.ndarray) -> ThresholdModel:
@@ -45,7 +53,7 @@ class ReverseStressProblem:
         return self.model(falls).fails().sum(axis=-1)
 
     def even(self, size: float) -> np.ndarray:
-        """Every asset falls alike, as far as its limit allows, to that size in all."""
+        """The shock of this size in which every asset falls alike, as far as its limit allows."""
         levels = np.unique(np.append(self.limits, 0))
         sizes = [self.shares @ np.minimum(self.limits, level) for level in levels]
         return np.minimum(self.limits, np.interp(size, sizes, levels))
@@ -87,43 +95,41 @@ class ReverseStressProblem:
     @cached_property
     def direct(self) -> sparse.csr_array:
         """At [asset, institution], the loss if the asset's price falls to 0."""
-        return self._direct[0]
+        return self._direct.matrix
 
     @cached_property
     def losses(self) -> sparse.csr_array:
         """At [j, i], what j's failure alone costs i."""
-        return self._losses[0]
+        return self._losses.matrix
 
     @cached_property
     def omitted(self) -> np.ndarray:
         """The most that each can lose beyond those two matrices. Bounds take it off the buffers."""
-        return self._direct[1] + self._losses[1]
+        return self._direct.omitted + self._losses.omitted
 
     @property
     def entries(self) -> int:
-        """A measure of its size, by which the searches limit their steps."""
+        """A measure of the problem's size, by which the searches limit their steps."""
         return len(self.solvent) * (len(self.solvent) + len(self.limits))
 
     @cached_property
-    def _direct(self) -> tuple[sparse.csr_array, np.ndarray]:
+    def _direct(self) -> _Truncated:
         held = sparse.csr_array((self.assets.ownership * self.assets.prices).T)
-        return self._listed(lambda assets: self.network.incidence(held[assets].toarray()), self.limits)
+        return self._truncated(lambda assets: self.network.incidence(held[assets].toarray()), self.limits)
 
     @cached_property
-    def _losses(self) -> tuple[sparse.csr_array, np.ndarray]:
+    def _losses(self) -> _Truncated:
         losses, solvent = self.unshocked.losses, self.solvent
         if isinstance(losses, SparseLosses):
-            return sparse.csr_array(losses.by_source[solvent][:, solvent]), np.zeros(len(solvent))
+            return _Truncated(sparse.csr_array(losses.by_source[solvent][:, solvent]), np.zeros(len(solvent)))
 
         def of_failures(positions: np.ndarray) -> np.ndarray:
             each = solvent[positions, None] == np.arange(len(self.network))
             return losses.of(each) * ~each
 
-        return self._listed(of_failures, np.ones(len(solvent)))
+        return self._truncated(of_failures, np.ones(len(solvent)))
 
-    def _listed(
-        self, rows_of: Callable[[np.ndarray], np.ndarray], most: np.ndarray
-    ) -> tuple[sparse.csr_array, np.ndarray]:
+    def _truncated(self, rows_of: Callable[[np.ndarray], np.ndarray], most: np.ndarray) -> _Truncated:
         """A matrix with a row for each of `most`, and what it omits if each row counts that many times.
 
         Where it is too large to hold, each row keeps its largest shares of a buffer.
@@ -134,10 +140,11 @@ class ReverseStressProblem:
             block = np.maximum(rows_of(rows)[:, self.solvent], 0)
             if np.count_nonzero(block) > kept * len(rows):
                 shares = block / self.strict_buffer
-                small = block * (shares <= np.partition(shares, -kept - 1, axis=1)[:, -kept - 1, None])
+                largest_dropped = np.partition(shares, -kept - 1, axis=1)[:, -kept - 1]
+                small = block * (shares <= largest_dropped[:, None])
                 omitted, block = omitted + most[rows] @ small, block - small
             blocks.append(sparse.csr_array(block))
-        return sparse.csr_array(sparse.vstack(blocks)), omitted
+        return _Truncated(sparse.csr_array(sparse.vstack(blocks)), omitted)
 
 
 class Milestone(Struct, frozen=True, kw_only=True):
@@ -146,5 +153,5 @@ class Milestone(Struct, frozen=True, kw_only=True):
     name: str  # "one", "a tenth" or "half"
     failed: int
     size: float | None
-    lower_bound: float  # no shock of this size or less does it
+    lower_bound: float  # No shock of this size or less makes so many fail.
     even_size: float | None

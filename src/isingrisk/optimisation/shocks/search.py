@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -15,40 +16,59 @@ from isingrisk.optimisation.shocks import kernels
 from isingrisk.optimisation.shocks.problem import ReverseStressProblem
 from isingrisk.tolerances import BEYOND_BUFFER, BEYOND_ZERO_BUFFER, PRICE_MARGIN, rounding
 
-_ENLARGEMENT = 1e-4  # enlarges another method's shock, so that it exceeds the buffers that it only equals
-_CANDIDATES = 12  # the cheapest targets, whose cascades are tried at each step of the greedy
-_ONE_AT_A_TIME, _LONG_STEPS = 1000, 40  # among more institutions than the first, a shock grows in so many steps
-_RETRIES = 3  # targets that seem too costly, and are tried again after the LP has reallocated the shock
-_MOST_EXCESS = 1.25  # of the size, beyond which the LP is unlikely to bring a shock back within it
-_NOISE = 0.6  # the standard deviation of the logarithm of a target's merit, while annealing
-_STEPS = 400  # at effort 1, for a small network
-_SMALL = 10_000  # entries of the matrices. A step costs in proportion beyond this
-_LEAST_STEPS = 20
-_HOT, _COLD = 0.5, 0.05  # temperatures, in failures
-_HOT_PER = 50  # the initial temperature rises by 1 per this many failures
-_LOCAL_STEPS = 1500  # of the local search at effort 1, for a small network
-_FEW_ENTRIES = 20_000  # holdings and loans. A step costs in proportion beyond this
-_SHARE_OF_EFFORT = 0.3  # for each of the additive models that supply the starts
-_BISECTIONS = 14  # to scale a shock down, to four digits
-_NEARNESS = 4  # the power of a survivor's loss over its buffer, by which equal counts of failures are ranked
+# The greedy search.
+_ENLARGEMENT = 1e-4  # Another method's shock is enlarged by this share, to exceed the buffers that it only equals.
+_CANDIDATES = 12  # Each step tries the cascades of this many of the cheapest targets.
+_ONE_AT_A_TIME = 1000  # Among more institutions, adding one target at a time is too slow.
+_LONG_STEPS = 40  # A shock then grows to its full size in about this many steps.
+_RETRIES = 3  # This many targets that seem too costly are tried again, with the LP reallocating the shock.
+_MOST_OVERSIZE = 1.25  # The LP is unlikely to bring a shock back from more than this many times the size.
+_LEAST_GAIN = 0.5  # A target that adds no failure counts as adding this many, which avoids a division by 0.
+_WORTH_RETRYING = 0.01  # The greedy goes on if the LP frees at least this share of the size.
+
+# The annealer.
+_NOISE = 0.6  # The logarithm of a target's merit gets noise with at most this standard deviation.
+_STEPS, _LEAST_STEPS = 400, 20  # At effort 1, a small network gets the first number of steps, and any gets the second.
+_SMALL_PROBLEM = 10_000  # With more matrix entries, a step costs in proportion to them, so fewer steps are made.
+_HOT, _COLD = 0.5, 0.05  # Temperatures are in units of one failure.
+_HOT_PER = 50  # The initial temperature rises by 1 for this many failures.
+
+# The local search under fire sales.
+_LOCAL_STEPS = 1500  # A small network gets this many steps at effort 1.
+_SMALL_FIRE_SALE_PROBLEM = 20_000  # With more matrix entries, it gets fewer in proportion.
+_SHARE_OF_EFFORT = 0.3  # Each of the additive models that supply the starts gets this share.
+_STARTS_PER_MODEL = 3  # Each supplies this many of its best shocks.
+_BISECTIONS = 14  # This many halvings scale a shock down to four digits.
+_NEARNESS_POWER = 4  # Equal counts of failures are ranked by this power of each survivor's loss over its buffer.
 
 
 @dataclass(frozen=True)
 class Shock:
+    """Price falls and their cascade. `failed` leaves out those that fail without a shock.
+
+    `remaining` is what is left of each buffer, or ∞ after a failure. `needs` is the direct loss that each failure
+    takes, given those before it.
+    """
+
     falls: np.ndarray
     size: float
-    failed: int  # beyond those that fail without a shock
-    remaining: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of each buffer, and ∞ for the failed
-    needs: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the direct loss that each failure takes
+    failed: int
+    remaining: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    needs: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+class _Target(NamedTuple):
+    cost_per_failure: float
+    further_falls: np.ndarray
 
 
 class ShockSearch:
-    """`cheapest[k]` is the smallest shock seen so far under which k of the solvent fail."""
+    """The search where losses add up. `cheapest[k]` is the smallest shock seen under which k of the solvent fail."""
 
     def __init__(self, problem: ReverseStressProblem, seed: int) -> None:
         self.problem = problem
-        self._extra = BEYOND_BUFFER * problem.buffer + BEYOND_ZERO_BUFFER * problem.direct.sum(axis=0)
-        self._extra = np.maximum(self._extra, np.finfo(float).tiny)
+        self._overshoot = BEYOND_BUFFER * problem.buffer + BEYOND_ZERO_BUFFER * problem.direct.sum(axis=0)
+        self._overshoot = np.maximum(self._overshoot, np.finfo(float).tiny)
         self._arrays = kernels.arrays_of(problem.direct, problem.losses, problem.shares, problem.strict_buffer)
         self.for_bounds = self._arrays._replace(buffer=problem.buffer - problem.omitted)
         self._rng = np.random.default_rng(seed)
@@ -57,10 +77,9 @@ class ShockSearch:
 
     def shock(self, falls: np.ndarray) -> Shock:
         falls = np.clip(falls, 0, self.problem.limits)
-        remaining, needs = kernels.in_order(self._arrays, falls)
-        return self._keep(
-            Shock(falls, float(self.problem.shares @ falls), int(np.isinf(remaining).sum()), remaining, needs)
-        )
+        remaining, needs = kernels.ordered_cascade(self._arrays, falls)
+        size, failed = float(self.problem.shares @ falls), int(np.isinf(remaining).sum())
+        return self._keep(Shock(falls, size, failed, remaining, needs))
 
     def _keep(self, found: Shock) -> Shock:
         if found.failed not in self.cheapest or found.size < self.cheapest[found.failed].size:
@@ -68,15 +87,16 @@ class ShockSearch:
         return found
 
     def failed_by(self, falls: np.ndarray) -> int:
-        return int(np.isinf(kernels.in_order(self._arrays, falls)[0]).sum())
+        remaining, _ = kernels.ordered_cascade(self._arrays, falls)
+        return int(np.isinf(remaining).sum())
 
     def offer(self, falls: np.ndarray, size: float) -> None:
         """Take up a shock from elsewhere, whose targets may lie just at their buffers."""
         loose = np.minimum(falls * (1 + _ENLARGEMENT), self.problem.limits)
         self.scaled_to(falls, size)
-        self.greedy(
-            min(self.tightened(self.shock(loose)), self.shock(falls), key=lambda shock: shock.size > size), size
-        )
+        tightened, as_given = self.tightened(self.shock(loose)), self.shock(falls)
+        only_given_fits = as_given.size <= size < tightened.size
+        self.greedy(as_given if only_given_fits else tightened, size)
 
     def scaled_to(self, falls: np.ndarray, size: float) -> Shock:
         """The same falls in proportion, at just the given size as far as their limits allow."""
@@ -85,7 +105,7 @@ class ShockSearch:
         return self.shock(self._within(falls, size))
 
     def _within(self, falls: np.ndarray, size: float) -> np.ndarray:
-        """For falls that exceed the size only by rounding."""
+        """Shrink falls that exceed the size only by rounding, until they fit."""
         while self.problem.shares @ falls > size:
             falls = falls - rounding(falls)
         return falls
@@ -95,10 +115,10 @@ class ShockSearch:
 
     @cached_property
     def _linear_program(self) -> tuple[highspy.Highs, np.ndarray]:
-        """Over the falls, with a row for each institution, scaled to its largest entry."""
+        """The LP for the smallest shock, and the scale of its rows. It has a row for each institution."""
         problem = self.problem
         largest = problem.direct.max(axis=0).toarray()
-        scale = np.maximum(np.sqrt(largest * (problem.buffer + self._extra)), np.finfo(float).tiny)
+        scale = np.maximum(np.sqrt(largest * (problem.buffer + self._overshoot)), np.finfo(float).tiny)
         rows = sparse.csr_array(-(problem.direct / scale).T)
         count = len(problem.limits)
         cost = problem.shares / np.median(problem.shares[problem.shares > 0])
@@ -111,7 +131,7 @@ class ShockSearch:
             return self.nothing
         highs, scale = self._linear_program
         count = len(scale)
-        upper = np.divide(-shock.needs - self._extra, scale, out=np.full(count, np.inf), where=shock.needs > 0)
+        upper = np.divide(-shock.needs - self._overshoot, scale, out=np.full(count, np.inf), where=shock.needs > 0)
         unbounded = np.full(count, -np.inf)
         highs.changeRowsBounds(count, np.arange(count, dtype=np.int32), unbounded, upper)  # type: ignore[attr-defined]
         highs.run()
@@ -123,30 +143,33 @@ class ShockSearch:
     def _extended(self, shock: Shock, size: float, noise: float, excluded: int) -> list[Shock]:
         """`shock` with one more target: the best that is affordable, or else a few that nearly are."""
         room = self.problem.limits - shock.falls
-        costs = kernels.costs_of_failure(self._arrays, shock.remaining, 2 * self._extra, room)
+        costs = kernels.costs_of_failure(self._arrays, shock.remaining, 2 * self._overshoot, room)
         if excluded >= 0:
             costs[excluded] = np.inf
         affordable = shock.size + costs <= size
-        eligible = np.flatnonzero(affordable if affordable.any() else shock.size + costs <= _MOST_EXCESS * size)
+        eligible = np.flatnonzero(affordable if affordable.any() else shock.size + costs <= _MOST_OVERSIZE * size)
         noise_factor = np.exp(noise * self._rng.standard_normal(len(eligible)))
         offers = []
         order = np.argsort(costs[eligible] / noise_factor, kind="stable")
         for at in order[:_CANDIDATES]:
             i = eligible[at]
-            taken, gain = kernels.aimed_at(self._arrays, i, shock.remaining, room, 2 * self._extra[i])
-            offers.append((costs[i] / noise_factor[at] / max(gain, 0.5), taken))
-        offers.sort(key=lambda offer: offer[0])
-        if len(costs) > _ONE_AT_A_TIME and affordable.any():
-            return [self._long_step(shock, size, offers[0][1], eligible[order])]
-        return [self.shock(shock.falls + taken) for _, taken in offers[: 1 if affordable.any() else _RETRIES]]
+            taken, gain = kernels.aimed_at(self._arrays, i, shock.remaining, room, 2 * self._overshoot[i])
+            offers.append(_Target(costs[i] / noise_factor[at] / max(gain, _LEAST_GAIN), taken))
+        offers.sort(key=lambda offer: offer.cost_per_failure)
+        if not affordable.any():
+            return [self.shock(shock.falls + offer.further_falls) for offer in offers[:_RETRIES]]
+        if len(costs) > _ONE_AT_A_TIME:
+            return [self._long_step(shock, size, offers[0].further_falls, eligible[order])]
+        return [self.shock(shock.falls + offers[0].further_falls)]
 
     def _long_step(self, shock: Shock, size: float, taken: np.ndarray, targets: np.ndarray) -> Shock:
         """Among thousands, a step goes further the way of the best target, or takes many of the cheapest at once."""
-        step, cost = min(size / _LONG_STEPS, (size - shock.size) * (1 - _ENLARGEMENT)), self.problem.shares @ taken
+        step = min(size / _LONG_STEPS, (size - shock.size) * (1 - _ENLARGEMENT))
+        cost = self.problem.shares @ taken
         if not 0 < cost < step:
             return self.shock(shock.falls + taken)
         room = self.problem.limits - shock.falls
-        many = kernels.aimed_at_many(self._arrays, targets, shock.remaining, room, 2 * self._extra, step)
+        many = kernels.aimed_at_many(self._arrays, targets, shock.remaining, room, 2 * self._overshoot, step)
         trials = (self.shock(shock.falls + falls) for falls in (taken * (step / cost), many))
         return max(trials, key=lambda trial: (trial.failed - shock.failed) / max(trial.size - shock.size, cost))
 
@@ -163,7 +186,7 @@ class ShockSearch:
                     break
             else:
                 tightened = self.tightened(shock)
-                if tightened.size > shock.size - 0.01 * size:
+                if tightened.size > shock.size - _WORTH_RETRYING * size:
                     return tightened
                 shock = tightened
 
@@ -180,16 +203,19 @@ class ShockSearch:
     def anneal(self, size: float, effort: float, most: int) -> Shock:
         """A step drops targets, reruns the greedy, and applies the Metropolis rule. It stops at `most` failures."""
         problem = self.problem
-        steps = int(effort * max(_STEPS * min(1, _SMALL / max(problem.entries, 1)), _LEAST_STEPS))
+        steps = int(effort * max(_STEPS * min(1, _SMALL_PROBLEM / max(problem.entries, 1)), _LEAST_STEPS))
         starts = (self.nothing, self.tightened(self.scaled_to(problem.even(size), size)))
-        for start in (*starts, self.best_within(size)) if steps > 1 else (self.best_within(size),):
+        best_known = self.best_within(size)
+        for start in (*starts, best_known) if steps > 1 else (best_known,):
             self.greedy(start, size)
         current = self.best_within(size)
+        if not current.failed:
+            return current
 
         def merit(shock: Shock) -> float:
             return shock.failed - shock.size / size * max(1, shock.failed / 2)  # rewards an unused size
 
-        for temperature in np.geomspace(_HOT + current.failed / _HOT_PER, _COLD, steps) if current.failed else ():
+        for temperature in np.geomspace(_HOT + current.failed / _HOT_PER, _COLD, steps):
             if self.best_within(size).failed >= most:
                 break
             reduced, dropped = self._without_a_target(current)
@@ -208,16 +234,16 @@ def _at_prices(problem: ReverseStressProblem, fire_sale_loss: np.ndarray | float
 
 
 class FireSaleSearch(ShockSearch):
-    """Every count in `cheapest` is that of the full model."""
+    """The search under fire sales. Every count in `cheapest` is that of the full model."""
 
     def __init__(self, problem: ReverseStressProblem, seed: int) -> None:
         self._seed = seed
-        self._without = ShockSearch(_at_prices(problem, 0.0), seed)
+        self._without_sales = ShockSearch(_at_prices(problem, 0.0), seed)
         self._pessimistic: dict[float, ShockSearch] = {}
         super().__init__(problem, seed)
 
     def _scored(self, falls: np.ndarray) -> tuple[Shock, float]:
-        """With a merit that also rises as survivors come near to failing."""
+        """The shock and its merit: the count of failures, plus a fraction that rises as survivors near failure."""
         falls = np.clip(falls, 0, self.problem.limits)
         model = self.problem.model(falls)
         assert isinstance(model, FireSaleModel)
@@ -228,10 +254,12 @@ class FireSaleSearch(ShockSearch):
         capital = np.maximum(self.problem.unshocked.buffer, np.finfo(float).tiny)
         unused = model.buffer - state.direct_loss - model.fire_sale_loss(state.falls)
         nearness = 1 - np.clip(unused, 0, capital)[~state.fails] / capital[~state.fails]
-        return found, count + float(np.sum(nearness**_NEARNESS) / (1 + np.sum(nearness**_NEARNESS)))
+        tie_break = np.sum(nearness**_NEARNESS_POWER)
+        return found, count + float(tie_break / (1 + tie_break))
 
     def shock(self, falls: np.ndarray) -> Shock:
-        return self._scored(falls)[0]
+        shock, _ = self._scored(falls)
+        return shock
 
     def failed_by(self, falls: np.ndarray) -> int:
         return self.shock(falls).failed
@@ -250,7 +278,7 @@ class FireSaleSearch(ShockSearch):
         return best
 
     def pessimistic(self, size: float) -> ShockSearch:
-        """On the additive problem whose prices are as low as any shock of this size can drive them."""
+        """A search on the additive problem whose prices are as low as any shock of this size can drive them."""
         if size not in self._pessimistic:
             problem, model = self.problem, self.problem.unshocked
             assert isinstance(model, FireSaleModel) and problem.network.assets
@@ -269,11 +297,12 @@ class FireSaleSearch(ShockSearch):
         return self._pessimistic[size]
 
     def take_shocks_of(self, other: ShockSearch, size: float) -> list[np.ndarray]:
-        """Try its best few, as they are and at the full size."""
-        within = [other.cheapest[count] for count in sorted(other.cheapest) if other.cheapest[count].size <= size]
-        for shock in within[-3:]:
+        """Try another search's best few shocks, as they are and at the full size. Return the falls of the latter."""
+        within = [shock for _, shock in sorted(other.cheapest.items()) if shock.size <= size]
+        best = within[-_STARTS_PER_MODEL:]
+        for shock in best:
             self.shock(shock.falls)
-        return [self.scaled_to(shock.falls, size).falls for shock in within[-3:]]
+        return [self.scaled_to(shock.falls, size).falls for shock in best]
 
     def anneal(self, size: float, effort: float, most: int) -> Shock:
         """A local search, which moves parts of the size between assets, from the shocks of two additive models."""
@@ -282,14 +311,16 @@ class FireSaleSearch(ShockSearch):
             self.scaled_to(problem.even(size), size).falls,
             self.scaled_to(self.best_within(size).falls, size).falls,
         ]
-        for other in (self._without, self.pessimistic(size)):
+        for other in (self._without_sales, self.pessimistic(size)):
             if len(other.problem.solvent):
                 other.anneal(size, _SHARE_OF_EFFORT * effort, len(other.problem.solvent))
                 starts += self.take_shocks_of(other, size)
         current, merit = max(map(self._scored, starts), key=lambda scored: scored[1])
         movable = np.flatnonzero(problem.limits * problem.shares)
-        steps = int(effort * _LOCAL_STEPS * min(1, _FEW_ENTRIES / (problem.entries + 1)))
-        for _ in range(steps if len(movable) > 1 else 0):
+        if len(movable) <= 1:
+            return self.best_within(size)
+        steps = int(effort * _LOCAL_STEPS * min(1, _SMALL_FIRE_SALE_PROBLEM / (problem.entries + 1)))
+        for _ in range(steps):
             if self.best_within(size).failed >= len(problem.solvent):
                 break
             trial, trial_merit = self._scored(self._within(self._moved(current, movable, size), size))
