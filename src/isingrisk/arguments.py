@@ -32,7 +32,7 @@ from typing import (
 import numpy as np
 import pandas as pd
 
-from isingrisk.errors import InputError, some
+from isingrisk.errors import InputError, first_few
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -115,7 +115,7 @@ def _from_polars(given: Any) -> Any:
 def _labelled(series: pd.Series) -> dict[str, Any]:
     if series.index.has_duplicates:
         repeated = series.index[series.index.duplicated()].unique()
-        raise InputError(f"A Series has more than one value for {some(map(repr, repeated))}.")
+        raise InputError(f"A Series has more than one value for {first_few(map(repr, repeated))}.")
     return plain(series.to_dict())
 
 

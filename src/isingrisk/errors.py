@@ -32,7 +32,7 @@ def refuse(problems: list[str]) -> None:
         raise InputError("\n".join(problems[:_MOST_SHOWN] + rest))
 
 
-def nearest(word: str, choices: Iterable[str]) -> str:
+def spelling_hint(word: str, choices: Iterable[str]) -> str:
     """The hint ' Did you mean …?' for a misspelt word, or '' if no choice is close."""
     folded = {choice.casefold(): choice for choice in choices}
     match = get_close_matches(word.casefold(), folded, 1)
@@ -44,7 +44,7 @@ def check_effort(effort: float) -> None:
         raise InputError(f"effort must be above 0, not {effort}.")
 
 
-def some(names: Iterable[str], most: int = 8) -> str:
+def first_few(names: Iterable[str], most: int = 8) -> str:
     """The first few names, for a message."""
     names = list(names)
     first = ", ".join(names[:most])

@@ -76,7 +76,7 @@ def fail(count: int) -> str:
     return f"{count:,} fails" if count == 1 else f"{count:,} fail"
 
 
-def opening(clause: str) -> str:
+def capitalised(clause: str) -> str:
     """Capitalise the first letter, and leave the others as they are."""
     return clause[0].upper() + clause[1:]
 

@@ -17,7 +17,7 @@ from tqdm import tqdm
 from isingrisk.api.keys import NetworkKeys
 from isingrisk.arguments import checked, converted, plain
 from isingrisk.contagion.contagion import Contagion, as_network
-from isingrisk.errors import InputError, nearest
+from isingrisk.errors import InputError, spelling_hint
 from isingrisk.network.base import BaseNetwork
 from isingrisk.reading.source import NetworkSource, build_network, with_tables
 from isingrisk.report.chapter import SHARED_FILES, Chapter, as_text
@@ -95,7 +95,7 @@ class StressTest:
         for result in self._chapter.results:
             if any(name in drawing.figures for drawing in result.drawings()):
                 return result.figure(name)
-        hint = nearest(name, self.figures) or f" There are {', '.join(self.figures) or 'none'}."
+        hint = spelling_hint(name, self.figures) or f" There are {', '.join(self.figures) or 'none'}."
         raise InputError(f"There is no figure '{name}'.{hint}")
 
     def to_html(self, path: File) -> None:

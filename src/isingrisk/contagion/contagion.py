@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
-from isingrisk.arguments import Key, Limits, checked, converted
+from isingrisk.arguments import Key, Limits, RuleChoice, checked, converted
 from isingrisk.contagion.ranking import added_failures, cascade_sizes, worst_first
 from isingrisk.contagion.rules import RULES, Rule, default_rule, rule_for
 from isingrisk.contagion.threshold import ThresholdModel
@@ -194,7 +194,7 @@ class Contagion:
 
 @checked
 def contagion_graph(
-    network: BaseNetwork, theta: float = 0.01, seed_institution: str | None = None, *, rule: str | None = None
+    network: BaseNetwork, theta: float = 0.01, seed_institution: str | None = None, *, rule: RuleChoice | None = None
 ) -> Contagion:
     """Put a network under a contagion rule.
 
@@ -225,8 +225,8 @@ def contagion_graph(
     >>> ir.contagion_graph(ir.read_network(holdings), theta=0.02).seed_institution
     'a'
     """
-    rule = rule or default_rule(network.kind)
-    return build_contagion(network, ContagionSettings(rule=rule, theta=theta, seed_institution=seed_institution))
+    name = rule or default_rule(network.kind)
+    return build_contagion(network, ContagionSettings(rule=name, theta=theta, seed_institution=seed_institution))
 
 
 def as_contagion(given: Contagion | BaseNetwork) -> Contagion:

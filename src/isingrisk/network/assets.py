@@ -9,7 +9,7 @@ from msgspec import Struct
 from scipy import sparse
 
 from isingrisk.arguments import converted
-from isingrisk.errors import nearest, refuse, some
+from isingrisk.errors import first_few, refuse, spelling_hint
 from isingrisk.storage import StoredMatrix
 
 
@@ -105,7 +105,7 @@ def unmatched(key: str, names: Sequence[str], noun: str = "asset") -> str:
     """The message for a key that stands for no name."""
     article = "an" if noun.startswith("a") else "a"
     cause = f"matches no {noun}" if {"*", "?"} & set(key) else f"is not {article} {noun}"
-    hint = nearest(key, names) or f" The {noun}s are {some(names)}."
+    hint = spelling_hint(key, names) or f" The {noun}s are {first_few(names)}."
     return f"'{key}' {cause}.{hint}"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.wording import amount_in, joined, percent
 
 _METHODS = {
@@ -129,13 +129,15 @@ class Assumptions(Struct, frozen=True, kw_only=True):
             return "after any shock in the config"
         if not self.shock:
             return "without a shock"
-        return f"after the shock ({some((f'{name} × {by:g}' for name, by in self.shock.items()), 3)})"
+        return f"after the shock ({first_few((f'{name} × {by:g}' for name, by in self.shock.items()), 3)})"
 
     @property
     def price_moves(self) -> str:
         """'bonds down 20%, gold up 5%', or nothing."""
         moves = {name: by for name, by in (self.shock or {}).items() if by != 1}
-        return some((f"{name} {'down' if by < 1 else 'up'} {percent(abs(1 - by))}" for name, by in moves.items()), 4)
+        return first_few(
+            (f"{name} {'down' if by < 1 else 'up'} {percent(abs(1 - by))}" for name, by in moves.items()), 4
+        )
 
     @property
     def caveat(self) -> str:

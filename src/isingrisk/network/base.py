@@ -14,7 +14,7 @@ from pandas.api.extensions import ExtensionArray
 from scipy import sparse
 
 from isingrisk.arguments import converted, plain
-from isingrisk.errors import InputError, nearest, refuse
+from isingrisk.errors import InputError, refuse, spelling_hint
 from isingrisk.network.assets import Assets
 from isingrisk.network.assumptions import Assumptions, Sellers
 from isingrisk.network.losses import Losses
@@ -94,7 +94,7 @@ class BaseNetwork(ABC):
         """The index of an institution in `names`."""
         name = self._own_spelling(name)
         if name not in self.names:
-            hint = nearest(name, self.names)
+            hint = spelling_hint(name, self.names)
             raise InputError(f"Unknown seed institution {name!r}: it is not in the network.{hint}")
         return self.names.index(name)
 
@@ -110,7 +110,7 @@ class BaseNetwork(ABC):
             return np.broadcast_to(mask, (*mask.shape[:-1], len(self))).astype(bool)
         names = {self._own_spelling(name) for name in converted(argument, given, Collection[str])}
         unknown = sorted(names.difference(self.names))
-        refuse([f"{argument}: '{name}' is not in the network.{nearest(name, self.names)}" for name in unknown])
+        refuse([f"{argument}: '{name}' is not in the network.{spelling_hint(name, self.names)}" for name in unknown])
         return np.array([name in names for name in self.names])
 
     def in_order(self, given: Any, argument: str, axis: int = 0) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.reading.tables.cells import Sheet
 from isingrisk.reading.tables.selection import may_be_total
 from isingrisk.tolerances import PUBLISHED_TOTAL
@@ -54,18 +54,20 @@ def group_lines(
     for name in candidates:
         parts, sums = ([], 0) if values is None else _parts_of(name, values)
         if is_group(name) and sums:
-            sheet.notice(f"left out '{name}', which is the sum of {some(parts)}.")
+            sheet.notice(f"left out '{name}', which is the sum of {first_few(parts)}.")
             found.add(name)
         elif sums >= _ENOUGH_SUMS or (is_group(name) and name not in opposite):
             doubtful.append(name)
         elif is_group(name):
             sheet.notice(f"'{name}' is read as one institution. If it includes others, list it under `ignore`.")
         elif sums > 1:
-            sheet.notice(f"'{name}' equals the sum of {some(parts)}. If it is their total, list it under `ignore`.")
+            sheet.notice(
+                f"'{name}' equals the sum of {first_few(parts)}. If it is their total, list it under `ignore`."
+            )
     if doubtful:
         sheet.problem(
             labels[doubtful[0]],
-            f"{some((repr(name) for name in doubtful), 20)} may be a total of the others, and so count them "
+            f"{first_few((repr(name) for name in doubtful), 20)} may be a total of the others, and so count them "
             "twice. To keep such a name, list it in an institutions file. `ignore` leaves it out.",
             ignore=doubtful,
         )

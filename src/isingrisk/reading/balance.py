@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.reading.entries import Entries
 from isingrisk.reading.forms import BANKS, REGULATORY_CAPITAL
 from isingrisk.reading.listing import Listing
@@ -52,7 +52,7 @@ def notice_for(banks: Listing, chosen: np.ndarray, text: str) -> None:
     """Give one notice for all the chosen banks, whose names and rows take the place of {} in `text`."""
     if chosen.any():
         rows = banks.frame.row[chosen]
-        banks.table.sheet.notice(text.replace("{}", some(f"{name} (row {row})" for name, row in rows.items())))
+        banks.table.sheet.notice(text.replace("{}", first_few(f"{name} (row {row})" for name, row in rows.items())))
 
 
 def _fill_blanks(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -75,7 +75,7 @@ def _report_contradiction(
     if len(fresh) and not (sheet.problems and len(fresh) > 1):
         at, *others = fresh
         figures = cause.format(f"{first[at]:,.10g}", f"{second[at]:,.10g}")
-        more = f" So do {some(f'{banks.names[k]} (row {rows.iloc[k]})' for k in others)}." if others else ""
+        more = f" So do {first_few(f'{banks.names[k]} (row {rows.iloc[k]})' for k in others)}." if others else ""
         sheet.problem(rows.iloc[at], f"'{banks.names[at]}' contradicts itself: {figures}.{more}")
 
 
@@ -159,7 +159,7 @@ def derive(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, owned: np.nda
         return Balance(None, None if np.isnan(assets).any() else assets)
     if np.isnan(equity).any():
         rows = banks.frame.row[np.isnan(equity)]
-        cause = f"equity is empty for {some(f'{name} (row {row})' for name, row in rows.items())}"
+        cause = f"equity is empty for {first_few(f'{name} (row {row})' for name, row in rows.items())}"
         advice = f"{cause}, and the other figures do not give it. `ignore` leaves a bank out."
         banks.table.sheet.problem(rows.iloc[0], advice, ignore=list(rows.index))
     assets = _fill_blanks(assets, equity + debts)
@@ -230,7 +230,8 @@ def stated_totals(banks: Listing) -> Interbank:
     if len(absent) == 2 or (absent and not sizes.any()):
         needed = "the columns interbank_assets and interbank_liabilities, or one of them with total_assets"
         sheet.problem(
-            banks.table.header_row, f"`reconstruct` needs {needed}. The headers are {some(banks.table.header, 12)}."
+            banks.table.header_row,
+            f"`reconstruct` needs {needed}. The headers are {first_few(banks.table.header, 12)}.",
         )
     for side in totals:
         if side not in absent:

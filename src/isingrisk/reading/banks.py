@@ -10,7 +10,7 @@ from msgspec.structs import replace as with_fields
 from scipy import sparse
 
 from isingrisk.arguments import checked
-from isingrisk.errors import InputError, some
+from isingrisk.errors import InputError, first_few
 from isingrisk.network.assets import Assets
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS, Scenario
@@ -251,14 +251,14 @@ def _assets(table: Table, banks: Listing) -> Entries:
         table.sheet.problem(table.header_row, "the assets are percentages. They must be amounts of money.")
     require_known(table.sheet, found.holders, known, lambda name: f"'{name}' is missing from {banks.label}.")
     if bare := [name for name in banks.names if name not in found.holders]:
-        table.sheet.notice(f"no assets for {some(bare)}, which no shock reaches directly.")
+        table.sheet.notice(f"no assets for {first_few(bare)}, which no shock reaches directly.")
     _check_asset_names(table, found.held)
     return found
 
 
 def _check_asset_names(table: Table, rows: Mapping[str, int]) -> None:
     if parts := [name for name in rows if _OF_WHICH.search(name.replace("_", " "))]:
-        cause = f"{some(map(repr, parts))} would be counted twice, alone and within another asset"
+        cause = f"{first_few(map(repr, parts))} would be counted twice, alone and within another asset"
         table.sheet.problem(
             rows[parts[0]], f"{cause}. Take it out of that one and rename it, or leave it out.", ignore=parts
         )

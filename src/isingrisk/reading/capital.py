@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.reading.forms import BANKS
 from isingrisk.reading.listing import Listing
 from isingrisk.reading.tables.cells import folded, shown
@@ -93,8 +93,9 @@ def _ask_for_capital(table: Table) -> None:
         lines = "".join(options.paste(columns={**options.columns, column: header}) for column, header in choices)
         table.sheet.stop(
             table.header_row,
-            f"no header is known as the equity, in money or as a ratio of rwa. {some(map(repr, headers))} may be it. "
-            "`ignore` leaves a column out." + (f" Otherwise paste the line that you mean:{lines}" if lines else ""),
+            f"no header is known as the equity, in money or as a ratio of rwa. "
+            f"{first_few(map(repr, headers))} may be it. `ignore` leaves a column out."
+            + (f" Otherwise paste the line that you mean:{lines}" if lines else ""),
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct, ValidationError, convert
 from scipy import sparse
 
-from isingrisk.errors import InputError, nearest, refuse, some
+from isingrisk.errors import InputError, first_few, refuse, spelling_hint
 from isingrisk.network.assumptions import Channels, FireSales, Funding, LoanTerms, Markets
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import Scenario
@@ -26,7 +26,7 @@ def settings_of(key: str, given: Mapping[str, Any], kind: type[S]) -> S:
     known = kind.__struct_fields__
     if not isinstance(given, Mapping):
         raise InputError(f"{key} must be a mapping of {', '.join(known)}, not {given!r}.")
-    refuse([f"{key}: unknown option '{name}'.{nearest(name, known)}" for name in given if name not in known])
+    refuse([f"{key}: unknown option '{name}'.{spelling_hint(name, known)}" for name in given if name not in known])
     try:
         return convert(
             {name: value.item() if isinstance(value, np.generic) else value for name, value in given.items()}, kind
@@ -62,7 +62,7 @@ def channels_of(
 
 def check_loan_terms(table: Table, found: Entries) -> None:
     if found.listed is not None and "lgd" in found.listed and len(rows := found.listed.row[found.listed.lgd > 1]):
-        more = f", as in row {some(map(str, rows[1:]))}" if len(rows) > 1 else ""
+        more = f", as in row {first_few(map(str, rows[1:]))}" if len(rows) > 1 else ""
         table.sheet.problem(rows.iloc[0], f"lgd is above 1{more}. Write a share, such as 0.45, or put % in the header.")
 
 
@@ -100,7 +100,7 @@ def read_markets(table: Table, assets: Mapping[str, int], label: str) -> Listing
         (volatility > 1, "has a daily_volatility above 1. Write a share, such as 0.003, or put % in the header."),
     ):
         if chosen.any() and not sheet.problems:
-            more = f" So do {some(rows.index[chosen][1:])}." if chosen.sum() > 1 else ""
+            more = f" So do {first_few(rows.index[chosen][1:])}." if chosen.sum() > 1 else ""
             sheet.problem(rows[chosen].iloc[0], f"'{rows.index[chosen][0]}' {cause}{more}")
     notice_for(
         listing,
@@ -130,7 +130,7 @@ def check_channels(banks: Listing, network: BankNetwork) -> None:
                 banks.table.header_row, "min_capital_ratio needs each bank's risk-weighted assets, as a column rwa."
             )
         if len(rows := banks.frame.row[np.isnan(network.rwa)]):
-            sheet.stop(rows.iloc[0], f"min_capital_ratio needs rwa, which is empty for {some(rows.index)}.")
+            sheet.stop(rows.iloc[0], f"min_capital_ratio needs rwa, which is empty for {first_few(rows.index)}.")
     if channels.funding and not network.exposures.nnz:
         sheet.notice("there are no loans between the banks, so `funding` has no effect.")
     if channels.fire_sales and channels.fire_sales.max_leverage and network.equity is not None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from isingrisk.errors import MOST_HINTS, some
+from isingrisk.errors import MOST_HINTS, first_few
 from isingrisk.reading.entries import Entries
 from isingrisk.reading.listing import Listing
 from isingrisk.reading.tables.cells import Row, shown
@@ -155,8 +155,8 @@ def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[Ids]
     if not outsiders:
         return
     if not (found.frame.holder.isin(names) & found.frame.held.isin(names)).any():
-        cause = f"no loan is between two banks of {banks.label}. This file has {some(outsiders, 3)}"
-        sheet.problem(min(outsiders.values()), f"{cause}, and that one has {some(banks.names, 3)}.")
+        cause = f"no loan is between two banks of {banks.label}. This file has {first_few(outsiders, 3)}"
+        sheet.problem(min(outsiders.values()), f"{cause}, and that one has {first_few(banks.names, 3)}.")
         return
     by_letters = {_letters(name): name for name in banks.names}
     by_id = {_letters(key): key for column in ids if column.is_headed for key in column.keys}
@@ -183,4 +183,4 @@ def check_outsiders(table: Table, found: Entries, banks: Listing, ids: list[Ids]
                 "`confirm` keeps it as an outsider, who never fails.",
                 confirm=[name],
             )
-    sheet.notice(f"not in {banks.label}, and so taken as outsiders who never fail: {some(outsiders)}.")
+    sheet.notice(f"not in {banks.label}, and so taken as outsiders who never fail: {first_few(outsiders)}.")

@@ -10,7 +10,7 @@ from typing import NamedTuple, NoReturn
 import pandas as pd
 from scipy import sparse
 
-from isingrisk.errors import MOST_HINTS, InputError, nearest, some
+from isingrisk.errors import MOST_HINTS, InputError, first_few, spelling_hint
 from isingrisk.reading.aggregates import group_lines
 from isingrisk.reading.forms import HOLDINGS
 from isingrisk.reading.tables.cells import Number, Row, Sheet, Unusable, folded
@@ -81,7 +81,7 @@ def from_list(
     for side in ("holder", "held"):
         frame = frame[~frame[side].isin(total_lines(sheet, frame, side, _first_rows(frame, side), known, ()))]
     if (left_out := sorted(rows - set(frame.row))) and not sheet.problems:
-        sheet.notice(f"left out the totals in row {some(map(str, left_out))}.")
+        sheet.notice(f"left out the totals in row {first_few(map(str, left_out))}.")
     for side, what in (("holder", holder), ("held", held)):
         names = [table.name(row, cell, what) for row, cell in zip(frame.row, frame[side])]
         frame = frame.assign(**{side: pd.Series(names, frame.index, object)})
@@ -103,7 +103,7 @@ def _without_repeats(sheet: Sheet, frame: pd.DataFrame, verb: str) -> pd.DataFra
         frame = frame.assign(value=pairs.value.transform("sum"))
     elif len(repeated):
         entry = repeated.iloc[0]
-        more = f" So do the pairs in row {some(map(str, repeated.row[1:]))}." if len(repeated) > 1 else ""
+        more = f" So do the pairs in row {first_few(map(str, repeated.row[1:]))}." if len(repeated) > 1 else ""
         sheet.problem(
             entry.row,
             f"duplicate pair: '{entry.holder}' already {verb} '{entry.held}' in row {first_row[entry.name]}.{more} "
@@ -123,7 +123,7 @@ def _off_diagonal(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
         cause = (
             f"self-holding: '{name}' holds itself" if sheet.options.form is HOLDINGS else f"'{name}' lends to itself"
         )
-        more = f", as do those in row {some(map(str, own.row[1:]))}" if len(own) > 1 else ""
+        more = f", as do those in row {first_few(map(str, own.row[1:]))}" if len(own) > 1 else ""
         sheet.problem(own.row.iloc[0], f"{cause}{more}. `diagonal: ignore` leaves such entries out.", diagonal="ignore")
     return frame.drop(own.index)
 
@@ -160,7 +160,7 @@ def from_matrix(table: Table, square: bool, known: Collection[str], matrix_rows:
     for side in _SIDES:
         totals = total_lines(sheet, frame, side, names[side], known, on_one_axis[side])
         if totals and not sheet.problems:
-            sheet.notice(f"left out the totals {_LINE[side]} {some(sorted(totals))}.")
+            sheet.notice(f"left out the totals {_LINE[side]} {first_few(sorted(totals))}.")
         # A total on one axis of a square matrix is a total on the other too.
         frame = _drop_names(frame, names, totals, _SIDES if square else [side])
     if square:
@@ -189,7 +189,7 @@ def _check_names_on_both_axes(sheet: Sheet, names: dict[str, dict[str, int]], kn
     for side, other in _OPPOSITE.items():
         unmatched = [name for name in names[side] if name not in names[other] and name not in known]
         for count, name in enumerate(unmatched):
-            hint = nearest(name, names[other].keys() - names[side].keys()) if count < MOST_HINTS else ""
+            hint = spelling_hint(name, names[other].keys() - names[side].keys()) if count < MOST_HINTS else ""
             cause = f"'{name}' has no {_LINE[other]} in the matrix.{hint}"
             advice = "Add it, or list the name in an institutions file or under `ignore`."
             sheet.problem(names[side][name], f"{cause} {advice}")
@@ -225,7 +225,7 @@ def _lines_of_values(table: Table, square: bool, known: Collection[str]) -> tupl
     rows = [row for row in table.rows if not is_remark_or_total(row.cells[0], across, [row.cells[at] for at in used])]
     aside = [table.header[at] for at in columns if at not in used] + sorted(down - {cells[0] for _, cells in rows})
     if aside:
-        table.sheet.notice(f"left out the remarks or totals under {some(map(repr, aside))}.")
+        table.sheet.notice(f"left out the remarks or totals under {first_few(map(repr, aside))}.")
     return rows, used
 
 

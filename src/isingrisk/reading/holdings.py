@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from isingrisk.arguments import checked
-from isingrisk.errors import InputError, some
+from isingrisk.errors import InputError, first_few
 from isingrisk.network.assets import Assets
 from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.network.holdings import Network, integrate, wholly_owned
@@ -120,7 +120,7 @@ def _report_overheld(sheet: Sheet, frame: pd.DataFrame, sums: Mapping[str, float
     """Record a problem for each name in `sums`. `cause` is a template with the fields name, total and rows."""
     entries_held = frame[frame.held.isin(list(sums)) & (frame.value > 0)]
     for name, rows in entries_held.groupby("held").row:
-        sheet.problem(rows.iloc[0], cause.format(name=name, total=sums[str(name)], rows=some(map(str, rows))))
+        sheet.problem(rows.iloc[0], cause.format(name=name, total=sums[str(name)], rows=first_few(map(str, rows))))
 
 
 def _shares(
@@ -147,12 +147,12 @@ def _shares(
         names = tuple(sorted(mentioned) if table.columns else {**found.holders, **found.held})
         folded = pd.Series(names, dtype=object).str.casefold()
         if alike := [name for name, twin in zip(names, folded.duplicated(keep=False)) if twin]:
-            sheet.notice(f"these names differ only in case, and are kept apart: {some(alike)}.")
+            sheet.notice(f"these names differ only in case, and are kept apart: {first_few(alike)}.")
     else:
         names = listed.names
         require_known(sheet, mentioned, known, lambda name: f"'{name}' is missing from {listed.label}.")
         if apart := [name for name in names if name not in mentioned]:
-            sheet.notice(f"no holdings for {some(apart)}, kept as unconnected.")
+            sheet.notice(f"no holdings for {first_few(apart)}, kept as unconnected.")
     if not names:
         sheet.problem(table.header_row, "there are no holdings under the header.")
     frame = found.frame
@@ -217,11 +217,13 @@ def _check_subsidiaries(sheet: Sheet, frame: pd.DataFrame, names: tuple[str, ...
     reached = np.isfinite(csgraph.dijkstra(shares, indices=sources, min_only=True)) if len(sources) else ~owned
     if closed := [name for name, has_outsiders in zip(names, reached) if not has_outsiders]:
         row = frame.row[frame.held.isin(closed)].min()
-        sheet.problem(row, f"{some(closed)} are wholly owned by each other, so none has a value to anyone outside.")
+        sheet.problem(
+            row, f"{first_few(closed)} are wholly owned by each other, so none has a value to anyone outside."
+        )
     else:
         sheet.notice(
-            f"wholly owned within the network: {some(np.array(names, object)[owned])}. All the value and losses of "
-            "such a subsidiary are its owners', so it has no threshold, and fails only as the seed institution."
+            f"wholly owned within the network: {first_few(np.array(names, object)[owned])}. All the value and losses "
+            "of such a subsidiary are its owners', so it has no threshold, and fails only as the seed institution."
         )
 
 
@@ -234,7 +236,7 @@ def _assets(table: Table, quoted: Listing, names: tuple[str, ...]) -> Assets:
     require_known(sheet, found.holders, set(names), lambda name: f"'{name}' is not an institution of the network.")
     require_known(sheet, found.held, set(assets), lambda name: f"'{name}' has no price in {quoted.label}.")
     if bare := [name for name in names if name not in found.holders]:
-        sheet.notice(f"no assets for {some(bare)}, whose external assets are 0.")
+        sheet.notice(f"no assets for {first_few(bare)}, whose external assets are 0.")
     ownership = found.matrix(names, assets)
     over = {name: total for name, total in zip(assets, ownership.sum(axis=0)) if total > 1 + PUBLISHED_SHARES}
     cause = "the asset '{name}' is owned more than fully: its fractions sum to {total:.6g} (row {rows})."

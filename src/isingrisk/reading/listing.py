@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from isingrisk.errors import MOST_HINTS, nearest, some
+from isingrisk.errors import MOST_HINTS, first_few, spelling_hint
 from isingrisk.reading.aggregates import is_group, labelled_summaries
 from isingrisk.reading.tables.cells import Sheet, Unusable
 from isingrisk.reading.tables.form import is_ratio
@@ -50,7 +50,7 @@ def read_listing(table: Table, key: str, may_be_blank: Collection[str] = ()) -> 
     names = [table.name(row, cells[at], key) for row, cells in table.rows]
     if key == "institution" and (groups := [name for name in names if is_group(name)]):
         sheet.notice(
-            f"each of {some(groups)} is read as one institution. If it includes others, list it under `ignore`."
+            f"each of {first_few(groups)} is read as one institution. If it includes others, list it under `ignore`."
         )
     frame = pd.DataFrame({"row": [row for row, _ in table.rows]}, index=pd.Index(names, dtype=object))
     present = [column for column in table.columns if column == "price" or (column != key and any(table.cells(column)))]
@@ -83,11 +83,11 @@ def check_same_unit(sheet: Sheet, row: int, units: Mapping[str, Unit]) -> None:
     """Record a problem if the `units` that the columns state differ in scale or currency."""
     powers = {unit.power for unit in units.values()} - {None}
     if len(powers) > 1 or not one_currency(unit.currency for unit in units.values()):
-        stated = some(f"{column} is in {unit}" for column, unit in units.items() if unit)
+        stated = first_few(f"{column} is in {unit}" for column, unit in units.items() if unit)
         sheet.problem(row, f"the units differ: {stated}. Use one unit.")
 
 
 def require_known(sheet: Sheet, names: Mapping[str, int], known: Collection[str], cause: Callable[[str], str]) -> None:
     """Record a problem, worded by `cause`, for each name that is not `known`. `names` gives each one's row."""
     for count, name in enumerate(name for name in names if name not in known):
-        sheet.problem(names[name], cause(name) + (nearest(name, known) if count < MOST_HINTS else ""))
+        sheet.problem(names[name], cause(name) + (spelling_hint(name, known) if count < MOST_HINTS else ""))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isingrisk.errors import MOST_HINTS, InputError, refuse, some
+from isingrisk.errors import MOST_HINTS, InputError, first_few, refuse
 from isingrisk.network.assets import key_of_each, matches, unmatched
 from isingrisk.network.base import MOST_SCENARIOS
 from isingrisk.reading.forms import CORRELATION, SCENARIOS
@@ -67,7 +67,7 @@ def read_scenarios(source: Source, assets: Sequence[str]) -> ScenarioTable:
     refuse(sheet.messages())
     column_of_asset = key_of_each("scenarios", list(multipliers), assets)
     if unused := [key for at, key in enumerate(multipliers) if at not in column_of_asset]:
-        sheet.notice(f"the column {some(unused)} moves nothing, since each of its assets has a more specific one.")
+        sheet.notice(f"the column {first_few(unused)} moves nothing, since each of its assets has a more specific one.")
     table = np.array(list(multipliers.values())).reshape(len(multipliers), len(rows)).T
     return ScenarioTable(np.array(names), table, column_of_asset, probability, shares)
 
@@ -102,7 +102,7 @@ def _grid(source: Source, assets: Sequence[str]) -> tuple[Sheet, int, list[str],
     best = max(choices, key=lambda choice: (choice.score, width_of(choice.row.cells) > 1, -choice.rows_above))
     sheet, header_row, header = best.sheet, best.row.number, list(best.row.cells)
     if not best.score:
-        sheet.stop(header_row, f"no header is `scenario`, an asset or a pattern. The assets are {some(assets)}.")
+        sheet.stop(header_row, f"no header is `scenario`, an asset or a pattern. The assets are {first_few(assets)}.")
     if len(rivals := {choice.sheet.label for choice in choices if choice.score == best.score}) > 1:
         line = sheet.options.paste(sheet=sheet.title)
         raise InputError(f"{' and '.join(sorted(rivals))} could each be the scenarios. Choose one:{line}")
@@ -114,7 +114,7 @@ def _grid(source: Source, assets: Sequence[str]) -> tuple[Sheet, int, list[str],
     rows = aligned(sheet, header, without_ignored(sheet, header, rows, [0]), ragged=True)
     refuse(sheet.messages())
     if hidden := sorted(sheet.hidden() & {row for row, _ in rows}):
-        sheet.notice(f"row {some(map(str, hidden))} is hidden, and was read all the same.")
+        sheet.notice(f"row {first_few(map(str, hidden))} is hidden, and was read all the same.")
     return sheet, header_row, [shown(cell) for cell in header], rows
 
 
@@ -128,7 +128,7 @@ def _column_positions(
     """The position of each of our own columns, and of each asset or pattern under a key with `_ASSET_PREFIX`."""
     named = columns.named_positions(sheet, header, positional=False)
     if named is None:
-        seen = some(header, columns.MOST_HEADERS_SHOWN)
+        seen = first_few(header, columns.MOST_HEADERS_SHOWN)
         sheet.stop(header_row, f"`columns` names a header that is not there. They are {seen}.")
     skipped = set(map(folded, (*sheet.options.ignore, *sheet.options.where)))
     listed, positions, unknown = set(assets), dict(named), []
@@ -218,9 +218,9 @@ def _check_multipliers(sheet: Sheet, rows: list[int], multipliers: dict[str, np.
         (percentages, "would double or more in half of the rows. Are these percentages?"),
     ):
         if keys:
-            sheet.problem(rows[0], f"{some(keys)} {cause} {_MULTIPLIER_ADVICE}", confirm=["multipliers"])
+            sheet.problem(rows[0], f"{first_few(keys)} {cause} {_MULTIPLIER_ADVICE}", confirm=["multipliers"])
     if low and not falls:
-        sheet.notice(f"{some(low)} loses half of its value or more in every row. {_MULTIPLIER_ADVICE}")
+        sheet.notice(f"{first_few(low)} loses half of its value or more in every row. {_MULTIPLIER_ADVICE}")
 
 
 def _check_shares(sheet: Sheet, header_row: int, rows: list[int], probability: np.ndarray, shares: np.ndarray) -> None:
@@ -254,7 +254,9 @@ def _from_rows(rows: Any, keys: Sequence[str]) -> np.ndarray:
     except (TypeError, ValueError):
         matrix = np.zeros(0)
     if matrix.shape != (len(keys), len(keys)):
-        raise InputError(f"{_SETTING}: needs a row and a column of numbers for each key of `volatility`: {some(keys)}.")
+        raise InputError(
+            f"{_SETTING}: needs a row and a column of numbers for each key of `volatility`: {first_few(keys)}."
+        )
     return matrix
 
 
@@ -290,7 +292,7 @@ def _from_table(source: Source) -> tuple[str, list[str], np.ndarray]:
         cause = (
             "Each asset or pattern must stand once across the top, after the corner, and once down the first column."
         )
-        sheet.stop(header_row, f"the labels differ at {some(map(repr, odd))}. {cause}")
+        sheet.stop(header_row, f"the labels differ at {first_few(map(repr, odd))}. {cause}")
     in_header_order = [rows[side.index(name)] for name in names]
     rows = [Row(row.number, row.cells + [""] * widest) for row in in_header_order]
     row_numbers = [row for row, _ in rows]
@@ -317,5 +319,6 @@ def _check_correlation(label: str, names: list[str], matrix: np.ndarray) -> None
         chief = (names[i] for i in np.argsort(-np.abs(eigenvectors[:, 0]), kind="stable")[:3])
         raise InputError(
             f"{label}: is not positive semidefinite (an eigenvalue is {eigenvalues[0]:.3g}), so no prices can move "
-            f"that way. The correlations between {some(chief)} contradict each other the most. Bring them nearer to 0."
+            f"that way. The correlations between {first_few(chief)} contradict each other the most. "
+            "Bring them nearer to 0."
         )

@@ -16,7 +16,7 @@ from isingrisk.report.chapter import Chapter, assumed, by_scope
 from isingrisk.stages import topics
 from isingrisk.stages.declaration import Column
 from isingrisk.stages.result import Result
-from isingrisk.wording import opening
+from isingrisk.wording import capitalised
 
 _RANKING_COLUMNS = (
     Column("avoided_by_rescue", "Rescue avoids", "failures, its own included, if it alone is rescued"),
@@ -36,7 +36,7 @@ _CREATED = datetime(2000, 1, 1)  # The date is fixed, so that equal results give
 
 
 def _rule(contagion: Contagion) -> str:
-    return opening(contagion.rule_named(contagion.rule).in_words(contagion.network))
+    return capitalised(contagion.rule_named(contagion.rule).in_words(contagion.network))
 
 
 def _shock(contagion: Contagion) -> str:

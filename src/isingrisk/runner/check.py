@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from isingrisk.contagion.contagion import Contagion, build_contagion
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import BaseNetwork
 from isingrisk.network.holdings import Network
@@ -21,7 +21,7 @@ def describe(name: str, settings: NetworkSettings, work: Work) -> str:
     network = work.network
     lines = _describe_inputs(network)
     if len(tiers := Counter(network.tiers)) > 1:
-        lines.insert(1, "tiers: " + some(f"{tier} ({count})" for tier, count in tiers.items()))
+        lines.insert(1, "tiers: " + first_few(f"{tier} ({count})" for tier, count in tiers.items()))
     if work.ranked:
         contagion = build_contagion(network, settings.contagion)
         lines += (
@@ -51,7 +51,7 @@ def _describe_holdings(network: Network) -> list[str]:
     if network.holdings.nnz:
         holder, held = _first_row(network.holdings)
         shares = (f"{100 * share:.4g}% of {names[issuer]}" for issuer, share in held)
-        lines.append(f"sample row: {names[holder]} holds {some(shares, 4)}")
+        lines.append(f"sample row: {names[holder]} holds {first_few(shares, 4)}")
     if not network.missing:
         income, threshold, failure_cost = network.balance_sheets()
         lines.append(
@@ -74,7 +74,7 @@ def _describe_banks(network: BankNetwork) -> list[str]:
     if loans.nnz:
         lender, lent = _first_row(loans)
         amounts = (f"{money(amount)} to {names[borrower]}" for borrower, amount in lent)
-        lines.append(f"sample row: {names[lender]} has lent {some(amounts, 3)}")
+        lines.append(f"sample row: {names[lender]} has lent {first_few(amounts, 3)}")
     if network.equity is None:
         return lines
     capital = f"capital: {money(network.equity.sum())} of equity in all"
@@ -135,7 +135,7 @@ def _describe_start(contagion: Contagion, settings: NetworkSettings) -> list[str
     lines = []
     if contagion.network.shock_starts_cascade:
         at_once = [names[i] for i in np.flatnonzero(contagion.model.fundamental_defaults)]
-        lines.append(f"fail at once: {some(at_once, 12) or 'none'}")
+        lines.append(f"fail at once: {first_few(at_once, 12) or 'none'}")
     if contagion.trigger is None:
         return [*lines, "seed: none, so the cascade starts with those that fail at once"]
     given = settings.contagion.seed_institution is not None
@@ -145,7 +145,7 @@ def _describe_start(contagion: Contagion, settings: NetworkSettings) -> list[str
         *lines,
         f"seed: {contagion.seed_institution}{chosen}",
         f"its {counted(len(dependents), 'dependent')}: "
-        f"{some(dependents, 20) or 'none, so nobody fails by its failure alone'}",
+        f"{first_few(dependents, 20) or 'none, so nobody fails by its failure alone'}",
     ]
 
 

@@ -10,7 +10,7 @@ from msgspec import Struct, convert
 from msgspec.structs import replace
 
 from isingrisk.contagion.rules import default_rule, parameter_names
-from isingrisk.errors import InputError, nearest, refuse, some
+from isingrisk.errors import InputError, first_few, refuse, spelling_hint
 from isingrisk.paths import ROOT
 from isingrisk.reading.source import NetworkSource
 from isingrisk.runner.schema import EnsembleSettings, FigureSettings, problems_in
@@ -166,7 +166,7 @@ def config_of(layers: list[tuple[str, Layer]]) -> Config:
     problems = []
     for name in config["run"]:
         if name not in networks:
-            problems.append(f"run: there is no network '{name}'.{nearest(name, networks)}")
+            problems.append(f"run: there is no network '{name}'.{spelling_hint(name, networks)}")
         if not _FOLDER_NAME.fullmatch(name):
             problems.append(
                 f"networks: '{name}' cannot name a folder under results/. Use letters, digits, '_', '-', '.' and "
@@ -284,7 +284,7 @@ def _notes_on_shock(shock: Mapping[str, float], own: Layer) -> tuple[str, ...]:
     inherited = [name for name, by in shock.items() if by != 1 and name not in (own.get("shock") or {})]
     if "shock" in own and inherited:
         notes.append(
-            f"Its shock is added to that of '{own.get('like')}', which moves {some(inherited)}. "
+            f"Its shock is added to that of '{own.get('like')}', which moves {first_few(inherited)}. "
             "A multiplier of 1 takes one of those back, and `shock: null` takes back all."
         )
     for name, by in shock.items():

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from isingrisk.errors import InputError, nearest, some
+from isingrisk.errors import InputError, first_few, spelling_hint
 from isingrisk.paths import ROOT
 
 CONFIG = "isingrisk.yaml"
@@ -29,14 +29,14 @@ def config_in_use(files: Sequence[str], run: Sequence[str], left_out: Sequence[s
     here = Path.cwd()
     names = [str(path.relative_to(here) if path.is_relative_to(here) else path) for path in map(Path, files)]
     if names:
-        text = f"Using {' and '.join(names)}, for {some(run)}."
+        text = f"Using {' and '.join(names)}, for {first_few(run)}."
     else:
-        text = f"No config is given, so the defaults are in use, for {some(run)}."
+        text = f"No config is given, so the defaults are in use, for {first_few(run)}."
     unused = [path.name for path in sorted(here.iterdir()) if is_config(path.name) and path.name != "environment.yml"]
     if unused and not names:
-        text += f" To use {some(unused)}, name it on the command line."
+        text += f" To use {first_few(unused)}, name it on the command line."
     if left_out:
-        text += f" Configured, but left out by `run`: {some(left_out)}."
+        text += f" Configured, but left out by `run`: {first_few(left_out)}."
     return text
 
 
@@ -49,5 +49,5 @@ def workflow_profile(given: str) -> str:
         if path.is_file() or any(path.glob("config*.yaml")) or any(path.glob("profile*.yaml")):
             return str(path)
     packaged = [f"workflow/profiles/{path.name}" for path in (ROOT / "workflow/profiles").iterdir()]
-    hint = nearest(given, packaged) or f" Packaged with isingrisk: {some(packaged)}."
+    hint = spelling_hint(given, packaged) or f" Packaged with isingrisk: {first_few(packaged)}."
     raise InputError(f"--workflow-profile: there is no profile at '{given}'.{hint}")

@@ -14,7 +14,7 @@ from snakemake.exceptions import RuleException, WorkflowError
 from snakemake.jobs import Job
 from snakemake.logging import logger
 
-from isingrisk.errors import InputError, some
+from isingrisk.errors import InputError, first_few
 from isingrisk.runner import manifest, ownership
 from isingrisk.runner.manifest import Audit, Recipe
 
@@ -101,7 +101,9 @@ class Provenance:
         named = sorted((path for path in stale if not path.endswith(".pdf")), key=lambda path: ".csv" not in path)
         if not named:
             return None
-        return f"Out of date, since not made from the present settings, inputs and code: {some(named, _MOST_NAMED)}."
+        return (
+            f"Out of date, since not made from the present settings, inputs and code: {first_few(named, _MOST_NAMED)}."
+        )
 
     def _files(self) -> list[str]:
         return [path for name in self._networks for path in ownership.files_of(name)] + ownership.files_of_the_run()

@@ -15,7 +15,7 @@ from msgspec.structs import fields
 from isingrisk.arguments import Count, InConfig, Key, Limits, Positive
 from isingrisk.contagion.contagion import ContagionSettings
 from isingrisk.contagion.rules import RULES
-from isingrisk.errors import nearest
+from isingrisk.errors import spelling_hint
 from isingrisk.paths import ROOT
 from isingrisk.reading.source import NetworkSource
 from isingrisk.solvers.catalogue import SamplerSettings
@@ -159,7 +159,7 @@ def _explain(error: ValidationError) -> Iterator[str]:
         for key in error.instance.keys() - known:
             yield f"unknown key '{key}'{place}. {_hint(str(key), known, len(error.absolute_path))}"
     elif error.validator == "enum":
-        yield f"{where}: {error.message}.{nearest(str(error.instance), filter(None, error.validator_value))}"
+        yield f"{where}: {error.message}.{spelling_hint(str(error.instance), filter(None, error.validator_value))}"
     elif error.validator == "type" and where.endswith("scenarios.table") and isinstance(error.instance, int):
         yield f"{where}: is no file. To sample so many, write `scenarios: {{count: {error.instance}}}`."
     elif error.validator == "type" and where.endswith(("own_plan", "own_plan.injection")):

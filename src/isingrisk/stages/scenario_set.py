@@ -17,7 +17,7 @@ from msgspec.structs import replace as with_fields
 
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.rules import balance_sheet_rule
-from isingrisk.errors import InputError, refuse, some
+from isingrisk.errors import InputError, first_few, refuse
 from isingrisk.estimates import CERTAIN
 from isingrisk.network.assets import by_pattern, key_of_each
 from isingrisk.network.base import MOST_SCENARIOS, BaseNetwork, Scenario
@@ -136,7 +136,7 @@ def _factors(
     labels, matrix = read_correlation(correlation, keys)
     factor_of_asset = key_of_each("scenarios: correlation", labels, names)
     if missing := [name for name, lacks in zip(names, is_volatile & (factor_of_asset < 0)) if lacks]:
-        raise InputError(f"scenarios: correlation has no row for {some(missing)}, which `volatility` moves.")
+        raise InputError(f"scenarios: correlation has no row for {first_few(missing)}, which `volatility` moves.")
     values, vectors = np.linalg.eigh(matrix)
     return factor_of_asset, (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 

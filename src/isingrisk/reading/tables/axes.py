@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.reading.tables.cells import Row, Sheet, Unusable, count_filled, folded, width_of
 from isingrisk.reading.tables.numbers import is_missing, is_number
 
@@ -152,7 +152,7 @@ def names_in_order(sheet: Sheet, row: int, labels: list[str], known: Sequence[st
         return labels
     if labels and len(labels) != len(known):
         sheet.stop(row, f"the matrix has {len(labels)} rows and no names, and {len(known)} institutions are listed.")
-    sheet.notice(f"has no names, so its rows and columns are taken in the order of the list: {some(known, 3)}.")
+    sheet.notice(f"has no names, so its rows and columns are taken in the order of the list: {first_few(known, 3)}.")
     return list(known)
 
 

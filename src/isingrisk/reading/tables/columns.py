@@ -8,7 +8,7 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from isingrisk.errors import InputError, nearest, some
+from isingrisk.errors import InputError, first_few, spelling_hint
 from isingrisk.reading.tables.cells import Preview, Row, Sheet, cells_at, count_filled, folded, shown, width_of
 from isingrisk.reading.tables.form import ID_WORDS, Form, id_word, is_id, is_percent, is_ratio, squeeze
 from isingrisk.reading.tables.numbers import is_missing, is_number, parse
@@ -33,7 +33,7 @@ def named_columns(sheet: Sheet) -> dict[str, str]:
     for key, header in sheet.options.columns.items():
         column = key if form.shape == "listing" and key in LONG_KEYS else form.column_of(key)
         if column is None:
-            hint = nearest(key, form.columns)
+            hint = spelling_hint(key, form.columns)
             hint = hint or f" They are {', '.join(form.columns)}. Ours come first, and your headers second."
             raise InputError(f"{sheet.label}: `columns` has '{key}', which is no column of the {form.name}.{hint}")
         named[column] = header
@@ -132,7 +132,7 @@ def choose_columns(
         if is_ambiguous:
             sheet.stop(
                 header_row,
-                f"the columns {some(choices)} could each be the {column}. Paste the line that you mean:{lines}",
+                f"the columns {first_few(choices)} could each be the {column}. Paste the line that you mean:{lines}",
             )
         if unexplained and column not in named:
             sheet.stop(
@@ -236,7 +236,7 @@ def _report_unused(sheet: Sheet, unused: list[str]) -> None:
         unused = [cell for cell in unused if squeeze(cell) not in UNIT_HEADERS and not is_id(cell)]
     if unused:
         hint = " `columns` can name any that is needed." if form.shape == "listing" else ""
-        sheet.notice(f"columns not used: {some(map(shown, unused))}.{hint}")
+        sheet.notice(f"columns not used: {first_few(map(shown, unused))}.{hint}")
 
 
 def no_table_message(previews: list[Preview]) -> str:
@@ -248,11 +248,11 @@ def no_table_message(previews: list[Preview]) -> str:
     options, form = sheet.options, sheet.options.form
     header = top[index].cells
     quoted = [repr(shown(cell)[:_MOST_CHARACTERS_SHOWN]) for cell in header if cell]
-    seen = some(quoted, MOST_HEADERS_SHOWN)
+    seen = first_few(quoted, MOST_HEADERS_SHOWN)
     location = f"{sheet.label}, row {top[index].number}"
     for wanted in options.columns.values():
         if folded(wanted) not in map(folded, header) and not by_position(sheet, top):
-            return f"{location}: `columns` names '{wanted}', and the headers are {seen}.{nearest(wanted, header)}"
+            return f"{location}: `columns` names '{wanted}', and the headers are {seen}.{spelling_hint(wanted, header)}"
 
     needed = list(form.names)
     if form.values:

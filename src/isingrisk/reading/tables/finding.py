@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
-from isingrisk.errors import InputError, refuse, some
+from isingrisk.errors import InputError, first_few, refuse
 from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.reading.tables import axes, columns, reshape
 from isingrisk.reading.tables.axes import HEADER_WITHIN, Heading
@@ -68,7 +68,7 @@ def find_table(previews: list[Preview], known: Sequence[str], across: Collection
     table = _read_list(best, top, known) if best.score else _read_matrix(best, top, known)
     if hidden := sorted(best.sheet.hidden() & {row for row, _ in table.rows}):
         best.sheet.notice(
-            f"row {some(map(str, hidden))} is hidden, by a filter or by hand, and was read all the same. "
+            f"row {first_few(map(str, hidden))} is hidden, by a filter or by hand, and was read all the same. "
             "To leave rows out, delete them or set `where`."
         )
     return table
@@ -214,7 +214,7 @@ def _unit_of_columns(sheet: Sheet, row: int, labels: list[str]) -> Unit:
     """The unit that a matrix's column labels state in brackets, as in 'Bonds (EUR m)'."""
     stated = {unit for label in labels if (unit := unit_of(" ".join(re.findall(r"[(\[].*?[)\]]", label)))).power}
     if len(stated) > 1:
-        sheet.stop(row, f"the units differ between the columns: {some(sorted(map(str, stated)))}. Use one unit.")
+        sheet.stop(row, f"the units differ between the columns: {first_few(sorted(map(str, stated)))}. Use one unit.")
     return stated.pop() if stated else Unit()
 
 
@@ -279,8 +279,8 @@ class Files:
                 options = table.sheet.options
                 line = options.paste(sheet=table.sheet.title)
                 raise InputError(
-                    f"{table.sheet.label}: has the headers of the {options.form.name}, but the sheet {some(unread)} "
-                    f"could be that table under other headers. Say which is meant:{line}"
+                    f"{table.sheet.label}: has the headers of the {options.form.name}, but the sheet "
+                    f"{first_few(unread)} could be that table under other headers. Say which is meant:{line}"
                 )
         refuse(self._messages())
 

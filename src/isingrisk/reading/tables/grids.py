@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from isingrisk.errors import InputError, some
+from isingrisk.errors import InputError, first_few
 from isingrisk.reading.tables.cells import MOST_BYTES, Row, Sheet, cell_of, check_size, clean
 from isingrisk.reading.tables.options import Options
 from isingrisk.reading.tables.workbooks import is_workbook, workbook_sheets
@@ -106,7 +106,7 @@ def _decode(path: Path, raw: bytes, encoding: str | None) -> str:
     mojibake = r"[À-ÿ]{3}|[ÂÃ][^\x00-\x7fÀ-ÿ]|[\ufffd\x81-\x9f¡¤¦¨¬¯±³¹¼½¾¸ƒˆ˜]|[A-Za-z][£¥¿]|[£¥][a-z]{3}"
     if not any(re.search(mojibake, word) for word in words):
         logger.warning(
-            "%s: not UTF-8, so read as Windows-1252: %s. If that is wrong, set `encoding`.", path, some(words)
+            "%s: not UTF-8, so read as Windows-1252: %s. If that is wrong, set `encoding`.", path, first_few(words)
         )
         return text
     from charset_normalizer import from_bytes

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 import yaml
 
-from isingrisk.errors import InputError, nearest, refuse
+from isingrisk.errors import InputError, refuse, spelling_hint
 from isingrisk.reading.tables.form import Form
 from isingrisk.reading.tables.units import unit_of
 
@@ -70,7 +70,7 @@ def options_of(source: Source, form: Form) -> Options:
     kind = form.name
     given: dict[str, Any] = dict(source) if isinstance(source, Mapping) else {"path": source}
     given = {key: value for key, value in given.items() if value is not None}
-    refuse([f"{kind}: unknown option '{key}'.{nearest(key, _KNOWN)}" for key in given if key not in _KNOWN])
+    refuse([f"{kind}: unknown option '{key}'.{spelling_hint(key, _KNOWN)}" for key in given if key not in _KNOWN])
     path = given.pop("path", None)
     if not isinstance(path, str | os.PathLike | pd.DataFrame):
         raise InputError(f"{kind}: give a path or a DataFrame, not {type(path).__name__}.")
@@ -83,7 +83,9 @@ def options_of(source: Source, form: Form) -> Options:
             raise InputError(f"{kind}: unit must be a currency or a scale, as in 'EUR m' or 'thousand', not {text!r}.")
     if isinstance(units, Mapping):
         unknown = [str(key) for key in units if key not in form.columns]
-        refuse([f"{kind}: `unit` has '{key}', which is no column.{nearest(key, form.columns)}" for key in unknown])
+        refuse(
+            [f"{kind}: `unit` has '{key}', which is no column.{spelling_hint(key, form.columns)}" for key in unknown]
+        )
     for key in ("columns", "where"):
         if not isinstance(given.get(key, {}), Mapping):
             raise InputError(f"{kind}: {key} must be a mapping, not {given[key]!r}.")

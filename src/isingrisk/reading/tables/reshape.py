@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import islice
 
-from isingrisk.errors import nearest, some
+from isingrisk.errors import first_few, spelling_hint
 from isingrisk.network.base import MOST_LINKS
 from isingrisk.reading.tables import columns
 from isingrisk.reading.tables.axes import HEADER_WITHIN
@@ -57,9 +57,9 @@ def _choose(sheet: Sheet, header_row: int, header: list[str], key: int) -> tuple
     for column, wanted in columns.named_columns(sheet).items():
         if column not in (*columns.LONG_KEYS, *form.names):
             if folded(wanted) not in folded_header:
-                items = some(header, columns.MOST_HEADERS_SHOWN)
+                items = first_few(header, columns.MOST_HEADERS_SHOWN)
                 sheet.stop(
-                    header_row, f"`columns` names '{wanted}', and the items are {items}.{nearest(wanted, header)}"
+                    header_row, f"`columns` names '{wanted}', and the items are {items}.{spelling_hint(wanted, header)}"
                 )
             named[column] = folded_header.index(folded(wanted))
     candidates = columns.find_candidates(header, form, named | {form.key_column: key})
@@ -183,7 +183,7 @@ def _from_transposed(sheet: Sheet, top: list[Row], header_index: int) -> Table |
             header_row, "the names go across the top, and a column of figures has none. Give each name one column."
         )
     if remarks := [repr(header[at]) for at in labelled if at not in across]:
-        sheet.notice(f"left out {some(remarks)}, under which there are no figures.")
+        sheet.notice(f"left out {first_few(remarks)}, under which there are no figures.")
     rows = [row for row in _body(sheet, top, header_index, header) if any(row.cells[at] for at in across)]
     for _, cells in rows:
         if not cells[side]:

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from isingrisk.errors import InputError, nearest, some
+from isingrisk.errors import InputError, first_few, spelling_hint
 from isingrisk.reading.tables.cells import Row, Sheet, folded, shown
 from isingrisk.reading.tables.columns import MOST_HEADERS_SHOWN
 from isingrisk.reading.tables.form import squeeze
@@ -124,7 +124,10 @@ def _rows_where(sheet: Sheet, header_row: int, header: list[str], rows: Iterable
     wanted = {}
     for name, values in sheet.options.where.items():
         if folded(name) not in names:
-            hint = nearest(name, header) or f" The headers are {some(filter(None, header), MOST_HEADERS_SHOWN)}."
+            hint = (
+                spelling_hint(name, header)
+                or f" The headers are {first_few(filter(None, header), MOST_HEADERS_SHOWN)}."
+            )
             sheet.stop(header_row, f"`where` names '{name}', which is not a header.{hint}")
         wanted[names.index(folded(name))] = {_comparable(value) for value in values}
     if not wanted:
@@ -159,7 +162,7 @@ def _comparable(cell: str) -> str:
 
 
 def _listed(values: Iterable[str]) -> str:
-    return some((value or "a blank" for value in sorted(set(values), reverse=True)), _MOST_VALUES_SHOWN)
+    return first_few((value or "a blank" for value in sorted(set(values), reverse=True)), _MOST_VALUES_SHOWN)
 
 
 def without_ignored(sheet: Sheet, header: list[str], rows: list[Row], name_positions: Sequence[int]) -> list[Row]:
@@ -171,7 +174,7 @@ def without_ignored(sheet: Sheet, header: list[str], rows: list[Row], name_posit
     present = set(map(folded, header)).union(*names)
     for key, name in ignored.items():
         if key not in present:
-            sheet.notice(f"`ignore` has '{name}', which is not in the table.{nearest(name, present)}")
+            sheet.notice(f"`ignore` has '{name}', which is not in the table.{spelling_hint(name, present)}")
     return [row for row, here in zip(rows, names) if not here & ignored.keys()]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.reading.tables.cells import Row, Sheet, Unusable, count_filled, shown, width_of
 from isingrisk.reading.tables.form import is_percent, is_ratio, squeeze
 from isingrisk.reading.tables.numbers import Column, is_number, read_numbers
@@ -108,7 +108,7 @@ def unit_of_rows(sheet: Sheet, header: list[str], rows: list[Row]) -> tuple[Unit
         alike = len({stated or text.casefold() for text, stated in units.items()}) < 2
         overruled = isinstance(sheet.options.given.get("unit"), str)
         if not (alike or overruled or (convertible and one_currency(stated.currency for stated in units.values()))):
-            cause = f"the file mixes currencies or units ({some(sorted(units))}). Convert them"
+            cause = f"the file mixes currencies or units ({first_few(sorted(units))}). Convert them"
             choice = f", or choose one:{sheet.options.paste(where={header[at]: first_text})}" if by_row else "."
             sheet.stop(sorted(first_row.values())[1], cause + choice)
         unit |= units[first_text]
@@ -205,7 +205,7 @@ def conversion(sources: Mapping[str, tuple[Table, str]], wanted: str | None) -> 
         if target.currency:
             listed.append(f"`unit` is {wanted}")
         table = tables[named[-1]]
-        table.sheet.stop(table.header_row, f"the units differ: {some(listed)}. Convert them to one currency.")
+        table.sheet.stop(table.header_row, f"the units differ: {first_few(listed)}. Convert them to one currency.")
     stated_powers = [unit.power for unit in stated.values() if unit.power is not None]
     currency = max((unit.currency or "" for unit in stated.values()), key=len, default="")  # Prefer a code to '$'.
     first = Unit(currency or None, stated_powers[0] if stated_powers else None)

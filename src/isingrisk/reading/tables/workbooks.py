@@ -10,7 +10,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from isingrisk.errors import InputError, some
+from isingrisk.errors import InputError, first_few
 from isingrisk.reading.tables.cells import MOST_BYTES, Merged, Number, Row, Sheet, Unusable, cell_of, check_size
 from isingrisk.reading.tables.options import Options
 
@@ -63,7 +63,7 @@ def workbook_sheets(path: Path, raw: bytes, options: Options) -> list[Sheet]:
     if not chosen:
         wanted = "visible sheet" if name is None else f"sheet '{name}'"
         raise InputError(
-            f"{path}: has no {wanted}. Its sheets are {some(worksheet.title for worksheet in worksheets)}."
+            f"{path}: has no {wanted}. Its sheets are {first_few(worksheet.title for worksheet in worksheets)}."
         )
     return [
         Sheet(

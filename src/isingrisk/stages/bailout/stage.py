@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from isingrisk.contagion.contagion import StoredContagion, checked_rule
 from isingrisk.contagion.rules import RULES, conditions
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.network.base import BaseNetwork
 from isingrisk.qubos import PaperTerms
 from isingrisk.solvers.catalogue import SOLVERS, Solving
@@ -14,7 +14,7 @@ from isingrisk.stages.bailout import BailoutSummary, actions, read_summary
 from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Finding, Question, Stage, StageWork
 from isingrisk.stages.settings import Formulations, Goal, SearchSettings, Settings, check_goal
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import counted, money, money_down, money_up, opening
+from isingrisk.wording import capitalised, counted, money, money_down, money_up
 
 _QUBOS = {"firebreak": "The firebreak QUBO", "paper": "The paper's joint QUBO"}
 _SHARED_FIGURES = {
@@ -46,7 +46,7 @@ _METHODS = Drawing(
 
 
 def conditions_of(summary: BailoutSummary) -> str:
-    return opening(conditions(summary.rule, summary.assumptions, summary.theta, summary.seed_institution))
+    return capitalised(conditions(summary.rule, summary.assumptions, summary.theta, summary.seed_institution))
 
 
 def _objective_in_words(summary: BailoutSummary, objective: float, is_bound: bool = False) -> str:
@@ -105,14 +105,14 @@ def _the_plan(summary: BailoutSummary, rule_clause: str) -> list[Finding]:
     label, budget = f"Rescue {len(summary.rescued):,}", _budget_in_words(summary, summary.budget)
     if summary.rescued:
         before = f", of {summary.failed_before:,}{rule_clause}" if rule_clause else ""
-        text = f"leaves {left}{before} ({guarantee}): {some(summary.rescued, 6)}."
+        text = f"leaves {left}{before} ({guarantee}): {first_few(summary.rescued, 6)}."
         if summary.budget_unit == "cost":
             text += f" It costs {money_up(summary.cost)} of a budget of {budget}."
         if summary.shortfall:
             text += f" Capital of {summary.assumptions.money(summary.shortfall, up=True)} would do the same."
     else:
         label, text = "Rescues", f"None was found to help{rule_clause} with a budget of {budget} ({guarantee})."
-    confidence = f"{opening(guarantee)} within the budget, in this one scenario."
+    confidence = f"{capitalised(guarantee)} within the budget, in this one scenario."
     return [
         Finding(topics.PLAN, label, text, headline=True, answers=Question.ACTION),
         Finding(topics.OVERVIEW, "Rescues", confidence, answers=Question.CONFIDENCE),

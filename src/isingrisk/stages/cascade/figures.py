@@ -12,7 +12,7 @@ from isingrisk.plots.waves import Grid, read_links, state_legend
 from isingrisk.stages.cascade import read_summary
 from isingrisk.stages.cascade.stage import conditions_of
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import counted, opening
+from isingrisk.wording import capitalised, counted
 
 _MOST_NAMED = 20  # Only this many banks are named: those furthest along either axis.
 _CHANNELS = {
@@ -26,7 +26,7 @@ def indices_figure(files: ResultFiles) -> Figure:
     everyone, summary = files.table("ranking.csv"), read_summary(files)
     table = everyone.dropna(subset="contagion_index")
     absent = len(everyone) - len(table)
-    detail = f"{opening(conditions(summary.rule, summary.assumptions))}, with each bank failing first in turn."
+    detail = f"{capitalised(conditions(summary.rule, summary.assumptions))}, with each bank failing first in turn."
     detail += f" Not shown: {counted(absent, 'bank')} with no buffer." if absent else ""
     drawn = style.new_figure(11, 6.5, "Who causes losses, and who suffers them", detail)
     ax = drawn.subplots()
@@ -61,7 +61,7 @@ def losses_figure(files: ResultFiles) -> Figure:
     drawn = rows.row_figure(
         len(top),
         f"Losses against capital: {summary.failed:,} of {len(table):,} banks fail",
-        f"{opening(conditions(summary.rule, summary.assumptions))}."
+        f"{capitalised(conditions(summary.rule, summary.assumptions))}."
         + rows.shown(len(top), len(touched), "largest that fail or lose money"),
     )
     ax = drawn.subplots()

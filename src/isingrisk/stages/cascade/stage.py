@@ -3,7 +3,7 @@
 import pandas as pd
 
 from isingrisk.contagion.rules import RULES, conditions
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.network.base import BaseNetwork
 from isingrisk.qubos import CascadeTerms
 from isingrisk.solvers.catalogue import SOLVERS, Solving
@@ -12,11 +12,11 @@ from isingrisk.stages.cascade import AnnealedCascade, CascadeSummary, Losses, re
 from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Finding, Question, Stage, StageWork
 from isingrisk.stages.settings import Settings
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import counted, joined, opening, percent
+from isingrisk.wording import capitalised, counted, joined, percent
 
 
 def conditions_of(summary: CascadeSummary) -> str:
-    return opening(conditions(summary.rule, summary.assumptions, summary.theta, summary.seed_institution))
+    return capitalised(conditions(summary.rule, summary.assumptions, summary.theta, summary.seed_institution))
 
 
 def _failures(summary: CascadeSummary) -> str:
@@ -57,7 +57,7 @@ def _fire_sales(summary: CascadeSummary, table: pd.DataFrame) -> str:
     if not table.sold.any():
         return "No bank has to sell any marketable asset."
     fallen = table[table.fall > 0].sort_values("fall", ascending=False, kind="stable")
-    falls = some((f"{row.asset} by {percent(row.fall)}" for row in fallen.itertuples()), 3)
+    falls = first_few((f"{row.asset} by {percent(row.fall)}" for row in fallen.itertuples()), 3)
     money = summary.assumptions.money
     sold = f"{money(table.sold.sum())} are sold, of {money(table.held.sum())} of marketable assets."
     return f"{sold} Beyond any shock, that lowers {falls}." if falls else sold
@@ -81,7 +81,7 @@ def _leaders(table: pd.DataFrame, column: str) -> str:
     """Name the institutions that tie for the highest score, to the printed precision."""
     scores = table[column].round(4)
     names = table.institution[scores == scores.max()]
-    return some(names, 3) if len(names) == 1 else f"any one of {some(names, 3)}"
+    return first_few(names, 3) if len(names) == 1 else f"any one of {first_few(names, 3)}"
 
 
 def _most_added(table: pd.DataFrame) -> str:

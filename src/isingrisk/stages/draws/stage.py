@@ -3,14 +3,14 @@
 from msgspec.structs import replace
 
 from isingrisk.contagion.rules import conditions
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.network.base import BaseNetwork
 from isingrisk.stages import topics
 from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Stage, StageWork
 from isingrisk.stages.draws import Distribution, DrawsSummary, PlanOverDraws, read_summary
 from isingrisk.stages.settings import DrawSettings, Settings
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import estimated, money, opening, percent
+from isingrisk.wording import capitalised, estimated, money, percent
 
 _MEASURES = {"failures": "failures", "lost_value": "of lost value"}
 
@@ -23,7 +23,7 @@ def conditions_of(summary: DrawsSummary) -> str:
     # The usual clause on estimated links speaks of a single draw, so it is replaced.
     assumptions = replace(summary.assumptions, links_estimated_by=None)
     text = conditions(summary.rule, assumptions, seed_institution=summary.seed_institution)
-    return f"{opening(text)}, on estimated links"
+    return f"{capitalised(text)}, on estimated links"
 
 
 def _has_no_contagion(summary: DrawsSummary) -> bool:
@@ -47,8 +47,9 @@ def _cascade(summary: DrawsSummary) -> list[Finding]:
 def _the_plan(summary: DrawsSummary, plan: PlanOverDraws) -> str:
     plan_name = "the first draw's plan" if plan.rescued else "no rescue, which suits the first draw"
     return (
-        f"{_mean(plan.with_plan)} {_MEASURES[plan.minimised]} remain on average with {plan_name}, against {_mean(plan.own_best)} "
-        f"for each draw's own best plan within the same budget ({plan.proven:,} of them proven optimal). "
+        f"{_mean(plan.with_plan)} {_MEASURES[plan.minimised]} remain on average with {plan_name}, "
+        f"against {_mean(plan.own_best)} for each draw's own best plan within the same budget "
+        f"({plan.proven:,} of them proven optimal). "
         f"It is as good as that plan in {plan.as_good:,} of the {summary.draws:,} draws."
     )
 
@@ -65,7 +66,7 @@ def findings(files: ResultFiles) -> list[Finding]:
     if summary.plan and summary.plan.common.mean < summary.plan.with_plan.mean:
         text = (
             f"{money(summary.plan.common.mean)} {_MEASURES[summary.plan.minimised]} remain on average over these "
-            f"very draws, with the best plan found for them: {some(summary.plan.common_rescued)}."
+            f"very draws, with the best plan found for them: {first_few(summary.plan.common_rescued)}."
         )
         findings.append(Finding(topics.PLAN, "One plan for them", text))
     return [replace(finding, scope=f"Over {summary.draws:,} draws of the links") for finding in findings]

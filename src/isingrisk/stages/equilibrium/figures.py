@@ -11,7 +11,7 @@ from isingrisk.plots import rows, style
 from isingrisk.stages.equilibrium import AnnealedStep, AnnealedValuation, read_summary
 from isingrisk.stages.equilibrium.stage import clearing_model
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import opening
+from isingrisk.wording import capitalised
 
 _BARS_UP_TO = 100  # More institutions than this are drawn as a histogram, since their names would not fit.
 _BINS_PER_UNIT = 50  # Each bin of the histogram is then 2 % of the threshold wide.
@@ -29,7 +29,7 @@ def clearing_figure(files: ResultFiles) -> Figure:
     drawn = rows.row_figure(
         len(top),
         f"{clearing_model(summary.clearing)}: {len(summary.failed_names):,} of {len(table):,} banks cannot pay in full",
-        f"{opening(summary.assumptions.after_shock)}.{rows.shown(len(top), len(table), 'that lose most')}"
+        f"{capitalised(summary.assumptions.after_shock)}.{rows.shown(len(top), len(table), 'that lose most')}"
         + summary.assumptions.channels.left_out_by("Clearing"),
     )
     ax = drawn.subplots()

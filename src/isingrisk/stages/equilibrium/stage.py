@@ -3,7 +3,7 @@
 import math
 
 from isingrisk.contagion.equilibrium import NO_CLEARING
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.network.base import BaseNetwork
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages import topics
@@ -36,7 +36,7 @@ def _clearing(summary: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
         later = failed - cleared.failed_at_once
         details.append(
             f"{cleared.failed_at_once:,} cannot pay at once, and {later or 'none'} because others do not pay them: "
-            f"{some(summary.failed_names, 5)}. Debts of {assumed.money(cleared.unpaid)} go unpaid."
+            f"{first_few(summary.failed_names, 5)}. Debts of {assumed.money(cleared.unpaid)} go unpaid."
         )
     if cleared.default_costs:
         details.append(f"Default costs destroy {assumed.money(cleared.default_costs)}.")
@@ -52,7 +52,7 @@ def _clearing(summary: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
 
 def _valuation(summary: EquilibriumSummary) -> str:
     failed = len(summary.failed_names)
-    names = f": {some(summary.failed_names, 5)}" if failed else ""
+    names = f": {first_few(summary.failed_names, 5)}" if failed else ""
     lost = f" Of a value of {money(summary.initial_value)}, {money(summary.loss)} is lost." if summary.loss > 0 else ""
     verb = "fails" if failed < 2 else "fail"
     return f"{failed or 'None'} of {summary.institutions:,} {verb} by the balance sheets with no seed{names}.{lost}"

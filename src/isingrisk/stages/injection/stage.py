@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from isingrisk.contagion.rules import conditions
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.network.base import BaseNetwork
 from isingrisk.stages import topics
 from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Question, Stage, StageWork
@@ -12,7 +12,7 @@ from isingrisk.stages.injection import RULES_OF_THUMB, InjectionSummary, actions
 from isingrisk.stages.settings import InjectionSettings, Settings, checked_caps
 from isingrisk.storage import ResultFiles
 from isingrisk.tolerances import ROOM
-from isingrisk.wording import counted, joined, money, money_down, opening
+from isingrisk.wording import capitalised, counted, joined, money, money_down
 
 _NO_MARGIN = "It leaves its banks nothing to spare for a worse one."
 # A step of the curve stops the cascade if it removes at least this share of the objective, and saves this many banks.
@@ -28,7 +28,9 @@ def with_all_digits(amount: float, summary: InjectionSummary) -> str:
 
 def conditions_of(summary: InjectionSummary) -> str:
     limits = ", within the caps and exclusions" if summary.is_restricted else ""
-    return opening(conditions(summary.rule, summary.assumptions, seed_institution=summary.seed_institution)) + limits
+    return (
+        capitalised(conditions(summary.rule, summary.assumptions, seed_institution=summary.seed_institution)) + limits
+    )
 
 
 def _objective_in_words(summary: InjectionSummary, objective: float, is_bound: bool = False) -> str:
@@ -94,7 +96,9 @@ def _guarantee(summary: InjectionSummary) -> str:
 
 def _amounts(summary: InjectionSummary, table: pd.DataFrame) -> str:
     given = table[table.injection > 0].sort_values("injection", ascending=False, kind="stable")
-    amounts = some((f"{with_all_digits(row.injection, summary)} to {row.institution}" for row in given.itertuples()), 4)
+    amounts = first_few(
+        (f"{with_all_digits(row.injection, summary)} to {row.institution}" for row in given.itertuples()), 4
+    )
     total, failures = with_all_digits(summary.spent, summary), counted(summary.failed, "failure")
     return f"{amounts}. That is {total} in all, and leaves {failures}."
 
@@ -167,7 +171,7 @@ def findings(files: ResultFiles) -> list[Finding]:
             Finding(
                 topics.OVERVIEW,
                 "Capital",
-                f"{opening(_guarantee(summary))}, in this one scenario. {_NO_MARGIN}",
+                f"{capitalised(_guarantee(summary))}, in this one scenario. {_NO_MARGIN}",
                 answers=Question.CONFIDENCE,
             ),
         ]

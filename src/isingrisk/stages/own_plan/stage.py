@@ -7,7 +7,7 @@ from isingrisk.stages.declaration import RANKING, Column, Finding, Question, Sta
 from isingrisk.stages.own_plan import OwnPlanSummary, PlanScore, actions, read_summary
 from isingrisk.stages.settings import OwnPlan, Settings, own_plan_of
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import ROUGH, counted, estimated, joined, money, opening
+from isingrisk.wording import ROUGH, capitalised, counted, estimated, joined, money
 
 _OTHERS = {"none": "without action", "rescues": "with our rescues", "injection": "with our injection"}
 _MEASURES = {"mean": " on average", "expected_shortfall": " in the worst 5%"}
@@ -42,7 +42,7 @@ def _beside_ours(summary: OwnPlanSummary, scores: dict[str, PlanScore], measure:
         others.append(f"{_outcome(summary, score)} {name}" + (f" ({'; '.join(remarks)})" if remarks else ""))
     own = scores["own"]
     what = "of value lost" if summary.objective == "lost_value" else "failed"
-    contents = opening(_contents(summary, own, is_ours=False))
+    contents = capitalised(_contents(summary, own, is_ours=False))
     return f"{contents}: {_outcome(summary, own)} {what}{measure}, against {joined(others)}."
 
 

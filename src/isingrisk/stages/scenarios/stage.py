@@ -9,7 +9,7 @@ from msgspec.structs import replace as with_fields
 
 from isingrisk.contagion.contagion import ContagionSettings, checked_rule
 from isingrisk.contagion.rules import balance_sheet_rule, rule_in_words
-from isingrisk.errors import InputError, check_effort, some
+from isingrisk.errors import InputError, check_effort, first_few
 from isingrisk.estimates import Estimate
 from isingrisk.network.base import BaseNetwork
 from isingrisk.reading.scenarios import is_file
@@ -36,7 +36,7 @@ from isingrisk.stages.settings import (
     check_goal,
 )
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import ROUGH, counted, estimated, joined, money, money_down, money_up, opening, percent
+from isingrisk.wording import ROUGH, capitalised, counted, estimated, joined, money, money_down, money_up, percent
 
 _MOST_CASES = 5  # Only this many rows of a short table are put in words. The figure shows the rest.
 # Each of these limits gives a job some seconds of work, beside which its start-up is small.
@@ -189,7 +189,7 @@ def _verdict(summary: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str
     optimality = "It is not proven best."
     if plan.proven_optimal:
         optimality = "No plan beats it on the scenarios searched." if summary.unseen else "It is proven best."
-    return f"{opening(scored_on(summary))}, it is {'; '.join(parts)}. {optimality}"
+    return f"{capitalised(scored_on(summary))}, it is {'; '.join(parts)}. {optimality}"
 
 
 def _the_plan(summary: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding]:
@@ -200,7 +200,7 @@ def _the_plan(summary: ScenariosSummary, kind: str, plan: PlanSummary) -> list[F
     rivals = {"none": "no action", **RIVALS[kind]}
     effect = f"leaves {_final_plans_score(summary, plan)}"
     if kind == "rescues":
-        label, text = f"Rescue {len(plan.institutions):,}", f"{effect}: {some(plan.institutions, 6)}."
+        label, text = f"Rescue {len(plan.institutions):,}", f"{effect}: {first_few(plan.institutions, 6)}."
         if plan.budget_unit == "cost":
             text += f" It costs {money_up(plan.spent)}."
         if plan.shortfall:
@@ -213,11 +213,11 @@ def _the_plan(summary: ScenariosSummary, kind: str, plan: PlanSummary) -> list[F
         spent, banks = summary.assumptions.money(plan.spent, up=True), counted(len(plan.institutions), "bank")
         label, text = noun, f"{spent} in {banks} {effect}. The most goes to {joined(list(plan.institutions[:3]))}."
     if not plan.gains["none"].is_clear:
-        text += f" {opening(scored_on(summary))}, its gain is within the margin of error."
+        text += f" {capitalised(scored_on(summary))}, its gain is within the margin of error."
     rules_of_thumb = RIVALS[kind].keys() - {"single_scenario"}
     best_rule = min(rules_of_thumb, key=lambda name: (plan.gains[name].score.value, name))
     gains = joined([_gain_over(summary, plan, name, rivals[name]) for name in ("none", "single_scenario", best_rule)])
-    tested = f"{opening(scored_on(summary))}, it gains {gains}. {_optimality(summary, plan)}"
+    tested = f"{capitalised(scored_on(summary))}, it gains {gains}. {_optimality(summary, plan)}"
     if summary.unseen == "cross-validation":
         tested = (
             f"For new scenarios, cross-validation estimates {_score_in_words(summary, plan, plan.unseen)}, "

@@ -11,7 +11,7 @@ from isingrisk.plots import style
 from isingrisk.stages.sensitivity import PARAMETERS, SensitivitySummary, read_summary
 from isingrisk.stages.sensitivity.stage import channel_names, value_in_words
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import opening
+from isingrisk.wording import capitalised
 
 _LOOKS = {"failed": ("without a rescue", style.RED, "-"), "failed_with_plan": ("with the plan", style.BLUE, "--")}
 
@@ -21,7 +21,7 @@ def curves_figure(files: ResultFiles) -> Figure:
     has_channels = bool(summary.assumptions.channels.names)
     panels = len(summary.parameters) + (1 if has_channels else 0)
     assumed = conditions(summary.rule, summary.assumptions, seed_institution=summary.seed_institution)
-    drawn = style.new_figure(max(8, 4.3 * panels), 4.8, "How much rests on the assumptions", f"{opening(assumed)}.")
+    drawn = style.new_figure(max(8, 4.3 * panels), 4.8, "How much rests on the assumptions", f"{capitalised(assumed)}.")
     axes = drawn.subplots(1, panels, squeeze=False)[0]
     columns = ["failed", "failed_with_plan"] if summary.rescued else ["failed"]
     for ax, parameter in zip(axes, summary.parameters):

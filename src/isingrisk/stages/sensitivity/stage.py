@@ -10,7 +10,7 @@ from isingrisk.stages.declaration import RANKING, Drawing, Finding, Question, St
 from isingrisk.stages.sensitivity import ASSUMPTIONS, PARAMETERS, STEP, Jump, SensitivitySummary, read_summary
 from isingrisk.stages.settings import Settings
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import estimated, fail, joined, opening, percent
+from isingrisk.wording import capitalised, estimated, fail, joined, percent
 
 
 def channel_names(summary: SensitivitySummary) -> dict[str, str]:
@@ -54,7 +54,7 @@ def _parameter(summary: SensitivitySummary, files: ResultFiles, parameter: str) 
         text += f" With the rescues for this scenario, it is {_jump(parameter, varied.jump_with_plan)}."
     elif summary.rescued:
         text += f" With the rescues for this scenario, {fail(first.failed_with_plan)} at any value."
-    return Finding(topics.ASSUMPTIONS, opening(PARAMETERS[parameter]), text)
+    return Finding(topics.ASSUMPTIONS, capitalised(PARAMETERS[parameter]), text)
 
 
 def _change(row: Any) -> str:
@@ -77,7 +77,7 @@ def _one_at_a_time(rows: pd.DataFrame, is_a_mean: bool) -> str:
         verb = ""  # Only the first effect needs it.
     direction = "larger" if is_larger else "smaller"
     holds = "" if planned.change.any() or planned.empty else " The plans hold either way."
-    return f"{opening(name)}. If it were {percent(STEP)} {direction}, {joined(effects)}.{holds}"
+    return f"{capitalised(name)}. If it were {percent(STEP)} {direction}, {joined(effects)}.{holds}"
 
 
 def _dependence(summary: SensitivitySummary, table: pd.DataFrame) -> list[Finding]:

@@ -6,7 +6,7 @@ from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Stag
 from isingrisk.stages.settings import ChainSettings, Sweep
 from isingrisk.stages.susceptibility import SusceptibilitySummary, read_summary
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import opening
+from isingrisk.wording import capitalised
 
 NOISE_IN_ERRORS = 4  # Chance alone almost never moves an estimate by more than this many standard errors.
 
@@ -14,7 +14,7 @@ NOISE_IN_ERRORS = 4  # Chance alone almost never moves an estimate by more than 
 def subtitle(summary: SusceptibilitySummary) -> str:
     warning = "" if summary.converged else " Its chains have NOT CONVERGED."
     caveat = summary.assumptions.channels.fire_sales_left_out_by("Like DebtRank, it")
-    assumed = opening(conditions(summary.rule, summary.assumptions))
+    assumed = capitalised(conditions(summary.rule, summary.assumptions))
     return f"{assumed}. The response is taken at λ = {summary.strength:g}.{caveat}{warning}"
 
 

@@ -9,7 +9,7 @@ from isingrisk.plots import style
 from isingrisk.stages.worst_shock import WorstShockSummary, read_summary
 from isingrisk.stages.worst_shock.stage import conditions_of
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import money, opening, percent
+from isingrisk.wording import capitalised, money, percent
 
 _MOST_ASSETS = 20  # More assets would not fit in the panel.
 _LEAST_ROWS = 6  # The panel has room for this many bars, so that a single one does not fill it.
@@ -27,7 +27,7 @@ def curve_figure(files: ResultFiles) -> Figure:
         5.2,
         f"The worst shock found of {percent(summary.size)} of assets leaves {summary.failed:,} of "
         f"{summary.institutions:,} failed, {optimality}",
-        f"{opening(conditions_of(summary))}.",
+        f"{capitalised(conditions_of(summary))}.",
     )
     axes = drawn.subplots(1, 2 if len(fallen) else 1, squeeze=False, width_ratios=(1.4, 1) if len(fallen) else None)[0]
     _curve(axes[0], files.table("worst_shock_curve.csv"), summary)

@@ -1,7 +1,7 @@
 """The stage as the workflow and the report see it: when it runs, and its findings in words."""
 
 from isingrisk.contagion.rules import rule_in_words
-from isingrisk.errors import some
+from isingrisk.errors import first_few
 from isingrisk.network.base import BaseNetwork
 from isingrisk.optimisation.shocks.problem import Milestone
 from isingrisk.stages import topics
@@ -9,7 +9,7 @@ from isingrisk.stages.declaration import Column, Drawing, Finding, Stage, StageW
 from isingrisk.stages.settings import Settings, ShockSettings, reverse_stress_problem
 from isingrisk.stages.worst_shock import WorstShockSummary, read_summary
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import joined, opening, percent
+from isingrisk.wording import capitalised, joined, percent
 
 _NO_SIZE = "The worst shock is left out, since `worst_shock` has no `size`."
 
@@ -42,7 +42,7 @@ def _worst(summary: WorstShockSummary) -> str:
 def _shock(summary: WorstShockSummary) -> str:
     parts = [f"{summary.failed_without_shock:,} fail without any shock"] if summary.failed_without_shock else []
     parts += [f"{summary.failed_at_once:,} fail at once", f"{summary.failed_by_contagion or 'none'} by contagion"]
-    falls = some((f"{name} down {percent(1 - multiplier)}" for name, multiplier in summary.shock.items()), 3)
+    falls = first_few((f"{name} down {percent(1 - multiplier)}" for name, multiplier in summary.shock.items()), 3)
     return f"{falls}. Then {joined(parts)}. Spread evenly, the same loss brings down {summary.even_failed or 'none'}."
 
 
@@ -81,7 +81,7 @@ def findings(files: ResultFiles) -> list[Finding]:
         findings.append(Finding(topics.WORST_SHOCK, "That shock", _shock(summary)))
     if summary.milestones:
         steps = "; ".join(_milestone(milestone, summary.failed_without_shock) for milestone in summary.milestones)
-        findings.append(Finding(topics.WORST_SHOCK, "Smallest shocks", f"{opening(steps)}."))
+        findings.append(Finding(topics.WORST_SHOCK, "Smallest shocks", f"{capitalised(steps)}."))
     return [*findings, Finding(topics.WORST_SHOCK, "This search", starting_point)]
 
 
