@@ -54,7 +54,10 @@ def weighted_parts(values: np.ndarray, weights: np.ndarray, measure: str) -> lis
 
 
 def _terms(values: np.ndarray, weights: np.ndarray, measure: str, tail: float = TAIL) -> np.ndarray:
-    """Numbers whose mean is the measure, and whose spread gives its error (Rockafellar and Uryasev, 2000)."""
+    """Numbers whose mean is the measure, and whose spread gives its error (Rockafellar and Uryasev, 2000).
+
+    `tail` moves only the threshold. The shortfall is always over the share `TAIL`.
+    """
     if measure == "mean":
         return values
     threshold = value_at_risk(values, weights, tail)
@@ -115,6 +118,7 @@ class Estimator:
             mean = self._mean(values)
             span = max(highest - mean, mean - values[self.weights > 0].min(), step)
         else:
+            # A missed scenario adds its excess over the value at risk, divided by TAIL. Without any, take the range.
             span = (max(highest - value_at_risk(values, self.weights), step) or highest - values.min()) / TAIL
         return self._with_error(terms, span, measure)
 

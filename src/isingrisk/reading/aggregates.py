@@ -41,7 +41,10 @@ def is_group(name: str) -> bool:
 def group_lines(
     sheet: Sheet, frame: pd.DataFrame, side: str, labels: dict[str, int], known: Collection[str]
 ) -> set[str]:
-    """The aggregates among the names on one `side`, holder or held. One that is likely but unproven is an error."""
+    """The aggregates among the names on one `side`, holder or held. One that is likely but unproven is an error.
+
+    `labels` gives the row of each name, and `known` are the listed institutions, which are never aggregates.
+    """
     other = "held" if side == "holder" else "holder"
     frame = frame[frame.value > 0]
     opposite, present = set(frame[other]), set(frame[side])
@@ -52,15 +55,15 @@ def group_lines(
         values = frame.pivot_table("value", other, side, "sum", fill_value=0)
     found, doubtful = set(), []
     for name in candidates:
-        parts, sums = ([], 0) if values is None else _parts_of(name, values)
-        if is_group(name) and sums:
+        parts, summed_entries = ([], 0) if values is None else _parts_of(name, values)
+        if is_group(name) and summed_entries:
             sheet.notice(f"left out '{name}', which is the sum of {first_few(parts)}.")
             found.add(name)
-        elif sums >= _ENOUGH_SUMS or (is_group(name) and name not in opposite):
+        elif summed_entries >= _ENOUGH_SUMS or (is_group(name) and name not in opposite):
             doubtful.append(name)
         elif is_group(name):
             sheet.notice(f"'{name}' is read as one institution. If it includes others, list it under `ignore`.")
-        elif sums > 1:
+        elif summed_entries > 1:
             sheet.notice(
                 f"'{name}' equals the sum of {first_few(parts)}. If it is their total, list it under `ignore`."
             )
@@ -75,7 +78,7 @@ def group_lines(
 
 
 def _parts_of(name: str, values: pd.DataFrame) -> tuple[list[str], int]:
-    """Other lines that add up to this one, chosen greedily, and how many distinct entries need several of them."""
+    """Other lines that add up to this one, and how many of its distinct amounts have two parts or more."""
     total = values[name].to_numpy(float)
     unexplained = total * (1 + _SUM_TOLERANCE)
     fits = (values.to_numpy() <= unexplained[:, None]).all(axis=0)
@@ -142,6 +145,7 @@ def check_unlabelled(sheet: Sheet, frame: pd.DataFrame, figures: list[str], link
         if name in sheet.options.confirm or name in (linked or ()) or (values == values[at]).all():
             continue
         significands = {f"{value:.6g}".replace(".", "").strip("0") for value in values[at] if value > 0}
+        # If the loans are known, this row has none, which is evidence already. Otherwise it takes more figures.
         has_enough_data = linked is not None or (len(values) > 3 and len(figures) > 1)
         is_telling = has_enough_data and sum(map(len, significands)) >= _TELLING_DIGITS
         if is_telling or _SUMMARY.search(name.casefold()):

@@ -23,12 +23,12 @@ class Limits(NamedTuple):
 
     weight: float
     cost: float
-    lowers_cost: bool
+    minimises_cost: bool
 
 
 @inline
 def _need(arrays: InjectionArrays, i: int, loss: float) -> float:
-    """The capital with which bank i survives this loss."""
+    """The capital with which bank i survives this loss: none within its `buffer`, and else all above `level`."""
     return loss - arrays.level[i] if loss > arrays.buffer[i] else 0.0
 
 
@@ -49,7 +49,7 @@ def anneal(
 ) -> np.ndarray:
     """From `fails`, flip single banks. The energy is the failed weight plus `multiplier` times the cost.
 
-    It returns the best set that met the limit which is not lowered, or the last if none did.
+    It returns the best set that met the limit on the other of the two quantities, or the last if none did.
     """
     fails, loss, best = fails.copy(), arrays.first_loss.copy(), fails.copy()
     for j in np.flatnonzero(fails):
@@ -60,7 +60,8 @@ def anneal(
         over_cap += _need(arrays, i, loss[i]) > arrays.cap[i]
     typical = arrays.weight.mean()
     least_minimised, least_limited = np.inf, np.inf
-    weight_limit, cost_limit = (limits.weight, 0.0) if limits.lowers_cost else (0.0, limits.cost)
+    # What is minimised gets a limit of 0, so that its hinge is linear.
+    weight_limit, cost_limit = (limits.weight, 0.0) if limits.minimises_cost else (0.0, limits.cost)
     for sweep in range(sweeps):
         temperature = typical * _HOT * (_COLD / _HOT) ** (sweep / sweeps)
         for _ in range(len(fails)):
@@ -85,12 +86,12 @@ def anneal(
             fails[j] = not fails[j]
             weight, cost, over_cap = new_weight, new_cost, new_over
             _pass_on(arrays, loss, j, sign)
-            minimised, limited = (cost, weight) if limits.lowers_cost else (weight, cost)
+            minimised, limited = (cost, weight) if limits.minimises_cost else (weight, cost)
             is_feasible = not over_cap and limited <= max(weight_limit, cost_limit)
             if is_feasible and (minimised, limited) < (least_minimised, least_limited):
                 least_minimised, least_limited = minimised, limited
                 best[:] = fails
-        wants_cheaper = weight <= weight_limit if limits.lowers_cost else cost > cost_limit
+        wants_cheaper = weight <= weight_limit if limits.minimises_cost else cost > cost_limit
         multiplier *= _FEEDBACK if wants_cheaper else 1 / _FEEDBACK
     return best if least_minimised < np.inf else fails
 
@@ -124,13 +125,14 @@ def _next_bank(
         i = reached[at]
         if shortfalls[at] > arrays.cap[i] or cost + shortfalls[at] > limits.cost * SHORT_SUM_SLACK:
             return i, True, weight, cost
-    room, least = limits.weight * SHORT_SUM_SLACK - weight, cost
+    # Those that are dearest to save for their weight fail, as far as the limit allows, and the rest are paid for.
+    weight_left, cost_bound = limits.weight * SHORT_SUM_SLACK - weight, cost
     for k in np.argsort(arrays.weight[reached] / shortfalls, kind="mergesort"):
         bank_weight = arrays.weight[reached[k]]
-        if bank_weight > room:
-            least += shortfalls[k] * (1 - room / bank_weight)
-        room = max(room - bank_weight, 0.0)
-    if least > limits.cost * SHORT_SUM_SLACK:
+        if bank_weight > weight_left:
+            cost_bound += shortfalls[k] * (1 - weight_left / bank_weight)
+        weight_left = max(weight_left - bank_weight, 0.0)
+    if cost_bound > limits.cost * SHORT_SUM_SLACK:
         return _PRUNED, False, weight, cost
     return reached[harm[reached].argmax()], False, weight, cost
 
@@ -152,8 +154,8 @@ def branch_and_bound(
         i, must_fail, weight, cost = _next_bank(arrays, limits, state, losses[failures], harm)
         if i == _COMPLETE:  # Keep this set, and tighten the limit so that only a better one can follow.
             best[:] = state == _FAILED
-            value = cost if limits.lowers_cost else weight
-            if limits.lowers_cost:
+            value = cost if limits.minimises_cost else weight
+            if limits.minimises_cost:
                 limits = Limits(limits.weight, np.nextafter(cost * (1 - MEAN_ERROR), -1.0), True)
             else:
                 limits = Limits(min(weight - step, np.nextafter(weight, -1.0)), limits.cost, False)

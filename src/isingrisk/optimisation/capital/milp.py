@@ -54,9 +54,9 @@ def solve(
     unit = 1.0 if is_count else arrays.weight.max() / MIP_OBJECTIVE_SCALE
     failed = np.append(_without_negligible(arrays.weight) / unit, np.zeros(m))
     spent = np.append(np.zeros(m), np.where(most >= MIP_NEGLIGIBLE * budget, most / budget, 0))
-    limited, limit = (failed, limits.weight / unit) if limits.lowers_cost else (spent, 1.0)
+    limited, limit = (failed, limits.weight / unit) if limits.minimises_cost else (spent, 1.0)
     program = Program(
-        cost=MIP_OBJECTIVE_SCALE * spent if limits.lowers_cost else failed,
+        cost=MIP_OBJECTIVE_SCALE * spent if limits.minimises_cost else failed,
         least=np.append(must_fail, np.zeros(m)),
         most=np.ones(2 * m),
         integer=np.arange(2 * m) < m,
@@ -70,7 +70,7 @@ def solve(
     fails = None if answer.solution is None else answer.solution[:m] > 0.5
     if not np.isfinite(answer.bound):
         return fails, 0.0
-    if limits.lowers_cost:
+    if limits.minimises_cost:
         return fails, budget * (answer.bound / MIP_OBJECTIVE_SCALE - MIP_COST_ERROR)
     if is_count:
         return fails, float(np.ceil(answer.bound - MIP_COUNT_ERROR))

@@ -85,12 +85,12 @@ class InjectionSearch:
         reached = self._reach(budget)
         if record_bound(reached.bound):
             return
-        self._anneal(Limits(weight=np.inf, cost=budget, lowers_cost=False), effort)
+        self._anneal(Limits(weight=np.inf, cost=budget, minimises_cost=False), effort)
         if record_bound(0.0):
             return
         best = self.best_within(budget)
         weight = float(problem.relaxation.weight @ best.fails[problem.members])
-        limits = Limits(min(weight - self._least_difference, np.nextafter(weight, -1)), budget, lowers_cost=False)
+        limits = Limits(min(weight - self._least_difference, np.nextafter(weight, -1)), budget, minimises_cost=False)
         least = self._branch(limits, effort)
         if least is not None:
             record_bound(min(least, weight))
@@ -107,13 +107,13 @@ class InjectionSearch:
         if not self.cheapest_with(objective).cost:
             return 0.0
         weight = (objective - self.problem.unavoidable) * (1 if self._least_difference else 1 + SUM_ERROR)
-        self._anneal(Limits(weight, cost=np.inf, lowers_cost=True), effort)
+        self._anneal(Limits(weight, cost=np.inf, minimises_cost=True), effort)
         best = self.cheapest_with(objective)
-        bound = self._branch(Limits(weight, best.cost * (1 - MEAN_ERROR), lowers_cost=True), effort)
+        bound = self._branch(Limits(weight, best.cost * (1 - MEAN_ERROR), minimises_cost=True), effort)
         error = 0.0
         if bound is None and with_milp:
             best = self.cheapest_with(objective)
-            limits = Limits(weight, best.cost, lowers_cost=True)
+            limits = Limits(weight, best.cost, minimises_cost=True)
             bound = self._by_milp(self.problem.relaxation, limits, self._reach(best.cost), best, effort)
             bound = max(bound, self._insufficient_budget(weight, best.cost))
             error = 2 * MIP_COST_ERROR * best.cost
@@ -149,12 +149,12 @@ class InjectionSearch:
         affordable = effort * _ANNEAL_WORK / (chains * (m + len(relaxation.loss)))
         sweeps = int(max(_LEAST_SWEEPS, min(_SWEEPS * effort**0.5, affordable)))
         for chain in range(chains):
-            if limits.lowers_cost:
+            if limits.minimises_cost:
                 best = self.cheapest_with(limits.weight + problem.unavoidable)
             else:
                 best = self.best_within(limits.cost)
             position = next(position for position, plan in enumerate(self.plans) if plan is best)
-            neighbour = max(position - 1, 0) if limits.lowers_cost else min(position + 1, len(self.plans) - 1)
+            neighbour = max(position - 1, 0) if limits.minimises_cost else min(position + 1, len(self.plans) - 1)
             starts = (self.plans[-1], self.plans[0], best, self.plans[neighbour])
             start = starts[chain % _STARTS]
             arrays = relaxation if problem.model.additive else problem.at_prices_of(start)

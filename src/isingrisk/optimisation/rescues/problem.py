@@ -73,7 +73,10 @@ def reduce_problem(
     leader_of = np.arange(m)
     for i in range(m):  # a dominator fails in an earlier wave, and so comes first
         above = dominator.get(i, -1)
-        if above < 0 or cost[i] < min(cost[leader_of[above]], np.nextafter(budget, np.inf)):
+        if above < 0:
+            continue
+        is_worth_its_own_rescue = cost[i] < cost[leader_of[above]] and cost[i] <= budget
+        if is_worth_its_own_rescue:
             continue
         sufficient_causes = causes.indices[causes.indptr[i] : causes.indptr[i + 1]]
         if leader_of[above] in leader_of[sufficient_causes]:
@@ -182,6 +185,7 @@ class RescueProblem:
     @cached_property
     def presolved(self) -> ReducedProblem:
         """A smaller problem than `reduced`, which is equivalent to it for the plans within the budget."""
+        # A positive `reach.cost` marks those that fail under every affordable plan unless they are rescued.
         is_reached = self.plan_of(self.at_risk[self.reach.cost > 0])
         return reduce_problem(self.model, self.weight, self.cost, self.spendable, is_reached)
 

@@ -15,7 +15,7 @@ _GREEDY_WORK, _EXCHANGE_WORK, _BRANCH_WORK = 2e9, 2e9, 4e9  # At effort 1, these
 _LEAST_TRIED = 3  # The greedy tries at least this many rescues at each step, however large the sample.
 _MOST_DEPTH = 200  # Branching is not tried if a plan could have more rescues than this.
 _TINY = 1e-300  # A rescue that is free is divided by this in place of 0.
-_WANTED = ("exceeded",)
+_EXTRA_OUTPUTS = ("exceeded",)  # It marks each buffer that is exceeded, that of a rescued institution too.
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def rescues_for_all(
 
 def rescue_rules_of_thumb(sample: Sample, sizes: np.ndarray, cost: np.ndarray, budget: float) -> dict[str, np.ndarray]:
     """Of those that fail in any scenario, rescue the largest, or the likeliest to fail."""
-    chances = np.einsum("s,si->i", sample.frequencies, sample.run(wanted=_WANTED).exceeded)
+    chances = np.einsum("s,si->i", sample.frequencies, sample.run(wanted=_EXTRA_OUTPUTS).exceeded)
     (at_risk,) = np.nonzero(chances)
     rankings = {"by_size": sizes, "by_probability": chances}
     return {
@@ -58,11 +58,11 @@ class _RescueSearch:
     def __init__(self, sample: Sample, cost: np.ndarray, budget: float) -> None:
         self.sample, self.cost, self.budget = sample, cost, budget
         self.start = self.best = self.state(np.zeros(len(cost), bool))
-        self._work_of_a_run = sample.work
+        self._work_of_a_run = sample.work  # This counter has seen only the run above.
         self._gains = np.zeros(len(cost))  # This holds the gain of each rescue alone, where that has been tried.
 
     def state(self, rescued: np.ndarray) -> _State:
-        outcome = self.sample.run(rescued=rescued, wanted=_WANTED)
+        outcome = self.sample.run(rescued=rescued, wanted=_EXTRA_OUTPUTS)
         return _State(rescued, outcome, self.sample.score(outcome.total))
 
     def offer(self, state: _State) -> None:
@@ -130,12 +130,13 @@ class _RescueSearch:
     def _bound(self, rescued: np.ndarray, candidates: np.ndarray) -> float:
         """A lower bound on the score of any plan that adds some of the candidates.
 
-        Let none of them pass on a loss. They still fail where their buffers are exceeded, but for those that the
-        budget can buy. An expected shortfall is at least the mean over any 5 % of the scenarios.
+        Suppose that no candidate passes on a loss, and that each still counts as failed where its buffer is exceeded.
+        Then subtract the most that the budget could save, as a fractional knapsack. An expected shortfall is at least
+        the mean over any 5 % of the scenarios.
         """
         sample, spared = self.sample, rescued.copy()
         spared[candidates] = True
-        outcome = sample.run(rescued=spared, wanted=_WANTED)
+        outcome = sample.run(rescued=spared, wanted=_EXTRA_OUTPUTS)
         weight = sample.failure_weight * ~rescued
         if sample.measure != "mean":
             outcome = outcome._replace(total=np.einsum("si,i->s", outcome.exceeded, weight))
