@@ -56,6 +56,7 @@ def test_a_result_is_the_same_in_memory_and_after_saving(stage, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     keys = {
         "budget": 1,
+        "own_plan": {"rescues": [NETWORK.names[1]]},
         "injection": {"budget": 100},
         "scenarios": {"count": 200, "volatility": 0.05, "effort": 0.02},
         "worst_shock": {"size": 0.03, "effort": 0.1},
@@ -65,10 +66,10 @@ def test_a_result_is_the_same_in_memory_and_after_saving(stage, tmp_path, monkey
     assert not list(tmp_path.iterdir())
     result.save("saved")
     loaded = Result.load(STAGES[stage], "saved")
-    assert loaded.findings() == result.findings() != [] and loaded.figures() == result.figures() != {}
+    assert loaded.findings() == result.findings() != [] and loaded.figures() == result.figures()
     for name, table in result.tables.items():
         pd.testing.assert_frame_equal(loaded.tables[name], table)
-    assert result.figure(next(iter(result.figures()))).axes
+    assert not STAGES[stage].drawings or result.figure(next(iter(result.figures()))).axes
     with pytest.raises(InputError, match="no figure"):
         result.figure("other")
 

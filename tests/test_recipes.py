@@ -97,7 +97,7 @@ REGISTERED = "from .haircut import HaircutRule\nRULES['haircut'] = HaircutRule"
 INSERTIONS = [
     ("src/isingrisk/contagion/rules.py", "\ndef default_rule", REGISTERED),
     ("src/isingrisk/stages/registry.py", "STAGES = ", "from .census.stage import CENSUS\n"),
-    ("src/isingrisk/stages/registry.py", "SUSCEPTIBILITY)", "CENSUS, "),
+    ("src/isingrisk/stages/registry.py", "SUSCEPTIBILITY,", "CENSUS, "),
     ("config/config.yaml", "  theta:", "  haircut: 0\n  census: {factor: 1}\n"),
     ("src/isingrisk/stages/settings.py", "def check_goal", "class Census(Struct, frozen=True):\n    factor: int\n"),
 ]

@@ -147,7 +147,7 @@ def test_the_first_screen_and_the_network_in_a_browser(chain, tmp_path, browser)
     assert (
         len(texts("header .card")) == 4
         and NAMES[0] in texts("header .action")[0]
-        and "EUR 10 m" in texts("header .action")[0]
+        and "EUR 10.1 m" in texts("header .action")[0]  # It needs 10, and the room above that tie is rounded up.
     )
     assert page.execute_script("return document.querySelector('header').getBoundingClientRect().bottom < innerHeight")
     assert sorted(texts(".view.chosen .textpoint text")) == sorted(NAMES) and not texts(".plot a")

@@ -63,7 +63,7 @@ def test_groups_average_the_full_matrix_and_threads_change_nothing(monkeypatch):
     contagion = random_contagion(1, 12)
     full = estimate_susceptibility(contagion, num_sweeps=400)
     monkeypatch.setattr(estimate, "FULL_MATRIX_UP_TO", 0)
-    monkeypatch.setattr(estimate, "_GROUPS", 4)
+    monkeypatch.setattr(estimate, "_TARGET_GROUPS", 4)
     grouped = estimate_susceptibility(contagion, num_sweeps=400, threads=2)
     means = np.eye(4)[grouped.table.group] / 3
     assert np.allclose(grouped.chi, means.T @ full.chi @ means)
