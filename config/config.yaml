@@ -53,6 +53,8 @@ defaults:
     order: 2 # q: each value in the paper's QUBO has 2q + 1 bits
     qubo_up_to: 50 # a larger network gets the exact equilibrium alone
 
+  valuation: # banks' losses before default, beside the clearing
+    equity_volatility: null # a year, such as 0.3; or by name and pattern. null leaves the stage out
   cascade:
     lambda: 50 # price of a broken link
     seed_penalty: 500 # M
@@ -77,10 +79,11 @@ defaults:
 
   scenarios: # the risk over many scenarios, and one plan for all. It runs with one of the first two, or with draws
     table: null # a file with a row for each scenario, and a multiplier under each asset's name or pattern
-    count: null # or so many sampled around `shock`, by the next three
+    count: null # or so many sampled around `shock`, by the next four
     volatility: null # of prices, by name and pattern, as in {"bonds_*": 0.05, "*": 0.01}
     correlation: null # one number for all pairs of assets, or a file with a matrix; null is 0
     loss_given_default: null # a range, such as [0.3, 0.8]; null is the network's own
+    severity: null # a range, such as [0.5, 1.5], that multiplies the loss rates and projected losses; null is 1
     measure: mean # what the plans lower: or expected_shortfall, the mean of the worst 5 %
     batch_size: null # scenarios in each job; null suits the network. It changes no result
 

@@ -33,6 +33,7 @@ SECTIONS = {
     "reconstruct": keys.ReconstructKeys,
     "funding": keys.FundingKeys,
     "fire_sales": keys.FireSaleKeys,
+    "valuation": keys.ValuationKeys,
     "clearing": keys.ClearingKeys,
     "injection": keys.InjectionKeys,
     "own_plan": keys.OwnPlanKeys,

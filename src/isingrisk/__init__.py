@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from isingrisk.contagion.equilibrium import solve_equilibrium as solve_equilibrium
     from isingrisk.contagion.susceptibility import Susceptibility as Susceptibility
     from isingrisk.contagion.susceptibility import estimate_susceptibility as estimate_susceptibility
+    from isingrisk.contagion.valuation import value_before_default as value_before_default
     from isingrisk.errors import InputError as InputError
     from isingrisk.network.banks import BankNetwork as BankNetwork
     from isingrisk.network.generate import generate_network as generate_network
@@ -61,6 +62,7 @@ _HOMES = {
     "score_plan": "api.functions",
     "solve_equilibrium": "contagion.equilibrium",
     "stress_test": "api.stress",
+    "value_before_default": "contagion.valuation",
 }
 __all__ = list(_HOMES)
 

@@ -20,6 +20,8 @@ COOLING = 1 + 1e-9  # An annealing schedule that rises by a smaller factor is co
 PRICES_SETTLED = 1e-14  # Fire sales have settled once no fall in a price grows by more in one round.
 PRICE_MARGIN = 1 + 1e-9  # A bound multiplies those falls by this, for what the iteration has left out.
 DISTRESS_SETTLED = 1e-11  # DebtRank has settled once no distress grows by more in one round.
+VALUES_SETTLED = 1e-14  # Losses before default have settled once none grows by more, as a share of the loans.
+LOAN_FIT = 1e-10  # Estimated loans meet a total once their sum is this close to it.
 FIXED_POINT_ERROR = 1e-8  # A residual below this share of the largest value is a fixed point of the smoothed valuation.
 
 # Room beside ties, so that rounding cannot decide on which side of a buffer a loss falls.
@@ -53,6 +55,7 @@ ON_A_STEP = 1e-9  # A cost that is this close to a whole number of the budget's 
 PUBLISHED_BALANCE = 0.002  # The two sides of a balance sheet may differ by this share of the larger.
 PUBLISHED_TOTAL = 0.01  # A total may differ from the sum of its parts by this share.
 PUBLISHED_STAKES = 1e-3  # Stakes may add up to this much over a whole, as three of 33.34 % do.
+KNOWN_LOANS_ERROR = 1e-7  # Known loans that come this close to a bank's total are all of it.
 PUBLISHED_SHARES = 1e-5  # The same holds for shares of an asset that are written to six decimals.
 
 

@@ -346,6 +346,7 @@ def run_scenarios(
     volatility: float | Mapping[str, float] | None = None,
     correlation: Any = None,
     loss_given_default: float | tuple[float, float] | None = None,
+    severity: float | tuple[float, float] | None = None,
     draws: int | None = None,
     budget: float = 0,
     injection: float | InjectionKeys | None = None,
@@ -366,7 +367,7 @@ def run_scenarios(
         Banks with all their channels, or holdings with balance sheets, which follow the rule `value`.
     table
         A path or a DataFrame with [a row for each scenario](scenarios.md#a-table).
-    count, volatility, correlation, loss_given_default
+    count, volatility, correlation, loss_given_default, severity
         In place of a table, so many are [sampled](scenarios.md#sampling) around the network's own shock.
     draws
         Of links that are estimated by the method `sparse`, for which the default is 100.
@@ -431,6 +432,7 @@ def run_scenarios(
         "volatility": volatility,
         "correlation": correlation,
         "loss_given_default": loss_given_default,
+        "severity": severity,
         "reconstruct": {"method": "sparse", "draws": draws or Drawn().draws} if is_sparse else {},
         "measure": measure,
         "batch_size": None,

@@ -19,6 +19,7 @@ Names: TypeAlias = str | Collection[str]
 SolverName: TypeAlias = Literal["sa", "sqa", "sqapt", "ctpimc", "neal", "qpu", "qpu-mock", "hybrid"]
 StageName: TypeAlias = Literal[
     "equilibrium",
+    "valuation",
     "cascade",
     "bailout",
     "injection",
@@ -36,6 +37,7 @@ class ReconstructKeys(TypedDict, total=False):
     density: float | None
     links_per_bank: float | None
     draws: int
+    known: Table | None
     seed: int
 
 
@@ -53,6 +55,10 @@ class FireSaleKeys(TypedDict, total=False):
 class ClearingKeys(TypedDict, total=False):
     alpha: float
     beta: float
+
+
+class ValuationKeys(TypedDict, total=False):
+    equity_volatility: float | Mapping[str, float] | None
 
 
 class InjectionKeys(TypedDict, total=False):
@@ -75,6 +81,7 @@ class ScenarioKeys(TypedDict, total=False):
     volatility: float | Mapping[str, float] | None
     correlation: float | Table | Sequence[Sequence[float]] | None
     loss_given_default: float | Sequence[float] | None
+    severity: float | Sequence[float] | None
     measure: Measure
     effort: float
     batch_size: int | None
@@ -101,6 +108,9 @@ class NetworkKeys(TypedDict, total=False):
     integration: float
     matrix_rows: Literal["holders", "issuers", "lenders", "borrowers"]
     shock: Mapping[str, float] | None
+    loss_rates: Table | None
+    projections: Table | None
+    horizon: int | None
     seed_institution: str | None
     rule: RuleChoice | None
     theta: float
@@ -109,6 +119,7 @@ class NetworkKeys(TypedDict, total=False):
     funding: FundingKeys | None
     fire_sales: FireSaleKeys | None
     clearing: ClearingKeys
+    valuation: float | ValuationKeys | None
     stages: Collection[StageName] | None
     budget: float
     budget_unit: BudgetUnit

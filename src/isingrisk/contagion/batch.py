@@ -186,15 +186,22 @@ def _compiled(contagion: Contagion, models: Iterable[tuple[Scenario, ThresholdMo
         columns["buffer"].append(np.where(model.is_trigger, -np.inf, model.buffer))
         columns["loss_given_default"].append(np.full(count, losses.share, float))
         columns["draw"].append(np.full(count, len(draws) - 1))
+        columns["severity"].append(np.full(count, 0 if part.severity is None else part.severity, float))
         columns["prices"].append(prices)
         columns["excess"].append(excess)
     if sells:
         holdings, _, per_loss, impact, is_square_root = network.sellers(Scenario())
     else:
         holdings, per_loss, impact, is_square_root = np.zeros((len(network), 0)), 0.0, np.zeros(0), np.zeros(0, bool)
+    write_downs = network.marketable_write_downs() if isinstance(network, BankNetwork) and sells else np.zeros((0, 0))
     joined = {field: np.ascontiguousarray(np.concatenate(arrays)) for field, arrays in columns.items()}
     scenarios = ScenarioArrays(
-        **joined, holdings=holdings, per_loss=float(per_loss), impact=impact, is_square_root=is_square_root
+        **joined,
+        write_downs=write_downs,
+        holdings=holdings,
+        per_loss=float(per_loss),
+        impact=impact,
+        is_square_root=is_square_root,
     )
     return CompiledBatch(_links(draws), scenarios)
 

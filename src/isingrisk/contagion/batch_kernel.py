@@ -52,6 +52,8 @@ class ScenarioArrays(NamedTuple):
     loss_given_default: np.ndarray  # [scenario]
     draw: np.ndarray  # [scenario]. This says which draw of the `Links` applies.
     prices: np.ndarray  # [scenario, marketable asset]. Prices are relative to those before the shock.
+    severity: np.ndarray  # [scenario]. It multiplies the write-downs.
+    write_downs: np.ndarray  # [bank, marketable asset]. It has no rows unless loss rates apply to such an asset.
     # `Sellers` explains the remaining fields.
     excess: np.ndarray  # [scenario, bank]
     holdings: np.ndarray  # [bank, marketable asset]. Holdings are valued before any shock.
@@ -91,8 +93,9 @@ class _Block(NamedTuple):
     loss: np.ndarray  # During a cascade, this holds only the loss on defaults.
     margin: np.ndarray
     excess: np.ndarray
-    # This is [1, lane].
+    # These are [1, lane].
     loss_given_default: np.ndarray
+    severity: np.ndarray
     # These are [asset, lane]. A fall is a share of the price after the shock.
     prices: np.ndarray
     falls: np.ndarray
@@ -174,12 +177,22 @@ def _cascade_without_sales(links: Links, block: _Block, plan: _Plan, first_row: 
 
 
 @inline
+def _holding(scenarios: ScenarioArrays, block: _Block, i: int, k: int) -> Any:
+    """What bank i holds of asset k after the first round."""
+    held = load(block.prices, k) * scenarios.holdings[i, k]
+    if len(scenarios.write_downs):
+        held = held - load(block.severity, 0) * scenarios.write_downs[i, k]
+        held = where(below(0.0, held), held, 0.0)
+    return held
+
+
+@inline
 def _fire_sale_loss(scenarios: ScenarioArrays, block: _Block, falls: np.ndarray, i: int) -> tuple[Any, Any]:
     """Bank i's loss on its marketable assets at these price falls, and what those assets are still worth."""
     loss, worth = spread(0.0), spread(0.0)
     for k in range(len(scenarios.impact)):
         if scenarios.holdings[i, k]:
-            held = load(block.prices, k) * scenarios.holdings[i, k]
+            held = _holding(scenarios, block, i, k)
             loss = loss + held * load(falls, k)
             worth = worth + held
     return loss, worth - loss
@@ -239,7 +252,7 @@ def _sweep_with_sales(
             continue
         for k in range(assets):
             if scenarios.holdings[i, k]:
-                store(block.supply, k, load(block.supply, k) + share_sold * scenarios.holdings[i, k])
+                store(block.supply, k, load(block.supply, k) + share_sold * _holding(scenarios, block, i, k))
     return with_new_failure
 
 
@@ -247,7 +260,7 @@ def _sweep_with_sales(
 def _price_impact(scenarios: ScenarioArrays, block: _Block) -> None:
     """Set `block.next_falls` to the price falls that the sales in `block.supply` cause."""
     for k in range(len(scenarios.impact)):
-        amount = load(block.supply, k) * load(block.prices, k)
+        amount = load(block.supply, k)
         fall = (sqrt(amount) if scenarios.is_square_root[k] else amount) * scenarios.impact[k]
         store(block.next_falls, k, where(below(fall, 1.0), fall, 1.0))
 
@@ -385,6 +398,7 @@ def run(
         margin=_empty_lanes(banks if len(outcome.margin) else 0),
         excess=_empty_lanes(banks if assets else 0),
         loss_given_default=_empty_lanes(1),
+        severity=_empty_lanes(1),
         prices=_empty_lanes(assets),
         falls=_empty_lanes(assets),
         trial_falls=_empty_lanes(assets),
@@ -393,7 +407,7 @@ def run(
     )
     # Lanes without a scenario take part in the arithmetic too, so they need ordinary numbers.
     block.buffer[:], block.loss_given_default[:], block.excess[:] = 0.0, 0.0, 0.0
-    block.prices[:] = 1.0
+    block.prices[:], block.severity[:] = 1.0, 0.0
     order = _order_by_defaults(scenarios, chosen)
     queue = np.empty_like(order)
     for position in range(len(order)):  # numba would take seconds to compile `chosen[order]`.
@@ -404,6 +418,7 @@ def run(
         draw, count = scenarios.draw[queue[done]], 0
         while count < LANES and done + count < len(queue) and scenarios.draw[queue[done + count]] == draw:
             block.loss_given_default[0, count] = scenarios.loss_given_default[queue[done + count]]
+            block.severity[0, count] = scenarios.severity[queue[done + count]]
             count += 1
         scenario_rows, outcome_rows = queue[done : done + count], order[done : done + count]
         first_row = draw * banks  # The rows of this draw start here in `links`.

@@ -246,7 +246,9 @@ def build_contagion(network: BaseNetwork, settings: ContagionSettings) -> Contag
     trigger = None if name is None else network.position(name)
     links = network.dependency_graph(network.scenario, theta)
     contagion = Contagion(network, theta, links, trigger, settings.rule, settings.parameters)
-    if trigger is not None or (network.shock_starts_cascade and network.assumptions.shock):
+    if trigger is not None or (network.shock_starts_cascade and network.assumptions.has_first_round):
+        return contagion
+    if not network.assumptions.can_spread:
         return contagion
     if contagion.model.loss(contagion.model.is_trigger).any():  # fire sales are under way before anyone fails
         return contagion

@@ -66,7 +66,7 @@ def _spread(shares: _Shares, room: np.ndarray, distress: np.ndarray, sources: np
 def debtrank_columns(network: BankNetwork, scenario: Scenario) -> dict[str, np.ndarray | float]:
     """The scores and the eigenvalue, and where there is a shock both as they were before it."""
     scenarios = {"": scenario}
-    if network.assumptions.shock:
+    if network.assumptions.has_first_round:
         scenarios["_before_shock"] = scenario.without_shock()
     columns: dict[str, np.ndarray | float] = {}
     for suffix, each in scenarios.items():

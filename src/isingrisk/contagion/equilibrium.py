@@ -48,7 +48,7 @@ def clear(network: BankNetwork, scenario: Scenario, clearing: Clearing) -> pd.Da
     loans = network.loans_in(int(scenario.draw))
     shocked, own_tolerance = network.buffers(scenario, threshold=0.0)
     owed = np.maximum(network.total_assets - network.equity, loans.sum(axis=0))
-    external = np.maximum(network.total_assets - loans.sum(axis=1) - network.direct_losses(scenario), 0)
+    external = np.maximum(network.total_assets - loans.sum(axis=1) - network.net_losses(scenario), 0)
     rounding_of_rows = own_tolerance + rounding(owed, np.diff(loans.indptr))
 
     paid = np.ones(len(network))  # Each bank pays this share of what it owes.

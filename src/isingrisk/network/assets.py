@@ -86,7 +86,7 @@ class StoredAssets(Struct, frozen=True, kw_only=True):
         return Assets(self.names, ownership, np.array(self.prices), np.array(self.shock), self.scenario)
 
 
-def _specificity(pattern: str) -> tuple[int, int]:
+def specificity(pattern: str) -> tuple[int, int]:
     """A sort key for patterns: the number of fixed characters, and then of `?`, which matches less than `*`."""
     return len(pattern) - pattern.count("*") - pattern.count("?"), pattern.count("?")
 
@@ -116,7 +116,7 @@ def by_pattern(
     positions = {name: at for at, name in enumerate(names)}
     result = np.full(len(names), float(default))
     problems = []
-    for key in sorted(values, key=lambda key: (key in positions, *_specificity(key))):
+    for key in sorted(values, key=lambda key: (key in positions, *specificity(key))):
         found = [positions[key]] if key in positions else matches(key, names)
         result[found] = values[key]
         if not found:

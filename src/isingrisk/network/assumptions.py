@@ -7,12 +7,13 @@ from msgspec import Struct
 from scipy import sparse
 
 from isingrisk.errors import first_few
-from isingrisk.wording import amount_in, joined, percent
+from isingrisk.wording import amount_in, counted, joined, percent
 
 _METHODS = {
     "max_entropy": "estimated by maximum entropy",
     "sparse": "estimated: they are drawn at random to fit the totals",
 }
+_FIRST_CALENDAR_YEAR = 100  # A lower number counts the years of the exercise.
 
 
 class Funding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -93,6 +94,18 @@ class Channels(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return f" {subject} leaves out fire sales." if self.fire_sales else ""
 
 
+class Projected(Struct, frozen=True, kw_only=True):
+    """The first round has a supervisor's loss rates or projections."""
+
+    horizon: int | None
+
+    @property
+    def in_words(self) -> str:
+        if self.horizon is None:
+            return "projections"
+        return f"projections to {'year ' if self.horizon < _FIRST_CALENDAR_YEAR else ''}{self.horizon}"
+
+
 class Assumptions(Struct, frozen=True, kw_only=True):
     banks: bool = False
     shock: dict[str, float] | None = None  # as the user wrote it; None in results that did not record it
@@ -100,6 +113,9 @@ class Assumptions(Struct, frozen=True, kw_only=True):
     links_estimated_by: str | None = None
     unit: str | None = None  # the unit of money, such as 'EUR m'
     channels: Channels = Channels()
+    projections: Projected | None = None
+    has_links: bool = True  # False for banks whose loans are neither given nor estimated
+    known_loans: int = 0  # among estimated ones
 
     def losses_in_words(self, with_parameters: bool = False) -> str:
         """The assumed losses and channels, worded to follow "with". It is empty if there are none."""
@@ -127,9 +143,24 @@ class Assumptions(Struct, frozen=True, kw_only=True):
     def after_shock(self) -> str:
         if self.shock is None:
             return "after any shock in the config"
-        if not self.shock:
-            return "without a shock"
-        return f"after the shock ({first_few((f'{name} × {by:g}' for name, by in self.shock.items()), 3)})"
+        parts = [f"the {self.projections.in_words}"] if self.projections else []
+        if self.shock:
+            parts.append(f"the shock ({first_few((f'{name} × {by:g}' for name, by in self.shock.items()), 3)})")
+        return f"after {joined(parts)}" if parts else "without a shock"
+
+    @property
+    def has_first_round(self) -> bool:
+        return bool(self.shock or self.projections)
+
+    @property
+    def first_round(self) -> str:
+        """'projections to 2028, bonds down 20%', or nothing."""
+        return ", ".join(filter(None, [self.projections.in_words if self.projections else "", self.price_moves]))
+
+    @property
+    def can_spread(self) -> bool:
+        """Whether one institution's failure can cost another anything."""
+        return self.has_links or self.channels.fire_sales is not None
 
     @property
     def price_moves(self) -> str:
@@ -142,7 +173,10 @@ class Assumptions(Struct, frozen=True, kw_only=True):
     @property
     def caveat(self) -> str:
         """A sentence on where the links come from, or nothing if they were given."""
-        return f"The links are {_METHODS[self.links_estimated_by]}." if self.links_estimated_by else ""
+        if not self.has_links:
+            return "No links were given, so contagion through loans is not measured."
+        beside = f"Apart from {counted(self.known_loans, 'known loan')}, the" if self.known_loans else "The"
+        return f"{beside} links are {_METHODS[self.links_estimated_by]}." if self.links_estimated_by else ""
 
     @property
     def on_links(self) -> str:

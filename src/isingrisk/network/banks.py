@@ -15,9 +15,11 @@ from scipy import sparse
 from isingrisk.arguments import checked, plain
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets, StoredAssets
-from isingrisk.network.assumptions import Assumptions, Channels, LoanTerms, Markets, Sellers
+from isingrisk.network.assumptions import Assumptions, Channels, LoanTerms, Markets, Projected, Sellers
 from isingrisk.network.base import BaseNetwork, Buffers, Scenario
+from isingrisk.network.known_loans import KnownLoans
 from isingrisk.network.losses import Losses, LossesByScenario, SparseLosses
+from isingrisk.network.projections import Projections, StoredProjections
 from isingrisk.network.reconstruction import Reconstruction, reconstruct
 from isingrisk.storage import File, StoredMatrix, as_array, as_list, read_record, write_record
 from isingrisk.tolerances import SLACK, rounding, zero_if_tied
@@ -33,6 +35,7 @@ _VECTORS = (
     "failure_cost",
     "rwa",
 )
+_PROJECTED_TERMS = 10  # The loss, the income and each rate are sums over the years, of which there are fewer.
 
 
 class Origin(NamedTuple):
@@ -73,6 +76,8 @@ class BankNetwork(BaseNetwork):
         That of all amounts but `bailout_cost`, if it is known.
     channels, loan_terms, markets
         The channels of contagion beyond credit losses, and the data that two of them need.
+    projections, known_loans
+        A supervisor's losses, income and stressed RWA up to the horizon, and the loans that are not estimated.
     ids, origins
         The name that goes with each id, and where each quantity was read. Neither is stored.
 
@@ -113,6 +118,8 @@ class BankNetwork(BaseNetwork):
     markets: Markets | None = None
     ids: Mapping[str, str] = field(default_factory=dict)
     origins: tuple[Origin, ...] = ()
+    projections: Projections | None = None
+    known_loans: KnownLoans | None = None
 
     def _own_spelling(self, name: str) -> str:
         name = str(name)
@@ -120,6 +127,8 @@ class BankNetwork(BaseNetwork):
 
     def __repr__(self) -> str:
         loans = "estimated loans" if self.reconstruction else "loans"
+        if self.known_loans:
+            loans = "known and estimated loans"
         if self.reconstruction and self.reconstruction.method == "sparse":
             loans += f", drawn with the seed {self.reconstruction.seed}"
         return f"<Network of {len(self)} banks and {self.exposures.nnz} {loans}>"
@@ -130,7 +139,8 @@ class BankNetwork(BaseNetwork):
 
     @property
     def scenario(self) -> Scenario:
-        return replace(super().scenario, loss_given_default=self.loss_given_default)
+        severity = 1.0 if self.projections else None
+        return replace(super().scenario, loss_given_default=self.loss_given_default, severity=severity)
 
     @property
     def links_only(self) -> bool:
@@ -155,20 +165,51 @@ class BankNetwork(BaseNetwork):
             channels=self.channels,
             links_estimated_by=self.reconstruction.method if self.reconstruction else None,
             unit=self.unit,
+            projections=Projected(horizon=self.projections.horizon) if self.projections else None,
+            has_links=bool(self.exposures.nnz or self.reconstruction),
+            known_loans=sum(map(bool, self.known_loans.amounts)) if self.known_loans else 0,
         )
 
     @property
     def _takes_the_loss_given_default(self) -> bool:
         if self.channels.loan_terms and self.loan_terms:
             return bool(self.loan_terms.uncovered.nnz)
-        return bool(self.exposures.nnz) or not self.channels.fire_sales
+        return bool(self.exposures.nnz)
 
     @property
     def minimum_capital(self) -> np.ndarray:
-        """The equity below which each bank is closed."""
-        if not self.channels.min_capital_ratio or self.rwa is None:
+        """The equity below which each bank is closed, in the scenario that the banks were read with."""
+        return self.minimum_in(self.scenario)
+
+    def minimum_in(self, scenario: Scenario) -> np.ndarray:
+        rwa = self.rwa_in(scenario)
+        if not self.channels.min_capital_ratio or rwa is None:
             return self.threshold
-        return np.maximum(self.threshold, self.channels.min_capital_ratio * self.rwa)
+        return np.fmax(self.threshold, self.channels.min_capital_ratio * rwa)
+
+    def _projections_in(self, scenario: Scenario) -> Projections | None:
+        return None if scenario.severity is None else self.projections
+
+    def rwa_in(self, scenario: Scenario) -> np.ndarray | None:
+        """The stressed risk-weighted assets where they are projected, and otherwise the starting ones."""
+        projections = self._projections_in(scenario)
+        if projections is None or np.isnan(projections.stressed_rwa).all():
+            return self.rwa
+        starting = np.nan if self.rwa is None else self.rwa
+        return np.where(np.isnan(projections.stressed_rwa), starting, projections.stressed_rwa)
+
+    def direct_losses(self, scenario: Scenario) -> np.ndarray:
+        """All losses of the first round: those from the shock, and any that are projected."""
+        by_shock, projections = super().direct_losses(scenario), self._projections_in(scenario)
+        return by_shock + projections.losses(self.assets, scenario) if projections else by_shock
+
+    def income_in(self, scenario: Scenario) -> np.ndarray:
+        projections = self._projections_in(scenario)
+        return projections.income if projections else np.zeros(len(self))
+
+    def net_losses(self, scenario: Scenario) -> np.ndarray:
+        """By how much the first round lowers each bank's equity, and so its assets."""
+        return self.direct_losses(scenario) - self.income_in(scenario)
 
     def capital(self) -> np.ndarray:
         """The equity, which must be known."""
@@ -177,7 +218,7 @@ class BankNetwork(BaseNetwork):
         return self.equity
 
     def shock_losses(self) -> np.ndarray:
-        """What the shock that the banks were read with costs each."""
+        """What the shock and the projected losses that the banks were read with cost each."""
         return self.direct_losses(self.scenario)
 
     def margin_above(self, threshold: np.ndarray | float) -> np.ndarray:
@@ -187,8 +228,8 @@ class BankNetwork(BaseNetwork):
         return buffers.amount + buffers.tolerance
 
     def buffers(self, scenario: Scenario, threshold: np.ndarray | float | None = None) -> Buffers:
-        """The capital buffer: equity after the shock, less the minimum capital or the threshold that is given."""
-        threshold = self.minimum_capital if threshold is None else threshold
+        """The capital buffer: equity after the first round, less the minimum capital or the threshold that is given."""
+        threshold = self.minimum_in(scenario) if threshold is None else threshold
         amounts = np.abs(self.capital()) + np.abs(threshold)
         # Losses on loans that tie with the buffer add up to it, so only their number counts. A draw may have any.
         terms = len(self) if np.any(scenario.draw) else np.diff(self.exposures.indptr)
@@ -198,9 +239,12 @@ class BankNetwork(BaseNetwork):
             moved = scenario.shock != 1
             amounts = amounts + self.assets.worth(np.maximum(scenario.shock, 1) * moved)
             terms = terms + (self.assets.ownership.sign() @ moved.T).T
+        if projections := self._projections_in(scenario):
+            amounts = amounts + projections.magnitudes(self.assets, scenario)
+            terms = terms + np.diff(projections.loss_rates.indptr) + _PROJECTED_TERMS
         # Equity may be the difference of the balance sheet's two sides, and is then no more exact than they are.
         tolerance = rounding(amounts, terms) + (0.0 if self.total_assets is None else rounding(self.total_assets))
-        return Buffers(zero_if_tied(self.capital() - self.direct_losses(scenario) - threshold, tolerance), tolerance)
+        return Buffers(zero_if_tied(self.capital() - self.net_losses(scenario) - threshold, tolerance), tolerance)
 
     def losses_on_default(self, scenario: Scenario) -> Losses:
         if not np.ndim(scenario.draw) and not np.ndim(scenario.loss_given_default):
@@ -225,6 +269,11 @@ class BankNetwork(BaseNetwork):
             return self.loan_terms
         return LoanTerms(self.loans_in(draw), sparse.csr_array(self.exposures.shape))
 
+    def credit_losses(self, scenario: Scenario) -> sparse.csr_array:
+        """At [i, j], what bank i loses on its loans if bank j defaults."""
+        scaled, fixed = self._credit_parts(int(scenario.draw))
+        return sparse.csr_array(scenario.loss_given_default * scaled + fixed)
+
     def _funding_losses(self, draw: int) -> sparse.csr_array:
         funding = self.channels.funding
         if funding is None:
@@ -236,16 +285,25 @@ class BankNetwork(BaseNetwork):
         assert settings and markets and self.assets
         prices = self.assets.prices * (1 if scenario.shock is None else scenario.shock)
         holdings = np.ascontiguousarray(self.assets.ownership[:, markets.assets].toarray() * prices[markets.assets])
+        if scenario.severity is not None and len(write_downs := self.marketable_write_downs()):
+            holdings = np.maximum(holdings - scenario.severity * write_downs, 0)
         per_loss = 0.0 if settings.max_leverage is None or self.total_assets is None else settings.max_leverage - 1
         impact = settings.impact * np.array(markets.scale)
         return Sellers(holdings, self.excess_assets(scenario), per_loss, impact, np.array(markets.is_square_root))
+
+    def marketable_write_downs(self) -> np.ndarray:
+        """At [bank, marketable asset], what the loss rates write off. It has no rows if that is nothing."""
+        if not (self.projections and self.assets and self.markets):
+            return np.zeros((0, 0))
+        write_downs = self.projections.write_downs(self.assets)[:, self.markets.assets].toarray()
+        return np.ascontiguousarray(write_downs) if write_downs.any() else np.zeros((0, 0))
 
     def excess_assets(self, scenario: Scenario) -> np.ndarray:
         """What each bank holds after the shock beyond what its equity may carry under fire sales."""
         limit = self.channels.fire_sales.max_leverage if self.channels.fire_sales else None
         if limit is None or self.total_assets is None:
             return np.zeros(len(self))
-        allowed, lost = limit * self.capital(), (limit - 1) * self.direct_losses(scenario)
+        allowed, lost = limit * self.capital(), (limit - 1) * self.net_losses(scenario)
         tie = rounding(self.total_assets + np.abs(allowed) + np.abs(lost), len(self))
         return self.total_assets - allowed + lost - tie  # With `tie`, a bank just at the limit sells nothing.
 
@@ -270,26 +328,31 @@ class BankNetwork(BaseNetwork):
         return graph.T @ columns
 
     def loss_columns(self, scenario: Scenario, fails: np.ndarray, contagion_loss: np.ndarray) -> dict[str, np.ndarray]:
-        shock_loss = self.direct_losses(scenario)
-        scaled, fixed = self._credit_parts(int(scenario.draw))
         funding = self._funding_losses(int(scenario.draw)) @ fails
         credit, fire_sales = np.maximum(contagion_loss - funding, 0), np.zeros(len(self))
         if self.channels.funding or self.channels.fire_sales:
-            credit = (scenario.loss_given_default * scaled + fixed) @ fails
+            credit = self.credit_losses(scenario) @ fails
         if self.channels.fire_sales:
             fire_sales = zero_if_tied(contagion_loss - credit - funding, rounding(contagion_loss, len(self)))
+        buffer, tolerance = self.buffers(scenario)
         columns = {
-            "capital": self.capital() - self.minimum_capital,
-            "shock_loss": shock_loss,
+            "capital": self.capital() - self.minimum_in(scenario),
+            "shock_loss": self.direct_losses(scenario),
             "contagion_loss": contagion_loss,
             "credit_loss": credit,
             "funding_loss": funding,
             "fire_sale_loss": fire_sales,
+            "income": self.income_in(scenario),
+            "first_round_shortfall": np.where(buffer < 0, -buffer, 0),
+            "shortfall_after": np.where(contagion_loss > buffer + tolerance, contagion_loss - buffer, 0),
         }
         if self.rwa is not None:
-            rwa = np.where(self.rwa > 0, self.rwa, np.nan)
-            columns["capital_ratio_before"] = self.capital() / rwa
-            columns["capital_ratio_after"] = (self.capital() - shock_loss - contagion_loss) / rwa
+            columns["capital_ratio_before"] = self.capital() / np.where(self.rwa > 0, self.rwa, np.nan)
+        if (rwa := self.rwa_in(scenario)) is not None:
+            rwa, equity = np.where(rwa > 0, rwa, np.nan), self.capital() - self.net_losses(scenario)
+            columns["capital_ratio_first_round"] = equity / rwa
+            columns["capital_ratio_after"] = (equity - contagion_loss) / rwa
+            columns["minimum_ratio"] = self.minimum_in(scenario) / rwa
         return columns
 
     @property
@@ -315,18 +378,21 @@ class BankNetwork(BaseNetwork):
         if self.reconstruction is None:
             raise InputError("The links were given and not estimated, so there are no other draws of them.")
         totals = self.interbank_assets, self.interbank_liabilities
-        return lru_cache(maxsize=1)(partial(reconstruct, self.names, *totals, self.reconstruction))
+        return lru_cache(maxsize=1)(
+            partial(reconstruct, self.names, *totals, self.reconstruction, known=self.known_loans)
+        )
 
     def links_table(self) -> pd.DataFrame:
         return self.exposures_table()
 
     def exposures_table(self) -> pd.DataFrame:
-        """A row for each loan: `lender`, `borrower` and `amount`."""
+        """A row for each loan: `lender`, `borrower`, `amount`, and among estimated loans whether it is `known`."""
         names = np.array(self.names, object)
         loans = self.exposures.tocoo()
-        return self.marked(
-            pd.DataFrame({"lender": names[loans.row], "borrower": names[loans.col], "amount": loans.data})
-        )
+        table = pd.DataFrame({"lender": names[loans.row], "borrower": names[loans.col], "amount": loans.data})
+        if self.known_loans:
+            table["known"] = np.isin(loans.row.astype(int) * len(self) + loans.col, self.known_loans.pairs(len(self)))
+        return self.marked(table)
 
     def institutions_table(self) -> pd.DataFrame:
         """A row for each bank, with its balance sheet before the shock."""
@@ -363,6 +429,8 @@ class BankNetwork(BaseNetwork):
             channels=self.channels,
             loan_terms=[StoredMatrix.of(part) for part in self.loan_terms or ()],
             markets=self.markets,
+            projections=StoredProjections.of(self.projections) if self.projections else None,
+            known_loans=self.known_loans,
         )
         write_record(path, stored)
 
@@ -370,7 +438,7 @@ class BankNetwork(BaseNetwork):
     def load(cls, path: File) -> BankNetwork:
         """Open a `network.json` of any release."""
         stored = read_record(path, _StoredBanks)
-        n = len(stored.names)
+        n, assets = len(stored.names), len(stored.assets.names) if stored.assets else 0
         vectors: dict = {name: as_array(values) for name, values in stored.vectors.items()}
         return cls(
             names=stored.names,
@@ -383,6 +451,8 @@ class BankNetwork(BaseNetwork):
             channels=stored.channels,
             loan_terms=LoanTerms(*(part.matrix(n, n) for part in stored.loan_terms)) if stored.loan_terms else None,
             markets=stored.markets,
+            projections=stored.projections.projections(assets) if stored.projections else None,
+            known_loans=stored.known_loans,
             **vectors,
         )
 
@@ -400,3 +470,5 @@ class _StoredBanks(Struct, frozen=True, kw_only=True):
     channels: Channels = Channels()
     loan_terms: list[StoredMatrix] = []
     markets: Markets | None = None
+    projections: StoredProjections | None = None
+    known_loans: KnownLoans | None = None

@@ -37,6 +37,7 @@ class Scenario:
     loss_given_default: float | np.ndarray = 1.0  # the share of a loan that is lost
     first_failure: int | np.ndarray | None = None  # the position of the trigger; in a batch, −1 for none
     draw: int | np.ndarray = 0  # which draw of the estimated links to use; draw 0 is the network's own
+    severity: float | np.ndarray | None = None  # a multiplier for projected losses; None leaves out all projections
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -55,11 +56,13 @@ class Scenario:
         shares = per_scenario(self.loss_given_default)
         triggers = per_scenario(self.first_failure)
         draws = per_scenario(self.draw)
+        severities = per_scenario(self.severity)
         shocks = self.shock if self.shock is not None and self.shock.ndim > 1 else [self.shock] * len(draws)
-        return [Scenario(*values) for values in zip(shocks, shares, triggers, draws)]  # type: ignore[arg-type]
+        return [Scenario(*values) for values in zip(shocks, shares, triggers, draws, severities)]  # type: ignore[arg-type]
 
     def without_shock(self) -> Scenario:
-        return replace(self, shock=None)
+        """Before the first round, which is the shock and any projections."""
+        return replace(self, shock=None, severity=None)
 
 
 class Buffers(NamedTuple):
@@ -143,7 +146,9 @@ class BaseNetwork(ABC):
     def widest_tolerance(self) -> np.ndarray:
         """The largest tolerance for ties that each buffer can have, under any shock that raises no price."""
         every_price_moved = np.zeros(len(self.assets.names)) if self.assets else None
-        return np.maximum(self.buffers(Scenario(shock=every_price_moved)).tolerance, self.buffers(Scenario()).tolerance)
+        return np.maximum(
+            self.buffers(replace(self.scenario, shock=every_price_moved)).tolerance, self.buffers(Scenario()).tolerance
+        )
 
     def table(self, **columns: Any) -> pd.DataFrame:
         """A row for each institution. A column that is None is left out."""

@@ -11,12 +11,12 @@ from isingrisk.arguments import Key, Limits, Positive
 from isingrisk.errors import InputError, refuse
 from isingrisk.network.base import MOST_FOR_MAX_ENTROPY, MOST_LINKS
 from isingrisk.network.fitness import ByLink, ByPair, max_entropy
-from isingrisk.tolerances import SLACK, TIE, rounding
+from isingrisk.network.known_loans import NO_FIT, KnownLoans, check_room, max_entropy_beside, remainder
+from isingrisk.tolerances import LOAN_FIT, SLACK, TIE, rounding
 
 _DEFAULT_DENSITY = 0.1
 _MOST_BANKS_BY_PAIR = 2000  # Up to this many banks, a density is drawn pair by pair: its links grow as fast anyway.
 _LINKS_PER_BANK = 10  # The default where that density gives too many links. Real interbank markets have about so many.
-_FIT_TOLERANCE = 1e-10  # A sum meets its total if their relative difference is at most this.
 _SCALINGS_PER_UPDATE = 10  # RAS steps before their factors are applied to the amounts. More could overflow.
 _UPDATES_PER_CHECK = 10  # Updates of the amounts between two checks of convergence.
 _STALL_RATIO = 0.8  # An error that keeps this share of its size between checks shows that links are missing.
@@ -65,11 +65,28 @@ def check_reconstruction(settings: Reconstruction, banks: int) -> None:
 
 
 def reconstruct(
-    names: Sequence[str], lent: np.ndarray, borrowed: np.ndarray, settings: Reconstruction, draw: int = 0
+    names: Sequence[str],
+    lent: np.ndarray,
+    borrowed: np.ndarray,
+    settings: Reconstruction,
+    draw: int = 0,
+    known: KnownLoans | None = None,
 ) -> sparse.csr_array:
-    """A matrix with lenders in rows and a zero diagonal. Where the sums differ, the excess is with outsiders."""
+    """A matrix with lenders in rows and a zero diagonal. Where the sums differ, the excess is with outsiders.
+
+    Known loans are taken off the totals, the rest is estimated on the other pairs, and they are added back.
+    """
     n = len(names)
     check_reconstruction(settings, n)
+    _check_totals(names, lent, borrowed)
+    if known is None:
+        return _estimated(names, lent, borrowed, settings, draw, np.zeros(0, int))
+    given = known.matrix(n)
+    lent, borrowed = remainder(lent, given.sum(axis=1)), remainder(borrowed, given.sum(axis=0))
+    return sparse.csr_array(given + _estimated(names, lent, borrowed, settings, draw, known.pairs(n + 1)))
+
+
+def _check_totals(names: Sequence[str], lent: np.ndarray, borrowed: np.ndarray) -> None:
     whole = max(lent.sum(), borrowed.sum())
     refuse(
         [
@@ -79,42 +96,69 @@ def reconstruct(
             for i in np.flatnonzero(lent + borrowed > whole * SLACK).tolist()
         ]
     )
+
+
+def _estimated(
+    names: Sequence[str],
+    lent: np.ndarray,
+    borrowed: np.ndarray,
+    settings: Reconstruction,
+    draw: int,
+    closed: np.ndarray,
+) -> sparse.csr_array:
+    """The `closed` pairs get no loan. They are numbered as links are, with the rest of the world as one more bank."""
+    n, whole = len(names), max(lent.sum(), borrowed.sum())
     if not lent.any() or not borrowed.any():
         return sparse.csr_array((n, n))
     outside = np.array([whole - lent.sum(), whole - borrowed.sum()])
     outside[outside <= TIE * whole] = 0
     rows = np.append(lent, outside[0])
     columns = np.append(borrowed, outside[1])
-    matrix: np.ndarray | sparse.csr_array
+    if len(closed):
+        check_room(names, rows, columns, closed)
+    closed = closed[(rows[closed // (n + 1)] > 0) & (columns[closed % (n + 1)] > 0)]
     if settings.method == "max_entropy":
-        matrix = max_entropy(rows, columns)
+        matrix = _densest(rows, columns, closed)
     else:
         model = ByPair if settings.links_per_bank is None and n <= _MOST_BANKS_BY_PAIR else ByLink
         rng = np.random.default_rng([settings.seed, draw])
-        matrix = sparse_draw(rows, columns, model(rows, columns, settings.links(n), rng))
+        matrix = sparse_draw(rows, columns, model(rows, columns, settings.links(n), rng), closed)
     return sparse.csr_array(matrix[:n, :n])
 
 
-def sparse_draw(rows: np.ndarray, columns: np.ndarray, model: ByPair | ByLink) -> sparse.csr_array:
-    """The model's links, scaled to the totals. Where they cannot carry those, more are drawn."""
+def _densest(rows: np.ndarray, columns: np.ndarray, closed: np.ndarray) -> sparse.csr_array:
+    return max_entropy_beside(closed, rows, columns) if len(closed) else sparse.csr_array(max_entropy(rows, columns))
+
+
+def sparse_draw(rows: np.ndarray, columns: np.ndarray, model: ByPair | ByLink, closed: np.ndarray) -> sparse.csr_array:
+    """The model's links, scaled to the totals. Where they cannot carry those, more are drawn.
+
+    The `closed` pairs count as linked, so that the model does not draw them, and they carry nothing.
+    """
     size = len(rows)
     lenders, borrowers = np.flatnonzero(rows), np.flatnonzero(columns)
     possible = len(lenders) * len(borrowers) - np.count_nonzero(rows * columns)
-    linked = model.first_links()
-    linked = model.with_partners(linked, np.setdiff1d(lenders, linked // size), columns > 0, lend=True)
-    linked = model.with_partners(linked, np.setdiff1d(borrowers, linked % size), rows > 0, lend=False)
+
+    def carrying(links: np.ndarray) -> np.ndarray:
+        return np.setdiff1d(links, closed, assume_unique=True) if len(closed) else links
+
+    linked = np.union1d(model.first_links(), closed)
+    linked = model.with_partners(linked, np.setdiff1d(lenders, carrying(linked) // size), columns > 0, lend=True)
+    linked = model.with_partners(linked, np.setdiff1d(borrowers, carrying(linked) % size), rows > 0, lend=False)
     rounds = 0
     while len(linked) < possible:
-        matrix = _fit_by_ras(linked, rows, columns)
+        if len(closed) and len(linked) > 2 * MOST_LINKS:
+            raise InputError(NO_FIT)
+        matrix = _fit_by_ras(carrying(linked), rows, columns)
         row_need = _ratio(rows, matrix.sum(axis=1))
-        if np.abs(row_need[lenders] - 1).max() <= _FIT_TOLERANCE:
+        if np.abs(row_need[lenders] - 1).max() <= LOAN_FIT:
             return matrix
         before = len(linked)
         linked = _add_links(model, linked, row_need, _ratio(columns, row_need @ matrix))
         rounds += 1
         if rounds > _TARGETED_ROUNDS or len(linked) == before:
             linked = model.with_more(linked, 1 + before // _LINKS_PER_RANDOM_LINK)
-    return sparse.csr_array(max_entropy(rows, columns))
+    return _densest(rows, columns, closed)
 
 
 def _ratio(totals: np.ndarray, sums: np.ndarray) -> np.ndarray:

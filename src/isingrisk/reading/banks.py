@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from msgspec.structs import replace as with_fields
 from scipy import sparse
 
@@ -14,9 +15,11 @@ from isingrisk.errors import InputError, first_few
 from isingrisk.network.assets import Assets
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS, Scenario
+from isingrisk.network.known_loans import KnownLoans, remainder
 from isingrisk.network.reconstruction import Reconstruction, check_reconstruction
 from isingrisk.network.reconstruction import reconstruct as estimate_links
 from isingrisk.reading import entries
+from isingrisk.reading import projections as first_round
 from isingrisk.reading.balance import (
     FIGURES,
     Interbank,
@@ -37,15 +40,15 @@ from isingrisk.reading.channels import (
     read_markets,
     settings_of,
 )
-from isingrisk.reading.counterparties import check_outsiders, ids_of, with_distinct_names, with_names
+from isingrisk.reading.counterparties import Ids, check_outsiders, ids_of, with_distinct_names, with_names
 from isingrisk.reading.entries import Entries, EntryFile
-from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS, MARKETS
+from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS, KNOWN_LOANS, MARKETS
 from isingrisk.reading.listing import Listing, read_listing, require_known
 from isingrisk.reading.plausibility import MONEY, checked_figures, origins_of
 from isingrisk.reading.tables.finding import Files
 from isingrisk.reading.tables.form import is_ratio
 from isingrisk.reading.tables.options import Source
-from isingrisk.reading.tables.table import Table, conversion
+from isingrisk.reading.tables.table import Conversion, Table, conversion
 from isingrisk.wording import money
 
 _NEARLY_ALL = 0.95  # An assets file that lists this share of the external assets gets no notice. Few list them all.
@@ -66,8 +69,11 @@ def read_banks(
     min_capital_ratio: float | None = None,
     funding: Mapping[str, float] | None = None,
     fire_sales: Mapping[str, Any] | None = None,
+    loss_rates: Source | None = None,
+    projections: Source | None = None,
+    horizon: int | None = None,
 ) -> BankNetwork:
-    """Read banks, with their loans to each other either given or estimated.
+    """Read banks, with their loans to each other given, estimated or left out.
 
     Each table is a path, a DataFrame, or a mapping with either as its `path` and the
     [options of a file](inputs.md#saying-what-a-file-holds).
@@ -81,6 +87,7 @@ def read_banks(
     reconstruct
         In place of `exposures`: 'max_entropy', 'sparse', or a mapping of `method`, `seed`, and `density` or
         `links_per_bank`. The seed is 0 here and 2026 in `stress_test`, so give the same one to get the same links.
+        Its key `known` takes a table of loans, and the rest are then estimated beside those.
     assets
         Each bank's holdings of external assets.
     shock
@@ -96,7 +103,10 @@ def read_banks(
     funding
         `withdrawn` and `loss`, for [what a lender's failure costs its borrowers](banks.md#further-channels).
     fire_sales
-        `markets`, a table, with `max_leverage` and `impact`. The banks then need no loans.
+        `markets`, a table, with `max_leverage` and `impact`.
+    loss_rates, projections, horizon
+        [A supervisor's first round](supervision.md): a table of each bank's loss rates by asset, a table of its `loss`,
+        `income` and `stressed_rwa`, and the last year of them that counts.
 
     Returns
     -------
@@ -115,15 +125,17 @@ def read_banks(
     >>> ir.read_banks(sheets, reconstruct="max_entropy").exposures_table().amount.round(2).tolist()
     [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]
     """
-    has_both = exposures is not None and reconstruct is not None
-    has_no_channel = exposures is None and reconstruct is None and fire_sales is None
-    if has_both or has_no_channel:
+    if exposures is not None and reconstruct is not None:
         raise InputError("Give either `exposures`, the loans between the banks, or `reconstruct` to estimate them.")
     if not 0 <= loss_given_default <= 1:
         raise InputError(f"loss_given_default must lie between 0 and 1, not {loss_given_default}.")
     channels = channels_of(min_capital_ratio, funding, fire_sales)
     if fire_sales is not None and assets is None:
         raise InputError("fire_sales need an `assets` file, which says who holds the marketable assets.")
+    if loss_rates is not None and assets is None:
+        raise InputError("loss_rates need an `assets` file. For each bank's loss as a sum of money, use `projections`.")
+    if horizon is not None and loss_rates is None and projections is None:
+        raise InputError("horizon is the last year of `loss_rates` and `projections`, and neither is given.")
     files = Files(FORMS)
     table = with_distinct_names(with_capital_column(files.table(institutions, BANKS)))
     banks = read_listing(table, "institution", (*FIGURES, "capital_ratio"))
@@ -136,10 +148,14 @@ def read_banks(
     name_of_id = dict(zip(ids[0].keys, banks.names)) if ids else {}
     method = None if reconstruct is None else _reconstruction(reconstruct, len(banks.names))
     others: dict[str, EntryFile] = {}
+    known_file = rates = projected = None
     if exposures is not None:
         table = with_names(files.table(exposures, EXPOSURES, *keys), banks, ids)
         others["loans"] = EntryFile(table, _loans(table, banks, matrix_rows))
         check_outsiders(table, others["loans"].entries, banks, ids)
+    if isinstance(reconstruct, Mapping) and reconstruct.get("known") is not None:
+        table = with_names(files.table(reconstruct["known"], KNOWN_LOANS, *keys), banks, ids)
+        known_file = EntryFile(table, _known_entries(table, banks, matrix_rows))
     if assets is not None:
         table = with_names(files.table(assets, BANK_ASSETS, *keys), banks, ids)
         others["assets"] = EntryFile(table, _assets(table, banks))
@@ -148,9 +164,22 @@ def read_banks(
         markets_table = files.table(fire_sales["markets"], MARKETS)
         markets = read_markets(markets_table, others["assets"].entries.held, table.sheet.label)
     files.refuse_problems()
+    if loss_rates is not None:
+        rates = first_round.read_loss_rates(
+            loss_rates, _by_name_or_id(banks, ids), tuple(others["assets"].entries.held)
+        )
+        files.add(rates.table)
+    if projections is not None:
+        projected = first_round.read_projections(projections, _by_name_or_id(banks, ids))
+        files.add(projected.table)
+    files.refuse_problems()
 
     sources = {column: (banks.table, column) for column in MONEY if column in banks.frame}
-    money_unit = conversion(sources | _other_amounts(others, markets), unit)
+    amounts = sources | _other_amounts(others, markets)
+    amounts |= {"known loans": (known_file.table, "amount")} if known_file else {}
+    amounts |= {column: (projected.table, column) for column in projected.frame.column.unique()} if projected else {}
+    money_unit = conversion(amounts, unit)
+    projected = first_round.in_unit(projected, money_unit) if projected else None
     terms = loan_terms(others["loans"].entries, banks.names, money_unit) if "loans" in others else None
     converted = {column: money_unit.apply(column, banks.vector_or(column, 0)) for column in sources}
     banks = replace(banks, frame=banks.frame.assign(**converted))
@@ -174,9 +203,10 @@ def read_banks(
     files.refuse_problems()
     listed = owned.income() if owned else np.zeros(len(banks.names))
     balance = derive(banks, interbank.lent, interbank.borrowed, listed, interbank.guessed)
+    known = _known_loans(known_file, banks, interbank, money_unit) if known_file else None
     files.refuse_problems()
     if method:
-        loans = estimate_links(banks.names, interbank.lent, interbank.borrowed, method)
+        loans = estimate_links(banks.names, interbank.lent, interbank.borrowed, method, known=known)
 
     if owned and balance.total_assets is not None:
         _report_unlisted_assets(banks, listed.sum(), (balance.total_assets - interbank.lent).sum())
@@ -207,7 +237,14 @@ def read_banks(
         channels=with_fields(channels, loan_terms=terms is not None),
         loan_terms=terms,
         markets=markets_of(markets, owned.names, money_unit) if markets and owned else None,
+        projections=first_round.projections_of(rates, projected, horizon, banks.names, owned),
+        known_loans=known,
     )
+    if projected:
+        first_round.check_against_balance_sheets(projected, network)
+        files.refuse_problems()
+    origins = first_round.origins_of_projections(rates, projected, network, money_unit)
+    network = replace(network, origins=network.origins + origins)
     check_channels(banks, network)
     _report_isolated_and_weak_banks(banks, network)
     return network
@@ -215,9 +252,49 @@ def read_banks(
 
 def _reconstruction(given: str | Mapping[str, Any], banks: int) -> Reconstruction:
     options = {"method": given} if isinstance(given, str) else dict(given)
+    options.pop("known", None)
     settings = settings_of("reconstruct", options, Reconstruction)
     check_reconstruction(settings, banks)
     return settings
+
+
+def _by_name_or_id(banks: Listing, ids: list[Ids]) -> dict[str, str]:
+    by_id = {key: name for column in reversed(ids) if column.is_headed for key, name in zip(column.keys, banks.names)}
+    return by_id | {name: name for name in banks.names}
+
+
+def _known_entries(table: Table, banks: Listing, matrix_rows: str | None) -> Entries:
+    found = _loans(table, banks, matrix_rows)
+    for names in (found.holders, found.held):
+        require_known(table.sheet, names, set(banks.names), lambda name: f"'{name}' is missing from {banks.label}.")
+    if unused := [column for column in ("lgd", "collateral") if column in table.columns]:
+        table.sheet.notice(f"{' and '.join(unused)} cannot be used among estimated loans, so each is unsecured.")
+    return found
+
+
+def _known_loans(file: EntryFile, banks: Listing, totals: Interbank, unit: Conversion) -> KnownLoans:
+    """It leaves a problem on the table for each bank whose known loans exceed its total."""
+    frame, positions = file.entries.frame, pd.Index(banks.names, dtype=object)
+    lenders, borrowers = positions.get_indexer(frame.holder), positions.get_indexer(frame.held)
+    amounts = unit.apply("known loans", frame.value.to_numpy(float))
+    for side, total, verb, column in (
+        (lenders, totals.lent, "lends", "interbank_assets"),
+        (borrowers, totals.borrowed, "borrows", "interbank_liabilities"),
+    ):
+        known = np.bincount(side, amounts, len(positions))
+        for at in np.flatnonzero(remainder(total, known) < 0):
+            rows = frame.row[side == at].unique().tolist()
+            file.table.sheet.problem(
+                rows[0],
+                f"'{banks.names[at]}' {verb} {known[at]:,.10g} in known loans (row {first_few(map(str, rows))}), "
+                f"which is more than its {column} of {total[at]:,.10g}.",
+            )
+    is_a_pair = lenders != borrowers
+    return KnownLoans(
+        lenders=lenders[is_a_pair].tolist(),
+        borrowers=borrowers[is_a_pair].tolist(),
+        amounts=amounts[is_a_pair].tolist(),
+    )
 
 
 def _loans(table: Table, banks: Listing, matrix_rows: str | None) -> Entries:
@@ -283,7 +360,8 @@ def _report_isolated_and_weak_banks(banks: Listing, network: BankNetwork) -> Non
     loans = network.exposures
     notice_for(
         banks,
-        (loans.sum(axis=0) + loans.sum(axis=1) == 0) & (not network.channels.fire_sales),
+        (loans.sum(axis=0) + loans.sum(axis=1) == 0)
+        & (network.assumptions.has_links and not network.channels.fire_sales),
         "no loans link {} to the others, so only a shock can make them fail.",
     )
     if network.equity is not None:
@@ -291,5 +369,8 @@ def _report_isolated_and_weak_banks(banks: Listing, network: BankNetwork) -> Non
         weak = "equity is below its threshold" if network.threshold.any() else "equity is negative"
         if network.channels.min_capital_ratio:
             weak = "equity is below the minimum before any shock"
+        if network.projections:
+            notice_for(banks, buffer < 0, f"{weak} for {{}}. Only the capital at the horizon decides who fails.")
+            return
         notice_for(banks, buffer < 0, f"{weak} for {{}}. Such a bank fails at the start.")
         notice_for(banks, buffer == 0, "there is no equity to spare at {}. Such a bank fails at its first loss.")

@@ -125,11 +125,11 @@ def check_channels(banks: Listing, network: BankNetwork) -> None:
     """Check that the banks have what the channels need, and name those that must sell before any shock."""
     sheet, channels = banks.table.sheet, network.channels
     if channels.min_capital_ratio:
-        if network.rwa is None:
+        if (rwa := network.rwa_in(network.scenario)) is None:
             sheet.stop(
                 banks.table.header_row, "min_capital_ratio needs each bank's risk-weighted assets, as a column rwa."
             )
-        if len(rows := banks.frame.row[np.isnan(network.rwa)]):
+        if len(rows := banks.frame.row[np.isnan(rwa)]):
             sheet.stop(rows.iloc[0], f"min_capital_ratio needs rwa, which is empty for {first_few(rows.index)}.")
     if channels.funding and not network.exposures.nnz:
         sheet.notice("there are no loans between the banks, so `funding` has no effect.")
@@ -139,4 +139,6 @@ def check_channels(banks: Listing, network: BankNetwork) -> None:
             sheet.stop(banks.table.header_row, cause)
         sellers, limit = network.sellers(Scenario()), channels.fire_sales.max_leverage
         over = (sellers.excess > 0) & sellers.holdings.any(axis=1)
+        if network.projections:  # Income may bring a bank back within the limit.
+            over &= network.excess_assets(network.scenario) > 0
         notice_for(banks, over, f"the leverage of {{}} is above {limit:g} before any shock. Such a bank sells at once.")

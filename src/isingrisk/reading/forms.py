@@ -1,5 +1,7 @@
 """The tables that users bring, and the words by which their columns are known."""
 
+from dataclasses import replace
+
 from isingrisk.reading.tables.form import Form
 
 _SHARE = "fraction share stake ownership percent percentage pct holdingfraction ownershipshare sharepct shareholding"
@@ -165,6 +167,48 @@ MARKETS = Form(
     ratios={"daily_volatility": "dailyvolatility"},
     remarks=_REMARKS,
 )
+_YEAR = "year period date horizon referenceyear referencedate projectionyear fy"
+LOSS_RATES = Form(
+    name="loss rates",
+    key="loss_rates",
+    shape="panel",
+    titles="lossrates rates impairmentrates",
+    columns={
+        "institution": BANK_ASSETS.columns["institution"],
+        "asset": BANK_ASSETS.columns["asset"],
+        "year": _YEAR,
+        "loss_rate": "lossrate lossrates rate impairmentrate provisionrate chargeoffrate lossratio value",
+    },
+    names=("institution", "asset"),
+    values=("loss_rate",),
+    labels=("year",),
+    name_affixes=_OF_NAMES,
+    shares=("loss_rate",),
+    layout="Give the columns institution, asset, loss_rate and any year. Assets or years may run across the top.",
+)
+PROJECTIONS = Form(
+    name="projections",
+    key="projections",
+    shape="panel",
+    titles="projections",
+    columns={
+        "institution": BANK_ASSETS.columns["institution"],
+        "item": "item label variable indicator metric measure",
+        "year": _YEAR,
+        "amount": "amount value obsvalue",
+        "loss": "loss losses projectedloss projectedlosses creditloss creditlosses loanlosses impairment impairments",
+        # Net income is not among these, since the losses have been taken off it already.
+        "income": "income projectedincome preprovisionincome preprovisionprofit ppnr operatingprofit",
+        "stressed_rwa": f"stressedrwa projectedrwa stressedriskweightedassets {BANKS.columns['rwa']}",
+    },
+    names=("institution", "item"),
+    values=("amount",),
+    labels=("year",),
+    name_affixes=_OF_NAMES,
+    remarks=f"{_REMARKS} adverse stressed cumulative",
+    layout="Give the column institution, any of loss, income and stressed_rwa, and any year.",
+)
+KNOWN_LOANS = replace(EXPOSURES, name="known loans", key="known")
 SCENARIOS = Form(
     name="scenarios",
     key="table",
@@ -178,5 +222,9 @@ SCENARIOS = Form(
     names=("scenario",),
     shares=("probability", "loss_given_default"),
 )
+# Only banks with projections have a severity, so other users may keep a column of that name.
+SCENARIOS_WITH_SEVERITY = replace(
+    SCENARIOS, columns={**SCENARIOS.columns, "severity": "severity"}, shares=(*SCENARIOS.shares, "severity")
+)
 CORRELATION = Form(name="correlation", key="correlation", shape="lookup", titles="", columns={}, names=())
-FORMS = (HOLDINGS, INSTITUTIONS, ASSETS, PRICES, EXPOSURES, BANKS, BANK_ASSETS, MARKETS)
+FORMS = (HOLDINGS, INSTITUTIONS, ASSETS, PRICES, EXPOSURES, BANKS, BANK_ASSETS, MARKETS, LOSS_RATES, PROJECTIONS)

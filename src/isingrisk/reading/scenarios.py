@@ -10,12 +10,12 @@ import numpy as np
 from isingrisk.errors import MOST_HINTS, InputError, first_few, refuse
 from isingrisk.network.assets import key_of_each, matches, unmatched
 from isingrisk.network.base import MOST_SCENARIOS
-from isingrisk.reading.forms import CORRELATION, SCENARIOS
+from isingrisk.reading.forms import CORRELATION, SCENARIOS, SCENARIOS_WITH_SEVERITY
 from isingrisk.reading.tables import columns
 from isingrisk.reading.tables.axes import HEADER_WITHIN
 from isingrisk.reading.tables.cells import Preview, Row, Sheet, count_filled, folded, shown, width_of
 from isingrisk.reading.tables.finding import first_rows
-from isingrisk.reading.tables.form import is_percent
+from isingrisk.reading.tables.form import Form, is_percent
 from isingrisk.reading.tables.grids import sheets
 from isingrisk.reading.tables.numbers import Column, is_number, read_numbers
 from isingrisk.reading.tables.options import Source, options_of
@@ -32,6 +32,10 @@ _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 _MULTIPLIER_ADVICE = "A cell multiplies the price: write 0.8 for a fall of 20%, and 1 for no change."
 _TOLERANCE = 1e-8  # Correlations are checked to this, which is above rounding error and below any stated digit.
 _SETTING = "scenarios: correlation"
+MOST_SEVERITY = 20  # A larger one is a percentage that was not divided by 100.
+SEVERITY_MEANS = (
+    f"severity multiplies the projected losses, by 0 to {MOST_SEVERITY}. For half as much again, write 1.5."
+)
 
 
 class ScenarioTable(NamedTuple):
@@ -40,13 +44,15 @@ class ScenarioTable(NamedTuple):
     column_of_asset: np.ndarray  # −1 for an asset whose price stays as it is
     probability: np.ndarray  # empty if the rows are equally likely
     loss_given_default: np.ndarray  # empty without the column, and NaN for a blank
+    severity: np.ndarray = np.zeros(0)  # empty without the column
 
 
-def read_scenarios(source: Source, assets: Sequence[str]) -> ScenarioTable:
-    sheet, header_row, header, rows = _grid(source, assets)
+def read_scenarios(source: Source, assets: Sequence[str], has_projections: bool = False) -> ScenarioTable:
+    form = SCENARIOS_WITH_SEVERITY if has_projections else SCENARIOS
+    sheet, header_row, header, rows = _grid(source, assets, form)
     positions = _column_positions(sheet, header_row, header, rows, assets)
-    known = {column: positions.pop(column) for column in SCENARIOS.columns if column in positions}
-    if not positions and "loss_given_default" not in known:
+    known = {column: positions.pop(column) for column in form.columns if column in positions}
+    if not positions and not known.keys() & {"loss_given_default", "severity"}:
         sheet.stop(header_row, "no column is headed by an asset, a pattern or loss_given_default.")
     row_numbers = [row for row, _ in rows]
 
@@ -60,6 +66,9 @@ def read_scenarios(source: Source, assets: Sequence[str]) -> ScenarioTable:
     values = dict(zip(figures, read_numbers(sheet, [column(*entry) for entry in figures.items()])))
     names = _names(sheet, rows, known.get("scenario"))
     probability, shares = (values.pop(name, np.zeros(0)) for name in ("probability", "loss_given_default"))
+    severity = values.pop("severity", np.zeros(0))
+    if (severity > MOST_SEVERITY).any():
+        sheet.problem(row_numbers[(severity > MOST_SEVERITY).argmax()], SEVERITY_MEANS)
     refuse(sheet.messages())
     multipliers = {key.removeprefix(_ASSET_PREFIX): numbers for key, numbers in values.items()}
     _check_multipliers(sheet, row_numbers, multipliers)
@@ -69,7 +78,7 @@ def read_scenarios(source: Source, assets: Sequence[str]) -> ScenarioTable:
     if unused := [key for at, key in enumerate(multipliers) if at not in column_of_asset]:
         sheet.notice(f"the column {first_few(unused)} moves nothing, since each of its assets has a more specific one.")
     table = np.array(list(multipliers.values())).reshape(len(multipliers), len(rows)).T
-    return ScenarioTable(np.array(names), table, column_of_asset, probability, shares)
+    return ScenarioTable(np.array(names), table, column_of_asset, probability, shares, severity)
 
 
 class _PossibleHeader(NamedTuple):
@@ -79,15 +88,15 @@ class _PossibleHeader(NamedTuple):
     score: int
 
 
-def _grid(source: Source, assets: Sequence[str]) -> tuple[Sheet, int, list[str], list[Row]]:
+def _grid(source: Source, assets: Sequence[str], form: Form) -> tuple[Sheet, int, list[str], list[Row]]:
     """Find the sheet, the header's row number, the header and the rows. The header names the most known columns."""
-    previews = first_rows(options_of(source, SCENARIOS))
+    previews = first_rows(options_of(source, form))
     listed = set(assets)
 
     def score(sheet: Sheet, cells: list[str]) -> int:
         given = set(map(folded, sheet.options.columns.values()))
         return sum(
-            cell in listed or folded(cell) in given or _is_pattern(cell) or SCENARIOS.column_of(cell) is not None
+            cell in listed or folded(cell) in given or _is_pattern(cell) or form.column_of(cell) is not None
             for cell in cells
             if cell
         )
@@ -139,7 +148,7 @@ def _column_positions(
         if cell in listed or ((_is_pattern(cell) or "?" in cell) and matches(cell, assets)):
             key = _ASSET_PREFIX + cell
         elif not _is_pattern(cell):
-            key = SCENARIOS.column_of(cell)
+            key = sheet.options.form.column_of(cell)
         if key is None:
             unknown.append(at)
         elif key in positions:

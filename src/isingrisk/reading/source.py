@@ -17,7 +17,7 @@ from isingrisk.network.reconstruction import Reconstruction
 from isingrisk.reading.banks import read_banks
 from isingrisk.reading.holdings import read_network
 
-FILE_KEYS = ("holdings", "exposures", "institutions", "assets", "prices")
+FILE_KEYS = ("holdings", "exposures", "institutions", "assets", "prices", "loss_rates", "projections")
 
 
 class InputFile(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -59,12 +59,16 @@ class FireSaleSource(FireSales, frozen=True, kw_only=True):
     markets: str | InputFile
 
 
+class ReconstructionSource(Reconstruction, frozen=True, kw_only=True):
+    known: str | InputFile | None = None
+
+
 class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Either `generate`, or the arguments of `read_network` or of `read_banks`."""
 
     holdings: str | InputFile | None = None
     exposures: str | InputFile | None = None
-    reconstruct: Reconstruction | None = None
+    reconstruct: ReconstructionSource | None = None
     loss_given_default: Fraction | None = None
     institutions: str | InputFile | None = None
     assets: str | InputFile | None = None
@@ -75,15 +79,19 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     min_capital_ratio: Annotated[float | None, Key.NULLABLE] = None  # The reader explains the range of these three.
     funding: Annotated[Funding | None, Key.NULLABLE] = None
     fire_sales: Annotated[FireSaleSource | None, Key.NULLABLE] = None
+    loss_rates: Annotated[str | InputFile | None, Key.NULLABLE] = None
+    projections: Annotated[str | InputFile | None, Key.NULLABLE] = None
+    horizon: Annotated[int | None, Key.NULLABLE] = None
     unit: str | None = None
     generate: Generator | None = None
 
     @property
     def kind(self) -> str:
-        return BankNetwork.kind if self.exposures or self.reconstruct or self.fire_sales else Network.kind
+        return Network.kind if self.holdings or self.generate else BankNetwork.kind
 
     def paths(self) -> list[str]:
         files = [getattr(self, key) for key in FILE_KEYS] + [self.fire_sales and self.fire_sales.markets]
+        files.append(self.reconstruct.known if self.reconstruct else None)
         paths = [file.path if isinstance(file, InputFile) else file for file in files if file is not None]
         return [str(Path(path).expanduser()) for path in paths]
 

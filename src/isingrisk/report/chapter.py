@@ -88,7 +88,7 @@ def assumed(chapter: Chapter) -> str:
     size = counted(len(network), given.member)
     if given.links_estimated_by:
         size += ", one draw of estimated links" if given.links_estimated_by == "sparse" else ", estimated links"
-    parts = [size, given.price_moves or "no shock"]
+    parts = [size if given.has_links else f"{size}, no links given", given.first_round or "no shock"]
     if contagion and contagion.seed_institution is not None:
         parts.append(f"{contagion.seed_institution} fails first (the seed)")
     if given.loss_given_default is not None:

@@ -40,7 +40,7 @@ def _rule(contagion: Contagion) -> str:
 
 
 def _shock(contagion: Contagion) -> str:
-    return contagion.network.assumptions.price_moves or "None"
+    return contagion.network.assumptions.first_round or "None"
 
 
 def assumptions(contagion: Contagion, files: list[str], seed_given: bool) -> dict[str, str]:

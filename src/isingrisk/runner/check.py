@@ -66,7 +66,7 @@ def _describe_holdings(network: Network) -> list[str]:
 @_describe_inputs.register
 def _describe_banks(network: BankNetwork) -> list[str]:
     names, loans = network.names, network.exposures
-    kind = "estimated loan" if network.reconstruction else "loan"
+    kind = "estimated loan" if network.reconstruction and not network.known_loans else "loan"
     lines = [
         f"{counted(len(network), 'bank')}, {counted(loans.nnz, kind)} between them, of {money(loans.sum())} in all"
     ]
@@ -89,10 +89,15 @@ def _describe_banks(network: BankNetwork) -> list[str]:
         lines.append(exposure)
     if network.assets and network.assumptions.shock:
         moved = (network.assets.shock != 1).sum()
-        loss = network.shock_losses().sum()
+        loss = network.assets.losses().sum()
         lines.append(
             f"shock: moves {moved:,} of {counted(len(network.assets.names), 'asset')}, "
             f"and {'costs' if loss >= 0 else 'gains'} the banks {money(abs(loss))}"
+        )
+    if projected := network.assumptions.projections:
+        losses, income = network.shock_losses().sum(), network.income_in(network.scenario).sum()
+        lines.append(
+            f"first round: {projected.in_words}, with {money(losses)} of losses in all and {money(income)} of income"
         )
     return lines
 

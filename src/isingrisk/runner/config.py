@@ -33,6 +33,9 @@ _TEXT_KEYS = (
     "institutions",
     "ignore",
     "table",
+    "loss_rates",
+    "projections",
+    "known",
     "exclude",
     "rescues",
 )
@@ -40,15 +43,31 @@ _TEXT_MAPPINGS = ("columns", "where")
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 _FOLDER_NAME = re.compile(r"(?!.*\.(md|csv|json|html|png|pdf)$|report\.xlsx$)\w([\w .-]{0,78}\w)?")
 _LINK_KEYS = ("holdings", "exposures", "reconstruct")
-_OF_BANKS = ("loss_given_default", "unit", "min_capital_ratio", "funding", "fire_sales")
+_OF_BANKS = (
+    "loss_given_default",
+    "unit",
+    "min_capital_ratio",
+    "funding",
+    "fire_sales",
+    "loss_rates",
+    "projections",
+    "horizon",
+)
 # A single value may stand for a section with this one key, as in `injection: 1500`.
-_SHORTHANDS = {"injection": "budget", "worst_shock": "size", "scenarios": "table", "reconstruct": "method"}
+_SHORTHANDS = {
+    "injection": "budget",
+    "worst_shock": "size",
+    "scenarios": "table",
+    "reconstruct": "method",
+    "valuation": "equity_volatility",
+}
 # What `null` means in place of a whole section.
 _SWITCHED_OFF: dict[str, Layer] = {
     "injection": {"budget": None, "max_failures": None},
     "worst_shock": {"size": None},
     "scenarios": {"table": None, "count": None},
     "own_plan": {},
+    "valuation": {"equity_volatility": None},
 }
 _LISTS_OF_NAMES = {"injection": "exclude", "own_plan": "rescues"}  # A single name may stand for each.
 _SUSPECT_RISE = 2  # a price that doubles in a stress test is more likely a percentage
@@ -56,8 +75,8 @@ _NOT_FOR = {
     "generate": (*_LINK_KEYS, "institutions", "assets", "prices", "integration", "matrix_rows", *_OF_BANKS),
     "holdings": ("exposures", "reconstruct", *_OF_BANKS),
     "exposures": ("reconstruct", "prices", "integration"),
-    "reconstruct": ("prices", "integration", "matrix_rows"),
-    "fire_sales": ("prices", "integration", "matrix_rows"),  # banks without loans
+    "reconstruct": ("prices", "integration"),
+    "institutions": ("prices", "integration", "matrix_rows"),  # These are banks without loans.
 }
 
 
@@ -264,11 +283,10 @@ def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
             settings["own_plan"] = {"rescues": [], "injection": {}} | layer["own_plan"]
     source = next((key for key in _NOT_FOR if settings.get(key) is not None), None)
     if source is None:
-        raise InputError(f"networks.{name}: needs `holdings`, `exposures`, `reconstruct`, `fire_sales` or `generate`.")
-    refuse(
-        [f"networks.{name}: a network with `{source}` takes no `{key}`." for key in _NOT_FOR[source] if key in settings]
-    )
-    banks = source in ("exposures", "reconstruct", "fire_sales")
+        raise InputError(f"networks.{name}: needs `institutions` for banks, `holdings`, or `generate`.")
+    kind = "without `holdings` or `exposures`" if source == "institutions" else f"with `{source}`"
+    refuse([f"networks.{name}: a network {kind} takes no `{key}`." for key in _NOT_FOR[source] if key in settings])
+    banks = source not in ("holdings", "generate")
     if banks and "institutions" not in settings:
         raise InputError(f"networks.{name}: needs `institutions`, a file with each bank's equity or balance sheet.")
     if settings.get("fire_sales") is not None and "markets" not in settings["fire_sales"]:

@@ -9,12 +9,14 @@ from isingrisk.stages.own_plan.stage import OWN_PLAN
 from isingrisk.stages.scenarios.stage import SCENARIOS
 from isingrisk.stages.sensitivity.stage import SENSITIVITY
 from isingrisk.stages.susceptibility.stage import SUSCEPTIBILITY
+from isingrisk.stages.valuation.stage import VALUATION
 from isingrisk.stages.worst_shock.stage import WORST_SHOCK
 
 STAGES = {
     stage.name: stage
     for stage in (
         EQUILIBRIUM,
+        VALUATION,
         CASCADE,
         BAILOUT,
         INJECTION,

@@ -21,7 +21,7 @@ from isingrisk.errors import InputError, first_few, refuse
 from isingrisk.estimates import CERTAIN
 from isingrisk.network.assets import by_pattern, key_of_each
 from isingrisk.network.base import MOST_SCENARIOS, BaseNetwork, Scenario
-from isingrisk.reading.scenarios import ScenarioTable, read_correlation, read_scenarios
+from isingrisk.reading.scenarios import MOST_SEVERITY, SEVERITY_MEANS, ScenarioTable, read_correlation, read_scenarios
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.settings import ScenarioSource
 from isingrisk.storage import Archive
@@ -56,19 +56,14 @@ class Sampling(NamedTuple):
     # The square root of the factors' correlation matrix. If all pairs have one correlation, it is that scalar itself.
     root: np.ndarray
     loss_given_default: np.ndarray  # It holds the two ends of the range, or is empty if the network's own value holds.
+    severity: np.ndarray = np.zeros(0)  # This is a range too, or is empty.
 
     def at(self, rows: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray | None]:
-        """The shocks and losses given default of these scenarios. Each has its own stretch of one random stream."""
+        """The shocks and losses given default of these scenarios."""
         from scipy.special import ndtri
 
-        factors = len(self.root) if self.root.ndim else np.count_nonzero(self.volatility)
-        uniform = np.empty((len(rows), factors + 1))
-        bits = np.random.PCG64([seed, _RANDOM_STREAM])
-        generator, position = np.random.Generator(bits), 0
-        for row, own_numbers in zip(rows.tolist(), uniform):
-            bits.advance((row - position) * len(own_numbers))
-            generator.random(out=own_numbers)
-            position = row + 1
+        factors = len(self.root) if self.root.ndim else int(np.count_nonzero(self.volatility))
+        uniform = _uniform(rows, factors + 1, [seed, _RANDOM_STREAM])
         for_loss_given_default, for_factors = uniform[:, 0], uniform[:, 1:]
         shock = self.shock
         if factors:
@@ -80,12 +75,33 @@ class Sampling(NamedTuple):
         low, high = self.loss_given_default
         return shock, low + (high - low) * for_loss_given_default
 
+    def severities(self, rows: np.ndarray, seed: int) -> np.ndarray:
+        """They have a random stream of their own, so that giving a severity changes no scenario's prices."""
+        low, high = self.severity
+        return low + (high - low) * _uniform(rows, 1, [seed, _RANDOM_STREAM + 1])[:, 0]
+
     def _correlated(self, z: np.ndarray) -> np.ndarray:
         if self.root.ndim:
             return np.einsum("sk,jk->sj", z, self.root)  # BLAS would round differently in batches of other sizes
         # The square root of an equicorrelation matrix has a closed form.
         own, common = np.sqrt(1 - self.root), np.sqrt(max(0, 1 + (z.shape[1] - 1) * self.root))
         return own * z + (common - own) * z.mean(axis=1, keepdims=True)
+
+
+def _uniform(rows: np.ndarray, count: int, seed: list[int]) -> np.ndarray:
+    """So many random numbers for each of these scenarios, from its own stretch of one stream."""
+    uniform, bits = np.empty((len(rows), count)), np.random.PCG64(seed)
+    generator, position = np.random.Generator(bits), 0
+    for row, own_numbers in zip(rows.tolist(), uniform):
+        bits.advance((row - position) * count)
+        generator.random(out=own_numbers)
+        position = row + 1
+    return uniform
+
+
+def _ends(given: float | tuple[float, float] | None) -> np.ndarray:
+    """The two ends of a range, which may be one number, or nothing."""
+    return np.zeros(0) if given is None else np.array([np.min(given), np.max(given)], float)
 
 
 def sampling_of(network: BaseNetwork, source: ScenarioSource) -> Sampling:
@@ -105,14 +121,20 @@ def sampling_of(network: BaseNetwork, source: ScenarioSource) -> Sampling:
             f"scenarios: volatility needs `assets`, or a column {network.assets_column} in `institutions`."
         )
     volatility = by_pattern("scenarios: volatility", given, names, 0.0) if names else np.zeros(0)
-    shares = np.sort(np.array(() if source.loss_given_default is None else source.loss_given_default, float).ravel())
-    if len(shares) > 2 or not ((shares >= 0) & (shares <= 1)).all():
+    shares = _ends(source.loss_given_default)
+    if not ((shares >= 0) & (shares <= 1)).all():
         raise InputError("scenarios: loss_given_default is a share from 0 to 1, or a range such as [0.3, 0.8].")
-    if not volatility.any() and len(set(shares)) < 2 and source.draws == 1:
-        raise InputError("scenarios: all would be the same. Give a `volatility`, or a range of `loss_given_default`.")
+    severity = _ends(source.severity)
+    if len(severity) and not network.assumptions.projections:
+        raise InputError("scenarios: severity multiplies `loss_rates` and `projections`, and neither is given.")
+    if not ((severity >= 0) & (severity <= MOST_SEVERITY)).all():
+        raise InputError(f"scenarios: {SEVERITY_MEANS}")
+    if not volatility.any() and len(set(shares)) < 2 and len(set(severity)) < 2 and source.draws == 1:
+        ranges = "`severity` or of `loss_given_default`" if network.assumptions.projections else "`loss_given_default`"
+        raise InputError(f"scenarios: all would be the same. Give a `volatility`, or a range of {ranges}.")
     factor_of_asset, root = _factors(source.correlation, list(given), names, volatility > 0)
     shock = network.assets.shock if network.assets else np.zeros(0)
-    return Sampling(shock, volatility, factor_of_asset, root, shares[[0, -1]] if len(shares) else shares)
+    return Sampling(shock, volatility, factor_of_asset, root, shares, severity)
 
 
 def _factors(
@@ -301,7 +323,12 @@ class ScenarioSet:
                 shock = np.column_stack([table.multipliers[rows], unchanged])[:, table.column_of_asset]
             if len(table.loss_given_default):
                 share = np.nan_to_num(table.loss_given_default[rows], nan=float(own.loss_given_default))
+        severity = own.severity
+        if len(self.shocks.severity):
+            sampled = self.shocks if isinstance(self.shocks, Sampling) else None
+            severity = sampled.severities(rows, design.seed) if sampled else self.shocks.severity[rows]
         return Scenario(
+            severity=severity,
             shock=None if own.shock is None else shock,
             loss_given_default=own.loss_given_default if share is None else share,
             first_failure=np.full(len(rows), -1 if design.trigger is None else design.trigger),
@@ -338,7 +365,8 @@ def scenario_set(network: BaseNetwork, source: ScenarioSource) -> ScenarioSet:
     if source.table is not None and source.count is not None:
         raise InputError("scenarios: give either a `table` or a `count` to sample. Set the other to null.")
     if source.table is not None:
-        shocks = read_scenarios(source.table, network.assets.names if network.assets else ())
+        assets = network.assets.names if network.assets else ()
+        shocks = read_scenarios(source.table, assets, network.assumptions.projections is not None)
         origin, rows = "table", len(shocks.names)
     elif source.count is not None:
         shocks = sampling_of(network, source)

@@ -105,6 +105,12 @@ class OwnPlan(Struct, frozen=True, kw_only=True):
     injection: dict[str, Amount]
 
 
+class ValuationSettings(Struct, frozen=True, kw_only=True):
+    """Without a volatility the stage does not run."""
+
+    equity_volatility: float | dict[str, float] | None
+
+
 class Drawn(Struct, frozen=True, kw_only=True):
     """The part of `reconstruct` that the stages read. A network with given links has no such key."""
 
@@ -135,6 +141,7 @@ class ScenarioSource(Struct, frozen=True, kw_only=True):
     volatility: float | dict[str, float] | None
     correlation: Annotated[Any, InConfig(float | str | dict | list | None)]
     loss_given_default: float | tuple[float, float] | None
+    severity: float | tuple[float, float] | None
     seed: Seed
     reconstruct: Annotated[Drawn, Key.OF_THE_NETWORK] = Drawn()
 

@@ -39,7 +39,8 @@ def rules_of_thumb(
     network: BankNetwork, surplus: np.ndarray, deficit: np.ndarray, cap: np.ndarray, budget: float
 ) -> dict[str, np.ndarray]:
     """Share out the budget by size, by deficit, and up to a common ratio of capital to RWA (or else to size)."""
-    base = network.sizes() if network.rwa is None or np.isnan(network.rwa).any() else network.rwa
+    rwa = network.rwa_in(network.scenario)
+    base = network.sizes() if rwa is None or np.isnan(rwa).any() else rwa
     return {
         "by_size": water_filling(network.sizes(), 0.0, cap, budget),
         "by_deficit": water_filling(deficit, 0.0, cap, budget),

@@ -28,7 +28,7 @@ class _Truncated(NamedTuple):
 
 @dataclass(frozen=True)
 class ReverseStressProblem:
-    """A network at unshocked prices, without a seed institution. A shock is the share by which each asset `falls`."""
+    """A network before any first round, and without a seed. A shock is the share by which each asset `falls`."""
 
     network: BaseNetwork
     rule: Rule
@@ -46,7 +46,7 @@ class ReverseStressProblem:
 
     def model(self, falls: np.ndarray) -> ThresholdModel:
         """What the other stages would make of these falls as a `shock`. They may have a leading axis."""
-        return self.rule.model(self.network, replace(self.network.scenario, shock=1 - falls))
+        return self.rule.model(self.network, replace(self.network.scenario, shock=1 - falls, severity=None))
 
     def replay(self, falls: np.ndarray) -> np.ndarray:
         """The number of failures, for one shock or for each row."""

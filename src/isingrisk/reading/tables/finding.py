@@ -161,7 +161,7 @@ def _body(match: _Match, header_row: int, header: list[str], most: int) -> list[
     return selected_rows(match.sheet, header_row, header, below, most)
 
 
-def _in_percent(sheet: Sheet, above: list[Row]) -> bool:
+def titles_say_percent(sheet: Sheet, above: list[Row]) -> bool:
     if not sheet.options.form.shares:
         return False
     if _IN_PERCENT.search(" ".join(cell for _, cells in above for cell in cells)):
@@ -207,7 +207,9 @@ def _read_list(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     above = top[: max(at, 0)]
     unit, factors = unit_of_rows(sheet, header, rows)
     unit = unit_in_titles([*(cell for _, cells in above for cell in cells), header[names[0]]]) | unit
-    return Table(sheet, header_row, header, chosen, rows, _in_percent(sheet, above), unit, factors, rivals=candidates)
+    return Table(
+        sheet, header_row, header, chosen, rows, titles_say_percent(sheet, above), unit, factors, rivals=candidates
+    )
 
 
 def _unit_of_columns(sheet: Sheet, row: int, labels: list[str]) -> Unit:
@@ -246,7 +248,7 @@ def _read_matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     unit = unit_in_titles([*(cell for _, cells in above for cell in cells), header[0]])
     if sheet.options.form.in_money:
         unit |= _unit_of_columns(sheet, header_row, header[1:])
-    return Table(sheet, header_row, header, {}, rows, _in_percent(sheet, above), unit, around=around)
+    return Table(sheet, header_row, header, {}, rows, titles_say_percent(sheet, above), unit, around=around)
 
 
 class Files:
@@ -270,6 +272,10 @@ class Files:
         others = [other for other in previews if other.sheet.title and other.sheet is not table.sheet]
         self._passed_over.append((table, [other.sheet for other in others if _could_be(table, other, self._forms)]))
         return table
+
+    def add(self, table: Table) -> None:
+        """Keep a table that was found in another way, so that its problems are reported with the others."""
+        self._tables.append(table)
 
     def refuse_problems(self) -> None:
         """Raise the problems of all tables. Doubt about which sheet is meant comes first, as it may cause the rest."""

@@ -38,12 +38,13 @@ class Form:
     """What the reader needs to know of a kind of table.
 
     `links` pair names of one kind, and `entries` names of two kinds. Either may be a matrix. A `listing` has a row
-    for each name with whatever is known of it, and a `lookup` one value for each.
+    for each name with whatever is known of it, and a `lookup` one value for each. A `panel` has figures by name,
+    subject and year.
     """
 
     name: str
     key: str  # The setting under which a config names the file.
-    shape: Literal["links", "entries", "listing", "lookup"]
+    shape: Literal["links", "entries", "listing", "lookup", "panel"]
     titles: str  # The usual titles of a sheet that holds such a table, separated by spaces.
     columns: Mapping[str, str]  # Each column's accepted spellings, as `squeeze` gives them, with the best first.
     names: tuple[str, ...]  # The columns that hold names. All of them are required.
@@ -62,6 +63,8 @@ class Form:
     def key_column(self) -> str:
         """The column that says whom or what a row is about."""
         return self.names[0]
+
+    layout: str = ""  # A sentence for errors, on how such a table may be laid out.
 
     @property
     def may_be_matrix(self) -> bool:

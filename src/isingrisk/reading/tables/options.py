@@ -79,7 +79,7 @@ def options_of(source: Source, form: Form) -> Options:
             raise InputError(f"{kind}: {key} must be {' or '.join(map(repr, choices))}, not {given[key]!r}.")
     units = given.get("unit", {})
     for text in units.values() if isinstance(units, Mapping) else [units]:
-        if not unit_of(str(text)):
+        if not unit_of(str(text)) and not (text == "%" and form.shape == "panel"):
             raise InputError(f"{kind}: unit must be a currency or a scale, as in 'EUR m' or 'thousand', not {text!r}.")
     if isinstance(units, Mapping):
         unknown = [str(key) for key in units if key not in form.columns]

@@ -27,6 +27,35 @@ class Losses(Struct, frozen=True, kw_only=True):
     by_credit: float | None = None  # It is None in older results, in which all contagion is by credit.
 
 
+class SystemCapital(Struct, frozen=True, kw_only=True):
+    """Sums over the banks whose risk-weighted assets are known, or over all if none's are. Deficits count in full."""
+
+    banks: int
+    equity: float
+    rwa: float | None
+    stressed_rwa: float | None
+    income: float
+    shock_loss: float
+    credit_loss: float
+    funding_loss: float
+    fire_sale_loss: float
+
+    @property
+    def after_first_round(self) -> float:
+        return self.equity + self.income - self.shock_loss
+
+    @property
+    def after_contagion(self) -> float:
+        return self.after_first_round - self.credit_loss - self.funding_loss - self.fire_sale_loss
+
+
+class Shortfall(Struct, frozen=True, kw_only=True):
+    """So many banks are below their minimum capital, by this amount in all."""
+
+    banks: int
+    amount: float
+
+
 class CascadeSummary(Struct, frozen=True, kw_only=True):
     institutions: int
     seed_institution: str | None
@@ -40,6 +69,9 @@ class CascadeSummary(Struct, frozen=True, kw_only=True):
     rule: str = "graph"
     closure: int | None = None  # The number of failures that the QUBO can express, or None if that is all of them.
     losses: Losses | None = None  # Only banks have it.
+    capital: SystemCapital | None = None  # This and the shortfalls are for banks too.
+    first_round_shortfall: Shortfall | None = None
+    shortfall_after: Shortfall | None = None
     overlap: Overlap | None = None  # Only holdings with balance sheets have it.
     assumptions: Assumptions = field(name="premises", default=Assumptions())
 

@@ -5,7 +5,7 @@ import pandas as pd
 from msgspec.structs import asdict, replace
 
 from isingrisk.contagion.cascade import overlap, run_cascade
-from isingrisk.contagion.contagion import Implications
+from isingrisk.contagion.contagion import Contagion, Implications
 from isingrisk.contagion.fire_sales import FireSaleModel
 from isingrisk.network.banks import BankNetwork
 from isingrisk.qubos import CascadeTerms
@@ -14,7 +14,7 @@ from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.solvers.run import solve
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.cascade import AnnealedCascade, CascadeSummary, Losses
+from isingrisk.stages.cascade import AnnealedCascade, CascadeSummary, Losses, Shortfall, SystemCapital
 from isingrisk.storage import Outputs
 from isingrisk.tolerances import CASCADE_ENERGY_ERROR
 
@@ -45,7 +45,13 @@ def compute(analysis: Analysis) -> Outputs:
             by_fire_sales=float(table.fire_sale_loss.sum()),
             by_credit=float(table.credit_loss.sum()),
         )
-        summary = replace(summary, losses=losses)
+        summary = replace(
+            summary,
+            losses=losses,
+            capital=_system_capital(contagion, table),
+            first_round_shortfall=_shortfall(table.first_round_shortfall),
+            shortfall_after=_shortfall(table.shortfall_after),
+        )
     if (reads := analysis.reads(["cascade"]).get("cascade")) is None:
         return {"cascade.csv": table, "cascade.json": summary}
 
@@ -79,6 +85,26 @@ def _scored(
         share_closure=float((reads.samples == closure).all(axis=1).mean()),
         energy_at_zero_weight=at_zero_weight,
         energy_at_zero_weight_without_constant=at_zero_weight - energy(np.zeros(len(closure)), unweighted),
+    )
+
+
+def _shortfall(amounts: pd.Series) -> Shortfall:
+    return Shortfall(banks=int((amounts > 0).sum()), amount=float(amounts.sum()))
+
+
+def _system_capital(contagion: Contagion, table: pd.DataFrame) -> SystemCapital:
+    network = contagion.network
+    assert isinstance(network, BankNetwork)
+    rwa, stressed_rwa = network.rwa, network.rwa_in(contagion.scenario)
+    banks = table.assign(equity=network.capital(), rwa=rwa, stressed_rwa=stressed_rwa)
+    has_rwa = (banks.rwa > 0) & (banks.stressed_rwa > 0)
+    counted = banks[has_rwa] if has_rwa.any() else banks
+    amounts = ("equity", "income", "shock_loss", "credit_loss", "funding_loss", "fire_sale_loss")
+    return SystemCapital(
+        banks=len(counted),
+        rwa=float(counted.rwa.sum()) if has_rwa.any() else None,
+        stressed_rwa=float(counted.stressed_rwa.sum()) if has_rwa.any() else None,
+        **{name: float(counted[name].sum()) for name in amounts},
     )
 
 

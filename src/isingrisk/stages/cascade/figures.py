@@ -52,6 +52,7 @@ def indices_figure(files: ResultFiles) -> Figure:
 def losses_figure(files: ResultFiles) -> Figure:
     table = files.table("cascade.csv")
     summary = read_summary(files)
+    table["capital"] += table.get("income", 0)
     table["lost"] = rows.share_of(table.shock_loss + table.contagion_loss, table.capital)
     table["by_shock"] = rows.share_of(table.shock_loss, table.capital)
     table["is_seed"] = table.institution == summary.seed_institution
@@ -64,9 +65,10 @@ def losses_figure(files: ResultFiles) -> Figure:
         f"{capitalised(conditions(summary.rule, summary.assumptions))}."
         + rows.shown(len(top), len(touched), "largest that fail or lose money"),
     )
+    with_income = ", with its income" if summary.assumptions.projections else ""
     ax = drawn.subplots()
     _bars(ax, top)
-    rows.capital_axis(ax, top.lost.max(), "loss, as a share of the bank's capital")
+    rows.capital_axis(ax, top.lost.max(), f"loss, as a share of the bank's capital{with_income}")
     rows.name_rows(ax, top.institution)
     fates = [_fate(wave, is_seed) for wave, is_seed in zip(top.wave, top.is_seed)]
     rows.remark_rows(

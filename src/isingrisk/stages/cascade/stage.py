@@ -24,33 +24,84 @@ def _failures(summary: CascadeSummary) -> str:
     at_once = summary.losses.failed_at_once if summary.losses else 0
     by_contagion = summary.failed - seeds - at_once
     of_all = f"{summary.failed:,} of {summary.institutions:,}"
+    assumed = summary.assumptions
+    no_more = "there is no contagion" if assumed.has_links else "no links were given"
     if not summary.failed:
-        return f"None of {summary.institutions:,}: there is no contagion."
+        return f"None of {summary.institutions:,}{':' if assumed.has_links else ', and'} {no_more}."
     if by_contagion and not summary.losses:
         return f"{of_all}, the seed included." if seeds else f"{of_all}."
     parts = ["the seed"] if seeds else []
     if at_once:
-        parts.append(f"{at_once:,} {'from the shock' if summary.assumptions.price_moves else 'from the start'}")
+        cause = "from the shock" if assumed.price_moves else "from the start"
+        parts.append(f"{at_once:,} {'in the first round' if assumed.projections else cause}")
     if by_contagion:
         parts.append(f"{by_contagion:,} by contagion in {counted(summary.waves, 'wave')}")
     else:
-        parts.append("and there is no contagion")
+        parts.append(f"and {no_more}")
     return f"{of_all}: {', '.join(parts)}."
 
 
 def _losses(summary: CascadeSummary) -> list[Finding]:
-    amounts = _by_cause(summary.losses) if summary.losses else {}
+    amounts = _by_cause(summary, summary.losses) if summary.losses else {}
     lost = joined([f"{summary.assumptions.money(amount)} {cause}" for cause, amount in amounts.items() if amount > 0])
     return [Finding(topics.FAILURES, "Losses", f"{lost}.", headline=True)] if lost else []
 
 
-def _by_cause(losses: Losses) -> dict[str, float]:
+def _by_cause(summary: CascadeSummary, losses: Losses) -> dict[str, float]:
     return {
-        "to the shock": losses.by_shock,
+        "in the first round" if summary.assumptions.projections else "to the shock": losses.by_shock,
         "on loans": losses.by_contagion if losses.by_credit is None else losses.by_credit,
         "on funding": losses.by_funding,
         "in fire sales": losses.by_fire_sales,
     }
+
+
+def _capital_ratio(summary: CascadeSummary) -> list[Finding]:
+    capital, assumed = summary.capital, summary.assumptions
+    if not (capital and capital.rwa and capital.stressed_rwa):
+        return []
+    parts = [f"{capital.equity / capital.rwa:.2%} at the start"]
+    if assumed.has_first_round:
+        parts.append(f"{capital.after_first_round / capital.stressed_rwa:.2%} after the first round")
+    if assumed.can_spread:
+        parts.append(f"{capital.after_contagion / capital.stressed_rwa:.2%} after contagion")
+    whose = "all banks" if capital.banks == summary.institutions else f"the {capital.banks:,} with RWA"
+    text = f"{joined(parts)}, for {whose} together."
+    return [Finding(topics.FAILURES, "Capital ratio", text, headline=assumed.projections is not None)]
+
+
+def _shortfall(summary: CascadeSummary) -> list[Finding]:
+    first, last, assumed = summary.first_round_shortfall, summary.shortfall_after, summary.assumptions
+    if first is None or last is None or not (last.banks or assumed.projections):
+        return []
+    when = "after the first round" if assumed.has_first_round else "at the start"
+    text = f"None {when}."
+    if first.banks:
+        text = f"{assumed.money(first.amount)} at {counted(first.banks, 'bank')} {when}."
+    if last.amount > first.amount:
+        text += (
+            f" Contagion adds {assumed.money(last.amount - first.amount)}, which makes {assumed.money(last.amount)} "
+            f"at {counted(last.banks, 'bank')}."
+        )
+    elif assumed.can_spread:
+        text += f" {'Contagion adds' if assumed.has_links else 'Fire sales add'} nothing to that."
+    is_main = assumed.projections is not None
+    return [Finding(topics.FAILURES, "Shortfall", text, headline=is_main, answers=Question.RISK if is_main else None)]
+
+
+def no_change_in_capital(files: ResultFiles) -> str | None:
+    capital = read_summary(files).capital
+    if capital is None:
+        return "These results are from a release that did not record the system's capital."
+    has_changed = capital.income or capital.after_contagion != capital.equity or capital.stressed_rwa != capital.rwa
+    return None if has_changed else "No bank's capital changes."
+
+
+def no_ratios(files: ResultFiles) -> str | None:
+    table = files.table("cascade.csv")
+    if "capital_ratio_first_round" in table and table.capital_ratio_first_round.notna().any():
+        return None
+    return "These results have no capital ratios, which need a column rwa."
 
 
 def _fire_sales(summary: CascadeSummary, table: pd.DataFrame) -> str:
@@ -134,6 +185,8 @@ def _indices(table: pd.DataFrame) -> list[Finding]:
 
 
 def no_indices(files: ResultFiles) -> str | None:
+    if not read_summary(files).assumptions.can_spread:
+        return "The indices need links."
     if _indices(files.table("ranking.csv")):
         return None
     return "No bank's failure takes any more of another's capital buffer."
@@ -152,6 +205,8 @@ def findings(files: ResultFiles) -> list[Finding]:
     findings = [
         Finding(topics.FAILURES, "Failures", _failures(summary), headline=True, answers=Question.RISK),
         *_losses(summary),
+        *_capital_ratio(summary),
+        *_shortfall(summary),
     ]
     if not RULES[summary.rule].follows_balance_sheets and summary.overlap and summary.overlap.is_poor:
         findings.append(Finding(topics.CAUTION, "Caution", summary.overlap.caution(), headline=True))
@@ -159,7 +214,7 @@ def findings(files: ResultFiles) -> list[Finding]:
         findings.append(Finding(topics.FAILURES, "Fire sales", _fire_sales(summary, files.table("fire_sales.csv"))))
     if summary.annealed:
         findings.append(Finding(topics.METHODS, "Cascade", _annealed(summary, summary.annealed)))
-    if "ranking.csv" in files:
+    if "ranking.csv" in files and summary.assumptions.can_spread:
         ranking = files.table("ranking.csv")
         findings += _importance(summary, ranking) + _indices(ranking) + _debtrank(summary, ranking)
     return findings
@@ -188,6 +243,23 @@ CASCADE = Stage(
             figures={"fig2_cascade": "isingrisk.stages.cascade.figures:waves_figure"},
         ),
         Drawing(
+            name="capital_waterfall",
+            kind="banks",
+            reads=("cascade.json",),
+            figures={"capital_waterfall": "isingrisk.stages.cascade.capital_figures:waterfall_figure"},
+            topics={"capital_waterfall": topics.FAILURES},
+            empty="isingrisk.stages.cascade.stage:no_change_in_capital",
+        ),
+        Drawing(
+            name="capital_ratios",
+            kind="banks",
+            reads=("cascade.csv", "cascade.json"),
+            figures={"capital_ratios": "isingrisk.stages.cascade.capital_figures:ratios_figure"},
+            folded=("capital_ratios",),
+            topics={"capital_ratios": topics.FAILURES},
+            empty="isingrisk.stages.cascade.stage:no_ratios",
+        ),
+        Drawing(
             name="losses",
             kind="banks",
             reads=("cascade.csv", "cascade.json"),
@@ -208,13 +280,17 @@ CASCADE = Stage(
     columns=(
         Column("failed", "Fails", "without a rescue", leading=True),
         Column("wave", "Wave", "in which it fails, from 0", leading=True),
-        Column("capital", "Capital", "equity above its minimum, before the shock"),
-        Column("shock_loss", "Shock loss", "what the shock costs it"),
+        Column("capital", "Capital", "equity before any loss, less its minimum"),
+        Column("income", "Income", "what it is projected to earn", unless_zero=True),
+        Column("shock_loss", "Shock loss", "what the first round costs it: the shock, and any projected losses"),
         Column("contagion_loss", "Contagion loss", "what other banks' failures and sales cost it"),
         Column("funding_loss", "Funding loss", "the part of that from lenders' failures", unless_zero=True),
         Column("fire_sale_loss", "Fire-sale loss", "the part of that from falling prices", unless_zero=True),
         Column("capital_ratio_before", "Capital ratio", "equity over risk-weighted assets, before the shock"),
+        Column("capital_ratio_first_round", "Ratio after first round", "the same before any contagion"),
         Column("capital_ratio_after", "Ratio after", "the same after the shock and the cascade"),
+        Column("first_round_shortfall", "First-round shortfall", "to its minimum, before contagion", unless_zero=True),
+        Column("shortfall_after", "Shortfall after", "to its minimum, after contagion", unless_zero=True),
     ),
     inherits=SOLVING_KEYS,
 )

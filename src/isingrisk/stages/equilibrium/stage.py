@@ -28,14 +28,15 @@ def clearing_model(cleared: Cleared) -> str:
 
 def _clearing(summary: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
     failed, assumed = len(summary.failed_names), summary.assumptions
-    alone = ", from credit losses alone" if assumed.channels.names else ""
+    alone = ", from credit losses alone" if assumed.channels.names and assumed.has_links else ""
     who = f"{failed:,} of {summary.institutions:,} cannot" if failed else f"All {summary.institutions:,} can"
     count = f"{who} pay in an orderly settlement with no seed{alone}."
     details = []
     if failed:
         later = failed - cleared.failed_at_once
+        by_others = f", and {later or 'none'} because others do not pay them" if assumed.has_links else ""
         details.append(
-            f"{cleared.failed_at_once:,} cannot pay at once, and {later or 'none'} because others do not pay them: "
+            f"{cleared.failed_at_once:,} cannot pay at once{by_others}: "
             f"{first_few(summary.failed_names, 5)}. Debts of {assumed.money(cleared.unpaid)} go unpaid."
         )
     if cleared.default_costs:
@@ -43,7 +44,8 @@ def _clearing(summary: EquilibriumSummary, cleared: Cleared) -> list[Finding]:
     if summary.loss:
         before, after = assumed.money(summary.initial_value), assumed.money(summary.initial_value - summary.loss)
         details.append(f"Total equity{', net of deficits,' if failed else ''} goes from {before} to {after}.")
-    details.append(_WHICH_TO_USE + assumed.channels.left_out_by("Clearing"))
+    details.append(_WHICH_TO_USE if assumed.has_links else assumed.caveat)
+    details[-1] += assumed.channels.left_out_by("Clearing")
     return [
         Finding(topics.EQUILIBRIUM, "Clearing", count, headline=True),
         Finding(topics.EQUILIBRIUM, clearing_model(cleared), " ".join(details)),

@@ -85,6 +85,7 @@ class ScenariosSummary(Struct, frozen=True, kw_only=True):
     plans: dict[str, PlanSummary]  # It has 'rescues' and 'injection', each only if it has a budget.
     moves_prices: bool  # The scenarios have shocks of their own, in place of the network's or around it.
     loss_given_default: tuple[float, float] | None  # The lowest and highest value, if the scenarios set it.
+    severity: tuple[float, float] | None = None  # The same holds for this.
     rule: str
     networks_rule: str  # The rule that the other stages follow.
     drops_the_seed: bool  # The other stages have chosen a seed institution, and the scenarios have none.
@@ -111,11 +112,18 @@ def default_loss_in_words(low: float, high: float) -> str:
     return f"{shares} lost on default"
 
 
+def severity_in_words(lowest: float, highest: float) -> str:
+    factors = " to ".join(dict.fromkeys(f"{factor:.3g}" for factor in (lowest, highest)))
+    return f"with {factors} times the projected losses"
+
+
 def scope(summary: ScenariosSummary) -> str:
     """How these scenarios differ from the network's own."""
     parts = [f"Over {scenarios_in_words(summary)}"]
     if summary.moves_prices and summary.assumptions.price_moves:
         parts.append("around that shock" if summary.origin == "sampled" else "in place of that shock")
+    if summary.severity:
+        parts.append(severity_in_words(*summary.severity))
     if summary.loss_given_default:
         parts.append(f"with {default_loss_in_words(*summary.loss_given_default)}")
     if summary.drops_the_seed:

@@ -301,6 +301,7 @@ class _Results:
 
     def summary(self, single: Contagion) -> ScenariosSummary:
         scenarios, design, contagion = self.scenarios, self.scenarios.design, self.contagion
+        severity = scenarios.shocks.severity
         shares = np.nan_to_num(scenarios.shocks.loss_given_default, nan=float(contagion.scenario.loss_given_default))
         seeds = 0 if design.trigger is None else 1
         nobody_else_fails = self.values("none", "failures") == seeds
@@ -319,6 +320,7 @@ class _Results:
             chance_of_no_failure=self.estimator.estimate(1.0 * nobody_else_fails, step=1),
             plans={kind: self.plan_summary(kind) for kind in self.plans.record.searches},
             moves_prices=scenarios.moves_prices,
+            severity=(float(severity.min()), float(severity.max())) if len(severity) else None,
             loss_given_default=(float(shares.min()), float(shares.max())) if len(shares) else None,
             rule=contagion.rule,
             networks_rule=single.rule,

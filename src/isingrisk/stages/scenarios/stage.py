@@ -25,6 +25,7 @@ from isingrisk.stages.scenarios import (
     read_summary,
     scenarios_in_words,
     scope,
+    severity_in_words,
 )
 from isingrisk.stages.settings import (
     Batching,
@@ -41,7 +42,7 @@ from isingrisk.wording import ROUGH, capitalised, counted, estimated, joined, mo
 _MOST_CASES = 5  # Only this many rows of a short table are put in words. The figure shows the rest.
 # Each of these limits gives a job some seconds of work, beside which its start-up is small.
 _SCENARIOS_IN_A_JOB, _CELLS_IN_A_JOB, _DRAWS_IN_A_JOB = 50_000, 2.5e7, 100
-_SAMPLING_KEYS = ("volatility", "correlation", "loss_given_default")
+_SAMPLING_KEYS = ("volatility", "correlation", "loss_given_default", "severity")
 _NO_INJECTION = "There is no injection for all scenarios, since that takes `injection: {budget: …}`."
 
 
@@ -62,6 +63,10 @@ def conditions_of(summary: ScenariosSummary) -> str:
         parts.append(default_loss_in_words(*shares))
     if not summary.moves_prices:
         parts.append(assumed.after_shock)
+    elif assumed.projections:
+        parts.append(f"beside the {assumed.projections.in_words}")
+    if summary.severity:
+        parts.append(severity_in_words(*summary.severity))
     if summary.seed_institution is not None:
         parts.append(f"with {summary.seed_institution} failing first")
     if assumed.links_estimated_by and summary.draws == 1:

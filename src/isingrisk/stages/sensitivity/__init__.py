@@ -8,10 +8,15 @@ from msgspec import Struct, field
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.storage import ResultFiles
 
-PARAMETERS = {"loss_given_default": "loss given default", "impact": "price impact"}
+PARAMETERS = {
+    "severity": "multiple of the projected losses",
+    "loss_given_default": "loss given default",
+    "impact": "price impact",
+}
 STEP = 0.25  # Each assumption is lowered and raised by this share, to see which matters most.
 ASSUMPTIONS = {
     "shock": "the fall in prices",
+    "severity": "the projected loss",
     "loss_given_default": "the loss given default",
     "min_capital_ratio": "the minimum capital ratio",
     "funding": "the loss on withdrawn funding",

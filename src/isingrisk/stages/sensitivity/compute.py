@@ -27,6 +27,7 @@ _POINTS = 51  # A parameter is first tried at so many even steps.
 _RESOLUTION = 1e-4  # Its largest jump is then located to this share of its range.
 _IMPACT_RANGE = 2  # The price impact is tried up to this many times its given value, and at least up to 1.
 _MOST_SCENARIOS, _MOST_CELLS, _MOST_DRAWS = 2000, 1 << 20, 20  # These are enough to rank the assumptions.
+_HIGHEST_SEVERITY = 2.0  # The projected losses are tried from none to twice as much.
 _FACTORS = 1 - STEP, 1 + STEP
 _FIELD_OF_CHANNEL = {"min_capital_ratio": None, "funding": "loss", "fire_sales": "impact"}
 
@@ -39,7 +40,7 @@ class _Counts(NamedTuple):
 
 
 class _Case(NamedTuple):
-    """Banks and what happens to them. An assumption is 'shock', 'loss_given_default', or the name of a channel."""
+    """Banks and what happens to them. An assumption is a field of the scenario, or the name of a channel."""
 
     network: BankNetwork
     scenario: Scenario
@@ -48,8 +49,8 @@ class _Case(NamedTuple):
         """The value of an assumption. That of the shock is the fall in each price."""
         if assumption == "shock":
             return 1 - np.asarray(self.scenario.shock)
-        if assumption == "loss_given_default":
-            return self.scenario.loss_given_default
+        if assumption in ("loss_given_default", "severity"):
+            return getattr(self.scenario, assumption)
         channel, field = getattr(self.network.channels, assumption), _FIELD_OF_CHANNEL[assumption]
         return getattr(channel, field) if field else channel
 
@@ -61,6 +62,8 @@ class _Case(NamedTuple):
             return _Case(network, replace(scenario, shock=shock))
         if assumption == "loss_given_default":
             return _Case(network, replace(scenario, loss_given_default=np.minimum(value, 1)))
+        if assumption == "severity":
+            return _Case(network, replace(scenario, severity=value))
         if field := _FIELD_OF_CHANNEL[assumption]:
             value = with_fields(getattr(network.channels, assumption), **{field: value})
         return _Case(replace(network, channels=with_fields(network.channels, **{assumption: value})), scenario)
@@ -116,6 +119,8 @@ def _each_channel_off(given: _Case) -> dict[str, _Case]:
 def _parameters(network: BankNetwork) -> dict[str, tuple[str, float]]:
     """For each parameter that applies: the assumption that it is, and the highest value to try."""
     parameters = {}
+    if network.projections:
+        parameters["severity"] = "severity", _HIGHEST_SEVERITY
     if network.assumptions.loss_given_default is not None and network.exposures.nnz:
         parameters["loss_given_default"] = "loss_given_default", 1.0
     if sales := network.channels.fire_sales:
@@ -176,6 +181,7 @@ def _assumptions(scenario_set: ScenarioSet) -> list[str]:
     assumed = scenario_set.network.assumptions
     applies = {
         "shock": scenario_set.moves_prices or assumed.price_moves,
+        "severity": assumed.projections,
         "loss_given_default": assumed.loss_given_default is not None,
         **{name: name in assumed.channels.names for name in _FIELD_OF_CHANNEL},
     }

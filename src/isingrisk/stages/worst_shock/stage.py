@@ -14,6 +14,10 @@ from isingrisk.wording import capitalised, joined, percent
 _NO_SIZE = "The worst shock is left out, since `worst_shock` has no `size`."
 
 
+def _without_projections(summary: WorstShockSummary) -> str:
+    return " and without the projections" if summary.assumptions.projections else ""
+
+
 def conditions_of(summary: WorstShockSummary) -> str:
     limit = (
         "within the limits of max_fall"
@@ -22,7 +26,7 @@ def conditions_of(summary: WorstShockSummary) -> str:
     )
     falling = "" if summary.max_fall == 1 else f", with each asset falling {limit}"
     rule = rule_in_words(summary.rule, summary.assumptions)
-    return f"{rule}{summary.assumptions.on_links}, from unshocked prices{falling}"
+    return f"{rule}{summary.assumptions.on_links}, from unshocked prices{_without_projections(summary)}{falling}"
 
 
 def _worst(summary: WorstShockSummary) -> str:
@@ -73,10 +77,11 @@ def comparison(files: ResultFiles) -> dict[str, str]:
 def findings(files: ResultFiles) -> list[Finding]:
     summary = read_summary(files)
     limit = "the limits of max_fall" if isinstance(summary.max_fall, dict) else f"{percent(summary.max_fall)} each"
-    starting_point = "It starts from unshocked prices, with no seed."
+    starting_point = f"It starts from unshocked prices{_without_projections(summary)}, with no seed."
     if summary.max_fall != 1:
         starting_point += f" Assets fall by at most {limit}."
-    findings = [Finding(topics.WORST_SHOCK, "Worst shock", _worst(summary), headline=True)]
+    in_place = " That is in place of the projections." if summary.assumptions.projections else ""
+    findings = [Finding(topics.WORST_SHOCK, "Worst shock", _worst(summary) + in_place, headline=True)]
     if summary.failed > summary.failed_without_shock:
         findings.append(Finding(topics.WORST_SHOCK, "That shock", _shock(summary)))
     if summary.milestones:

@@ -1,0 +1,122 @@
+"""A supervisor's measures: the system's capital ratio step by step, and each bank's against its minimum."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from isingrisk.network.assumptions import Assumptions
+from isingrisk.plots import rows, style
+from isingrisk.stages.cascade import SystemCapital, read_summary
+from isingrisk.stages.cascade.stage import conditions_of
+from isingrisk.storage import ResultFiles
+from isingrisk.wording import money
+
+_HIGHEST_RATIO = 0.3  # Ratios are cut here on both sides of 0, so that one outlier does not flatten the rest.
+
+
+class Step(NamedTuple):
+    """A bar from one level of capital to the next. A total stands on 0."""
+
+    label: str
+    start: float
+    end: float
+    colour: str
+    is_total: bool = False
+
+
+def waterfall_steps(capital: SystemCapital, assumed: Assumptions) -> list[Step]:
+    """As ratios to risk-weighted assets, or without them in money. The first round is over the starting RWA."""
+    rwa, stressed_rwa = capital.rwa or 1, capital.stressed_rwa or 1
+    steps = [Step("start", 0, capital.equity / rwa, style.GREY, is_total=True)]
+
+    def change(label: str, amount: float, colour: str) -> None:
+        if amount:
+            steps.append(Step(label, steps[-1].end, steps[-1].end + amount, colour))
+
+    change("income", capital.income / rwa, style.GREEN)
+    change("losses", -capital.shock_loss / rwa, style.SKY)
+    of_rwa = "growth\nof RWA" if stressed_rwa > rwa else "fall\nin RWA"
+    change(of_rwa, capital.after_first_round * (1 / stressed_rwa - 1 / rwa), style.BLUE)
+    if assumed.has_first_round:
+        steps.append(Step("after the\nfirst round", 0, capital.after_first_round / stressed_rwa, style.GREY, True))
+    change("loans to\nfailed banks", -capital.credit_loss / stressed_rwa, style.RED)
+    change("withdrawn\nfunding", -capital.funding_loss / stressed_rwa, style.PINK)
+    change("fire sales", -capital.fire_sale_loss / stressed_rwa, style.ORANGE)
+    if assumed.can_spread:
+        steps.append(Step("after\ncontagion", 0, capital.after_contagion / stressed_rwa, style.GREY, is_total=True))
+    return steps
+
+
+def waterfall_figure(files: ResultFiles) -> Figure:
+    summary = read_summary(files)
+    capital, assumed = summary.capital, summary.assumptions
+    assert capital
+    steps = waterfall_steps(capital, assumed)
+    whose = "" if capital.banks == summary.institutions else f" It covers the {capital.banks:,} banks with RWA."
+    title = "The system's capital ratio, step by step" if capital.rwa else "The system's equity, step by step"
+    drawn = style.new_figure(9, 5, title, f"{conditions_of(summary)}.{whose}")
+    ax = drawn.subplots()
+    for x, step in enumerate(steps):
+        amount = step.end - step.start
+        ax.bar(x, amount, 0.62, step.start, color=step.colour)
+        if x + 1 < len(steps):
+            ax.hlines(step.end, x + 0.31, x + 0.69, color=style.INK, lw=0.7)
+        sign = "−" if amount < 0 else "" if step.is_total else "+"
+        size = f"{100 * abs(amount):.2f}{'%' if step.is_total else ' pp'}" if capital.rwa else money(abs(amount))
+        ax.annotate(sign + size, (x, max(step.start, step.end)), (0, 3), textcoords="offset points", ha="center")
+    if assumed.can_spread and assumed.has_first_round:
+        first_round = [x for x, step in enumerate(steps) if step.is_total][1]
+        ax.axvspan(first_round + 0.5, len(steps) - 0.5, color=style.RED, alpha=0.07, lw=0, zorder=0)
+        middle = (first_round + len(steps)) / 2
+        ax.text(middle, 0.98, "what contagion adds", transform=ax.get_xaxis_transform(), ha="center", va="top")
+    levels = [0.0, *(step.end for step in steps)]
+    room = 0.18 * np.ptp(levels)
+    ax.set(xlim=(-0.5, len(steps) - 0.5), ylim=(min(levels) - room * (min(levels) < 0), max(levels) + room))
+    ax.set_xticks(range(len(steps)), [step.label for step in steps])
+    ax.set_ylabel("equity over risk-weighted assets" if capital.rwa else f"equity{assumed.in_unit}")
+    if capital.rwa:
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return drawn
+
+
+def ratios_figure(files: ResultFiles) -> Figure:
+    summary, table = read_summary(files), files.table("cascade.csv").dropna(subset="capital_ratio_first_round")
+    assumed = summary.assumptions
+    table["headroom"] = table.capital_ratio_after - table.minimum_ratio
+    top = table.sort_values("headroom", kind="stable").head(rows.MOST_ROWS)
+    drawn = rows.row_figure(
+        len(top),
+        "Each bank's capital ratio against its minimum",
+        f"{conditions_of(summary)}.{rows.shown(len(top), len(table), 'with the least above their minimum')}",
+    )
+    ax, y = drawn.subplots(), np.arange(len(top))
+    exact = top.reindex(columns=["capital_ratio_before", "capital_ratio_first_round", "capital_ratio_after"])
+    before, first_round, after = exact.clip(-_HIGHEST_RATIO, _HIGHEST_RATIO).to_numpy(float).T
+    ax.hlines(y, before, first_round, color=style.SKY, lw=2)
+    if "capital_ratio_before" in top:
+        ax.plot(before, y, "o", color=style.INK, mfc="white", ms=4.5, label="at the start")
+    if assumed.has_first_round:
+        ax.plot(first_round, y, "o", color=style.BLUE, ms=4.5, label="after the first round")
+    if assumed.can_spread:
+        ax.hlines(y, first_round, after, color=style.RED, lw=2)
+        ax.plot(after, y, "x", color=style.RED, ms=5, label="after contagion")
+    ax.vlines(top.minimum_ratio, y - 0.5, y + 0.5, color=style.INK, lw=1.2, label="its minimum")
+    is_cut = (exact.abs() > _HIGHEST_RATIO).any(axis=None)
+    ax.set_xlabel("equity over risk-weighted assets" + (f" (cut at ±{_HIGHEST_RATIO:.0%})" if is_cut else ""))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(axis="x")
+    rows.name_rows(ax, top.institution)
+    shortfalls = zip(top.first_round_shortfall, top.shortfall_after)
+    rows.remark_rows(ax, [_shortfalls(assumed, first, last) for first, last in shortfalls])
+    style.legend_below(drawn, ax)
+    return drawn
+
+
+def _shortfalls(assumed: Assumptions, first: float, last: float) -> str:
+    if not last:
+        return ""
+    if not first:
+        return f"{assumed.money(last)} short after contagion"
+    return f"{assumed.money(first)} short" + (f", and {assumed.money(last)} after contagion" if last > first else "")
