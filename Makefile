@@ -46,6 +46,7 @@ bench: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/annealers.py $(GSET)
 	$(BIN)/python benchmarks/formulations.py $(CASES)
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/shocks.py $(EBA)
 	$(BIN)/python benchmarks/channels.py $(EBA)
 	$(BIN)/python benchmarks/injection.py $(EBA)

@@ -69,7 +69,7 @@ def test_files_replace_a_generated_network_of_the_same_name(load):
         ("defaults: {budget: -1}", "defaults.budget: -1 is less than"),
         ("defaults: {theta: .nan}", "defaults.theta"),
         ("run: [paper2]", "no network 'paper2'"),
-        ("networks: {a: {theta: 0.1}}", "needs `holdings`"),
+        ("networks: {a: {theta: 0.1}}", "needs `institutions`"),
         ("networks: {a: {like: a}}", "must be another network"),
         ("seed: 1\nseed: 2", "row 2: .*set twice"),
         ("run: [a", "my.yaml, row 1: not valid YAML"),

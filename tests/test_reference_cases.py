@@ -17,6 +17,7 @@ from isingrisk import (
     read_network,
     run_cascade,
     solve_equilibrium,
+    value_before_default,
 )
 
 
@@ -106,3 +107,42 @@ def test_the_worst_shock_on_eba_2016(shared):
     assert (worst.failed, worst.proven_optimal) == (11, True) and not worst.curve.even_failed[
         worst.curve["size"] <= 0.02
     ].any()
+
+
+def test_the_ebas_own_result_of_2011(shared):
+    data = shared / "data/eba2011"
+    table = run_cascade(read_banks(data / "banks.csv", projections=data / "projections.csv", min_capital_ratio=0.05))
+    np.testing.assert_allclose(
+        table.capital_ratio_first_round, pd.read_csv(data / "expected.csv").capital_ratio, atol=1e-6
+    )
+    assert table.failed.sum() == 21 and table.first_round_shortfall.sum() == pytest.approx(27_503.3, abs=0.05)
+
+
+@pytest.mark.parametrize("horizon", [2016, 2018])
+def test_the_ebas_loss_rates_of_2016(shared, horizon):
+    data = shared / "data/eba2016_adverse"
+    files = {key: data / f"{key}.csv" for key in ("assets", "loss_rates")}
+    sales = {"markets": data / "markets.csv", "impact": 5}
+    table = run_cascade(read_banks(data / "banks.csv", **files, horizon=horizon, fire_sales=sales))
+    known = pd.read_csv(data / "expected.csv").query("horizon == @horizon").set_index("bank").loc[table.institution]
+    for column in ("shock_loss", "fire_sale_loss"):
+        np.testing.assert_allclose(table[column], known[column], atol=1e-5)
+
+
+@pytest.mark.parametrize("volatility", [0.3, 0.5])
+def test_losses_before_default_are_nevas(shared, volatility):
+    data = shared / "data/neva51"
+    banks = read_banks(
+        data / "banks.csv", data / "loans.csv", projections=data / "projections.csv", loss_given_default=0.4
+    )
+    known = pd.read_csv(data / "expected.csv")[f"equity_at_{volatility}"]
+    np.testing.assert_allclose(value_before_default(banks, volatility).value, known, atol=1.2)
+
+
+def test_the_large_loans_restore_the_true_contagion(shared):
+    banks = read_banks(shared / "data/banks125/banks.csv", shared / "data/banks125/exposures.csv")
+    totals = banks.institutions_table()[["institution", "equity", "interbank_assets", "interbank_liabilities"]]
+    loans = banks.exposures_table()
+    large = loans[loans.amount > loans.lender.map(dict(zip(banks.names, banks.equity))) / 4]
+    estimates = [read_banks(totals, reconstruct={"method": "max_entropy", "known": known}) for known in (None, large)]
+    assert [(rank_institutions(each).cascade_size - 1).sum() for each in (banks, *estimates)] == [61, 45, 61]

@@ -13,6 +13,10 @@ networks:
     # What happens to them.
     shock: {"property_*": 0.93} # property falls by 7 %; assets go by name or by pattern
     # seed_institution: Harbour Bank # a bank that fails first, beside the shock or in its place
+    # Or start from a supervisor's stress test, in place of the shock or beside it:
+    # loss_rates: loss_rates.csv # each bank's own, by asset and year
+    # projections: projections.csv # its income and stressed risk-weighted assets, and any other loss
+    # horizon: 2028 # the last year that counts
 
     # How losses spread. Delete a line to switch its channel off.
     loss_given_default: 0.45 # the share of a loan that is lost when its borrower fails
@@ -30,6 +34,8 @@ networks:
     # scenarios: {table: scenarios.csv} # or your own cases, in place of the line above
 
     # worst_shock: {size: 0.02, max_fall: 0.2} # which loss of 2 % of the assets would bring down the most banks?
+
+    # valuation: {equity_volatility: 0.3} # what loans lose as their borrowers weaken, before any default
 
     # These two leave out what only the research paper needs.
     stages: [equilibrium, cascade, bailout, sensitivity]

@@ -32,7 +32,8 @@ properties:
       stages: &id017
         type: [array, 'null']
         items:
-          enum: [equilibrium, cascade, bailout, injection, scenarios, own_plan, sensitivity, draws, worst_shock, susceptibility]
+          enum: [equilibrium, valuation, cascade, bailout, injection, scenarios, own_plan, sensitivity, draws, worst_shock,
+            susceptibility]
       clearing: &id018
         type: object
         additionalProperties: false
@@ -113,7 +114,14 @@ properties:
           solver: *id005
           compare: *id006
           samplers: *id007
-      cascade: &id020
+      valuation: &id020
+        type: object
+        additionalProperties: false
+        properties:
+          equity_volatility:
+            type: [number, object, 'null']
+            additionalProperties: {type: number}
+      cascade: &id021
         type: object
         additionalProperties: false
         properties:
@@ -128,13 +136,13 @@ properties:
             items:
               enum: *id009
           samplers: *id007
-      budget: &id021 {type: number, minimum: 0}
+      budget: &id022 {type: number, minimum: 0}
       objective: &id010
         enum: [failures, lost_value]
       budget_unit: &id011
         enum: [cost, count]
       effort: &id013 {type: number, exclusiveMinimum: 0}
-      bailout: &id022
+      bailout: &id023
         type: object
         additionalProperties: false
         properties:
@@ -158,7 +166,7 @@ properties:
             items:
               enum: *id009
           samplers: *id007
-      injection: &id023
+      injection: &id024
         type: object
         additionalProperties: false
         properties:
@@ -178,7 +186,7 @@ properties:
             minimum: 0
             additionalProperties: {type: number, minimum: 0}
           effort: {type: number, exclusiveMinimum: 0}
-      scenarios: &id024
+      scenarios: &id025
         type: object
         additionalProperties: false
         properties:
@@ -225,13 +233,18 @@ properties:
             items: {type: number}
             minItems: 2
             maxItems: 2
+          severity:
+            type: [number, array, 'null']
+            items: {type: number}
+            minItems: 2
+            maxItems: 2
           measure:
             enum: [mean, expected_shortfall]
           effort: {type: number, exclusiveMinimum: 0}
           batch_size:
             type: [integer, 'null']
             minimum: 1
-      own_plan: &id025
+      own_plan: &id026
         type: object
         additionalProperties: false
         properties:
@@ -241,7 +254,7 @@ properties:
           injection:
             type: object
             additionalProperties: {type: number, minimum: 0}
-      worst_shock: &id026
+      worst_shock: &id027
         type: object
         additionalProperties: false
         properties:
@@ -255,7 +268,7 @@ properties:
             maximum: 1
             additionalProperties: {type: number, minimum: 0, maximum: 1}
           effort: {type: number, exclusiveMinimum: 0}
-      susceptibility: &id027
+      susceptibility: &id028
         type: object
         additionalProperties: false
         properties:
@@ -284,17 +297,18 @@ properties:
         compare: *id006
         samplers: *id007
         equilibrium: *id019
-        cascade: *id020
-        budget: *id021
+        valuation: *id020
+        cascade: *id021
+        budget: *id022
         objective: *id010
         budget_unit: *id011
         effort: *id013
-        bailout: *id022
-        injection: *id023
-        scenarios: *id024
-        own_plan: *id025
-        worst_shock: *id026
-        susceptibility: *id027
+        bailout: *id023
+        injection: *id024
+        scenarios: *id025
+        own_plan: *id026
+        worst_shock: *id027
+        susceptibility: *id028
         holdings:
           type: [string, object]
           additionalProperties: false
@@ -371,6 +385,37 @@ properties:
               type: [number, 'null']
               exclusiveMinimum: 0
             seed: {type: integer, minimum: 0}
+            known:
+              type: [string, object, 'null']
+              additionalProperties: false
+              properties:
+                path: {type: string}
+                sheet: {type: string}
+                encoding: {type: string}
+                decimal:
+                  enum: [., ',']
+                columns:
+                  type: object
+                  additionalProperties: {type: string}
+                where:
+                  type: object
+                  additionalProperties:
+                    type: [string, array]
+                    items: {type: string}
+                ignore:
+                  type: [string, array]
+                  items: {type: string}
+                confirm:
+                  type: [string, array]
+                  items: {type: string}
+                unit:
+                  type: [string, object]
+                  additionalProperties: {type: string}
+                diagonal:
+                  enum: [ignore, refuse]
+                repeats:
+                  enum: [add, refuse]
+              required: [path]
             draws: {type: integer, minimum: 1}
           required: [method]
         loss_given_default: {type: number, minimum: 0, maximum: 1}
@@ -519,6 +564,70 @@ properties:
                 repeats:
                   enum: [add, refuse]
               required: [path]
+        loss_rates:
+          type: [string, object, 'null']
+          additionalProperties: false
+          properties:
+            path: {type: string}
+            sheet: {type: string}
+            encoding: {type: string}
+            decimal:
+              enum: [., ',']
+            columns:
+              type: object
+              additionalProperties: {type: string}
+            where:
+              type: object
+              additionalProperties:
+                type: [string, array]
+                items: {type: string}
+            ignore:
+              type: [string, array]
+              items: {type: string}
+            confirm:
+              type: [string, array]
+              items: {type: string}
+            unit:
+              type: [string, object]
+              additionalProperties: {type: string}
+            diagonal:
+              enum: [ignore, refuse]
+            repeats:
+              enum: [add, refuse]
+          required: [path]
+        projections:
+          type: [string, object, 'null']
+          additionalProperties: false
+          properties:
+            path: {type: string}
+            sheet: {type: string}
+            encoding: {type: string}
+            decimal:
+              enum: [., ',']
+            columns:
+              type: object
+              additionalProperties: {type: string}
+            where:
+              type: object
+              additionalProperties:
+                type: [string, array]
+                items: {type: string}
+            ignore:
+              type: [string, array]
+              items: {type: string}
+            confirm:
+              type: [string, array]
+              items: {type: string}
+            unit:
+              type: [string, object]
+              additionalProperties: {type: string}
+            diagonal:
+              enum: [ignore, refuse]
+            repeats:
+              enum: [add, refuse]
+          required: [path]
+        horizon:
+          type: [integer, 'null']
         unit: {type: string}
         generate:
           type: object

@@ -163,7 +163,6 @@ def read_banks(
     if fire_sales is not None:
         markets_table = files.table(fire_sales["markets"], MARKETS)
         markets = read_markets(markets_table, others["assets"].entries.held, table.sheet.label)
-    files.refuse_problems()
     if loss_rates is not None:
         rates = first_round.read_loss_rates(
             loss_rates, _by_name_or_id(banks, ids), tuple(others["assets"].entries.held)
