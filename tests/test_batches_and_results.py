@@ -56,6 +56,7 @@ def test_a_result_is_the_same_in_memory_and_after_saving(stage, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     keys = {
         "budget": 1,
+        "valuation": 0.3,
         "own_plan": {"rescues": [NETWORK.names[1]]},
         "injection": {"budget": 100},
         "scenarios": {"count": 200, "volatility": 0.05, "effort": 0.02},

@@ -21,6 +21,7 @@ RATES = {
     "percent header": "Bank;Portfolio;Loss rate (%)\nAlder;homes;3,0\nAlder;firms;3,0\nBirch;homes;4,0\n",
     "percent cells": "bank,asset,loss_rate\nAlder,*,3%\nBirch,homes,4%\n",
     "percent title": "Impairments in %\n\nbank,asset,FY2027\nAlder,*,3\nBirch,homes,4\n",
+    "a title that only mentions points": "Rates +200 bp\nbank,asset,2027\nAlder,*,0.03\nBirch,homes,0.04\n",
     "basis points": "bank,asset,loss rate (bps)\nAlder,*,300\nBirch,homes,400\n",
     "ids, and a name beats a pattern": "LEI,asset,loss_rate\nL1,*,0.075\nL1,homes,0\nL2,h*,0.04\nL2,*,0.9\n",
 }
@@ -33,6 +34,8 @@ PROJECTIONS = {
     "Birch,loss,20,0\nBirch,income,0,-1\n",
     "items and years across": "bank,loss 2027,loss_2028,income 2027,RWA 2028\nAlder,10,20,8,440\nBirch,20,0,-1,200\n",
     "items down": "bank,item,amount\nAlder,loss,30\nAlder,income,8\nAlder,rwa,440\nBirch,loss,20\nBirch,income,-1\n",
+    "a unit in the items": "bank,item,2027\nAlder,loss (EUR bn),0.03\nAlder,income (EUR bn),0.008\n"
+    "Alder,rwa (EUR bn),0.44\nBirch,loss (EUR bn),0.02\nBirch,income (EUR bn),-0.001\n",
     "banks across": ",Alder,Birch\nloss,30,20\nincome,8,-1\nstressed_rwa,440,200\n",
     "other scales": "bank,loss (EUR bn),income (EUR thousand),stressed_rwa\nAlder,0.03,8000,440\n"
     "Birch,0.02,-1000,200\n",
@@ -46,6 +49,14 @@ REFUSED = [
     ("loss_rates", "bank,asset,case,loss_rate\nAlder,homes,base,0.01\nAlder,homes,bad,0.02\n", "where"),
     ("loss_rates", "bank,asset,year,loss_rate\nAlder,homes,2027-2029,0.01\n", "row 2.*not one year"),
     ("loss_rates", "bank,asset,loss_rate\nAlder,homes,\n", "row 2.*empty"),
+    ("loss_rates", "bank,asset,2027 (%),2028\nAlder,homes,0.5,0.6\n", "row 2.*alike"),
+    ("loss_rates", "bank,asset,loss_rate\nAlder,homes,1%\nAlder,firms,0.5\n", "row 3.*alike"),
+    ("loss_rates", "bank,asset,2026 (actual),2027 (adverse)\nAlder,homes,0.01,0.02\n", "brackets"),
+    ("loss_rates", "bank,asset,year,loss rate (cumulative)\nAlder,homes,2027,0.01\n", "row 1"),
+    ("loss_rates", "bank,asset,loss_rate (‰)\nAlder,homes,0.2\n", "row 1"),
+    ("projections", "bank,year,loss (cumulative),income\nAlder,2027,1,1\n", "row 1"),
+    ("projections", "bank,year,loss\nAlder,1,1\nAlder,2028,1\n", "counted"),
+    ("projections", "bank,item,2027\nAlder,loss (EUR bn),1\nAlder,income (EUR m),1\n", "different units"),
     ("projections", "bank,loss\nAlder,-30\nBirch,-20\n", "row 2.*negative"),
     ("projections", "bank,loss\nAlder,30000\n", "row 2.*another unit"),
     ("projections", "bank,stressed_rwa\nAlder,0.44\n", "row 2.*another unit"),
@@ -60,7 +71,7 @@ REFUSED = [
 def read(tmp_path):
     def read(key, text, horizon=None, **options):
         for name, content in {"banks": BANKS, "assets": ASSETS, key: text}.items():
-            (tmp_path / f"{name}.csv").write_text(content)
+            (tmp_path / f"{name}.csv").write_text(content, encoding="utf-8")
         table = {"path": tmp_path / f"{key}.csv", **options}
         return ir.read_banks(tmp_path / "banks.csv", assets=tmp_path / "assets.csv", horizon=horizon, **{key: table})
 
@@ -106,3 +117,17 @@ def test_one_workbook_holds_every_table(tmp_path):
             pd.read_csv(StringIO(text)).to_excel(writer, sheet_name=title, index=False)
     network = ir.read_banks(book, assets=book, loss_rates=book, projections=book)
     assert network.shock_losses().tolist() == pytest.approx([60, 40])
+
+
+def test_banks_that_state_no_scale_are_in_the_networks_unit():
+    sheets, losses = (
+        pd.DataFrame({"bank": ["a"], "equity": [50]}),
+        pd.DataFrame({"bank": ["a"], "loss (EUR bn)": [0.03]}),
+    )
+    network = ir.read_banks(sheets, projections=losses, unit="EUR m")
+    assert (network.equity[0], network.shock_losses()[0]) == (50, pytest.approx(30))
+
+
+def test_each_gap_in_the_years_gets_a_notice(read, caplog):
+    read("projections", "bank,year,loss,rwa\nAlder,2027,1,400\nAlder,2029,1,\nBirch,2028,1,200\nBirch,2029,1,200\n")
+    assert "loss of Alder, loss of Birch" in caplog.text and "in 2029 for Alder" in caplog.text

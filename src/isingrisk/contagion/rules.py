@@ -130,7 +130,7 @@ class CapitalRule(Rule, frozen=True):
     """Furfine (2003)."""
 
     title = "capital rule"
-    meaning = "A bank fails when its losses exceed its capital. They come from the shock, and from other banks."
+    meaning = "A bank fails when its losses exceed its capital. They come from any first round, and from other banks."
     kind = BankNetwork.kind
     additive = True
 

@@ -13,7 +13,7 @@ _METHODS = {
     "max_entropy": "estimated by maximum entropy",
     "sparse": "estimated: they are drawn at random to fit the totals",
 }
-_FIRST_CALENDAR_YEAR = 100  # A lower number counts the years of the exercise.
+FIRST_CALENDAR_YEAR = 100  # A lower number counts the years of the exercise.
 
 
 class Funding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -98,12 +98,13 @@ class Projected(Struct, frozen=True, kw_only=True):
     """The first round has a supervisor's loss rates or projections."""
 
     horizon: int | None
+    has_losses: bool  # Without any, a severity has nothing to multiply.
 
     @property
     def in_words(self) -> str:
         if self.horizon is None:
             return "projections"
-        return f"projections to {'year ' if self.horizon < _FIRST_CALENDAR_YEAR else ''}{self.horizon}"
+        return f"projections to {'year ' if self.horizon < FIRST_CALENDAR_YEAR else ''}{self.horizon}"
 
 
 class Assumptions(Struct, frozen=True, kw_only=True):
@@ -153,6 +154,10 @@ class Assumptions(Struct, frozen=True, kw_only=True):
         return bool(self.shock or self.projections)
 
     @property
+    def has_projected_losses(self) -> bool:
+        return self.projections is not None and self.projections.has_losses
+
+    @property
     def first_round(self) -> str:
         """'projections to 2028, bonds down 20%', or nothing."""
         return ", ".join(filter(None, [self.projections.in_words if self.projections else "", self.price_moves]))
@@ -175,7 +180,7 @@ class Assumptions(Struct, frozen=True, kw_only=True):
         """A sentence on where the links come from, or nothing if they were given."""
         if not self.has_links:
             return "No links were given, so contagion through loans is not measured."
-        beside = f"Apart from {counted(self.known_loans, 'known loan')}, the" if self.known_loans else "The"
+        beside = f"Beside {counted(self.known_loans, 'known loan')}, any other" if self.known_loans else "The"
         return f"{beside} links are {_METHODS[self.links_estimated_by]}." if self.links_estimated_by else ""
 
     @property

@@ -15,7 +15,7 @@ from scipy import sparse
 from isingrisk.arguments import checked, plain
 from isingrisk.errors import InputError
 from isingrisk.network.assets import Assets, StoredAssets
-from isingrisk.network.assumptions import Assumptions, Channels, LoanTerms, Markets, Projected, Sellers
+from isingrisk.network.assumptions import Assumptions, Channels, LoanTerms, Markets, Sellers
 from isingrisk.network.base import BaseNetwork, Buffers, Scenario
 from isingrisk.network.known_loans import KnownLoans
 from isingrisk.network.losses import Losses, LossesByScenario, SparseLosses
@@ -165,7 +165,7 @@ class BankNetwork(BaseNetwork):
             channels=self.channels,
             links_estimated_by=self.reconstruction.method if self.reconstruction else None,
             unit=self.unit,
-            projections=Projected(horizon=self.projections.horizon) if self.projections else None,
+            projections=self.projections.assumed if self.projections else None,
             has_links=bool(self.exposures.nnz or self.reconstruction),
             known_loans=sum(map(bool, self.known_loans.amounts)) if self.known_loans else 0,
         )

@@ -8,6 +8,7 @@ from msgspec import Struct
 from scipy import sparse
 
 from isingrisk.network.assets import Assets
+from isingrisk.network.assumptions import Projected
 from isingrisk.network.base import Scenario
 from isingrisk.storage import StoredMatrix
 
@@ -25,6 +26,10 @@ class Projections:
     @cached_property
     def _entries(self) -> sparse.coo_array:
         return self.loss_rates.tocoo()
+
+    @property
+    def assumed(self) -> Projected:
+        return Projected(horizon=self.horizon, has_losses=bool(self.loss.any() or self.loss_rates.data.any()))
 
     def write_downs(self, assets: Assets) -> sparse.csr_array:
         """At [bank, asset], the amount held before any shock times its loss rate."""

@@ -45,6 +45,7 @@ from isingrisk.reading.entries import Entries, EntryFile
 from isingrisk.reading.forms import BANK_ASSETS, BANKS, EXPOSURES, FORMS, KNOWN_LOANS, MARKETS
 from isingrisk.reading.listing import Listing, read_listing, require_known
 from isingrisk.reading.plausibility import MONEY, checked_figures, origins_of
+from isingrisk.reading.tables.cells import without_garbage_collection
 from isingrisk.reading.tables.finding import Files
 from isingrisk.reading.tables.form import is_ratio
 from isingrisk.reading.tables.options import Source
@@ -56,6 +57,7 @@ _OF_WHICH = re.compile(r"\b(of which|o/w|thereof|davon|dont)\b", re.IGNORECASE)
 
 
 @checked
+@without_garbage_collection()
 def read_banks(
     institutions: Source,
     exposures: Source | None = None,
@@ -174,10 +176,11 @@ def read_banks(
     files.refuse_problems()
 
     sources = {column: (banks.table, column) for column in MONEY if column in banks.frame}
-    amounts = sources | _other_amounts(others, markets)
+    main = sources | _other_amounts(others, markets)
+    amounts = dict(main)
     amounts |= {"known loans": (known_file.table, "amount")} if known_file else {}
     amounts |= {column: (projected.table, column) for column in projected.frame.column.unique()} if projected else {}
-    money_unit = conversion(amounts, unit)
+    money_unit = conversion(amounts, unit, main)
     projected = first_round.in_unit(projected, money_unit) if projected else None
     terms = loan_terms(others["loans"].entries, banks.names, money_unit) if "loans" in others else None
     converted = {column: money_unit.apply(column, banks.vector_or(column, 0)) for column in sources}

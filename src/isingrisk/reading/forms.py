@@ -205,8 +205,8 @@ PROJECTIONS = Form(
     values=("amount",),
     labels=("year",),
     name_affixes=_OF_NAMES,
-    remarks=f"{_REMARKS} adverse stressed cumulative",
-    layout="Give the column institution, any of loss, income and stressed_rwa, and any year.",
+    remarks="adverse stress stressed projected annual yearly",
+    layout="Give institution, any year, and any of loss (all kinds summed), income (before losses) and stressed_rwa.",
 )
 KNOWN_LOANS = replace(EXPOSURES, name="known loans", key="known")
 SCENARIOS = Form(

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from isingrisk.errors import InputError, first_few
 from isingrisk.network.assets import Assets, matches, specificity
+from isingrisk.network.assumptions import FIRST_CALENDAR_YEAR
 from isingrisk.network.banks import BankNetwork, Origin
 from isingrisk.network.projections import Projections
 from isingrisk.reading.forms import LOSS_RATES, PROJECTIONS
@@ -106,6 +107,9 @@ def projections_of(
 def _last_year(panels: list[Panel], horizon: int | None) -> int | None:
     """The last year of the tables that is not past the horizon."""
     years = sorted({int(year) for panel in panels for year in panel.frame.year.unique()} - {NO_YEAR})
+    if years and years[0] < FIRST_CALENDAR_YEAR <= years[-1]:
+        labels = " and ".join(panel.table.sheet.label for panel in panels)
+        raise InputError(f"{labels}: the years are both counted ({years[0]}) and dated ({years[-1]}). Use one way.")
     if horizon is not None and not years:
         raise InputError(f"horizon: {horizon} cannot apply, since neither `loss_rates` nor `projections` has years.")
     if horizon is not None and horizon not in years:
@@ -125,9 +129,12 @@ def _counted(panel: Panel, last_year: int | None, names: tuple[str, ...]) -> pd.
         if frame.empty or frame.year.max() < last_year:
             sheet.notice(f"has nothing for {last_year}, the last year that counts.")
         years = frame[frame.subject != "stressed_rwa"].groupby(["name", "subject"]).size()
-        if len(short := years[years < years.max()]):
+        if len(short := years[years < frame.year[frame.subject != "stressed_rwa"].nunique()]):
             gaps = first_few(f"{subject} of {name}" for name, subject in short.index)
             sheet.notice(f"some years are missing, and count as 0: {gaps}.")
+        latest = frame[frame.subject == "stressed_rwa"].groupby("name").year.max()
+        if len(earlier := latest.index[latest < last_year]):
+            sheet.notice(f"no stressed_rwa in {last_year} for {first_few(earlier)}, so the latest before it is taken.")
     listed = set(frame.name.unique())
     if absent := [name for name in names if name not in listed]:
         sheet.notice(f"has nothing for {first_few(absent)}.")

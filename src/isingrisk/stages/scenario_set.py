@@ -125,12 +125,18 @@ def sampling_of(network: BaseNetwork, source: ScenarioSource) -> Sampling:
     if not ((shares >= 0) & (shares <= 1)).all():
         raise InputError("scenarios: loss_given_default is a share from 0 to 1, or a range such as [0.3, 0.8].")
     severity = _ends(source.severity)
-    if len(severity) and not network.assumptions.projections:
-        raise InputError("scenarios: severity multiplies `loss_rates` and `projections`, and neither is given.")
+    if len(severity) and not network.assumptions.has_projected_losses:
+        raise InputError(
+            "scenarios: severity multiplies the losses in `loss_rates` and `projections`, and there are none."
+        )
     if not ((severity >= 0) & (severity <= MOST_SEVERITY)).all():
         raise InputError(f"scenarios: {SEVERITY_MEANS}")
     if not volatility.any() and len(set(shares)) < 2 and len(set(severity)) < 2 and source.draws == 1:
-        ranges = "`severity` or of `loss_given_default`" if network.assumptions.projections else "`loss_given_default`"
+        ranges = (
+            "`severity` or of `loss_given_default`"
+            if network.assumptions.has_projected_losses
+            else "`loss_given_default`"
+        )
         raise InputError(f"scenarios: all would be the same. Give a `volatility`, or a range of {ranges}.")
     factor_of_asset, root = _factors(source.correlation, list(given), names, volatility > 0)
     shock = network.assets.shock if network.assets else np.zeros(0)
@@ -366,7 +372,7 @@ def scenario_set(network: BaseNetwork, source: ScenarioSource) -> ScenarioSet:
         raise InputError("scenarios: give either a `table` or a `count` to sample. Set the other to null.")
     if source.table is not None:
         assets = network.assets.names if network.assets else ()
-        shocks = read_scenarios(source.table, assets, network.assumptions.projections is not None)
+        shocks = read_scenarios(source.table, assets, network.assumptions.has_projected_losses)
         origin, rows = "table", len(shocks.names)
     elif source.count is not None:
         shocks = sampling_of(network, source)

@@ -1,11 +1,13 @@
 """A source as numbered rows of cells."""
 
 import datetime
+import gc
 import logging
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
@@ -101,6 +103,23 @@ class Preview(NamedTuple):
 
 def clean(text: str) -> str:
     return unicodedata.normalize("NFC", text if text.isprintable() else _INVISIBLE.sub("", text)).strip()
+
+
+def is_clean(text: str) -> bool:
+    """Whether `clean` would only strip the cells of this text."""
+    return not _INVISIBLE.search(text) and unicodedata.is_normalized("NFC", text)
+
+
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """Rows hold no cycles, and the collector's passes over a million of them would double the time to read them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def shown(cell: str) -> str:

@@ -7,14 +7,14 @@ import io
 import logging
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from isingrisk.errors import InputError, first_few
-from isingrisk.reading.tables.cells import MOST_BYTES, Row, Sheet, cell_of, check_size, clean
+from isingrisk.reading.tables.cells import MOST_BYTES, Row, Sheet, cell_of, check_size, clean, is_clean
 from isingrisk.reading.tables.options import Options
 from isingrisk.reading.tables.workbooks import is_workbook, workbook_sheets
 
@@ -43,7 +43,8 @@ def sheets(options: Options) -> list[Sheet]:
     if is_workbook(raw):
         return workbook_sheets(path, raw, options)
     text = _decode(path, raw, options.get("encoding"))
-    return [Sheet(str(path), options, partial(_text_rows, path, text, mark), mark) for mark in ",;\t| "]
+    tidy = str.strip if is_clean(text) else clean  # Most files need no more, and that is several times as fast.
+    return [Sheet(str(path), options, partial(_text_rows, path, text, mark, tidy), mark) for mark in ",;\t| "]
 
 
 def _contents(path: Path, kind: str) -> bytes:
@@ -118,12 +119,12 @@ def _decode(path: Path, raw: bytes, encoding: str | None) -> str:
     )
 
 
-def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+def _text_rows(path: Path, text: str, delimiter: str, tidy: Callable[[str], str]) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     start = 1
     try:
         for fields in reader:
-            cells = [clean(cell) for cell in fields]
+            cells = list(map(tidy, fields))
             if any(cells):
                 yield Row(start, cells)
             start = reader.line_num + 1

@@ -22,13 +22,16 @@ from isingrisk.reading.tables.numbers import Column, is_number
 from isingrisk.reading.tables.options import Source, options_of
 from isingrisk.reading.tables.selection import ask_about_repeats, is_total, selected_rows, without_ignored
 from isingrisk.reading.tables.table import UNIT_HEADERS, Table, aligned, drop_notes, unit_of_rows, with_units_row
-from isingrisk.reading.tables.units import is_unit_word, unit_in_titles, words
+from isingrisk.reading.tables.units import is_unit_word, unit_in_titles, unit_of, words
 
 NO_YEAR = -1
 _MOST_ROWS = 2_000_000  # These hold 10,000 banks with 40 assets over five years.
 _YEAR = re.compile(r"(?i)(?<![a-z\d])(?:fy ?|x)?((?:19|20)\d\d)[ef]?(?![a-z\d])|(?<![a-z])(?:year|yr|y)[ _]?(\d\d?)\b")
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
 _BASIS_POINTS = re.compile(r"(?i)(?<![a-z])(bps?|basis points?)\b")
+_TITLE_IN_BASIS_POINTS = re.compile(r"(?i)(\bin |[(\[,] ?)(bps?|basis points)\b")
+# Any other word in brackets, such as 'cumulative' or 'baseline', may change what the figures are.
+_HARMLESS_WORDS = {"in", "adverse", "stress", "stressed", "projected", "annual", "yearly", "bp", "basis", "points"}
 _SAMPLE = 50  # So many rows show what a column holds.
 
 
@@ -117,6 +120,9 @@ def _figures_under(header: str, vocabulary: Vocabulary) -> Figures | None:
     if header in vocabulary.subjects:
         return Figures(subject=header)
     year, rest = _year_in(header)
+    remarks = words(" ".join(_BRACKETS.findall(rest)))
+    if "‰" in rest or not all(word in _HARMLESS_WORDS or is_unit_word(word) or is_ratio(word) for word in remarks):
+        return None
     without_unit = _BRACKETS.sub("", rest).strip(" %")
     if subject := vocabulary.subject_of(rest) or (None if form.in_money else vocabulary.subject_of(without_unit)):
         return Figures(subject=subject, year=year)
@@ -135,7 +141,8 @@ def _find_header(previews: list[Preview], vocabulary: Vocabulary) -> _Header:
             texts = [shown(cell) for cell in cells if cell]
             is_data = any(is_number(text) and _figures_under(text, vocabulary) is None for text in texts)
             has_figures = any(folded(text) in named or _figures_under(text, vocabulary) for text in texts)
-            if has_figures and not is_data and width_of(cells) > 1:
+            is_split_wrongly = sheet.delimiter == " " and any(mark in text for text in texts for mark in ",;\t")
+            if has_figures and not is_data and not is_split_wrongly and width_of(cells) > 1:
                 keys = {form.column_of(text) for text in texts} - {None}
                 is_titled = squeeze(sheet.title or "") in form.titles.split()
                 score = len(keys) + len(named & set(map(folded, texts))) + len(form.columns) * is_titled
@@ -174,6 +181,11 @@ def _table(found: _Header, vocabulary: Vocabulary) -> tuple[Table, dict[str, Fig
     unit, factors = unit_of_rows(sheet, header, rows)
     titles = [cell for _, above in found.top[: found.at] for cell in above]
     unit = unit_in_titles([*titles, header[0]]) | unit
+    if sheet.options.form.in_money and (at := places.get(vocabulary.form.names[1])) is not None:
+        units_of_items = {unit_of(item) for item in {cells[at] for _, cells in rows}}
+        if len(units_of_items) > 1:
+            sheet.stop(header_row, "the items state different units. Use one, or give them in a column `unit`.")
+        unit |= units_of_items.pop()
     return Table(sheet, header_row, header, places, rows, False, unit, factors), figures
 
 
@@ -251,8 +263,12 @@ def _tell_of_unused(
             continue
         expected = vocabulary.names if is_across[form.names[0]] else vocabulary.subjects
         has_numbers = any(is_number(cells[at]) for _, cells in sample) and not text.startswith("Unnamed: ")
-        if has_numbers and not is_total(text) and any(is_across[key] for key in form.names):
+        if has_numbers and is_across["year"] and _year_in(text)[0] != NO_YEAR and _BRACKETS.search(text):
+            cause = f"the brackets in '{text}' may change what the figures are. If they count, delete the brackets."
+            sheet.problem(header_row, cause, ignore=[text])
+        elif has_numbers and not is_total(text) and any(is_across[key] for key in form.names):
             hint = spelling_hint(_year_in(text)[1], expected) or f" They are {first_few(expected)}."
+            hint += f" {form.layout}"
             what = form.names[0] if is_across[form.names[0]] else form.names[1]
             sheet.problem(header_row, f"the column '{text}' matches no {what}.{hint}", ignore=[text])
         else:
@@ -310,8 +326,9 @@ def _values(table: Table, figures: list[str], kept: list[int], titles: list[Row]
     if len({is_percent(text) for text in stated_units}) > 1:
         sheet.stop(table.header_row, f"the file mixes units ({first_few(sorted(stated_units))}). Use one.")
     whole_table = " ".join([sheet.options.get("unit") or "", table.header[0], *stated_units])
+    title = " ".join(cell for _, cells in titles for cell in cells) if sheet.options.form.shares else ""
+    all_in_points = bool(_BASIS_POINTS.search(whole_table) or _TITLE_IN_BASIS_POINTS.search(title))
     all_in_percent = is_percent(whole_table) or titles_say_percent(sheet, titles)
-    whole_table += " ".join(cell for _, cells in titles for cell in cells)
     numeric = [
         Column(
             name=column if column in sheet.options.form.columns else f"the figure under {column}",
@@ -323,9 +340,23 @@ def _values(table: Table, figures: list[str], kept: list[int], titles: list[Row]
         )
         for column in figures
     ]
-    in_points = [bool(_BASIS_POINTS.search(f"{table.heading(column)} {whole_table}")) for column in figures]
+    in_points = [
+        not each.in_percent and (all_in_points or bool(_BASIS_POINTS.search(table.heading(column))))
+        for column, each in zip(figures, numeric)
+    ]
     values = [numbers / 10_000 if points else numbers for numbers, points in zip(table.numbers(numeric), in_points)]
-    return values, any(in_points) or any(column.in_percent for column in numeric)
+    is_marked = any(in_points) or any(column.in_percent for column in numeric)
+    for column, numbers, points in zip(numeric, values, in_points):
+        if is_marked and not (points or column.percent) and sheet.options.form.shares:
+            _refuse_plain_rates(sheet, column, numbers)
+    return values, is_marked
+
+
+def _refuse_plain_rates(sheet: Sheet, column: Column, numbers: np.ndarray) -> None:
+    for row, cell, number in zip(column.rows, column.cells, np.nan_to_num(numbers)):
+        if number and not cell.endswith("%"):
+            sheet.problem(row, f"{column.name} is a plain {cell}, and other rates have a unit. Write all alike.")
+            return
 
 
 def _check_repeats(table: Table, frame: pd.DataFrame, form: Form) -> None:

@@ -1,7 +1,7 @@
 """A table that was found in a source: the tidying of its rows, and the conversion of its amounts to one unit."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -167,8 +167,11 @@ def aligned(sheet: Sheet, header: list[str], rows: list[Row], ragged: bool) -> l
     """Pad the rows to the header's width, and trim `header` in place. A row with extra cells is a problem."""
     width = width_of(header)
     kept = []
-    for row, cells in rows:
-        if any(cells[width:]) or (len(cells) < width and sheet.delimiter and not ragged):
+    for whole in rows:
+        row, cells = whole
+        if len(cells) == width:
+            kept.append(whole)
+        elif any(cells[width:]) or (len(cells) < width and sheet.delimiter and not ragged):
             hint = " Is there a comma in an unquoted name or number?" if sheet.delimiter and len(cells) > width else ""
             sheet.problem(row, f"has {len(cells)} cells, and the header has {width}.{hint}")
         else:
@@ -192,8 +195,11 @@ class Conversion:
         return amounts * 10.0**shift if shift >= 0 else amounts / 10.0**-shift
 
 
-def conversion(sources: Mapping[str, tuple[Table, str]], wanted: str | None) -> Conversion:
-    """Plan the conversion of each quantity in `sources` to the unit `wanted`, or else to the first stated scale."""
+def conversion(sources: Mapping[str, tuple[Table, str]], wanted: str | None, main: Collection[str]) -> Conversion:
+    """Plan the conversion of each quantity in `sources` to the unit `wanted`, or else to the first stated scale.
+
+    If none of the `main` quantities states a scale, they are in the unit `wanted` already.
+    """
     stated = {quantity: table.unit(column) for quantity, (table, column) in sources.items()}
     if "collateral" in stated:  # Collateral is in the unit of its loan, unless it states another.
         stated["collateral"] = stated["loans"] | stated["collateral"]
@@ -209,6 +215,8 @@ def conversion(sources: Mapping[str, tuple[Table, str]], wanted: str | None) -> 
     stated_powers = [unit.power for unit in stated.values() if unit.power is not None]
     currency = max((unit.currency or "" for unit in stated.values()), key=len, default="")  # Prefer a code to '$'.
     first = Unit(currency or None, stated_powers[0] if stated_powers else None)
+    if target and stated_powers and all(stated[quantity].power is None for quantity in main):
+        first = Unit(first.currency, target.power or 0)
     power = (target.power or 0) if target and stated_powers else first.power
     label = str(first | target | Unit(power=power)) if target else wanted or str(first)
     if power or any(stated_powers):

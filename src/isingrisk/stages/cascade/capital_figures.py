@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
 def waterfall_steps(capital: SystemCapital, assumed: Assumptions) -> list[Step]:
     """As ratios to risk-weighted assets, or without them in money. The first round is over the starting RWA."""
-    rwa, stressed_rwa = capital.rwa or 1, capital.stressed_rwa or 1
+    rwa, stressed_rwa = (capital.rwa, capital.stressed_rwa) if capital.rwa and capital.stressed_rwa else (1.0, 1.0)
     steps = [Step("start", 0, capital.equity / rwa, style.GREY, is_total=True)]
 
     def change(label: str, amount: float, colour: str) -> None:
@@ -55,6 +55,8 @@ def waterfall_figure(files: ResultFiles) -> Figure:
     assert capital
     steps = waterfall_steps(capital, assumed)
     whose = "" if capital.banks == summary.institutions else f" It covers the {capital.banks:,} banks with RWA."
+    if not capital.rwa:
+        whose += " It is in money, since no starting RWA were given."
     title = "The system's capital ratio, step by step" if capital.rwa else "The system's equity, step by step"
     drawn = style.new_figure(9, 5, title, f"{conditions_of(summary)}.{whose}")
     ax = drawn.subplots()

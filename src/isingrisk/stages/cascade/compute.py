@@ -97,12 +97,12 @@ def _system_capital(contagion: Contagion, table: pd.DataFrame) -> SystemCapital:
     assert isinstance(network, BankNetwork)
     rwa, stressed_rwa = network.rwa, network.rwa_in(contagion.scenario)
     banks = table.assign(equity=network.capital(), rwa=rwa, stressed_rwa=stressed_rwa)
-    has_rwa = (banks.rwa > 0) & (banks.stressed_rwa > 0)
+    has_rwa = (banks.stressed_rwa > 0) & (True if rwa is None else rwa > 0)
     counted = banks[has_rwa] if has_rwa.any() else banks
     amounts = ("equity", "income", "shock_loss", "credit_loss", "funding_loss", "fire_sale_loss")
     return SystemCapital(
         banks=len(counted),
-        rwa=float(counted.rwa.sum()) if has_rwa.any() else None,
+        rwa=float(counted.rwa.sum()) if has_rwa.any() and rwa is not None else None,
         stressed_rwa=float(counted.stressed_rwa.sum()) if has_rwa.any() else None,
         **{name: float(counted[name].sum()) for name in amounts},
     )

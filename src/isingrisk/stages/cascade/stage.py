@@ -26,6 +26,8 @@ def _failures(summary: CascadeSummary) -> str:
     of_all = f"{summary.failed:,} of {summary.institutions:,}"
     assumed = summary.assumptions
     no_more = "there is no contagion" if assumed.has_links else "no links were given"
+    if assumed.has_links and summary.losses and summary.losses.by_contagion:
+        no_more = "contagion brings losses but no failure"
     if not summary.failed:
         return f"None of {summary.institutions:,}{':' if assumed.has_links else ', and'} {no_more}."
     if by_contagion and not summary.losses:
@@ -58,9 +60,9 @@ def _by_cause(summary: CascadeSummary, losses: Losses) -> dict[str, float]:
 
 def _capital_ratio(summary: CascadeSummary) -> list[Finding]:
     capital, assumed = summary.capital, summary.assumptions
-    if not (capital and capital.rwa and capital.stressed_rwa):
+    if not (capital and capital.stressed_rwa):
         return []
-    parts = [f"{capital.equity / capital.rwa:.2%} at the start"]
+    parts = [f"{capital.equity / capital.rwa:.2%} at the start"] if capital.rwa else []
     if assumed.has_first_round:
         parts.append(f"{capital.after_first_round / capital.stressed_rwa:.2%} after the first round")
     if assumed.can_spread:

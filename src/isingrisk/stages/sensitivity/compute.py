@@ -119,7 +119,7 @@ def _each_channel_off(given: _Case) -> dict[str, _Case]:
 def _parameters(network: BankNetwork) -> dict[str, tuple[str, float]]:
     """For each parameter that applies: the assumption that it is, and the highest value to try."""
     parameters = {}
-    if network.projections:
+    if network.assumptions.has_projected_losses:
         parameters["severity"] = "severity", _HIGHEST_SEVERITY
     if network.assumptions.loss_given_default is not None and network.exposures.nnz:
         parameters["loss_given_default"] = "loss_given_default", 1.0
@@ -181,7 +181,7 @@ def _assumptions(scenario_set: ScenarioSet) -> list[str]:
     assumed = scenario_set.network.assumptions
     applies = {
         "shock": scenario_set.moves_prices or assumed.price_moves,
-        "severity": assumed.projections,
+        "severity": assumed.has_projected_losses,
         "loss_given_default": assumed.loss_given_default is not None,
         **{name: name in assumed.channels.names for name in _FIELD_OF_CHANNEL},
     }

@@ -89,7 +89,8 @@ def _dependence(summary: SensitivitySummary, table: pd.DataFrame) -> list[Findin
     texts = [_one_at_a_time(table[table.assumption == name], bool(summary.scope)) for name in order]
     if len(sizes) and not texts:
         tried = joined([ASSUMPTIONS[name] for name in sizes.index])
-        texts = [f"Nothing tested. The count stays with {percent(STEP)} more or less of each of {tried}."]
+        each = "each of " if len(sizes) > 1 else ""
+        texts = [f"Nothing tested. The count stays with {percent(STEP)} more or less of {each}{tried}."]
     if not texts:
         return []
     first, *others = texts

@@ -19,11 +19,15 @@ def subtitle(summary: SusceptibilitySummary) -> str:
 
 
 def nobody_matters(files: ResultFiles) -> str | None:
+    if not read_summary(files).assumptions.can_spread:
+        return "These measures need links."
     measures = files.table("importance.csv").filter(regex="^debtrank|^added_failures")
     return None if measures.to_numpy().any() else "No bank's failure would cost another anything."
 
 
 def no_exposures(files: ResultFiles) -> str | None:
+    if not read_summary(files).assumptions.has_links:
+        return "This figure needs links."
     if files.archive("matrices.npz").arrays["dependency"].any():
         return None
     return "No loan would cost its lender more than the share θ of its capital."
