@@ -74,16 +74,17 @@ def from_list(
     others = [table.numeric(name, optional=True) for name in terms if name in table.columns]
     frame["value"], *numbers = table.numbers([column, *others])
     frame = frame.assign(**{other.name: values for other, values in zip(others, numbers)})
-    rows = set(frame.row)
+    rows = set(column.rows)
     for side, other in _OPPOSITE.items():
-        alone = frame[other].map(lambda name: not name or is_dash(name) or is_total(name)).astype(bool)
-        frame = frame[~(frame[side].map(may_be_total).astype(bool) & alone)]
+        suspects = frame[frame[side].isin([name for name in frame[side].unique() if may_be_total(name)])]
+        alone = suspects[other].map(lambda name: not name or is_dash(name) or is_total(name)).astype(bool)
+        frame = frame.drop(suspects.index[alone])
     for side in ("holder", "held"):
         frame = frame[~frame[side].isin(total_lines(sheet, frame, side, _first_rows(frame, side), known, ()))]
-    if (left_out := sorted(rows - set(frame.row))) and not sheet.problems:
+    if (left_out := sorted(rows - set(frame.row.tolist()))) and not sheet.problems:
         sheet.notice(f"left out the totals in row {first_few(map(str, left_out))}.")
     for side, what in (("holder", holder), ("held", held)):
-        names = [table.name(row, cell, what) for row, cell in zip(frame.row, frame[side])]
+        names = [table.name(row, cell, what) for row, cell in zip(frame.row.tolist(), frame[side].tolist())]
         frame = frame.assign(**{side: pd.Series(names, frame.index, object)})
     frame = frame[(frame.holder != "") & (frame.held != "")]
     listed = frame

@@ -23,7 +23,8 @@ logger = logging.getLogger(__name__)
 
 MOST_BYTES = 60 << 20
 
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b\u200e\u200f\u2060]")
+_INVISIBLE_CHARACTERS = "".join(map(chr, [*range(0x09), *range(0x0E, 0x20)])) + "\x7f\ufeff\u200b\u200e\u200f\u2060"
+_INVISIBLE = re.compile(rf"\x1b\[[0-9;]*m|[{_INVISIBLE_CHARACTERS}]")  # The first part is a terminal's colour code.
 
 
 class Row(NamedTuple):
@@ -107,7 +108,7 @@ def clean(text: str) -> str:
 
 def is_clean(text: str) -> bool:
     """Whether `clean` would only strip the cells of this text."""
-    return not _INVISIBLE.search(text) and unicodedata.is_normalized("NFC", text)
+    return not any(character in text for character in _INVISIBLE_CHARACTERS) and unicodedata.is_normalized("NFC", text)
 
 
 @contextmanager

@@ -43,8 +43,9 @@ def sheets(options: Options) -> list[Sheet]:
     if is_workbook(raw):
         return workbook_sheets(path, raw, options)
     text = _decode(path, raw, options.get("encoding"))
+    encoded = text.encode(errors="replace")  # Bytes can be read line by line without a copy for each delimiter.
     tidy = str.strip if is_clean(text) else clean  # Most files need no more, and that is several times as fast.
-    return [Sheet(str(path), options, partial(_text_rows, path, text, mark, tidy), mark) for mark in ",;\t| "]
+    return [Sheet(str(path), options, partial(_text_rows, path, encoded, mark, tidy), mark) for mark in ",;\t| "]
 
 
 def _contents(path: Path, kind: str) -> bytes:
@@ -119,8 +120,8 @@ def _decode(path: Path, raw: bytes, encoding: str | None) -> str:
     )
 
 
-def _text_rows(path: Path, text: str, delimiter: str, tidy: Callable[[str], str]) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+def _text_rows(path: Path, encoded: bytes, delimiter: str, tidy: Callable[[str], str]) -> Iterator[Row]:
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(encoded), "utf-8"), delimiter=delimiter, skipinitialspace=True)
     start = 1
     try:
         for fields in reader:

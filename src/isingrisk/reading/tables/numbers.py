@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Column:
     signed: bool = False  # it may be negative
     under: Sequence[str] = ()  # for a matrix, the name above each cell
 
-    @property
+    @cached_property
     def in_percent(self) -> bool:
         return self.percent or any(cell.endswith("%") for cell in self.cells)
 

@@ -32,6 +32,7 @@ _SPARE_ROWS = 40  # This many rows are allowed beyond the limit on data, for tot
 
 
 @lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 16)
 def is_total(name: str) -> bool:
     """Whether a label is a word for a total, and nothing else."""
     return bool(
