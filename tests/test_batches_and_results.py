@@ -84,4 +84,4 @@ def test_a_shock_that_changes_nothing_has_findings_and_no_figure(stage):
     calm = replace(NETWORK, assets=NETWORK.assets.shocked({"Ash": 1.01}))
     analysis = stages.analysis_of(calm, bailout={"formulations": ["firebreak", "paper"]})
     result = run_stage(STAGES[stage], analysis)
-    assert result.findings() and set(result.figures()) <= {"indices"}
+    assert result.findings() and set(result.figures()) <= {"indices", "capital_waterfall"}  # Ash's equity rises.

@@ -77,7 +77,9 @@ def test_the_cascade_and_the_ranking(tmp_path):
     assert list(read_table(tmp_path / "cascade.csv").wave.fillna(-1)) == [0, 0, 1, 2, 3, 1, 3, -1]
     assert summary(tmp_path, "cascade")["failed_by_tier"] == {"x": 3, "y": 4}
     lost = (BANKS.loans @ BANKS.fails(NOBODY)).sum()
-    assert said(tmp_path, "cascade", topics.FAILURES) == [([7, 8, 2, 5, 3], []), ([310 + 720, lost], [])]
+    first, last = (np.maximum(loss - BANKS.margin, 0).sum() for loss in (0, BANKS.loans @ BANKS.fails(NOBODY)))
+    failures, losses, shortfall = (figures for figures, _ in said(tmp_path, "cascade", topics.FAILURES))
+    assert (failures, losses, shortfall) == ([7, 8, 2, 5, 3], [310 + 720, lost], [first, 2, last - first, last, 7])
     rescue, failure, debtrank = said(tmp_path, "cascade", topics.IMPORTANCE)
     avoided = 7 - BANKS.fails(np.eye(8, dtype=bool)).sum(axis=1)
     assert rescue == ([avoided.max()], [NAMES[avoided.argmax()]]) and failure == ([], [])
@@ -119,7 +121,9 @@ def test_a_seed_without_a_shock(tmp_path):
     contagion = contagion_graph(replace(NETWORK, assets=NETWORK.assets.shocked({})))
     stages.cascade(tmp_path, contagion)
     fails = calm.fails(NOBODY, 2)
-    assert said(tmp_path, "cascade", topics.FAILURES) == [([3, 8, 2, 2], []), ([(calm.loans @ fails).sum()], [])]
+    short = np.maximum(calm.loans @ fails - calm.margin, 0).sum()
+    failures, losses, shortfall = (figures for figures, _ in said(tmp_path, "cascade", topics.FAILURES))
+    assert (failures, losses, shortfall) == ([3, 8, 2, 2], [(calm.loans @ fails).sum()], [short, short, 2])
     assert said(tmp_path, "cascade", topics.IMPORTANCE)[:2] == [
         ([2], ["Damson"]),
         ([2], ["Cherry"]),
