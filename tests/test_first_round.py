@@ -15,6 +15,7 @@ from test_workflow import run
 
 import isingrisk as ir
 from isingrisk.cli import main
+from isingrisk.paths import ROOT
 from isingrisk.stages.cascade import CascadeSummary
 from isingrisk.stages.cascade.capital_figures import waterfall_steps
 
@@ -218,3 +219,21 @@ def test_the_examples_commented_lines_run(tmp_path):
     (tmp_path / "projections.csv").write_text("bank,income\nHarbour Bank,7\n")
     run(tmp_path, "cascade", "--cores", "2")
     assert ir.read_table(tmp_path / "results/banks/cascade.csv").income.sum() == 7
+
+
+def test_no_protected_banks_bar_passes_its_capital():
+    files = {key: ROOT / f"examples/banks/{key}.csv" for key in ("assets", "loss_rates", "projections")}
+    links = {"institutions": ROOT / "examples/banks/banks.csv", "exposures": ROOT / "examples/banks/loans.csv"}
+    result = ir.stress_test(**files, **links, horizon=2028, min_capital_ratio=0.045, budget=2, stages=["bailout"])
+    table = result.tables["bailout"].query("state == 'protected'")
+    (bars,) = [each for each in result.figure("rescues").axes[0].containers if "protected" in each.get_label()]
+    assert (table.loss > table.capital).any() and 0 < max(bar.get_width() for bar in bars) <= 1
+
+
+@pytest.mark.parametrize("left_out", ["loss_rates", "projections"])
+def test_one_table_alone_is_stored_and_opened(left_out, tmp_path):
+    network = random_system(0).network(**{left_out: None})
+    network.save(tmp_path / "network.json")
+    pd.testing.assert_frame_equal(
+        ir.run_cascade(ir.BankNetwork.load(tmp_path / "network.json")), ir.run_cascade(network)
+    )

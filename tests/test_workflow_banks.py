@@ -48,7 +48,8 @@ def test_no_contagion_from_equity_and_loans_alone(tmp_path):
     (tmp_path / "loans.csv").write_text("lender,borrower,amount\na,b,5\nb,c,5\n")
     (tmp_path / "isingrisk.yaml").write_text("networks: {banks: {institutions: banks.csv, exposures: loans.csv}}")
     run(tmp_path, *QUICKLY)
-    assert "there is no contagion" in report(tmp_path) and "No rescue is needed" in report(tmp_path)
+    assert read_table(tmp_path / "results/banks/cascade.csv").failed.sum() == 1
+    assert "No rescue is needed" in report(tmp_path)
     assert "rescued" not in set(read_table(tmp_path / "results/banks/bailout.csv").state)
     assert not pictures(tmp_path) & {"rescues", "budget_curve", "fig4_sankey", "clearing"}
 

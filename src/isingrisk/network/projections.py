@@ -78,7 +78,7 @@ class StoredProjections(Struct, frozen=True, kw_only=True):
             loss_rates=StoredMatrix.of(projections.loss_rates),
             loss=projections.loss.tolist(),
             income=projections.income.tolist(),
-            stressed_rwa=projections.stressed_rwa.tolist(),
+            stressed_rwa=[None if np.isnan(rwa) else rwa for rwa in projections.stressed_rwa.tolist()],
             horizon=projections.horizon,
         )
 

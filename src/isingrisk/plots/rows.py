@@ -36,13 +36,13 @@ def name_rows(ax: Axes, names: pd.Series) -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def loss_bars(ax: Axes, by_shock: np.ndarray, in_all: np.ndarray, rest: str) -> None:
-    """Draw each loss as a bar in two parts: the shock's, and the `rest`."""
+def loss_bars(ax: Axes, by_shock: np.ndarray, in_all: np.ndarray, first: str, rest: str) -> None:
+    """Draw each loss as a bar in two parts: that of the `first` round, and the `rest`."""
     end = np.clip(in_all, 0, MOST_SHARE)
     middle = np.clip(by_shock, 0, end)
     y = np.arange(len(end))
     if middle.any():
-        ax.barh(y, middle, 0.72, color=style.SKY, label="loss from the shock")
+        ax.barh(y, middle, 0.72, color=style.SKY, label=first)
     if (end > middle).any():
         ax.barh(y, end - middle, 0.72, middle, color=style.RED, hatch="////", ec="white", lw=0, label=rest)
 

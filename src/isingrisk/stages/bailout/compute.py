@@ -122,6 +122,7 @@ def _states(problem: RescueProblem, rescued: np.ndarray) -> pd.DataFrame:
         needed = with_room(model.capital_for(accounts["contagion_loss"]) * rescued, model.tolerance, _SHORTFALL_DIGITS)
         money = {
             "capital": accounts["capital"],
+            "income": accounts["income"],
             "loss_before": accounts["shock_loss"] + model.loss(before),
             "loss": loss,
             "shortfall": np.where(rescued, needed, np.nan),

@@ -110,6 +110,7 @@ def rescues_figure(files: ResultFiles) -> Figure:
     at_risk = table[table.failed_before | (table.state == "rescued")].assign(
         order=table.state.map(list(style.STATES).index)
     )
+    at_risk["capital"] += at_risk.get("income", 0)
     at_risk["before"] = rows.share_of(at_risk.loss_before, at_risk.capital)
     at_risk["after"] = rows.share_of(at_risk.loss, at_risk.capital)
     at_risk["helped"] = at_risk.state.isin(["seed", "rescued"])
@@ -130,7 +131,8 @@ def rescues_figure(files: ResultFiles) -> Figure:
             look = style.STATES[state]
             widths = top.after[members].clip(0, rows.MOST_SHARE)
             ax.barh(y[members], widths, 0.72, color=look.colour, hatch=hatch, ec="white", lw=0, label=look.label)
-    rows.capital_axis(ax, top.before.max(), "loss under the plan, as a share of the bank's capital")
+    with_income = ", with its income" if summary.assumptions.projections else ""
+    rows.capital_axis(ax, top.before.max(), f"loss under the plan, as a share of the bank's capital{with_income}")
     rows.name_rows(ax, top.institution)
     remarks = [
         f"rescued, with {summary.assumptions.money(bank.shortfall, up=True)}" if bank.shortfall > 0 else bank.state

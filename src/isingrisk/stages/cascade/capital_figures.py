@@ -73,6 +73,7 @@ def waterfall_figure(files: ResultFiles) -> Figure:
         ax.axvspan(first_round + 0.5, len(steps) - 0.5, color=style.RED, alpha=0.07, lw=0, zorder=0)
         middle = (first_round + len(steps)) / 2
         ax.text(middle, 0.98, "what contagion adds", transform=ax.get_xaxis_transform(), ha="center", va="top")
+    ax.axhline(0, color=style.INK, lw=0.7)
     levels = [0.0, *(step.end for step in steps)]
     room = 0.18 * np.ptp(levels)
     ax.set(xlim=(-0.5, len(steps) - 0.5), ylim=(min(levels) - room * (min(levels) < 0), max(levels) + room))

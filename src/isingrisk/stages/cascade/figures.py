@@ -67,7 +67,7 @@ def losses_figure(files: ResultFiles) -> Figure:
     )
     with_income = ", with its income" if summary.assumptions.projections else ""
     ax = drawn.subplots()
-    _bars(ax, top)
+    _bars(ax, top, "loss in the first round" if summary.assumptions.projections else "loss from the shock")
     rows.capital_axis(ax, top.lost.max(), f"loss, as a share of the bank's capital{with_income}")
     rows.name_rows(ax, top.institution)
     fates = [_fate(wave, is_seed) for wave, is_seed in zip(top.wave, top.is_seed)]
@@ -81,11 +81,11 @@ def losses_figure(files: ResultFiles) -> Figure:
     return drawn
 
 
-def _bars(ax: Axes, top: pd.DataFrame) -> None:
+def _bars(ax: Axes, top: pd.DataFrame, first: str) -> None:
     """Stack each bank's losses by channel. A bar that is cut off keeps the proportions of its channels."""
     end = top.lost.clip(0, rows.MOST_SHARE).to_numpy()
     start = np.clip(top.by_shock.to_numpy(), 0, end)
-    rows.loss_bars(ax, start, start, "")
+    rows.loss_bars(ax, start, start, first, "")
     length = (end - start) / top.contagion_loss.where(top.contagion_loss > 0, np.inf).to_numpy()
     for column, (label, colour, hatch) in _CHANNELS.items():
         amounts = top.get(column, top.contagion_loss * (column == "credit_loss"))  # earlier results have only credit

@@ -33,7 +33,8 @@ def clearing_figure(files: ResultFiles) -> Figure:
         + summary.assumptions.channels.left_out_by("Clearing"),
     )
     ax = drawn.subplots()
-    rows.loss_bars(ax, top.by_shock.to_numpy(), top.before_costs.to_numpy(), "loss on loans to banks in default")
+    first = "loss in the first round, net of income" if summary.assumptions.projections else "loss from the shock"
+    rows.loss_bars(ax, top.by_shock.to_numpy(), top.before_costs.to_numpy(), first, "loss on loans to banks in default")
     start, end = (top[column].clip(0, rows.MOST_SHARE) for column in ("before_costs", "lost"))
     if (end > start).any():
         ax.barh(range(len(top)), end - start, 0.72, start, color=style.GREY, label="its own default cost")
