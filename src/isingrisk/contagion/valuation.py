@@ -25,6 +25,7 @@ _ASSET_VOLATILITY_RANGE = 1e-100, 1e3
 
 class Valuation(NamedTuple):
     table: pd.DataFrame
+    equity_volatility: np.ndarray
     is_settled: bool  # If not, each value is only an upper bound.
 
 
@@ -86,7 +87,7 @@ def valuation_of(network: BaseNetwork, equity_volatility: float | Mapping[str, f
         valuation_loss=start - value,
         default_probability=default_probability(value, stressed_assets, asset_volatility),
     )
-    return Valuation(table, is_settled)
+    return Valuation(table, volatility, is_settled)
 
 
 @checked

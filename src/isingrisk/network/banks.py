@@ -167,8 +167,13 @@ class BankNetwork(BaseNetwork):
             unit=self.unit,
             projections=self.projections.assumed if self.projections else None,
             has_links=bool(self.exposures.nnz or self.reconstruction),
-            known_loans=sum(map(bool, self.known_loans.amounts)) if self.known_loans else 0,
+            known_loans=self._known_count,
         )
+
+    @cached_property
+    def _known_count(self) -> int:
+        """The number of known loans. It is cached, since `assumptions` is read for every scenario."""
+        return int(np.count_nonzero(self.known_loans.amounts)) if self.known_loans else 0
 
     @property
     def _takes_the_loss_given_default(self) -> bool:

@@ -10,7 +10,7 @@ from scipy import sparse
 from isingrisk.network.assets import Assets
 from isingrisk.network.assumptions import Projected
 from isingrisk.network.base import Scenario
-from isingrisk.storage import StoredMatrix
+from isingrisk.storage import StoredMatrix, as_list
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class StoredProjections(Struct, frozen=True, kw_only=True):
             loss_rates=StoredMatrix.of(projections.loss_rates),
             loss=projections.loss.tolist(),
             income=projections.income.tolist(),
-            stressed_rwa=[None if np.isnan(rwa) else rwa for rwa in projections.stressed_rwa.tolist()],
+            stressed_rwa=as_list(projections.stressed_rwa) or [],
             horizon=projections.horizon,
         )
 

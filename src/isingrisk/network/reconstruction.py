@@ -118,7 +118,7 @@ def _estimated(
         check_room(names, rows, columns, closed)
     closed = closed[(rows[closed // (n + 1)] > 0) & (columns[closed % (n + 1)] > 0)]
     if settings.method == "max_entropy":
-        matrix = _densest(rows, columns, closed)
+        matrix = _max_entropy_loans(rows, columns, closed)
     else:
         model = ByPair if settings.links_per_bank is None and n <= _MOST_BANKS_BY_PAIR else ByLink
         rng = np.random.default_rng([settings.seed, draw])
@@ -126,7 +126,7 @@ def _estimated(
     return sparse.csr_array(matrix[:n, :n])
 
 
-def _densest(rows: np.ndarray, columns: np.ndarray, closed: np.ndarray) -> sparse.csr_array:
+def _max_entropy_loans(rows: np.ndarray, columns: np.ndarray, closed: np.ndarray) -> sparse.csr_array:
     return max_entropy_beside(closed, rows, columns) if len(closed) else sparse.csr_array(max_entropy(rows, columns))
 
 
@@ -158,7 +158,7 @@ def sparse_draw(rows: np.ndarray, columns: np.ndarray, model: ByPair | ByLink, c
         rounds += 1
         if rounds > _TARGETED_ROUNDS or len(linked) == before:
             linked = model.with_more(linked, 1 + before // _LINKS_PER_RANDOM_LINK)
-    return _densest(rows, columns, closed)
+    return _max_entropy_loans(rows, columns, closed)
 
 
 def _ratio(totals: np.ndarray, sums: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from isingrisk.reading.forms import CORRELATION, SCENARIOS, SCENARIOS_WITH_SEVER
 from isingrisk.reading.tables import columns
 from isingrisk.reading.tables.axes import HEADER_WITHIN
 from isingrisk.reading.tables.cells import Preview, Row, Sheet, count_filled, folded, shown, width_of
-from isingrisk.reading.tables.finding import first_rows
+from isingrisk.reading.tables.finding import first_rows, refuse_several_sheets
 from isingrisk.reading.tables.form import Form, is_percent
 from isingrisk.reading.tables.grids import sheets
 from isingrisk.reading.tables.numbers import Column, is_number, read_numbers
@@ -112,9 +112,7 @@ def _grid(source: Source, assets: Sequence[str], form: Form) -> tuple[Sheet, int
     sheet, header_row, header = best.sheet, best.row.number, list(best.row.cells)
     if not best.score:
         sheet.stop(header_row, f"no header is `scenario`, an asset or a pattern. The assets are {first_few(assets)}.")
-    if len(rivals := {choice.sheet.label for choice in choices if choice.score == best.score}) > 1:
-        line = sheet.options.paste(sheet=sheet.title)
-        raise InputError(f"{' and '.join(sorted(rivals))} could each be the scenarios. Choose one:{line}")
+    refuse_several_sheets([sheet, *(choice.sheet for choice in choices if choice.score == best.score)])
     rows = selected_rows(sheet, header_row, header, islice(sheet.rows(), best.rows_above + 1, None), MOST_SCENARIOS)
     rows = [row for row in rows if row.cells != header]
     drop_notes(sheet, rows, width_of(header))
@@ -122,8 +120,7 @@ def _grid(source: Source, assets: Sequence[str], form: Form) -> tuple[Sheet, int
         sheet.stop(header_row, "there are no rows under the header.")
     rows = aligned(sheet, header, without_ignored(sheet, header, rows, [0]), ragged=True)
     refuse(sheet.messages())
-    if hidden := sorted(sheet.hidden() & {row for row, _ in rows}):
-        sheet.notice(f"row {first_few(map(str, hidden))} is hidden, and was read all the same.")
+    sheet.notice_hidden(rows)
     return sheet, header_row, [shown(cell) for cell in header], rows
 
 

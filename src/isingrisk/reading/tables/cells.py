@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import pandas as pd
 
-from isingrisk.errors import InputError
+from isingrisk.errors import InputError, first_few
 from isingrisk.reading.tables.options import Options
 
 logger = logging.getLogger(__name__)
@@ -87,6 +87,10 @@ class Sheet:
 
     def notice(self, text: str) -> None:
         logger.warning("%s: %s", self.label, text)
+
+    def notice_hidden(self, rows: list[Row]) -> None:
+        if hidden := sorted(self.hidden().intersection(row.number for row in rows)):
+            self.notice(f"row {first_few(map(str, hidden))} is hidden, and was read all the same.")
 
     def messages(self) -> list[str]:
         messages = [f"{self.label}, row {row}: {cause}" for row, cause in sorted(dict.fromkeys(self.problems))]

@@ -49,7 +49,7 @@ def find_table(previews: list[Preview], known: Sequence[str], across: Collection
     matches = [match for sheet, top in unspaced for match in _matches(sheet, top, known, across)]
     if form.shape == "listing" and form.in_money and not any(map(_has_figures, matches)):
         reshaped = [table for sheet, top in unspaced if (table := reshape.listing_in(sheet, top))]
-        _refuse_several_sheets([table.sheet for table in reshaped])
+        refuse_several_sheets([table.sheet for table in reshaped])
         if reshaped:
             return reshaped[0]
     if not matches:
@@ -61,7 +61,7 @@ def find_table(previews: list[Preview], known: Sequence[str], across: Collection
     best = max(matches, key=lambda match: (match.score, -match.heading.at))
     options = best.sheet.options
     rivals = [match.sheet for match in matches if match.score == best.score or form.shape == "links"]
-    _refuse_several_sheets([best.sheet, *rivals])
+    refuse_several_sheets([best.sheet, *rivals])
     if best.sheet.title and options.get("sheet") is None:
         best.sheet.notice(f"this sheet is read as the {form.name}.")
     top = next(preview.top for preview in previews if preview.sheet is best.sheet)
@@ -74,7 +74,7 @@ def find_table(previews: list[Preview], known: Sequence[str], across: Collection
     return table
 
 
-def _refuse_several_sheets(found: list[Sheet]) -> None:
+def refuse_several_sheets(found: list[Sheet]) -> None:
     if len(labels := {sheet.label for sheet in found}) > 1:
         options = found[0].options
         line = options.paste(sheet=found[0].title)

@@ -16,7 +16,7 @@ from isingrisk.errors import MOST_HINTS, InputError, first_few, spelling_hint
 from isingrisk.reading.tables import columns
 from isingrisk.reading.tables.axes import HEADER_WITHIN
 from isingrisk.reading.tables.cells import Preview, Row, Sheet, folded, shown, width_of
-from isingrisk.reading.tables.finding import first_rows, titles_say_percent
+from isingrisk.reading.tables.finding import first_rows, refuse_several_sheets, titles_say_percent
 from isingrisk.reading.tables.form import Form, is_id, is_percent, is_ratio, squeeze
 from isingrisk.reading.tables.numbers import Column, is_number
 from isingrisk.reading.tables.options import Source, options_of
@@ -150,9 +150,7 @@ def _find_header(previews: list[Preview], vocabulary: Vocabulary) -> _Header:
     if not found:
         raise InputError(columns.no_table_message(previews))
     best = max(found, key=lambda header: (header.score, -header.at))
-    if len(rivals := {header.sheet.label for header in found if header.score == best.score}) > 1:
-        line = best.sheet.options.paste(sheet=best.sheet.title)
-        raise InputError(f"{' and '.join(sorted(rivals))} could each be the {form.name}. Choose one:{line}")
+    refuse_several_sheets([best.sheet, *(header.sheet for header in found if header.score == best.score)])
     if best.sheet.title and best.sheet.options.get("sheet") is None:
         best.sheet.notice(f"this sheet is read as the {form.name}.")
     return best
@@ -172,8 +170,7 @@ def _table(found: _Header, vocabulary: Vocabulary) -> tuple[Table, dict[str, Fig
     places, figures = _columns(sheet, header_row, header, written, rows[:_SAMPLE], vocabulary)
     keys = [places[key] for key in vocabulary.form.names if key in places]
     rows = without_ignored(sheet, written, rows, keys)
-    if hidden := sorted(sheet.hidden().intersection(row.number for row in rows)):
-        sheet.notice(f"row {first_few(map(str, hidden))} is hidden, and was read all the same.")
+    sheet.notice_hidden(rows)
     if isinstance(units := sheet.options.given.get("unit"), Mapping) and not units.keys() <= figures.keys():
         sheet.stop(
             header_row, f"`unit` names {first_few(units.keys() - figures.keys())}, which is no single column here."

@@ -1,6 +1,6 @@
 """The stage's one step."""
 
-from isingrisk.contagion.valuation import checked_volatilities, valuation_of
+from isingrisk.contagion.valuation import valuation_of
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.settings import ValuationSettings
 from isingrisk.stages.valuation import ValuationSummary
@@ -10,7 +10,7 @@ from isingrisk.storage import Outputs
 def compute(analysis: Analysis) -> Outputs:
     network, given = analysis.network, analysis.settings.section("valuation", ValuationSettings).equity_volatility
     assert given is not None
-    volatility, (table, is_settled) = checked_volatilities(network, given), valuation_of(network, given)
+    table, volatility, is_settled = valuation_of(network, given)
     summary = ValuationSummary(
         institutions=len(table),
         equity_volatility=(float(volatility.min()), float(volatility.max())),
