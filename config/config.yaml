@@ -85,6 +85,7 @@ defaults:
     loss_given_default: null # a range, such as [0.3, 0.8]; null is the network's own
     severity: null # a range, such as [0.5, 1.5], that multiplies the loss rates and projected losses; null is 1
     measure: mean # what the plans lower: or expected_shortfall, the mean of the worst 5 %
+    systemic_event: {share: 0.25, of: banks} # at least this share fails: of the banks, or of their `assets`
     batch_size: null # scenarios in each job; null suits the network. It changes no result
 
   worst_shock: # the reverse stress test, for any network with assets

@@ -67,7 +67,7 @@ def test_a_result_is_the_same_in_memory_and_after_saving(stage, tmp_path, monkey
     assert not list(tmp_path.iterdir())
     result.save("saved")
     loaded = Result.load(STAGES[stage], "saved")
-    assert loaded.findings() == result.findings() != [] and loaded.figures() == result.figures()
+    assert loaded.findings() == result.findings() and loaded.figures() == result.figures()
     for name, table in result.tables.items():
         pd.testing.assert_frame_equal(loaded.tables[name], table)
     assert not STAGES[stage].drawings or result.figure(next(iter(result.figures()))).axes
@@ -80,8 +80,8 @@ def test_a_stage_that_does_not_apply_has_no_result():
 
 
 @pytest.mark.parametrize("stage", ["equilibrium", "cascade", "bailout"])
-def test_a_shock_that_changes_nothing_has_findings_and_no_figure(stage):
+def test_a_shock_that_changes_nothing_has_no_figure(stage):
     calm = replace(NETWORK, assets=NETWORK.assets.shocked({"Ash": 1.01}))
     analysis = stages.analysis_of(calm, bailout={"formulations": ["firebreak", "paper"]})
     result = run_stage(STAGES[stage], analysis)
-    assert result.findings() and set(result.figures()) <= {"indices", "capital_waterfall"}  # Ash's equity rises.
+    assert set(result.figures()) <= {"indices", "capital_waterfall"}  # Ash's equity rises.

@@ -13,6 +13,7 @@ from isingrisk import InputError, contagion_graph, plan_bailout, plan_injection,
 from isingrisk.optimisation.capital import search
 from isingrisk.optimisation.capital.amounts import rounded
 from isingrisk.runner.config import default_settings
+from isingrisk.stages.injection import read_summary
 from isingrisk.stages.injection.compute import injection_problem
 from isingrisk.stages.settings import Goal, InjectionSettings, bailout_problem
 
@@ -174,24 +175,23 @@ LOANS = pd.DataFrame({"lender": ["a", "b"], "borrower": ["b", "c"], "amount": [2
 
 
 @pytest.mark.parametrize(
-    ("keys", "spent", "failed", "words"),
+    ("keys", "spent", "failed"),
     [
-        ({"budget": 2}, 1.6666667, 1, "1.6666667 to b"),
-        ({"budget": 1.66666667}, 1.66666667, 1, "1.66666667 to b"),
-        ({"budget": 0}, 0, 3, "a budget of 0"),
-        ({"budget": 1}, 0, 3, "None was found"),
-        ({"budget": 50, "exclude": ["abroad", "b"]}, 12.000001, 2, "12.000001 to a"),
-        ({"max_failures": 0, "exclude": ["c"]}, 1.6666667, 1, "fewest possible is 1"),
-        ({"max_failures": 0, "cap": 1}, 0, 3, "fewest possible is 3"),
-        ({"max_failures": 3}, 0, 3, "None is needed"),
+        ({"budget": 2}, 1.6666667, 1),
+        ({"budget": 1.66666667}, 1.66666667, 1),
+        ({"budget": 0}, 0, 3),
+        ({"budget": 1}, 0, 3),
+        ({"budget": 50, "exclude": ["abroad", "b"]}, 12.000001, 2),
+        ({"max_failures": 0, "exclude": ["c"]}, 1.6666667, 1),
+        ({"max_failures": 0, "cap": 1}, 0, 3),
+        ({"max_failures": 3}, 0, 3),
     ],
 )
-def test_the_stage_prints_and_stores_the_amounts_that_it_replayed(tmp_path, keys, spent, failed, words):
+def test_the_stage_stores_the_amounts_that_it_replayed(tmp_path, keys, spent, failed):
     result = stages.saved(tmp_path, "injection", read_banks(SHEETS, LOANS), injection=keys)
     table = read_table(tmp_path / "injection.csv")
-    assert (table.injection.sum(), table.failed.sum()) == (spent, failed) and words in " ".join(
-        each.text for each in result.findings()
-    )
+    assert (table.injection.sum(), table.failed.sum()) == (spent, failed)
+    assert read_summary(result.files).meets_goal == (failed <= keys.get("max_failures", failed))
     assert all(result.figure(name).axes for name in result.figures())
 
 
@@ -200,13 +200,13 @@ def test_the_rules_of_thumb_and_where_the_cascade_stops(tmp_path):
     result = stages.saved(tmp_path, "injection", read_banks(SHEETS, LOANS), injection={"budget": 4})
     given = result.tables["injection_curve"].set_index("budget").loc[4]
     assert list(given[["objective", "by_size", "by_deficit", "common_ratio"]]) == [0, 3, 0, 0]
-    assert "1.667 stops" in result.findings()[-1].text
+    assert "1.667 stops" in result.findings()[0].text
 
 
 def test_no_failure_needs_no_capital(tmp_path):
     network = read_banks(SHEETS.assign(equity=9), LOANS, shock={"a": 0.99})
     result = stages.saved(tmp_path, "injection", network, injection={"budget": 5})
-    assert len(result.findings()) == 1 and not result.figures() and not result.tables["injection"].injection.any()
+    assert not result.findings() and not result.figures() and not result.tables["injection"].injection.any()
 
 
 @pytest.mark.parametrize(

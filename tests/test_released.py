@@ -100,7 +100,7 @@ def test_stored_results_open_and_give_their_findings_and_figures(folder):
     for stage in STAGES.values():
         if (folder / f"{stage.name}.json").exists():
             result = Result.load(stage, folder)
-            assert result.findings() and result.tables and result.figures()
+            assert all(each.text or each.table for each in result.findings()) and result.tables and result.figures()
             assert all(result.figure(name).axes for name in result.figures())
 
 

@@ -56,10 +56,15 @@ def numbers(text):
     return [float(number.replace(",", "")) for number in re.findall(r"-?\d+(?:,\d{3})*(?:\.\d+)?", text)]
 
 
+def in_full(finding):
+    cells = [cell.text for row in finding.table.rows for cell in row] if finding.table else []
+    return " ".join([finding.label, finding.text, *cells])
+
+
 def said(folder, stage, topic):
     """The numbers of each finding on a topic, and the names in it."""
     findings = findings_of(stages.loaded(folder, stage))
-    texts = [f"{each.label} {each.text}" for each in findings if each.topic == topic and not each.figure]
+    texts = [in_full(each) for each in findings if each.topic == topic and not each.figure]
     return [(numbers(text), re.findall("|".join(NAMES), text)) for text in texts]
 
 
@@ -149,9 +154,9 @@ def test_a_plan_by_count_its_curve_and_the_reports_tables(tmp_path):
     contagion = contagion_graph(NETWORK)
     stages.cascade(tmp_path, contagion)
     stages.bailout(tmp_path, contagion, default_settings("bailout", Goal, budget=1))
-    assert said(tmp_path, "bailout", topics.PLAN) == [([1, 1, 720.1 - 203], ["Beech"])]
-    assert said(tmp_path, "bailout", topics.MORE_MONEY) == [([2, 0], [])]
+    assert said(tmp_path, "bailout", topics.MORE_MONEY) == [([2, 0, 0], [])]
     found = summary(tmp_path, "bailout")
+    assert (found["rescued"], found["failed"], found["shortfall"]) == (["Beech"], 1, pytest.approx(720 - 203))
     assert [found[key] for key in ("protected", "magnetization_before", "magnetization")] == [5, 0.75, -0.75]
     curve = read_table(tmp_path / "budget_curve.csv").pivot(index="budget", columns="method").objective
     assert list(curve["best plan"]) == list(curve["lower bound"]) == [7, 1, 0]
@@ -182,9 +187,9 @@ def test_a_plan_for_money_and_lost_value(tmp_path):
         default_settings("bailout", Goal, budget=4, objective="lost_value"),
     )
     lost = BANKS.optimum(4, BANKS.failure_cost)
-    assert said(tmp_path, "bailout", topics.PLAN) == [([1, lost, 3, 3, 4, 33.01], ["Cherry"])]
+    assert [summary(tmp_path, "bailout")[key] for key in ("objective", "cost", "rescued")] == [lost, 3, ["Cherry"]]
     ((steps, _),) = said(tmp_path, "bailout", topics.MORE_MONEY)
-    assert steps and steps[1::2] == [BANKS.optimum(budget, BANKS.failure_cost) for budget in steps[::2]]
+    assert steps and steps[1::3] == [BANKS.optimum(budget, BANKS.failure_cost) for budget in steps[::3]]
     table = read_table(tmp_path / "bailout.csv")
     after = BANKS.fails(np.arange(8) == 2)
     assert list(table.loss) == list(BANKS.equity - BANKS.margin + BANKS.loans @ after)
@@ -220,7 +225,7 @@ def test_draws(tmp_path, seed, unlucky):
     counts = np.sort(fails.sum(axis=1))
     density = np.mean([np.count_nonzero(banks.loans) for banks in each]) / 56
     spread = [counts[1], counts[22], counts[23], round(100 * density)]
-    assert said(tmp_path, "draws", topics.FAILURES) == [([*with_its_error(counts), 8], []), (spread, [])]
+    assert said(tmp_path, "draws", topics.FAILURES) == [([*with_its_error(counts), *spread], [])]
     assert (found["failed"]["least"], found["failed"]["median"]) == (counts[0], np.median(counts))
 
     singles = np.array([banks.fails(np.eye(8, dtype=bool), 2).sum(axis=1) for banks in each])  # [draw, rescued]
@@ -233,7 +238,7 @@ def test_draws(tmp_path, seed, unlucky):
     plan, *safer = said(tmp_path, "draws", topics.PLAN)
     assert plan[0] == [*with_its_error(with_plan), *with_its_error(own), 24, (with_plan == own).sum(), 24]
     best = singles.mean(axis=0).argmin()
-    assert safer == ([(shown(singles[:, best].mean()), [NAMES[best]])] if not first[best] else [])
+    assert safer == ([(numbers(estimated(singles[:, best].mean(), 0)), [NAMES[best]])] if not first[best] else [])
     assert bool(safer) == unlucky
     assert found["plan"]["without"]["mean"] == pytest.approx(counts.mean())
 
@@ -292,7 +297,7 @@ def test_the_row_of_a_network_of_holdings_counts_under_both_rules():
     [
         (9.98, 0.014, "9.98 ± 0.02"),
         (19.74, 0.996, "20 ± 1"),
-        (123_456.7, 812.3, "123,457 ± 813"),
+        (123_456.7, 812.3, "123,500 ± 900"),
         (0.00123, 0.00004, "0.00123 ± 0.00004"),
         (6, 0, "6"),
     ],

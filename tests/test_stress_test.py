@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from nbclient import NotebookClient
 from selenium.webdriver.common.by import By
-from test_findings import PAIR
+from test_decision import PAIR
 
 from isingrisk import InputError, stress_test
 from isingrisk.api import stress as call
@@ -144,11 +144,10 @@ def test_the_first_screen_and_the_network_in_a_browser(chain, tmp_path, browser)
         traces = page.execute_script("return document.querySelector('.view.chosen .plot').data")
         return {trace["meta"]: len(trace["x"]) for trace in traces if "meta" in trace}
 
-    assert (
-        len(texts("header .card")) == 4
-        and NAMES[0] in texts("header .action")[0]
-        and "EUR 10.1 m" in texts("header .action")[0]  # It needs 10, and the room above that tie is rounded up.
-    )
+    assert texts("header .options tbody th") == ["No action", "Rescuesrecommended", "Injection"]
+    assert NAMES[0] in texts("header .headline")[0] and len(texts("header img")) == 1
+    # It needs 10, and the room above that tie is rounded up.
+    assert texts("header .recipients tbody tr > *") == [NAMES[0], "rescued, EUR 10.01 m", "EUR 10.01 m"]
     assert page.execute_script("return document.querySelector('header').getBoundingClientRect().bottom < innerHeight")
     assert sorted(texts(".view.chosen .textpoint text")) == sorted(NAMES) and not texts(".plot a")
     assert drawn() == {"failed": 3, "standing": 1}
@@ -179,7 +178,7 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     notebook = nbformat.read(folder / "stress_test.ipynb", 4)
     NotebookClient(notebook, timeout=280, resources={"metadata": {"path": folder}}).execute()
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any('class="overview"' in data.get("text/html", "") for data in shown) and any(
+    assert any('class="overview' in data.get("text/html", "") for data in shown) and any(
         "image/png" in data for data in shown
     )
     assert (folder / "report.html").exists() and (folder / "report.xlsx").exists()

@@ -203,7 +203,7 @@ def test_check_says_what_it_understood(finished, monkeypatch, capsys):
 def test_the_terminal_gives_the_answer_in_a_screenful(finished):
     said = (finished.parent / "said.txt").read_text()
     assert sum(len(textwrap.wrap(line, 80)) or 1 for line in said.splitlines()) <= 40
-    assert "which ignores the shock" in said and "leaves 4 (proven best)" in said and "localrule" not in said
+    assert "which ignores the shock" in said and "Proven best" in said and "localrule" not in said
 
 
 def test_a_failed_job_shows_its_cause_and_its_log(copy):
@@ -226,7 +226,7 @@ def test_a_copy_without_snakemakes_records_reruns_just_what_has_changed(copy):
 
 @pytest.mark.slow
 def test_no_stale_result_is_printed_and_each_is_named(copy):
-    more, plan = "3 rescues would leave", "(proven best)"
+    more, plan = "A budget of 3 rescues", "Proven best"
     assert more in run(copy, "equilibrium")
     changed = override(copy, networks={"example": {"bailout": {"effort": 0.5}}})
     said = run(copy, "equilibrium", *changed)

@@ -199,6 +199,13 @@ class ResultFiles:
     def add(self, outputs: Outputs) -> None:
         self._contents |= {name: encoded(content) for name, content in outputs.items()}
 
+    @classmethod
+    def merged(cls, parts: Iterable[ResultFiles]) -> ResultFiles:
+        files = cls()
+        for part in parts:
+            files._contents |= part._contents
+        return files
+
     def only(self, names: Iterable[str]) -> ResultFiles:
         files = ResultFiles(folder=self.folder)
         files._contents = {name: self._contents[name] for name in names if name in self}

@@ -5,6 +5,8 @@ import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 ROUGH = " (rough)"  # Marks an estimate that rests on so few scenarios that its true error may be larger.
+DIGITS = 4  # No amount is shown with more significant digits.
+_FEWER_DIGITS = 3  # These are enough for a mean, and for an amount in a known unit that nobody has to pay.
 _POWER_OF_TEN = {"": 0, "k": 3, "m": 6, "bn": 9, "tn": 12}
 _ABBREVIATIONS = {"thousand": "k", "million": "m", "billion": "bn", "trillion": "tn"}
 _FLOAT_DIGITS = 17  # A float has no more significant digits than this.
@@ -12,8 +14,13 @@ _UNIT = re.compile(rf"(?:(?P<currency>[A-Z]{{3}}|\$) ?)?(?P<scale>{'|'.join([*_A
 
 
 def money(amount: float) -> str:
-    """Whole units for a large sum, and four significant digits for a small one."""
-    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+    """An amount without its unit."""
+    return _figure(amount, DIGITS)
+
+
+def _figure(number: float, digits: int, rounding: str = ROUND_HALF_EVEN) -> str:
+    rounded = float(Context(digits, rounding).plus(Decimal(f"{number:.12g}")))
+    return f"{rounded:,.0f}" if abs(rounded) >= 1000 else f"{rounded:.{digits}g}"
 
 
 def money_up(amount: float) -> str:
@@ -24,23 +31,30 @@ def money_down(amount: float) -> str:
     return amount_in(None, amount, down=True)
 
 
+def count_down(bound: float) -> str:
+    """A lower bound on a number of failures, which may be a mean."""
+    return _figure(bound, _digits_of_count(bound), ROUND_FLOOR)
+
+
+def _digits_of_count(count: float) -> int:
+    return DIGITS if abs(count) >= 10**_FEWER_DIGITS else _FEWER_DIGITS
+
+
 def amount_in(unit: str | None, amount: float, error: float = 0, up: bool = False, down: bool = False) -> str:
     """'EUR 18.7 bn' for 18,712 in 'EUR m'. A sum that must suffice is rounded `up`, and a lower bound `down`."""
     known = _UNIT.fullmatch(unit) if unit else None
     currency, scale = (known["currency"] or "", known["scale"]) if known else ("", unit or "")
+    digits = _FEWER_DIGITS if known and not up else DIGITS
+    rounding = ROUND_CEILING if up else ROUND_FLOOR if down else ROUND_HALF_EVEN
     if known and amount:
         power = _POWER_OF_TEN[_ABBREVIATIONS.get(scale, scale)]
-        scale = _scale_for(math.log10(abs(float(f"{amount:.3g}"))) + power)
+        shown = float(_figure(amount, digits, rounding).replace(",", ""))
+        scale = _scale_for(math.log10(abs(shown)) + power)
         factor = 10.0 ** (power - _POWER_OF_TEN[scale])
         amount, error = amount * factor, error * factor
-    if error:
-        figure = estimated(amount, error)
-    else:
-        digits = 3 if known else max(4, len(f"{abs(amount):.0f}"))
-        rounding = ROUND_CEILING if up else ROUND_FLOOR if down else ROUND_HALF_EVEN
-        figure = money(float(_to_significant_digits(f"{amount:.12g}", digits, rounding)))
-    if known and not amount:
+    elif known and not error:
         scale = ""  # 'EUR 0', and not 'EUR 0 m'
+    figure = estimated(amount, error) if error else _figure(amount, digits, rounding)
     return " ".join(part for part in (currency, figure, scale) if part)
 
 
@@ -52,19 +66,19 @@ def _scale_for(log10_amount: float) -> str:
     return ""
 
 
-def _to_significant_digits(number: str, digits: int, rounding: str) -> Decimal:
-    return Context(digits, rounding).plus(Decimal(number))
-
-
 def estimated(value: float, error: float, is_rough: bool = False) -> str:
-    """Format an estimate as '12.3 ± 0.4', with the error rounded up to one digit. An exact value stands alone."""
+    """Format an estimate as '12.3 ± 0.4', with the error rounded up. An exact value stands alone."""
     remark = ROUGH if is_rough else ""
     if not error:
-        return money(value) + remark
-    one_digit = _to_significant_digits(f"{error:.6g}", 1, ROUND_CEILING)
-    decimals = max(0, -one_digit.adjusted())
-    shown_error = float(one_digit) if decimals else math.ceil(error)
-    return f"{value:,.{decimals}f} ± {shown_error:,.{decimals}f}{remark}"
+        return _figure(value, _digits_of_count(value)) + remark
+    exact_error = Decimal(f"{error:.6g}")
+    # The last digit shown is the error's first, or else the units', unless that would give the value too many.
+    last_place = min(Context(1, ROUND_CEILING).plus(exact_error).adjusted(), 0)
+    if value:
+        last_place = max(last_place, Decimal(f"{value:.{DIGITS}g}").adjusted() - DIGITS + 1)
+    step = Decimal(1).scaleb(last_place)
+    shown_value = Decimal(f"{value:.12g}").quantize(step) + 0  # Adding 0 turns −0 into 0.
+    return f"{shown_value:,f} ± {exact_error.quantize(step, ROUND_CEILING):,f}{remark}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -11,14 +11,14 @@
     return made;
   }
 
-  // Capital is rounded up, since less would not do. Nothing below 1, such as a probability, is shown as 1.
-  function shown(value, isRoundedUp) {
+  // Nothing below 1, such as a probability, is shown as 1.
+  function shown(value) {
     if (value === null) return "";
     if (typeof value === "boolean") return value ? "yes" : "no";
     if (typeof value !== "number") return value;
     const digits = Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
     const isNearlyOne = value > 0.9999 && value < 1;
-    return value.toLocaleString("en", { ...digits, roundingMode: isRoundedUp ? "ceil" : isNearlyOne ? "floor" : "halfExpand" });
+    return value.toLocaleString("en", { ...digits, roundingMode: isNearlyOne ? "floor" : "halfExpand" });
   }
 
   function csvCell(value) {
@@ -34,7 +34,7 @@
 
   function table(root, data) {
     const columns = Object.values(data.columns);
-    const isRoundedUp = Object.keys(data.columns).map((label) => data.roundedUp.includes(label));
+    const amounts = Object.keys(data.columns).map((label) => data.amounts[label]);
     const everyone = columns[0].map((_, row) => row);
     const searchable = everyone.map((row) => plain(columns.map((column) => column[row]).filter((cell) => typeof cell === "string").join("\n")));
     const headers = [...root.querySelectorAll("th")];
@@ -55,7 +55,7 @@
       const page = rows.slice(first, first + length);
       root.querySelector("tbody").replaceChildren(...page.map((row) => {
         const line = element("tr", "");
-        line.append(...columns.map((column, at) => element("td", typeof column[row] === "number" ? "number" : "", shown(column[row], isRoundedUp[at]))));
+        line.append(...columns.map((column, at) => element("td", typeof column[row] === "number" ? "number" : "", amounts[at]?.[row] ?? shown(column[row]))));
         return line;
       }));
       root.querySelector(".count").textContent = rows.length ? `${shown(first + 1)} to ${shown(first + page.length)} of ${shown(rows.length)}` : "No match";

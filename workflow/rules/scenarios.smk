@@ -1,4 +1,4 @@
-from isingrisk.stages.settings import Goal, InjectionSettings, ScenarioSearch, ScenarioSource
+from isingrisk.stages.settings import EventSettings, Goal, InjectionSettings, ScenarioSearch, ScenarioSource
 
 SCENARIO_PLANS = "results/{network}/scenarios/plans.npz"
 FEW_BANKS = 0.025  # thousands. Their searches end before a second core would be free
@@ -96,6 +96,6 @@ rule pool_scenarios:
         runtime=minutes(20, 5),
     params:
         **calls("step", "isingrisk.stages.scenarios.compute:compute"),
-        settings=uses(scenarios=[ScenarioSearch]),
+        settings=uses(scenarios=[ScenarioSearch, EventSettings]),
     script:
         "../../scripts/step.py"

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from msgspec import ValidationError, to_builtins
 
-from isingrisk.api.keys import InjectionKeys, OwnPlanKeys
+from isingrisk.api.keys import InjectionKeys, OwnPlanKeys, SystemicEventKeys
 from isingrisk.arguments import BudgetUnit, Measure, Objective, RuleChoice, checked, converted, plain
 from isingrisk.contagion.contagion import Contagion, ContagionSettings, as_contagion, as_network
 from isingrisk.contagion.rules import balance_sheet_rule, default_rule
@@ -34,12 +34,14 @@ from isingrisk.stages.settings import (
     OwnPlan,
     Settings,
     ShockSettings,
+    SystemicEvent,
     bailout_problem,
     checked_caps,
 )
 from isingrisk.stages.worst_shock.compute import WorstShock, worst_shock_for
 
 _THETA = 0.01  # Only the ranking uses it.
+_SYSTEMIC_SHARE = 0.25  # as in config/config.yaml
 _TWO_OBJECTIVES = (
     "In run_scenarios, `objective` is for the rescues alone, so the injection lowers the failures. "
     "Write injection={'budget': …, 'objective': 'lost_value'} to have it lower the lost value."
@@ -309,7 +311,8 @@ class Scenarios:
     distribution, response
         The probability of each level of failures and losses, and how much each rescue lowers each probability.
     summary
-        As `scenarios.json`: the means, the expected shortfalls, and each plan's proof or bound.
+        As `scenarios.json`: the means, the expected shortfalls, each plan's proof or bound, and under `outlooks` the
+        probability of a systemic event with each.
     own_plan
         As `own_plan_scores.csv`, if a plan was given: its score beside ours.
 
@@ -351,6 +354,7 @@ def run_scenarios(
     budget: float = 0,
     injection: float | InjectionKeys | None = None,
     measure: Measure = "mean",
+    systemic_event: SystemicEventKeys | None = None,
     objective: Objective = "failures",
     budget_unit: BudgetUnit = "cost",
     own_plan: OwnPlanKeys | None = None,
@@ -377,6 +381,8 @@ def run_scenarios(
         A sum of money, or a mapping with `budget` and any of `objective`, `exclude` and `cap`, as in `plan_injection`.
     measure
         What the plans lower: the 'mean', or the 'expected_shortfall', which is the mean of the worst 5 %.
+    systemic_event
+        The `share` that must fail, `of` the 'banks' or of their 'assets'. The default is a quarter of the banks.
     own_plan
         A plan to score beside ours: `rescues` by name, or an `injection` with an amount for each name, or both.
     seed_institution
@@ -426,6 +432,7 @@ def run_scenarios(
     if injection is not None and objective != capital.objective and "objective" not in given:
         logging.getLogger("isingrisk").warning(_TWO_OBJECTIVES)
     rule = balance_sheet_rule(default_rule(network.kind))
+    event = {"share": _SYSTEMIC_SHARE, "of": "banks", **(systemic_event or {})}
     scenarios = {
         "table": table,
         "count": count,
@@ -435,6 +442,7 @@ def run_scenarios(
         "severity": severity,
         "reconstruct": {"method": "sparse", "draws": draws or Drawn().draws} if is_sparse else {},
         "measure": measure,
+        "systemic_event": to_builtins(settings_of("systemic_event", event, SystemicEvent)),
         "batch_size": None,
         "effort": effort,
         "seed": seed,

@@ -29,6 +29,7 @@ StageName: TypeAlias = Literal[
     "draws",
     "worst_shock",
     "susceptibility",
+    "decision",
 ]
 
 
@@ -75,6 +76,11 @@ class OwnPlanKeys(TypedDict, total=False):
     injection: Mapping[str, float] | None
 
 
+class SystemicEventKeys(TypedDict, total=False):
+    share: float
+    of: Literal["banks", "assets"]
+
+
 class ScenarioKeys(TypedDict, total=False):
     table: Table | None
     count: int | None
@@ -84,6 +90,7 @@ class ScenarioKeys(TypedDict, total=False):
     severity: float | Sequence[float] | None
     measure: Measure
     effort: float
+    systemic_event: SystemicEventKeys
     batch_size: int | None
 
 

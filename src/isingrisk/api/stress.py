@@ -20,7 +20,8 @@ from isingrisk.contagion.contagion import Contagion, as_network
 from isingrisk.errors import InputError, spelling_hint
 from isingrisk.network.base import BaseNetwork
 from isingrisk.reading.source import NetworkSource, build_network, with_tables
-from isingrisk.report.chapter import SHARED_FILES, Chapter, as_text
+from isingrisk.report.chapter import SHARED_FILES, Chapter
+from isingrisk.report.text import as_text
 from isingrisk.runner.config import Config, config_of
 from isingrisk.runner.manifest import file_hash
 from isingrisk.runner.plan import network_run
@@ -36,20 +37,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 _READ_ALREADY = "the network that was given"  # It stands in the place of a path.
 _WIDTH = 110
-_MOST_DPI = 130  # in the page, which has no use for more
+_MOST_DPI = 150  # in the page, which has no use for more
 _QUIET_SECONDS = 2  # shorter work shows no progress
 _ONLY_FOR_QUBOS = {"compare", "samplers", "formulations"}
 
 
 class StressTest:
-    """What `stress_test` returns. Printed, it gives the main findings, and in a notebook the report's first screen.
+    """What `stress_test` returns. Printed, and in a notebook, it gives the report's first screen.
 
     Attributes
     ----------
     tables
         What [each CSV file](results.md) would hold, by its name: `tables["cascade"]` is `cascade.csv`.
     summaries
-        The same for each stage's JSON file, with its bounds and proofs.
+        The same for each stage's JSON file, with its bounds and proofs. `summaries["decision"]` compares the options.
     figures
         The names of those that have something to show. `figure(name)` draws one with matplotlib.
     notes
@@ -98,18 +99,19 @@ class StressTest:
         hint = spelling_hint(name, self.figures) or f" There are {', '.join(self.figures) or 'none'}."
         raise InputError(f"There is no figure '{name}'.{hint}")
 
-    def to_html(self, path: File) -> None:
+    def _png(self, network: str, name: str) -> bytes:
         from isingrisk.plots.style import rendered
-        from isingrisk.report.page import Provenance, report_page
 
-        def png(_: str, name: str) -> bytes:
-            return rendered(self.figure(name), "png", min(self._config.figures.dpi, _MOST_DPI))
+        return rendered(self.figure(name), "png", min(self._config.figures.dpi, _MOST_DPI))
+
+    def to_html(self, path: File) -> None:
+        from isingrisk.report.page import Provenance, report_page
 
         chapter, config = self._chapter, self._config
         provenance = Provenance(
             seed=config.seed, config=config.text, networks={chapter.name: chapter.run}, hashes=self._hashes
         )
-        write_text(path, report_page(provenance, [chapter], png, [], {}, has_files=False))
+        write_text(path, report_page(provenance, [chapter], self._png, [], {}, has_files=False))
 
     def to_excel(self, path: File) -> None:
         from isingrisk.report.tables import workbook
@@ -122,7 +124,7 @@ class StressTest:
     def _repr_html_(self) -> str:
         from isingrisk.report.page import overview
 
-        return overview(self._chapter)
+        return overview(self._chapter, self._png)
 
 
 @checked

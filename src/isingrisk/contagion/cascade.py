@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from msgspec import Struct
@@ -14,6 +16,7 @@ from isingrisk.contagion.threshold import wave_column
 from isingrisk.network.base import BaseNetwork
 
 _POOR_OVERLAP = 0.25  # Two cascades agree poorly if they differ in more than this share of the larger one.
+_NEARLY_ALL = 0.75  # Once this share fails anyway, too few are left for any one failure to stand out.
 
 
 @checked
@@ -88,8 +91,26 @@ def rank_institutions(contagion: Contagion | BaseNetwork) -> pd.DataFrame:
         added_failures=added_failures(model, sizes),
         **rule.importance(network, network.scenario),
         **rule.indices(model),
+        **_before_the_shock(contagion),
     )
     return worst_first(table).assign(rank=np.arange(1, len(table) + 1)).reset_index(drop=True)
+
+
+def _before_the_shock(contagion: Contagion) -> dict[str, np.ndarray]:
+    """Where the first round brings down nearly all banks, the measures of importance as they were before it."""
+    network = contagion.network
+    if not (network.shock_starts_cascade and network.assumptions.has_first_round):
+        return {}
+    if replace(contagion.model, trigger=None).fails().mean() < _NEARLY_ALL:
+        return {}
+    model = contagion.model_in(network.scenario.without_shock())
+    sizes, _ = cascade_sizes(model)
+    measures = {
+        "cascade_size": sizes,
+        "added_failures": added_failures(model, sizes),
+        **contagion.rule_named(contagion.rule).indices(model),
+    }
+    return {f"{name}_before_shock": values for name, values in measures.items()}
 
 
 class Overlap(Struct, frozen=True, kw_only=True):

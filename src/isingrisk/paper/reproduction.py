@@ -29,7 +29,10 @@ _FIGURES = (
     ("4", "paper100/fig4_sankey", "Sankey after"),
     ("6", "paper30/fig6_matrices", "n = 30: the tier"),
 )
-OTHER_FIGURES = {"5": "figures/fig5_landscape.png", "7": "figures/paper30/fig7_response.png"}
+_OTHER_FIGURES = (
+    ("5", "figures/fig5_landscape.png", "An illustration of annealing"),
+    ("7", "figures/paper30/fig7_response.png", "n = 30: the susceptibility, smoothed"),
+)
 
 
 class Reproduced(NamedTuple):
@@ -38,6 +41,7 @@ class Reproduced(NamedTuple):
     quantity: str
     paper: str
     ours: str
+    why: str
 
 
 class Row(NamedTuple):
@@ -208,14 +212,14 @@ def _sankey(summary: BailoutSummary) -> list[Row]:
     ]
 
 
-def reproduced(table: pd.DataFrame) -> list[Reproduced]:
-    """The main number of each figure whose stage has run."""
-    entries = []
+def every_figure(table: pd.DataFrame) -> list[Reproduced]:
+    """The figures that have no number, and the main number of each other one whose stage has run."""
+    entries = [Reproduced(number, file, subject, "", "", "") for number, file, subject in _OTHER_FIGURES]
     for number, file, quantity in _FIGURES:
         rows = table[table.quantity.str.startswith(quantity)]
         for row in rows.head(1).itertuples():
-            entries.append(Reproduced(number, f"figures/{file}.png", row.quantity, row.paper, row.ours))
-    return entries
+            entries.append(Reproduced(number, f"figures/{file}.png", row.quantity, row.paper, row.ours, row.why))
+    return sorted(entries)
 
 
 def as_markdown(table: pd.DataFrame) -> str:
@@ -227,16 +231,12 @@ def as_markdown(table: pd.DataFrame) -> str:
 def conclusion(table: Path, figures: set[str]) -> str:
     """The closing text of a run, which lists the paper's figures. `figures` are the files that are up to date."""
     rows = read_table(table).fillna("–").astype(str)
-    files, comparisons = dict(OTHER_FIGURES), {}
-    for entry in reproduced(rows):
-        files[entry.figure] = entry.file
-        comparisons[entry.figure] = f"            {entry.quantity}. Paper: {entry.paper}. Ours: {entry.ours}."
     lines = []
-    for number, file in sorted(files.items()):
-        if file in figures:
-            lines.append(f"  Figure {number}  {file}")
-            if number in comparisons:
-                lines.append(comparisons[number])
+    for entry in every_figure(rows):
+        if entry.file in figures:
+            lines.append(f"  Figure {entry.figure}  {entry.file}")
+            if entry.ours:
+                lines.append(f"            {entry.quantity}. Paper: {entry.paper}. Ours: {entry.ours}.")
     return "\n".join(
         [
             "The paper's figures, on networks that are generated and calibrated to it, since it publishes none:",

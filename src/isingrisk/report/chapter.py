@@ -1,8 +1,7 @@
-"""One network's results, as the terminal, the page and the workbook all take them, and as plain text."""
+"""One network's results, as the terminal, the page and the workbook all take them."""
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,15 +11,17 @@ import pandas as pd
 from msgspec import Struct
 
 from isingrisk.contagion.contagion import Contagion, StoredContagion
-from isingrisk.contagion.rules import RULES, default_rule
 from isingrisk.network.base import BaseNetwork
 from isingrisk.network.loading import load_network
 from isingrisk.stages import topics
-from isingrisk.stages.declaration import Finding, Question
+from isingrisk.stages.decision import Decision, read_summary
+from isingrisk.stages.decision.assumed import assumed_as_stated
+from isingrisk.stages.decision.compute import decide
+from isingrisk.stages.decision.stage import DECISION
+from isingrisk.stages.declaration import Finding
 from isingrisk.stages.registry import STAGES
-from isingrisk.stages.result import Result, answers, findings_of
+from isingrisk.stages.result import Result, findings_of
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import counted, joined, percent
 
 SHARED_FILES = ("contagion.json", "ranking.csv", "institutions.csv", "exposures.csv", "holdings.csv")
 OWN_SCENARIO = "In the stated scenario alone"
@@ -66,9 +67,22 @@ class Chapter:
         return [each for each in findings if not (self.run.is_of_the_paper and each.topic == topics.CAUTION)]
 
     @cached_property
-    def overview(self) -> dict[Question, list[Finding]]:
-        """The questions that have an answer."""
-        return {question: answered for question in Question if (answered := answers(self.results, question))}
+    def decision(self) -> Decision | None:
+        """The stored one. After a run with a target of its own, it is made from the results that there are."""
+        files = ResultFiles.merged(result.files for result in self.results)
+        if "decision.json" in files:
+            return read_summary(files)
+        has_options = any(result.stage.name in DECISION.needs_one_of for result in self.results)
+        return decide(self.contagion, files) if self.contagion and has_options else None
+
+    @property
+    def has_scenarios(self) -> bool:
+        return any(finding.scope for finding in self.findings)
+
+    @property
+    def assumed(self) -> str:
+        """All that the findings for the stated scenario take for granted."""
+        return "; ".join(assumed_as_stated(self.network, self.contagion))
 
     @property
     def notes(self) -> list[str]:
@@ -81,28 +95,6 @@ class Chapter:
         return tables | shared
 
 
-def assumed(chapter: Chapter) -> str:
-    """All that the findings take for granted."""
-    network, contagion = chapter.network, chapter.contagion
-    given = network.assumptions
-    size = counted(len(network), given.member)
-    if given.links_estimated_by:
-        size += ", one draw of estimated links" if given.links_estimated_by == "sparse" else ", estimated links"
-    parts = [size if given.has_links else f"{size}, no links given", given.first_round or "no shock"]
-    if contagion and contagion.seed_institution is not None:
-        parts.append(f"{contagion.seed_institution} fails first (the seed)")
-    if given.loss_given_default is not None:
-        parts.append(f"{percent(given.loss_given_default)} lost on default")
-    parts.append(joined(given.channels.in_words(with_parameters=False)))
-    if contagion and not RULES[contagion.rule].follows_balance_sheets:
-        parts.append(f"θ-graph at {contagion.theta:g}" + (", which ignores the shock" if given.price_moves else ""))
-    elif contagion and contagion.rule != default_rule(network.kind):
-        parts.append(RULES[contagion.rule].title)
-    if given.banks and not given.unit:
-        parts.append("amounts as in the files")
-    return "; ".join(filter(None, parts))
-
-
 def by_scope(findings: list[Finding], has_scenarios: bool) -> list[tuple[str, list[Finding]]]:
     """Group the findings under the heading of their scope, with those over many scenarios first.
 
@@ -111,16 +103,3 @@ def by_scope(findings: list[Finding], has_scenarios: bool) -> list[tuple[str, li
     scopes = sorted(dict.fromkeys(finding.scope for finding in findings), key=lambda scope: not scope)
     own_heading = OWN_SCENARIO if has_scenarios else ""
     return [(scope or own_heading, [finding for finding in findings if finding.scope == scope]) for scope in scopes]
-
-
-def as_text(chapter: Chapter, width: int) -> str:
-    findings = [finding for finding in chapter.findings if finding.headline]
-    indent = 4 + max((len(finding.label) for finding in findings), default=0)
-    lines = [textwrap.fill(f"{chapter.name}: {assumed(chapter)}", width, subsequent_indent="    ")]
-    for scope, group in by_scope(findings, any(finding.scope for finding in findings)):
-        if scope:
-            lines.append(textwrap.fill(f"{scope}:", width))
-        for finding in group:
-            first = f"  {finding.label}".ljust(indent)
-            lines.append(textwrap.fill(finding.text, width, initial_indent=first, subsequent_indent=" " * indent))
-    return "\n".join(lines)

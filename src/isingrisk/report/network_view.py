@@ -7,9 +7,10 @@ import numpy as np
 
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.rules import RULES
-from isingrisk.contagion.threshold import ThresholdModel, in_blocks
+from isingrisk.contagion.threshold import in_blocks
 from isingrisk.report.chapter import Chapter
 from isingrisk.stages.declaration import Action
+from isingrisk.stages.replay import model_with
 
 _ALL_UP_TO = 200  # A network with up to this many institutions is drawn whole.
 _MOST_SHOWN = 100  # Of a larger network, only this many institutions are drawn.
@@ -25,9 +26,8 @@ def network_view(chapter: Chapter) -> dict[str, Any] | None:
         return None
     model, sizes = contagion.model, network.sizes()
     plans: dict[str, Action] = {}
-    # A stage that builds on others comes before them.
-    for result in sorted(chapter.results, key=lambda result: -len(result.stage.after)):
-        plans |= {action.label: action for action in result.stage.actions(result.files).values()}
+    for result in chapter.results:  # A plan for all scenarios replaces that of its kind for the stated one.
+        plans |= result.stage.actions(result.files)
     actions = [Action(), *plans.values()]
     before = model.waves()
     wave_group = np.where(before < 0, _SURVIVORS, np.minimum(before, _LAST_WAVE))
@@ -43,15 +43,13 @@ def network_view(chapter: Chapter) -> dict[str, Any] | None:
         "links": _links(losses, before[shown]),
         "seed": next(iter(np.flatnonzero(model.is_trigger[shown]).tolist()), None),
         "institutions": len(network),
-        "views": [_view(model, action, shown) for action in actions],
+        "views": [_view(contagion, action, shown) for action in actions],
     }
 
 
-def _view(model: ThresholdModel, action: Action, shown: np.ndarray) -> dict[str, Any]:
+def _view(contagion: Contagion, action: Action, shown: np.ndarray) -> dict[str, Any]:
     """Describe the cascade under one plan. `failed` is the running total of failures, wave by wave."""
-    if action.capital is not None:
-        model = model.with_capital(action.capital)
-    waves = model.waves(action.rescued)
+    waves = model_with(contagion, action).waves(action.rescued)
     return {
         "name": action.label,
         "waves": waves[shown].tolist(),

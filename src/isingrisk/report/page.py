@@ -17,13 +17,15 @@ from markupsafe import Markup, escape
 from msgspec import Struct
 
 from isingrisk.contagion.rules import RULES
-from isingrisk.paper.reproduction import PREFACE, reproduced
+from isingrisk.paper.reproduction import PREFACE, every_figure
 from isingrisk.paths import ROOT
-from isingrisk.report.chapter import Chapter, NetworkRun, assumed, by_scope
+from isingrisk.plots.png import size_in_page
+from isingrisk.report.chapter import Chapter, NetworkRun, by_scope
 from isingrisk.report.network_view import network_view
 from isingrisk.report.tables import Institutions, assumptions, compared, gather
 from isingrisk.stages import topics
-from isingrisk.stages.declaration import Finding, Question
+from isingrisk.stages.decision import display
+from isingrisk.stages.declaration import Finding
 from isingrisk.stages.topics import Topic
 
 # Each term's pattern, and what it means.
@@ -102,6 +104,9 @@ class _Picture:
     png: str
     caption: str
     pdf: str  # The PDF's path, relative to the page.
+    width: float  # In inches, like the height. That leaves out the footnote, which only repeats the assumptions.
+    height: float
+    anchor: str
     topic: Topic = topics.METHODS
     is_folded: bool = False
     script: str = ""  # This script draws an interactive version with plotly, into the element `id`.
@@ -111,7 +116,14 @@ class _Picture:
 def _picture(network: str, name: str, pngs: Pngs, remarks: list[str]) -> _Picture:
     caption = [(_TEMPLATES / f"{name}.rst").read_text(encoding="utf-8").strip(), *remarks]
     pdf = "/".join(filter(None, ["../figures", network, f"{name}.pdf"]))
-    return _Picture(base64.b64encode(pngs(network, name)).decode(), " ".join(caption), pdf)
+    png = pngs(network, name)
+    width, height = size_in_page(png)
+    return _Picture(base64.b64encode(png).decode(), " ".join(caption), pdf, width, height, _anchor(pdf))
+
+
+def _anchor(file: str) -> str:
+    """The id of a figure in the page, from the path of one of its files."""
+    return re.sub(r"\W", "-", file.partition("figures/")[2].rpartition(".")[0])
 
 
 def _drawing_script(plotly_page: str, element: str) -> str:
@@ -143,6 +155,10 @@ class _Part:
                 pictures.append(picture)
         return sorted(pictures, key=lambda picture: (picture.topic, picture.is_folded))
 
+    @property
+    def chart(self) -> _Picture | None:
+        return next((picture for picture in self.pictures if picture.topic == topics.DECISION), None)
+
     @cached_property
     def view(self) -> dict[str, Any] | None:
         return network_view(self.chapter)
@@ -167,17 +183,25 @@ class _Part:
         findings = [finding for finding in self.chapter.findings if finding.topic in wanted and not finding.figure]
         return findings, [picture for picture in self.pictures if picture.topic in wanted]
 
-    def sections(self) -> dict[str, tuple[list[Finding], list[_Picture]]]:
-        """The findings and pictures under each heading that has any."""
+    def sections(self, folded: bool = False) -> dict[str, tuple[list[Finding], list[_Picture]]]:
+        """The findings and pictures under each heading that has any: of those that are `folded` away, or the rest."""
         used = {finding.topic for finding in self.chapter.findings if not finding.figure}
         used |= {picture.topic for picture in self.pictures} | ({topics.FAILURES} if self.view else set())
+        decision = self.chapter.decision
+        are_folded = topics.OF_SINGLE_PLANS if decision and decision.stated else ()
+        used = {topic for topic in used if (topic in are_folded) == folded}
         headings = dict.fromkeys(topic.heading for topic in sorted(used) if topic.heading)
         return {heading: self.about(*(topic for topic in used if topic.heading == heading)) for heading in headings}
 
 
 def _prose(text: str) -> Markup:
-    """Escape the text as HTML, mark up its `code`, and forbid a line break beside a ±."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)).replace(" ± ", "&nbsp;±&nbsp;")))
+    """Escape the text as HTML, and mark up its `code` and its standard errors.
+
+    A notebook would take the text between two $ for a formula, unless they stand in elements of their own.
+    """
+    marked = re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))
+    marked = re.sub(r" ± ([\d,]+(?:\.\d+)?)", r'<span class="error">&nbsp;±&nbsp;\1</span>', marked)
+    return Markup(marked.replace("$", "<span>$</span>"))
 
 
 def _versions() -> dict[str, str]:
@@ -189,15 +213,17 @@ def _render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["prose"] = _prose
+    environment.filters |= {"prose": _prose, "anchor": _anchor}
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
-    shared = {"topics": topics, "Question": Question, "assumed": assumed, "by_scope": by_scope}
+    shared = {"topics": topics, "display": display, "by_scope": by_scope}
     return environment.get_template(template).render(shared | values)
 
 
-def overview(chapter: Chapter) -> str:
+def overview(chapter: Chapter, pngs: Pngs) -> str:
     """The first screen alone, for a notebook."""
-    return _render("notebook.html.j2", chapter=chapter)
+    has_chart = any("decision" in result.figures() for result in chapter.results)
+    chart = _picture(chapter.name, "decision", pngs, []) if has_chart else None
+    return _render("notebook.html.j2", chapter=chapter, chart=chart)
 
 
 def report_page(
@@ -212,14 +238,16 @@ def report_page(
     from plotly.offline import get_plotlyjs
 
     parts = [_Part(chapter, number, pngs) for number, chapter in enumerate(chapters, 1)]
+    pictures = [_picture("", name, pngs, []) for name in figures]
     return _render(
         "report.html.j2",
         parts=parts,
         first=next((part for part in parts if not part.chapter.run.is_of_the_paper), None),
+        anchors={picture.anchor for part in parts for picture in part.pictures} | {each.anchor for each in pictures},
         comparison=list(dict.fromkeys(label for part in parts for label in part.compared)),
-        pictures=[_picture("", name, pngs, []) for name in figures],
+        pictures=pictures,
         tables=tables,
-        reproduced=reproduced(tables["reproduction"]) if "reproduction" in tables else [],
+        reproduced=every_figure(tables["reproduction"]) if "reproduction" in tables else [],
         plotly=get_plotlyjs() if any(part.view for part in parts) else "",
         new_terms=Glossary().new_in,
         next_figure=count(1).__next__,

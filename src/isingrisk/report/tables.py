@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -12,15 +13,17 @@ import xlsxwriter
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.rules import RULES, balance_sheet_rule
 from isingrisk.network.base import BaseNetwork
-from isingrisk.report.chapter import Chapter, assumed, by_scope
+from isingrisk.report.chapter import OWN_SCENARIO, Chapter, by_scope
 from isingrisk.stages import topics
-from isingrisk.stages.declaration import Column
+from isingrisk.stages.decision import Decision, display
+from isingrisk.stages.declaration import Column, Table
 from isingrisk.stages.result import Result
 from isingrisk.wording import capitalised
 
 _RANKING_COLUMNS = (
     Column("avoided_by_rescue", "Rescue avoids", "failures, its own included, if it alone is rescued"),
     Column("added_failures", "Failure adds", "others that fail if it does, and would otherwise survive"),
+    Column("added_failures_before_shock", "Adds before the shock", "others that fail if it does, without the shock"),
     Column("cascade_size", "Cascade size", "all the failures if it is made to fail"),
     Column("debtrank", "DebtRank", "the distress that its failure adds to that of any shock"),
     Column("contagion_index", "Contagion index", "the share of the others' buffers that its failure destroys"),
@@ -32,6 +35,8 @@ _MOST_ROWS = 100_000  # A sheet is cut off here, since each row takes time to wr
 _LONGEST_TITLE = 31  # Excel allows no longer name for a sheet.
 _WIDEST, _NARROWEST = 45, 10  # A column's width in characters is kept within these limits.
 _ROWS_MEASURED = 1000  # The first rows are enough to choose a column's width.
+_SUMMARY_COLUMNS, _SUMMARY_WIDTH = 5, 28  # Beside the labels, the table of options takes so many columns of this width.
+_LINE_HEIGHT = 15  # in points, for Excel's default font
 _CREATED = datetime(2000, 1, 1)  # The date is fixed, so that equal results give equal files.
 
 
@@ -85,7 +90,7 @@ class Institutions(NamedTuple):
     columns: dict[str, list[Any]]
     meanings: dict[str, str]
     files: list[str]
-    rounded_up: list[str]  # The labels of the columns whose amounts are shown rounded up.
+    amounts: dict[str, list[str]]  # For each column of money, its cells as they are shown.
 
 
 def _with_none_for_blanks(values: pd.Series) -> list[Any]:
@@ -96,17 +101,18 @@ def gather(network: BaseNetwork, ranking: pd.DataFrame, results: list[Result]) -
     """Gather the ranking's and the stages' columns into one table of institutions, in the network's own order."""
     tables = {"ranking.csv": ranking}
     wanted = [(column, ranking) for column in _RANKING_COLUMNS]
+    has_scenarios = any(result.stage.name == "scenarios" for result in results)
     for result in results:
         for column in result.stage.columns:
             file = column.table or f"{result.stage.name}.csv"
             if file not in tables:
                 tables[file] = result.files.table(file)
-            if column.kind in (None, network.kind):
+            if column.kind in (None, network.kind) and not (has_scenarios and column.of_single_plan):
                 wanted.append((column, tables[file]))
     columns = {"Institution": list(network.names)}
     if len(set(network.tiers)) > 1:
         columns["Tier"] = list(network.tiers)
-    meanings = {}
+    meanings, amounts, money = {}, {}, network.assumptions.money
     leading = [(column, table) for column, table in wanted if column.leading]
     others = [(column, table) for column, table in wanted if not column.leading]
     for column, table in leading + others:
@@ -115,8 +121,9 @@ def gather(network: BaseNetwork, ranking: pd.DataFrame, results: list[Result]) -
             is_shown = values.fillna(0).any() if column.unless_zero else values.notna().any()
             if is_shown:
                 columns[column.label], meanings[column.label] = _with_none_for_blanks(values), column.meaning
-    rounded_up = [column.label for column, _ in wanted if column.is_capital]
-    return Institutions(columns, meanings, files=list(tables), rounded_up=rounded_up)
+            if is_shown and (column.is_amount or column.is_capital):
+                amounts[column.label] = ["" if pd.isna(each) else money(each, up=column.is_capital) for each in values]
+    return Institutions(columns, meanings, files=list(tables), amounts=amounts)
 
 
 def workbook(chapters: list[Chapter], of_the_run: dict[str, pd.DataFrame]) -> bytes:
@@ -126,10 +133,7 @@ def workbook(chapters: list[Chapter], of_the_run: dict[str, pd.DataFrame]) -> by
         book.set_properties({"title": "Financial contagion report", "created": _CREATED})
         summary, contents = book.add_worksheet("Summary"), book.add_worksheet("Contents")
         bold = book.add_format({"bold": True, "valign": "top"})
-        wrapped = book.add_format({"text_wrap": True, "valign": "top"})
-        summary.set_column(0, 0, 24, bold)
-        summary.set_column(1, 1, 120, wrapped)
-        _write_rows(summary, [row for chapter in chapters for row in _summary(chapter)])
+        _write_summary(book, summary, [row for chapter in chapters for row in _summary(chapter)])
         tables = [(chapter.name, name, table) for chapter in chapters for name, table in chapter.tables().items()]
         tables += [("", name, table) for name, table in of_the_run.items()]
         listed = []
@@ -143,16 +147,57 @@ def workbook(chapters: list[Chapter], of_the_run: dict[str, pd.DataFrame]) -> by
     return file.getvalue()
 
 
-def _summary(chapter: Chapter) -> list[tuple[str, str]]:
-    rows = [(chapter.name, assumed(chapter))]
-    findings = [
-        each for each in chapter.findings if each.topic not in (topics.OVERVIEW, topics.METHODS) and not each.figure
-    ]
-    for scope, group in by_scope(findings, any(finding.scope for finding in findings)):
-        if scope:
-            rows += [("", ""), ("", f"{scope}:")]
-        rows += [(finding.label, finding.text) for finding in group]
-    return [*rows, *(("Note", note) for note in chapter.run.notes), ("", "")]
+class _Row(NamedTuple):
+    """A row of the summary. A sentence follows its label across all the columns of the tables."""
+
+    cells: tuple[str, ...] = ()
+    is_sentence: bool = False
+    is_bold: bool = False
+
+
+def _sentence(label: str, text: str, is_bold: bool = False) -> _Row:
+    return _Row((label, text), is_sentence=True, is_bold=is_bold)
+
+
+def _rows_of(table: Table) -> list[_Row]:
+    header, *rows = (tuple("\n".join(filter(None, cell)) for cell in row) for row in (table.header, *table.rows))
+    return [_Row(header, is_bold=True), *map(_Row, rows), _Row()]
+
+
+def _decision(label: str, decision: Decision) -> list[_Row]:
+    rows = [_sentence(label, display.headline(decision), is_bold=True), _Row()]
+    rows += _rows_of(display.options_table(decision))
+    rows += [_sentence(*line) for line in display.premises(decision).items()]
+    rows += [_sentence("Notes", " ".join(notes))] if (notes := display.footnotes(decision)) else []
+    recipients = display.recipients_table(decision)
+    return [*rows, _Row(), *(_rows_of(recipients) if recipients else [])]
+
+
+def _summary(chapter: Chapter) -> list[_Row]:
+    decision = chapter.decision
+    rows = _decision(chapter.name, decision) if decision else [_sentence(chapter.name, chapter.assumed)]
+    findings = [each for each in chapter.findings if each.topic != topics.METHODS and not each.figure]
+    for scope, group in by_scope(findings, chapter.has_scenarios):
+        if scope == OWN_SCENARIO and decision and decision.stated:
+            rows += [_Row(), *_decision(scope, decision.stated)]
+        elif scope:
+            rows += [_Row(), _sentence("", f"{scope}:", is_bold=True)]
+        for finding in group:
+            rows += [_sentence(finding.label, finding.text), *(_rows_of(finding.table) if finding.table else [])]
+    return [*rows, *(_sentence("Note", note) for note in chapter.run.notes), _Row()]
+
+
+def _write_summary(book: Any, sheet: Any, rows: list[_Row]) -> None:
+    plain, bold = (book.add_format({"text_wrap": True, "valign": "top", "bold": each}) for each in (False, True))
+    sheet.set_column(0, _SUMMARY_COLUMNS, _SUMMARY_WIDTH)
+    for number, row in enumerate(rows):
+        look = bold if row.is_bold else plain
+        if row.is_sentence:  # Excel does not fit the height of a row to merged cells.
+            lines = len(textwrap.wrap(row.cells[1], _SUMMARY_COLUMNS * _SUMMARY_WIDTH))
+            sheet.set_row(number, _LINE_HEIGHT * max(lines, math.ceil(len(row.cells[0]) / _SUMMARY_WIDTH), 1))
+            sheet.merge_range(number, 1, number, _SUMMARY_COLUMNS, "", look)
+        for column, text in enumerate(row.cells):
+            sheet.write_string(number, column, text, look if column else bold)
 
 
 def _sheet_title(wanted: str, table: str, taken: list[str]) -> str:

@@ -90,4 +90,8 @@ def work_for(settings: NetworkSettings, read: Callable[[], BaseNetwork]) -> Work
             if SOLVERS[solver].paid:
                 require_token(solver)
     notes += [note for work in planned.values() for note in work.notes]
-    return Work(network, {name: work for name, work in planned.items() if work.runs}, notes)
+    running = {name: work for name, work in planned.items() if work.runs}
+    for name in list(running):
+        if STAGES[name].needs_one_of and running.keys().isdisjoint(STAGES[name].needs_one_of):
+            del running[name]
+    return Work(network, running, notes)

@@ -3,9 +3,8 @@
 Code that needs a solver or matplotlib is named as "module:function", so that only the job which calls it imports it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +21,20 @@ SOLVING_KEYS = ("solver", "compare", "samplers")
 RANKING = "isingrisk.stages.analysis:rank"  # This step writes contagion.json and ranking.csv.
 
 
-class Question(Enum):
-    """What the report's first screen answers, in its order."""
+class Cell(NamedTuple):
+    text: str
+    detail: str = ""  # It stands under the text, in smaller letters.
 
-    RISK = "The risk"
-    ACTION = "What to do"
-    OWN_PLAN = "Your own plan"
-    CONFIDENCE = "How sure that is"
-    DEPENDENCE = "What it depends on most"
+
+class Table(NamedTuple):
+    """A table in words, as the page, the terminal and the workbook show it."""
+
+    header: list[Cell]
+    rows: list[list[Cell]]
+
+    @classmethod
+    def of(cls, header: Iterable[str], rows: Iterable[Iterable[str]]) -> "Table":
+        return cls([Cell(text) for text in header], [[Cell(text) for text in row] for row in rows])
 
 
 class Finding(Struct, frozen=True):
@@ -39,9 +44,9 @@ class Finding(Struct, frozen=True):
     label: str
     text: str
     headline: bool = False  # The terminal shows a headline too.
-    answers: Question | None = None
     scope: str = ""  # The scenarios that the finding covers, unless it is for the network's own scenario.
     figure: str | None = None  # If a figure is named, the text goes in its caption instead of the body of the page.
+    table: Table | None = None  # It follows the text.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +83,9 @@ class Column:
     kind: str | None = None  # If this is set, only that kind of network has the column.
     leading: bool = False  # The column stands before those of the ranking.
     unless_zero: bool = False  # The column is left out if it is 0 throughout.
-    is_capital: bool = False  # Its amounts are rounded up, since less capital would not be enough.
+    is_amount: bool = False  # It is shown with the unit of money.
+    is_capital: bool = False  # It is an amount that is rounded up, since less capital would not be enough.
+    of_single_plan: bool = False  # It describes a plan for the stated scenario, and is left out beside scenarios.
 
 
 class Action(NamedTuple):
@@ -105,6 +112,10 @@ def _always_runs(network: BaseNetwork, settings: Settings) -> StageWork:
     return StageWork()
 
 
+def _no_findings(files: ResultFiles) -> list[Finding]:
+    return []
+
+
 def _nothing(files: ResultFiles) -> dict:
     return {}
 
@@ -116,7 +127,7 @@ class Stage:
     name: str
     steps: tuple[str, ...]  # Functions from an `Analysis` to `Outputs`, in the order in which they run.
     tables: tuple[str, ...]  # The tables that the stage's target builds.
-    findings: Callable[[ResultFiles], list[Finding]]
+    findings: Callable[[ResultFiles], list[Finding]] = _no_findings
     settings: tuple[type[Struct], ...] = ()  # The fields of these records are the keys of its section of the config.
     plan: Callable[[BaseNetwork, Settings], StageWork] = _always_runs  # It may raise InputError.
     other_files: tuple[str, ...] = ()  # Result files other than the summary, the tables and what the drawings read.
@@ -125,7 +136,8 @@ class Stage:
     comparison: Callable[[ResultFiles], dict[str, str]] = _nothing  # It gives rows of the table that compares networks.
     actions: Callable[[ResultFiles], dict[str, Action]] = _nothing  # It gives the plans that do anything, by kind.
     anneal: str | None = None  # A function from an `Analysis`, a problem and a `SolverCall` to `Reads`.
-    after: tuple[str, ...] = ()  # It uses these stages' results if they run, and its plans take precedence over theirs.
+    after: tuple[str, ...] = ()  # It uses these stages' results if they run.
+    needs_one_of: tuple[str, ...] = ()  # If this lists any stages, it runs only together with one of them.
     inherits: tuple[str, ...] = ()  # Its section of the config falls back on the network's values of these keys.
     keyed: bool = False  # A config key of its own switches the stage on, whatever `stages` lists.
 

@@ -2,6 +2,7 @@
 
 from isingrisk.stages.bailout.stage import BAILOUT
 from isingrisk.stages.cascade.stage import CASCADE
+from isingrisk.stages.decision.stage import DECISION
 from isingrisk.stages.draws.stage import DRAWS
 from isingrisk.stages.equilibrium.stage import EQUILIBRIUM
 from isingrisk.stages.injection.stage import INJECTION
@@ -26,5 +27,6 @@ STAGES = {
         DRAWS,
         WORST_SHOCK,
         SUSCEPTIBILITY,
+        DECISION,
     )
 }

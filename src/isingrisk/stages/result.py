@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from isingrisk.errors import InputError
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.solvers.catalogue import Solving
 from isingrisk.stages.analysis import Analysis, samples_file
-from isingrisk.stages.declaration import RANKING, Drawing, Finding, Question, Stage
+from isingrisk.stages.declaration import RANKING, Drawing, Finding, Stage
 from isingrisk.stages.registry import STAGES
 from isingrisk.storage import File, ResultFiles
 
@@ -99,23 +99,8 @@ def run_stage(stage: Stage, analysis: Analysis, store: str = "leap") -> Result |
 
 
 def findings_of(results: Iterable[Result]) -> list[Finding]:
-    """Collect the findings, sorted by topic. A later stage's is dropped if it repeats a label on the same scenarios."""
+    """Collect the findings, sorted by topic. A later stage's is dropped if it repeats an earlier one."""
     findings: list[Finding] = []
     for result in results:
-        already_reported = {(finding.scope, finding.label) for finding in findings if finding.scope}
-        findings += [finding for finding in result.findings() if (finding.scope, finding.label) not in already_reported]
-    return sorted(dict.fromkeys(findings), key=lambda finding: finding.topic)
-
-
-def answers(results: Sequence[Result], question: Question) -> list[Finding]:
-    """The findings that answer a question. Except on the risk, a stage's answer replaces those of earlier stages."""
-    by_stage = {}
-    for result in results:
-        by_stage[result.stage.name] = [finding for finding in result.findings() if finding.answers == question]
-    if question != Question.RISK:
-        for result in results:
-            if by_stage[result.stage.name]:
-                by_stage |= {earlier: [] for earlier in result.stage.after}
-    return sorted(
-        (finding for findings in by_stage.values() for finding in findings), key=lambda finding: finding.topic
-    )
+        findings += [finding for finding in result.findings() if finding not in findings]
+    return sorted(findings, key=lambda finding: finding.topic)

@@ -18,7 +18,7 @@ from msgspec.structs import replace as with_fields
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.rules import balance_sheet_rule
 from isingrisk.errors import InputError, first_few, refuse
-from isingrisk.estimates import CERTAIN
+from isingrisk.estimates import CERTAIN, Estimator
 from isingrisk.network.assets import by_pattern, key_of_each
 from isingrisk.network.base import MOST_SCENARIOS, BaseNetwork, Scenario
 from isingrisk.reading.scenarios import MOST_SEVERITY, SEVERITY_MEANS, ScenarioTable, read_correlation, read_scenarios
@@ -268,6 +268,13 @@ class ScenarioSet:
         is_certain = design.unseen is None or (design.draws == 1 and stand_apart and heavy[numbers % design.count])
         return np.where(is_certain, CERTAIN, design.unit(numbers))
 
+    def scoring_estimator(self) -> Estimator:
+        """For the scores of a given plan. Over a table of scenarios on known links, they are exact."""
+        design = self.design
+        is_exact = design.origin == "table" and design.draws == 1
+        units = np.full(design.count, CERTAIN) if is_exact else self.units(np.arange(design.count))
+        return Estimator(self.weights, units)
+
     def groups(self, numbers: np.ndarray) -> np.ndarray:
         """Pool the sampling units into groups, so that few sums are kept. A last group has the certain scenarios."""
         units = self.units(numbers)
@@ -403,3 +410,9 @@ def stored_scenarios(analysis: Analysis) -> tuple[ScenarioSet, Contagion]:
     scenarios = ScenarioSet.restored(analysis.network, analysis.files.archive(SCENARIO_SET, Design))
     contagion = analysis.contagion
     return scenarios, replace(contagion, rule=balance_sheet_rule(contagion.rule), seed=scenarios.design.trigger)
+
+
+def shock_losses(contagion: Contagion, part: Scenario) -> np.ndarray:
+    """The direct losses by [scenario, institution]. The array is contiguous, so sums round alike in any batch size."""
+    losses = contagion.network.direct_losses(part)
+    return np.ascontiguousarray(np.broadcast_to(losses, (*part.shape, len(contagion.network))))

@@ -156,6 +156,17 @@ class ScenarioSearch(Struct, frozen=True, kw_only=True):
     seed: Seed
 
 
+class SystemicEvent(Struct, frozen=True, kw_only=True):
+    """At least this share of the institutions fail, by their number or by their assets."""
+
+    share: Annotated[float, Limits(exclusiveMinimum=0, maximum=1)]
+    of: Literal["banks", "assets"]
+
+
+class EventSettings(Struct, frozen=True, kw_only=True):
+    systemic_event: SystemicEvent
+
+
 class Batching(Struct, frozen=True, kw_only=True):
     batch_size: Count | None
 

@@ -14,7 +14,8 @@ from msgspec.structs import replace
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
 from isingrisk.paper.reproduction import conclusion
-from isingrisk.report.chapter import Chapter, as_text
+from isingrisk.report.chapter import Chapter
+from isingrisk.report.text import as_text
 from isingrisk.runner.ownership import files_of
 from isingrisk.terminal import handler
 from isingrisk.terminal.handler import WATCH

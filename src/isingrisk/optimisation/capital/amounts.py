@@ -8,9 +8,11 @@ import numpy as np
 
 from isingrisk.network.banks import BankNetwork
 from isingrisk.tolerances import MEAN_ERROR, ROOM
+from isingrisk.wording import DIGITS
 
 LEAST_DIGITS = 8  # Significant digits of a plan's amounts. Rounding then adds about a ten-millionth at most.
 MOST_DIGITS = 14  # Past these, a sum of amounts is no longer exact.
+_MOST_TRIMMED = 5  # Each try costs a replay, and the largest amounts are the likeliest to have that much to spare.
 
 
 def water_filling(slope: np.ndarray, offset: np.ndarray | float, cap: np.ndarray, budget: float) -> np.ndarray:
@@ -77,6 +79,29 @@ def printable(
         if printed_sum(candidate) <= budget and is_as_good(candidate):
             return candidate
     return amounts
+
+
+def trimmed_to_budget(
+    amounts: np.ndarray, cap: np.ndarray, budget: float, tolerance: np.ndarray | float
+) -> Iterator[np.ndarray]:
+    """Plans with only the digits that a report shows, for amounts that would exceed the budget once rounded up.
+
+    Negligible amounts are dropped. In turn, each of the largest gives up the excess. In the last plan, all are rounded
+    down.
+    """
+    if printed_sum(np.minimum(with_room(amounts, tolerance, DIGITS), cap)) <= budget:
+        return
+    smallest_first, amounts = np.argsort(amounts, kind="stable"), amounts.copy()
+    amounts[smallest_first[amounts[smallest_first].cumsum() < 10.0**-DIGITS * budget]] = 0
+    rounded_up = np.minimum(with_room(amounts, tolerance, DIGITS), cap)
+    excess = max(printed_sum(rounded_up) - budget, 0)
+    for bank in np.argsort(-amounts, kind="stable")[:_MOST_TRIMMED]:
+        if rounded_up[bank] > excess:
+            trimmed = rounded_up.copy()
+            trimmed[[bank]] = rounded(rounded_up[[bank]] - excess, DIGITS, ROUND_FLOOR)
+            if printed_sum(trimmed) <= budget:
+                yield trimmed
+    yield rounded(amounts, DIGITS, ROUND_FLOOR)
 
 
 def _roundings(amounts: np.ndarray, tolerance: np.ndarray) -> Iterator[np.ndarray]:

@@ -11,7 +11,13 @@ from isingrisk.contagion.batch import CompiledBatch
 from isingrisk.estimates import TAIL, value_at_risk
 from isingrisk.network.banks import BankNetwork
 from isingrisk.optimisation import Solution
-from isingrisk.optimisation.capital.amounts import printable, printed_sum, rules_of_thumb, water_filling
+from isingrisk.optimisation.capital.amounts import (
+    printable,
+    printed_sum,
+    rules_of_thumb,
+    trimmed_to_budget,
+    water_filling,
+)
 from isingrisk.optimisation.capital.problem import InjectionProblem
 from isingrisk.optimisation.scenarios.capital_bounds import JointAnswer, joint_milp, own_best, perfect_foresight
 from isingrisk.optimisation.scenarios.capital_kernel import MoveProblem, MoveState, anneal, attempt, slack
@@ -78,7 +84,9 @@ class CapitalProblem:
         def is_as_good(candidate: np.ndarray) -> bool:
             return self.sample.score(self.sample.totals(candidate)) <= reached
 
-        return printable(amounts, self.cap, self.budget, self.network.widest_tolerance(), is_as_good)
+        tolerance = self.network.widest_tolerance()
+        shown = next(filter(is_as_good, trimmed_to_budget(amounts, self.cap, self.budget, tolerance)), None)
+        return printable(amounts, self.cap, self.budget, tolerance, is_as_good) if shown is None else shown
 
 
 def capital_for_all(

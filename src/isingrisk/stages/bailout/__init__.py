@@ -10,6 +10,7 @@ from isingrisk.network.assumptions import Assumptions
 from isingrisk.solvers.reads import Reference
 from isingrisk.stages.declaration import Action
 from isingrisk.storage import ResultFiles
+from isingrisk.tolerances import TIE
 
 
 class Outcome(Struct, frozen=True, kw_only=True):
@@ -69,3 +70,22 @@ def read_summary(files: ResultFiles) -> BailoutSummary:
 def actions(files: ResultFiles) -> dict[str, Action]:
     rescued = (files.table("bailout.csv").state == "rescued").to_numpy()
     return {"rescues": Action(rescued, label="rescues for this scenario")} if rescued.any() else {}
+
+
+class BudgetStep(Struct, frozen=True):
+    budget: float
+    objective: float
+    lower_bound: float
+
+
+def better_with_more(files: ResultFiles) -> list[BudgetStep]:
+    """The larger budgets on the curve at which a better plan was found than at any smaller one."""
+    summary = read_summary(files)
+    curve = files.table("budget_curve.csv").pivot(index="budget", columns="method", values="objective")
+    larger = curve[curve.index > summary.budget]
+    steps, least = [], summary.objective
+    for budget, objective, bound in zip(larger.index, larger["best plan"], larger["lower bound"]):
+        if objective < least * (1 - TIE):  # The table has fewer digits than the summary.
+            least = objective
+            steps.append(BudgetStep(budget, objective, bound))
+    return steps

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from isingrisk.contagion.contagion import StoredContagion, checked_rule
 from isingrisk.contagion.rules import RULES, conditions
-from isingrisk.errors import first_few
 from isingrisk.network.base import BaseNetwork
 from isingrisk.qubos import PaperTerms
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages import topics
-from isingrisk.stages.bailout import BailoutSummary, actions, read_summary
-from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Finding, Question, Stage, StageWork
+from isingrisk.stages.bailout import BailoutSummary, actions, better_with_more, read_summary
+from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Finding, Stage, StageWork, Table
 from isingrisk.stages.settings import Formulations, Goal, SearchSettings, Settings, check_goal
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import capitalised, counted, money, money_down, money_up
@@ -61,26 +60,6 @@ def _budget_in_words(
     return counted(int(budget), "rescue") if summary.budget_unit == "count" else as_money(budget)
 
 
-def _less_than_the_bound(summary: BailoutSummary) -> str:
-    less = "fewer" if summary.minimised == "failures" else "less"
-    return f"{less} than {_objective_in_words(summary, summary.lower_bound, is_bound=True)}"
-
-
-def optimality(summary: BailoutSummary) -> str:
-    if not summary.objective:
-        return ""
-    text = f"No plan within the budget leaves {_less_than_the_bound(summary)}"
-    return f"{text}." if summary.proven_optimal else f"{text}, so this one is not proven to be the best."
-
-
-def title(summary: BailoutSummary) -> str:
-    aim = "" if summary.minimised == "failures" else " to lower the value lost"
-    return (
-        f"The best plan found{aim} with a budget of {_budget_in_words(summary, summary.budget)}: "
-        f"failures go from {summary.failed_before:,} to {summary.failed:,}"
-    )
-
-
 def _needs_no_rescue(summary: BailoutSummary) -> bool:
     return summary.failed_before == (0 if summary.seed_institution is None else 1)
 
@@ -92,63 +71,35 @@ def _other_rule(summary: BailoutSummary, files: ResultFiles) -> str:
     return f" under the {RULES[summary.rule].title}"
 
 
-def _the_plan(summary: BailoutSummary, rule_clause: str) -> list[Finding]:
-    if _needs_no_rescue(summary):
-        other = "other " if summary.seed_institution else ""
-        text = f"No rescue is needed{rule_clause}: no {other}{summary.assumptions.member} fails."
-        return [Finding(topics.PLAN, "Rescues", text, headline=True, answers=Question.ACTION)]
-    guarantee = "proven best" if summary.proven_optimal else f"no plan leaves {_less_than_the_bound(summary)}"
-    if summary.minimised == "failures":
-        left = f"{summary.failed:,}"
-    else:
-        left = f"{_objective_in_words(summary, summary.objective)} and {counted(summary.failed, 'failure')}"
-    label, budget = f"Rescue {len(summary.rescued):,}", _budget_in_words(summary, summary.budget)
-    if summary.rescued:
-        before = f", of {summary.failed_before:,}{rule_clause}" if rule_clause else ""
-        text = f"leaves {left}{before} ({guarantee}): {first_few(summary.rescued, 6)}."
-        if summary.budget_unit == "cost":
-            text += f" It costs {money_up(summary.cost)} of a budget of {budget}."
-        if summary.shortfall:
-            text += f" Capital of {summary.assumptions.money(summary.shortfall, up=True)} would do the same."
-    else:
-        label, text = "Rescues", f"None was found to help{rule_clause} with a budget of {budget} ({guarantee})."
-    confidence = f"{capitalised(guarantee)} within the budget, in this one scenario."
-    return [
-        Finding(topics.PLAN, label, text, headline=True, answers=Question.ACTION),
-        Finding(topics.OVERVIEW, "Rescues", confidence, answers=Question.CONFIDENCE),
-    ]
-
-
 def _more_money(summary: BailoutSummary, files: ResultFiles) -> list[Finding]:
     if _needs_no_rescue(summary) or "budget_curve.csv" not in files:
         return []
-    curve = files.table("budget_curve.csv").pivot(index="budget", columns="method", values="objective")
-    steps: list[str] = []
-    least = summary.objective
-    larger = curve[curve.index > summary.budget]
-    for budget, objective, bound in zip(larger.index, larger["best plan"], larger["lower bound"]):
-        if objective < least:
-            least = objective
-            if steps:  # Only the first step names the units.
-                step = f"{money_up(budget)} would leave {money(least)}"
-            else:
-                amount = _budget_in_words(summary, budget, money_up)
-                step = f"{amount} would leave {_objective_in_words(summary, least)}"
-            steps.append(f"{step} (bound {money_down(bound)})" if bound < least else step)
-    if steps:
-        text = f"{'; '.join(steps)}."
-    elif summary.failed == (0 if summary.seed_institution is None else 1):
+    if steps := better_with_more(files):
+        rows = [
+            (
+                _budget_in_words(summary, step.budget, money_up),
+                _objective_in_words(summary, step.objective),
+                _objective_in_words(summary, step.lower_bound, is_bound=True),
+            )
+            for step in steps
+        ]
+        table = Table.of(("Budget", "The best plan found leaves", "No plan leaves less than"), rows)
+        return [Finding(topics.MORE_MONEY, "More budget", "", table=table)]
+    if summary.failed == (0 if summary.seed_institution is None else 1):
         text = "It would buy nothing: the plan already stops all that can be stopped."
     else:
-        text = f"No better plan was found with up to {_budget_in_words(summary, curve.index.max(), money_down)}."
-    return [Finding(topics.MORE_MONEY, "More budget", text, headline=bool(steps))]
+        most = _budget_in_words(summary, files.table("budget_curve.csv").budget.max(), money_down)
+        text = f"No better plan was found with up to {most}."
+    return [Finding(topics.MORE_MONEY, "More budget", text)]
 
 
 def _methods(summary: BailoutSummary) -> list[Finding]:
     if _needs_no_rescue(summary):
         return []
     origin = f"The plan came from the method “{summary.method}”, and was checked by replaying the cascade with it."
-    findings = [Finding(topics.PLAN, "Method", origin, figure=stem) for stem in ("fig3_bailout", "rescues")]
+    findings = [
+        Finding(topics.PLAN, "Method", origin, figure="rescues" if summary.assumptions.banks else "fig3_bailout")
+    ]
     caveat = summary.assumptions.channels.fire_sales_left_out_by("This QUBO")
     for key, name in _QUBOS.items():
         if key in summary.qubos and summary.solver:
@@ -185,7 +136,7 @@ def comparison(files: ResultFiles) -> dict[str, str]:
 
 def findings(files: ResultFiles) -> list[Finding]:
     summary = read_summary(files)
-    findings = [*_the_plan(summary, _other_rule(summary, files)), *_more_money(summary, files), *_methods(summary)]
+    findings = [*_more_money(summary, files), *_methods(summary)]
     distance = summary.rule_distance
     if not RULES[summary.rule].follows_balance_sheets and distance and distance.before.is_poor:
         findings.append(Finding(topics.CAUTION, "Caution", distance.before.caution(), headline=True))
@@ -217,8 +168,21 @@ BAILOUT = Stage(
     findings=findings,
     drawings=(_PLAN, _RESCUES, _METHODS),
     columns=(
-        Column("state", "Under the plan", "seed, rescued, protected, failed or unaffected", leading=True),
-        Column("shortfall", "Shortfall", "the capital that its rescue takes", leading=True, is_capital=True),
+        Column(
+            "state",
+            "Under the plan",
+            "seed, rescued, protected, failed or unaffected",
+            leading=True,
+            of_single_plan=True,
+        ),
+        Column(
+            "shortfall",
+            "Shortfall",
+            "the capital that its rescue takes",
+            leading=True,
+            is_capital=True,
+            of_single_plan=True,
+        ),
     ),
     comparison=comparison,
     actions=actions,

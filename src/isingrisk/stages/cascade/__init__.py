@@ -3,6 +3,8 @@
 This file describes the stage's stored results, and is all that another stage may import.
 """
 
+from typing import NamedTuple
+
 from msgspec import Struct, field
 
 from isingrisk.contagion.cascade import Overlap
@@ -48,6 +50,10 @@ class SystemCapital(Struct, frozen=True, kw_only=True):
     def after_contagion(self) -> float:
         return self.after_first_round - self.credit_loss - self.funding_loss - self.fire_sale_loss
 
+    @property
+    def has_changed(self) -> bool:
+        return bool(self.income) or self.after_contagion != self.equity or self.stressed_rwa != self.rwa
+
 
 class Shortfall(Struct, frozen=True, kw_only=True):
     """So many banks are below their minimum capital, by this amount in all."""
@@ -78,3 +84,47 @@ class CascadeSummary(Struct, frozen=True, kw_only=True):
 
 def read_summary(files: ResultFiles) -> CascadeSummary:
     return files.record("cascade.json", CascadeSummary)
+
+
+class Step(NamedTuple):
+    """A bar of the waterfall, from one level of capital to the next. A total stands on 0."""
+
+    label: str
+    start: float
+    end: float
+    cause: str  # A key of `plots.style.CAUSES`.
+
+    @property
+    def is_total(self) -> bool:
+        return self.cause == "total"
+
+
+def waterfall_steps(capital: SystemCapital, assumed: Assumptions) -> list[Step]:
+    """As ratios to risk-weighted assets, or without them in money. The first round is over the starting RWA."""
+    rwa, stressed_rwa = (capital.rwa, capital.stressed_rwa) if capital.rwa and capital.stressed_rwa else (1.0, 1.0)
+    steps = [Step("start", 0, capital.equity / rwa, "total")]
+
+    def change(label: str, amount: float, cause: str) -> None:
+        if amount:
+            steps.append(Step(label, steps[-1].end, steps[-1].end + amount, cause))
+
+    change("income", capital.income / rwa, "income")
+    change("losses", -capital.shock_loss / rwa, "shock")
+    of_rwa = "growth\nof RWA" if stressed_rwa > rwa else "fall\nin RWA"
+    change(of_rwa, capital.after_first_round * (1 / stressed_rwa - 1 / rwa), "rwa")
+    if assumed.has_first_round:
+        steps.append(Step("after the\nfirst round", 0, capital.after_first_round / stressed_rwa, "total"))
+    change("loans to\nfailed banks", -capital.credit_loss / stressed_rwa, "credit")
+    change("withdrawn\nfunding", -capital.funding_loss / stressed_rwa, "funding")
+    change("fire sales", -capital.fire_sale_loss / stressed_rwa, "fire_sales")
+    if assumed.can_spread:
+        steps.append(Step("after\ncontagion", 0, capital.after_contagion / stressed_rwa, "total"))
+    return steps
+
+
+def step_in_figures(step: Step, capital: SystemCapital, assumed: Assumptions) -> str:
+    amount = step.end - step.start
+    sign = "−" if amount < 0 else "" if step.is_total else "+"
+    if not capital.rwa:
+        return sign + assumed.money(abs(amount))
+    return f"{sign}{100 * abs(amount):.2f}{'%' if step.is_total else ' pp'}"

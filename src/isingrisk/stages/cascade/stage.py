@@ -9,7 +9,7 @@ from isingrisk.qubos import CascadeTerms
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages import topics
 from isingrisk.stages.cascade import AnnealedCascade, CascadeSummary, Losses, read_summary
-from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Finding, Question, Stage, StageWork
+from isingrisk.stages.declaration import RANKING, SOLVING_KEYS, Column, Drawing, Finding, Stage, StageWork
 from isingrisk.stages.settings import Settings
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import capitalised, counted, joined, percent
@@ -87,16 +87,14 @@ def _shortfall(summary: CascadeSummary) -> list[Finding]:
         )
     elif assumed.can_spread:
         text += f" {'Contagion adds' if assumed.has_links else 'Fire sales add'} nothing to that."
-    is_main = assumed.projections is not None
-    return [Finding(topics.FAILURES, "Shortfall", text, headline=is_main, answers=Question.RISK if is_main else None)]
+    return [Finding(topics.FAILURES, "Shortfall", text, headline=assumed.projections is not None)]
 
 
 def no_change_in_capital(files: ResultFiles) -> str | None:
     capital = read_summary(files).capital
     if capital is None:
         return "These results are from a release that did not record the system's capital."
-    has_changed = capital.income or capital.after_contagion != capital.equity or capital.stressed_rwa != capital.rwa
-    return None if has_changed else "No bank's capital changes."
+    return None if capital.has_changed else "No bank's capital changes."
 
 
 def no_ratios(files: ResultFiles) -> str | None:
@@ -145,6 +143,14 @@ def _most_added(table: pd.DataFrame) -> str:
     return f"{counted(most, 'other')}{beyond} would fail with {_leaders(table, 'added_failures')}"
 
 
+def _before_the_shock(table: pd.DataFrame) -> pd.DataFrame | None:
+    """The ranking without the shock, which exists only where the shock brings down nearly all."""
+    if "added_failures_before_shock" not in table:
+        return None
+    before = table.filter(regex="^institution$|_before_shock$")
+    return before.rename(columns=lambda name: name.removesuffix("_before_shock"))
+
+
 def _importance(summary: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
     findings = []
     avoided = int(table.avoided_by_rescue.max()) if "avoided_by_rescue" in table else 0
@@ -152,7 +158,10 @@ def _importance(summary: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
         text = f"{avoided:,} failures are avoided by rescuing {_leaders(table, 'avoided_by_rescue')} alone."
         text = text if avoided > 1 else "No single rescue saves anyone but the one that is rescued."
         findings.append(Finding(topics.IMPORTANCE, "Best one rescue", text))
-    if "added_failures" in table:  # older results lack the column
+    if (before := _before_the_shock(table)) is not None:
+        text = f"The shock brings down nearly all, so this is without it. {_most_added(before)}."
+        findings.append(Finding(topics.IMPORTANCE, "Worst one failure", text))
+    elif "added_failures" in table:  # older results lack the column
         unseeded = "" if summary.seed_institution is None else ", with no other seed"
         findings.append(Finding(topics.IMPORTANCE, "Worst one failure", f"{_most_added(table)}{unseeded}."))
     return findings
@@ -176,6 +185,9 @@ def _debtrank(summary: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
 
 
 def _indices(table: pd.DataFrame) -> list[Finding]:
+    label = "Indices"
+    if (before := _before_the_shock(table)) is not None:
+        table, label = before, "Indices without the shock"
     if "contagion_index" not in table or not table.contagion_index.max() > 0:
         return []
     text = (
@@ -183,7 +195,7 @@ def _indices(table: pd.DataFrame) -> list[Finding]:
         f"{_leaders(table, 'contagion_index')}. The most vulnerable is {_leaders(table, 'vulnerability_index')}, "
         f"which loses a mean of {percent(table.vulnerability_index.max())} of its buffer when another fails."
     )
-    return [Finding(topics.IMPORTANCE, "Indices", text)]
+    return [Finding(topics.IMPORTANCE, label, text)]
 
 
 def no_indices(files: ResultFiles) -> str | None:
@@ -205,7 +217,7 @@ def no_losses(files: ResultFiles) -> str | None:
 def findings(files: ResultFiles) -> list[Finding]:
     summary = read_summary(files)
     findings = [
-        Finding(topics.FAILURES, "Failures", _failures(summary), headline=True, answers=Question.RISK),
+        Finding(topics.FAILURES, "Failures", _failures(summary), headline=True),
         *_losses(summary),
         *_capital_ratio(summary),
         *_shortfall(summary),
@@ -282,17 +294,34 @@ CASCADE = Stage(
     columns=(
         Column("failed", "Fails", "without a rescue", leading=True),
         Column("wave", "Wave", "in which it fails, from 0", leading=True),
-        Column("capital", "Capital", "equity before any loss, less its minimum"),
-        Column("income", "Income", "what it is projected to earn", unless_zero=True),
-        Column("shock_loss", "Shock loss", "what the first round costs it: the shock, and any projected losses"),
-        Column("contagion_loss", "Contagion loss", "what other banks' failures and sales cost it"),
-        Column("funding_loss", "Funding loss", "the part of that from lenders' failures", unless_zero=True),
-        Column("fire_sale_loss", "Fire-sale loss", "the part of that from falling prices", unless_zero=True),
+        Column("capital", "Capital", "equity before any loss, less its minimum", is_amount=True),
+        Column("income", "Income", "what it is projected to earn", unless_zero=True, is_amount=True),
+        Column(
+            "shock_loss",
+            "Shock loss",
+            "what the first round costs it: the shock, and any projected losses",
+            is_amount=True,
+        ),
+        Column("contagion_loss", "Contagion loss", "what other banks' failures and sales cost it", is_amount=True),
+        Column(
+            "funding_loss", "Funding loss", "the part of that from lenders' failures", unless_zero=True, is_amount=True
+        ),
+        Column(
+            "fire_sale_loss", "Fire-sale loss", "the part of that from falling prices", unless_zero=True, is_amount=True
+        ),
         Column("capital_ratio_before", "Capital ratio", "equity over risk-weighted assets, before the shock"),
         Column("capital_ratio_first_round", "Ratio after first round", "the same before any contagion"),
         Column("capital_ratio_after", "Ratio after", "the same after the shock and the cascade"),
-        Column("first_round_shortfall", "First-round shortfall", "to its minimum, before contagion", unless_zero=True),
-        Column("shortfall_after", "Shortfall after", "to its minimum, after contagion", unless_zero=True),
+        Column(
+            "first_round_shortfall",
+            "First-round shortfall",
+            "to its minimum, before contagion",
+            unless_zero=True,
+            is_amount=True,
+        ),
+        Column(
+            "shortfall_after", "Shortfall after", "to its minimum, after contagion", unless_zero=True, is_amount=True
+        ),
     ),
     inherits=SOLVING_KEYS,
 )

@@ -10,7 +10,7 @@ from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Stag
 from isingrisk.stages.draws import Distribution, DrawsSummary, PlanOverDraws, read_summary
 from isingrisk.stages.settings import DrawSettings, Settings
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import capitalised, estimated, money, percent
+from isingrisk.wording import capitalised, estimated, percent
 
 _MEASURES = {"failures": "failures", "lost_value": "of lost value"}
 
@@ -33,15 +33,12 @@ def _has_no_contagion(summary: DrawsSummary) -> bool:
 def _cascade(summary: DrawsSummary) -> list[Finding]:
     failed, linked = summary.failed, f"{percent(summary.density, 2)} of the pairs are linked."
     if _has_no_contagion(summary):
-        return [Finding(topics.FAILURES, "Failures", f"There is no contagion in any. {linked}", headline=True)]
+        return [Finding(topics.FAILURES, "Failures", f"There is no contagion in any. {linked}")]
     spread = (
         f"In nine draws of ten, between {failed.percentile_5:,.0f} and {failed.percentile_95:,.0f} fail, and at worst "
         f"{failed.most:,.0f}. {linked}"
     )
-    return [
-        Finding(topics.FAILURES, "Failures", f"{_mean(failed)} of {summary.institutions:,} on average.", headline=True),
-        Finding(topics.FAILURES, "Their range", spread, headline=True),
-    ]
+    return [Finding(topics.FAILURES, "Failures", f"{_mean(failed)} on average. {spread}")]
 
 
 def _the_plan(summary: DrawsSummary, plan: PlanOverDraws) -> str:
@@ -65,8 +62,8 @@ def findings(files: ResultFiles) -> list[Finding]:
         findings.append(Finding(topics.PLAN, "Other links", _the_plan(summary, summary.plan)))
     if summary.plan and summary.plan.common.mean < summary.plan.with_plan.mean:
         text = (
-            f"{money(summary.plan.common.mean)} {_MEASURES[summary.plan.minimised]} remain on average over these "
-            f"very draws, with the best plan found for them: {first_few(summary.plan.common_rescued)}."
+            f"{estimated(summary.plan.common.mean, 0)} {_MEASURES[summary.plan.minimised]} remain on average over "
+            f"these very draws, with the best plan found for them: {first_few(summary.plan.common_rescued)}."
         )
         findings.append(Finding(topics.PLAN, "One plan for them", text))
     return [replace(finding, scope=f"Over {summary.draws:,} draws of the links") for finding in findings]

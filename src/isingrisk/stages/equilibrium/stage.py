@@ -148,10 +148,12 @@ EQUILIBRIUM = Stage(
         ),
     ),
     columns=(
-        Column("initial_value", "Value before", "its market value before the shock", kind="holdings"),
-        Column("value", "Value after", "the same in the best equilibrium, with no seed", kind="holdings"),
+        Column("initial_value", "Value before", "its market value before the shock", kind="holdings", is_amount=True),
+        Column(
+            "value", "Value after", "the same in the best equilibrium, with no seed", kind="holdings", is_amount=True
+        ),
         Column("failed", "Fails by the shock", "in that equilibrium", kind="holdings"),
-        Column("value", "Equity after clearing", "below 0 if it cannot pay in full", kind="banks"),
+        Column("value", "Equity after clearing", "below 0 if it cannot pay in full", kind="banks", is_amount=True),
     ),
     inherits=(*SOLVING_KEYS, "clearing"),
 )

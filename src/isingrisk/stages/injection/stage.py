@@ -1,29 +1,20 @@
 """The stage as the workflow and the report see it: when it runs, and its findings in words."""
 
-import numpy as np
 import pandas as pd
 
 from isingrisk.contagion.rules import conditions
-from isingrisk.errors import first_few
 from isingrisk.network.base import BaseNetwork
 from isingrisk.stages import topics
-from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Question, Stage, StageWork
+from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Stage, StageWork, Table
 from isingrisk.stages.injection import RULES_OF_THUMB, InjectionSummary, actions, read_summary
 from isingrisk.stages.settings import InjectionSettings, Settings, checked_caps
 from isingrisk.storage import ResultFiles
 from isingrisk.tolerances import ROOM
-from isingrisk.wording import capitalised, counted, joined, money, money_down
+from isingrisk.wording import capitalised, counted, money, money_down
 
-_NO_MARGIN = "It leaves its banks nothing to spare for a worse one."
 # A step of the curve stops the cascade if it removes at least this share of the objective, and saves this many banks.
 _STOPPING_SHARE, _STOPPING_BANKS = 0.5, 2
 _NO_GOAL = "The injection is left out, since `injection` has neither `budget` nor `max_failures`."
-
-
-def with_all_digits(amount: float, summary: InjectionSummary) -> str:
-    """Write an amount with all its digits, since one that is rounded down would not be enough."""
-    whole, point, decimals = np.format_float_positional(amount, 15, fractional=False, trim="-").partition(".")
-    return f"{int(whole):,}{point}{decimals} {summary.assumptions.unit or ''}".strip()
 
 
 def conditions_of(summary: InjectionSummary) -> str:
@@ -43,72 +34,10 @@ def _needs_no_capital(summary: InjectionSummary) -> bool:
     return summary.failed_before == (0 if summary.seed_institution is None else 1)
 
 
-def _less_than_the_bound(summary: InjectionSummary) -> str:
-    less = "fewer" if summary.minimised == "failures" else "less"
-    return f"{less} than {_objective_in_words(summary, summary.lower_bound, is_bound=True)}"
-
-
-def optimality(summary: InjectionSummary) -> str:
-    if not summary.proven_optimal and not summary.lower_bound:
-        return "It is not proven to be the best, and the only bound is 0."
-    if summary.minimised == "capital":
-        if summary.proven_optimal:
-            return "Rounding aside, no smaller sum would do."
-        least = summary.assumptions.money(summary.lower_bound, down=True)
-        return f"It takes at least {least}, so this is not proven the least."
-    if not summary.objective:
-        return ""
-    text = f"No injection within the budget leaves {_less_than_the_bound(summary)}"
-    return f"{text}." if summary.proven_optimal else f"{text}, so this one is not proven to be the best."
-
-
-def _the_plan(summary: InjectionSummary, table: pd.DataFrame) -> str:
-    if _needs_no_capital(summary) and summary.meets_goal:
-        return f"None is needed: no {'other ' if summary.seed_institution else ''}bank fails."
-    most = counted(summary.max_failures or 0, "failure")
-    missed = ""
-    if not summary.meets_goal:
-        missed = f" The goal of {most} is out of reach: the fewest possible is {summary.failed:,}."
-    if summary.spent:
-        left = f"{summary.failed:,}"
-        if summary.minimised == "lost_value":
-            left = _objective_in_words(summary, summary.objective)
-        spent = summary.assumptions.money(summary.spent, up=True)
-        banks = counted(int((table.injection > 0).sum()), "bank")
-        return f"{spent} in {banks} leaves {left} ({_guarantee(summary)}).{missed}"
-    if summary.budget is None:
-        return f"None helps.{missed}" if missed else f"None is needed for at most {most}."
-    budget = with_all_digits(summary.budget, summary)
-    return f"None was found to help with a budget of {budget} ({_guarantee(summary)})."
-
-
-def _guarantee(summary: InjectionSummary) -> str:
-    limits = " within the caps and exclusions" if summary.is_restricted else ""
-    if summary.minimised == "capital":
-        least = f"it takes at least {summary.assumptions.money(summary.lower_bound, down=True)}"
-        return ("proven least" if summary.proven_optimal else least) + limits
-    if summary.proven_optimal:
-        return f"proven best{limits}"
-    if not summary.lower_bound:
-        return f"not proven best{limits}"
-    return f"no plan leaves {_less_than_the_bound(summary)}{limits}"
-
-
-def _amounts(summary: InjectionSummary, table: pd.DataFrame) -> str:
-    given = table[table.injection > 0].sort_values("injection", ascending=False, kind="stable")
-    amounts = first_few(
-        (f"{with_all_digits(row.injection, summary)} to {row.institution}" for row in given.itertuples()), 4
-    )
-    total, failures = with_all_digits(summary.spent, summary), counted(summary.failed, "failure")
-    return f"{amounts}. That is {total} in all, and leaves {failures}."
-
-
-def _rules_of_thumb(summary: InjectionSummary) -> str:
-    total = summary.spent if summary.budget is None else summary.budget
-    outcomes = [
-        f"{_objective_in_words(summary, summary.rules_of_thumb[key])} {name}" for key, name in RULES_OF_THUMB.items()
-    ]
-    return f"{with_all_digits(total, summary)} would leave {joined(outcomes)}."
+def _rules_of_thumb(summary: InjectionSummary) -> Finding:
+    total = summary.assumptions.money(summary.spent if summary.budget is None else summary.budget, up=True)
+    rows = [(name, _objective_in_words(summary, summary.rules_of_thumb[key])) for key, name in RULES_OF_THUMB.items()]
+    return Finding(topics.INJECTION, "Rules of thumb", "", table=Table.of((f"{total}, shared", "Would leave"), rows))
 
 
 def cascade_stop(curve: pd.DataFrame) -> tuple[pd.Series, float] | None:
@@ -156,30 +85,17 @@ def comparison(files: ResultFiles) -> dict[str, str]:
     if summary.minimised != "failures":
         remark += f" for {summary.minimised.replace('_', ' ')}"
     return {
-        "Capital injected": with_all_digits(summary.spent, summary),
+        "Capital injected": summary.assumptions.money(summary.spent, up=True),
         "Fail with the injection": f"{summary.failed:,} ({remark})",
     }
 
 
 def findings(files: ResultFiles) -> list[Finding]:
-    summary, table = read_summary(files), files.table("injection.csv")
-    findings = [Finding(topics.INJECTION, "Capital", _the_plan(summary, table), headline=True, answers=Question.ACTION)]
-    if summary.spent:
-        findings += [
-            Finding(topics.INJECTION, "Who gets it", _amounts(summary, table)),
-            Finding(topics.INJECTION, "Rules of thumb", _rules_of_thumb(summary)),
-            Finding(
-                topics.OVERVIEW,
-                "Capital",
-                f"{capitalised(_guarantee(summary))}, in this one scenario. {_NO_MARGIN}",
-                answers=Question.CONFIDENCE,
-            ),
-        ]
-    if not _needs_no_capital(summary):
-        findings.append(
-            Finding(topics.INJECTION, "Other sums", _curve(summary, files.table("injection_curve.csv")), headline=True)
-        )
-    return findings
+    summary = read_summary(files)
+    if _needs_no_capital(summary):
+        return []
+    other_sums = Finding(topics.INJECTION, "Other sums", _curve(summary, files.table("injection_curve.csv")))
+    return [other_sums, _rules_of_thumb(summary)] if summary.spent else [other_sums]
 
 
 def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
@@ -208,8 +124,10 @@ INJECTION = Stage(
         ),
     ),
     columns=(
-        Column("injection", "Injection", "the capital that it gets", leading=True, is_capital=True),
-        Column("failed", "Fails with it", "under the plan of injections", leading=True),
+        Column(
+            "injection", "Injection", "the capital that it gets", leading=True, is_capital=True, of_single_plan=True
+        ),
+        Column("failed", "Fails with it", "under the plan of injections", leading=True, of_single_plan=True),
     ),
     comparison=comparison,
     actions=actions,

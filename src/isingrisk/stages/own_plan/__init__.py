@@ -8,6 +8,7 @@ from msgspec import Struct, field
 from isingrisk.estimates import Estimate
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.stages.declaration import Action
+from isingrisk.stages.outlook import Outlook
 from isingrisk.storage import ResultFiles
 
 
@@ -30,6 +31,7 @@ class OwnPlanSummary(Struct, frozen=True, kw_only=True):
 
     stated: dict[str, PlanScore]
     over_scenarios: dict[str, PlanScore]  # It is empty without scenarios. Our plans here are those for all of them.
+    outlook: Outlook | None = None  # That of the user's plan over the scenarios.
     objective: str
     measure: str
     scope: str  # The scenarios in words.

@@ -14,22 +14,16 @@ from isingrisk.optimisation.capital.amounts import printed_sum
 from isingrisk.stages import bailout, injection, scenarios
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.declaration import Action
+from isingrisk.stages.outlook import Totals, outlook_over
 from isingrisk.stages.own_plan import OwnPlanSummary, PlanScore
-from isingrisk.stages.scenario_set import SCENARIO_SET, ScenarioSet, stored_scenarios
+from isingrisk.stages.replay import fails_under
+from isingrisk.stages.scenario_set import SCENARIO_SET, ScenarioSet, shock_losses, stored_scenarios
 from isingrisk.stages.settings import Goal, InjectionSettings, OwnPlan, ScenarioSearch, Settings, own_plan_of
 from isingrisk.storage import Outputs
-
-Totals = dict[str, np.ndarray]  # For each plan, at [failures or lost value, scenario].
 
 
 def checked_action(contagion: Contagion, plan: OwnPlan) -> Action:
     return Action(*own_plan_of(contagion.network, plan, contagion.seed_institution))
-
-
-def fails_under(contagion: Contagion, action: Action) -> np.ndarray:
-    has_capital = action.capital is not None and action.capital.any()
-    model = contagion.model.with_capital(np.asarray(action.capital)) if has_capital else contagion.model
-    return model.fails(action.rescued)
 
 
 def plan_table(contagion: Contagion, own: Action) -> pd.DataFrame:
@@ -59,17 +53,25 @@ def compute(analysis: Analysis) -> Outputs:
     actions = {"own": own, "none": Action()}
     actions |= bailout.actions(files) if "bailout.json" in files else {}
     actions |= injection.actions(files) if "injection.json" in files else {}
-    totals = {plan: _totals(network, fails_under(contagion, action)[None]) for plan, action in actions.items()}
+    totals = {
+        plan: Totals.of(network, fails_under(contagion, action)[None], np.zeros(1)) for plan, action in actions.items()
+    }
     stated = _scores(network, actions, totals, Estimator(np.ones(1), np.full(1, CERTAIN)), criterion)
     table = plan_table(contagion, own)
-    over_scenarios: dict[str, PlanScore] = {}
+    over_scenarios, outlook = {}, None
     many = scenarios.read_summary(files) if SCENARIO_SET in files else None
     if many is not None:
+        assert many.systemic_event
+        scenario_set, contagion_over_all = stored_scenarios(analysis)
         actions = {"own": own, "none": Action(), **scenarios.actions(files)}
-        over_scenarios, table["failure_probability"] = _over_scenarios(*stored_scenarios(analysis), actions, criterion)
+        totals, table["failure_probability"] = _over_scenarios(scenario_set, contagion_over_all, actions)
+        estimator = scenario_set.scoring_estimator()
+        over_scenarios = _scores(network, actions, totals, estimator, criterion)
+        outlook = outlook_over(network, totals["own"], totals["none"], estimator, many.systemic_event)
     summary = OwnPlanSummary(
         stated=stated,
         over_scenarios=over_scenarios,
+        outlook=outlook,
         objective=criterion.objective,
         measure=criterion.measure,
         scope=scenarios.scope(many) if many else "",
@@ -88,46 +90,46 @@ def compute(analysis: Analysis) -> Outputs:
     }
 
 
-def _totals(network: BaseNetwork, fails: np.ndarray) -> np.ndarray:
-    return np.array([fails.sum(axis=1), (fails * network.failure_weight("lost_value")).sum(axis=1)])
-
-
 def _over_scenarios(
-    many: ScenarioSet, contagion: Contagion, actions: dict[str, Action], criterion: _Criterion
-) -> tuple[dict[str, PlanScore], np.ndarray]:
-    """The scores, and each institution's probability of failure under the user's plan."""
+    many: ScenarioSet, contagion: Contagion, actions: dict[str, Action]
+) -> tuple[dict[str, Totals], np.ndarray]:
+    """Each plan's totals, and each institution's probability of failure under the user's plan."""
     design, network = many.design, contagion.network
     first = design.count if design.unseen == "fresh" else 0
-    totals = {plan: np.zeros((2, design.count)) for plan in actions}
+    totals = {plan: np.zeros((len(Totals._fields), design.count)) for plan in actions}
     own_fails = np.zeros(len(network))
     for numbers in many.chunks(design.by_draw(first + np.arange(design.count))):
-        batch = batch_of(contagion, many.parts(numbers))
+        parts = list(many.parts(numbers))
+        batch = batch_of(contagion, parts)
+        shock_loss = np.concatenate([shock_losses(contagion, part).sum(axis=1) for part in parts])
         for plan, (rescued, capital, _) in actions.items():
-            fails = batch.run(np.arange(len(numbers)), rescued, capital, wanted=["exceeded"])[0].exceeded
-            fails = fails if rescued is None else fails & ~rescued
-            totals[plan][:, numbers - first] = _totals(network, fails)
+            outcome, _work = batch.run(np.arange(len(numbers)), rescued, capital, wanted=["exceeded", "loss"])
+            fails = outcome.exceeded if rescued is None else outcome.exceeded & ~rescued
+            totals[plan][:, numbers - first] = Totals.of(network, fails, shock_loss + outcome.loss.sum(axis=1))
             if plan == "own":
                 own_fails += np.einsum("s,si->i", many.weights[numbers - first], fails)
-    # As beside our plans, a score over a table of scenarios on known links is exact.
-    is_exact = design.origin == "table" and design.draws == 1
-    units = np.full(design.count, CERTAIN) if is_exact else many.units(np.arange(design.count))
-    return _scores(network, actions, totals, Estimator(many.weights, units), criterion), own_fails / many.weights.sum()
+    return {plan: Totals(*rows) for plan, rows in totals.items()}, own_fails / many.weights.sum()
 
 
 def _scores(
-    network: BaseNetwork, actions: dict[str, Action], totals: Totals, estimator: Estimator, criterion: _Criterion
+    network: BaseNetwork,
+    actions: dict[str, Action],
+    totals: dict[str, Totals],
+    estimator: Estimator,
+    criterion: _Criterion,
 ) -> dict[str, PlanScore]:
-    most_failures, most_lost = totals["none"].max(axis=1)
+    most_failures, most_lost = totals["none"].failures.max(), totals["none"].lost_value.max()
     masks = {
         plan: np.zeros(len(network), bool) if each.rescued is None else each.rescued for plan, each in actions.items()
     }
     amounts = {plan: np.zeros(len(network)) if each.capital is None else each.capital for plan, each in actions.items()}
     by_value = criterion.objective == "lost_value"
-    judged = {plan: lost if by_value else failures for plan, (failures, lost) in totals.items()}
+    judged = {plan: each.lost_value if by_value else each.failures for plan, each in totals.items()}
     worst = most_lost if by_value else most_failures
     costs = np.ones(len(network)) if criterion.budget_unit == "count" else network.bailout_cost
     scores = {}
-    for plan, (failures, lost) in totals.items():
+    for plan, each in totals.items():
+        failures, lost = each.failures, each.lost_value
         is_own = np.array_equal(masks[plan], masks["own"]) and np.array_equal(amounts[plan], amounts["own"])
         gain = (
             Estimate(0.0, 0.0)

@@ -9,8 +9,10 @@ from isingrisk.contagion.rules import RULES
 from isingrisk.estimates import Estimate
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.stages.declaration import Action
+from isingrisk.stages.outlook import Outlook
+from isingrisk.stages.settings import SystemicEvent
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import counted, percent
+from isingrisk.wording import ROUGH, counted, estimated, percent
 
 # The plans that ours are held against. In the tables each is named after ours, as in rescues_by_size.
 RIVALS = {
@@ -83,6 +85,9 @@ class ScenariosSummary(Struct, frozen=True, kw_only=True):
     fundamental: Estimate
     chance_of_no_failure: Estimate  # The failure of a seed institution does not count.
     plans: dict[str, PlanSummary]  # It has 'rescues' and 'injection', each only if it has a budget.
+    systemic_event: SystemicEvent | None = None  # Older results lack this and the next.
+    # Under 'none' and under each plan. They are over fresh scenarios where there are any, and else over the stated.
+    outlooks: dict[str, Outlook] = {}
     moves_prices: bool  # The scenarios have shocks of their own, in place of the network's or around it.
     loss_given_default: tuple[float, float] | None  # The lowest and highest value, if the scenarios set it.
     severity: tuple[float, float] | None = None  # The same holds for this.
@@ -140,3 +145,10 @@ def actions(files: ResultFiles) -> dict[str, Action]:
         "injection": Action(capital=table.injection.to_numpy(float), label="injection for all"),
     }
     return {kind: plans[kind] for kind, plan in read_summary(files).plans.items() if plan.institutions}
+
+
+def chance_in_words(chance: Estimate) -> str:
+    if not chance.error:
+        return percent(chance.value)
+    text = f"{estimated(100 * chance.value, 100 * chance.error)}%"
+    return text + ROUGH if chance.is_rough else text

@@ -14,11 +14,12 @@ from isingrisk.contagion.contagion import Contagion
 from isingrisk.estimates import MEASURES, Estimate, Estimator
 from isingrisk.optimisation.capital.amounts import printed_sum
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.scenario_set import ScenarioSet, stored_scenarios
+from isingrisk.stages.outlook import Outlook, Totals, least_step, outlook_over
+from isingrisk.stages.scenario_set import ScenarioSet, shock_losses, stored_scenarios
 from isingrisk.stages.scenarios import RIVALS, Gain, PlanSummary, Risk, ScenariosSummary
 from isingrisk.stages.scenarios.planning import StoredPlans
-from isingrisk.stages.scenarios.replay import MAIN_PLANS, Scores, Sums, pooled_batches, shock_losses
-from isingrisk.stages.settings import ScenarioSearch
+from isingrisk.stages.scenarios.replay import MAIN_PLANS, Scores, Sums, pooled_batches
+from isingrisk.stages.settings import EventSettings, ScenarioSearch, SystemicEvent
 from isingrisk.storage import Outputs
 from isingrisk.tolerances import TIE
 
@@ -27,6 +28,7 @@ _MOST_LEVELS = 200  # A distribution's table has at most this many levels, which
 
 def compute(analysis: Analysis) -> Outputs:
     measure = analysis.settings.section("scenarios", ScenarioSearch).measure
+    event = analysis.settings.section("scenarios", EventSettings).systemic_event
     scenarios, contagion = stored_scenarios(analysis)
     scores, sums = pooled_batches(analysis)
     results = _Results(scenarios, contagion, StoredPlans.of(analysis), scores, sums, measure)
@@ -36,7 +38,7 @@ def compute(analysis: Analysis) -> Outputs:
         "scenario_plans.csv": results.comparison(),
         "scenario_distribution.csv": results.distribution(),
         "scenario_response.csv": results.response(),
-        "scenarios.json": results.summary(analysis.contagion),
+        "scenarios.json": results.summary(analysis.contagion, event),
     }
 
 
@@ -109,12 +111,16 @@ class _Results:
         """The quantity on any fresh scenarios, or else on the stated ones, as cross-validation scores other plans."""
         return self.values(plan, quantity, unseen=self.scenarios.design.unseen == "fresh")
 
+    def outlooks(self, event: SystemicEvent) -> dict[str, Outlook]:
+        totals = {
+            plan: Totals(*(self.values_of_final_plan(plan, quantity) for quantity in Totals._fields))
+            for plan in self.main_plans
+        }
+        network, estimator = self.contagion.network, self.scenarios.scoring_estimator()
+        return {plan: outlook_over(network, each, totals["none"], estimator, event) for plan, each in totals.items()}
+
     def step(self, quantity: str) -> float:
-        """The least by which one more failure changes the quantity."""
-        cost = self.contagion.network.failure_cost
-        if quantity == "lost_value" and cost is not None and cost.any():
-            return float(cost[cost > 0].min())
-        return float(quantity == "failures")
+        return least_step(self.contagion.network, quantity)
 
     def mean_and_error(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Turn the groups' sums into means and standard errors. The last group is certain, and adds no error."""
@@ -299,7 +305,7 @@ class _Results:
             gains={name: self.gain(kind, other) for name, other in self.rivals(kind).items()},
         )
 
-    def summary(self, single: Contagion) -> ScenariosSummary:
+    def summary(self, single: Contagion, event: SystemicEvent) -> ScenariosSummary:
         scenarios, design, contagion = self.scenarios, self.scenarios.design, self.contagion
         severity = scenarios.shocks.severity
         shares = np.nan_to_num(scenarios.shocks.loss_given_default, nan=float(contagion.scenario.loss_given_default))
@@ -319,6 +325,8 @@ class _Results:
             fundamental=self.estimator.estimate(self.scores.fundamental[: design.count], step=1),
             chance_of_no_failure=self.estimator.estimate(1.0 * nobody_else_fails, step=1),
             plans={kind: self.plan_summary(kind) for kind in self.plans.record.searches},
+            systemic_event=event,
+            outlooks=self.outlooks(event),
             moves_prices=scenarios.moves_prices,
             severity=(float(severity.min()), float(severity.max())) if len(severity) else None,
             loss_given_default=(float(shares.min()), float(shares.max())) if len(shares) else None,

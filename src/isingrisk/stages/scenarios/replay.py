@@ -10,9 +10,8 @@ from scipy import sparse
 
 from isingrisk.contagion.batch import ScenarioBatch, batch_of
 from isingrisk.contagion.contagion import Contagion
-from isingrisk.network.base import Scenario
 from isingrisk.stages.analysis import Analysis
-from isingrisk.stages.scenario_set import FOLDS, NO_FOLD, ScenarioSet, stored_scenarios
+from isingrisk.stages.scenario_set import FOLDS, NO_FOLD, ScenarioSet, shock_losses, stored_scenarios
 from isingrisk.stages.scenarios.planning import StoredPlans
 from isingrisk.storage import Archive, NoRecord, Outputs
 from isingrisk.tolerances import ROOM
@@ -24,7 +23,7 @@ _MARGIN_IN_TOLERANCES = 3
 
 
 class Scores(NamedTuple):
-    """A row for each scenario. The last four fields have a column for each plan.
+    """A row for each scenario. The last five fields have a column for each plan.
 
     A stated scenario has its own number, and its unseen counterpart has that plus the number of stated ones.
     """
@@ -33,6 +32,7 @@ class Scores(NamedTuple):
     fundamental: np.ndarray  # The number that fail without contagion.
     failures: np.ndarray
     lost_value: np.ndarray
+    failed_size: np.ndarray
     loss: np.ndarray
     shortfall: np.ndarray  # The capital that would do what the plan's rescues do.
 
@@ -60,7 +60,7 @@ class _Chunk:
     def scores(self, rows: np.ndarray, fold: int, numbers: np.ndarray) -> tuple[Scores, list[np.ndarray]]:
         """Score the plans that were made without this fold, and return who fails under each of MAIN_PLANS too."""
         names, network = self.plans.record.names, self.contagion.network
-        failures, lost_value, loss, shortfall = np.zeros((4, len(rows), len(names)))
+        failures, lost_value, failed_size, loss, shortfall = np.zeros((5, len(rows), len(names)))
         fails_by_plan = []
         for plan, name in enumerate(names):
             rescued, capital = self.plans.plan(name, fold)
@@ -70,13 +70,14 @@ class _Chunk:
             failures[:, plan], lost_value[:, plan] = fails.sum(axis=1), outcome.total
             if name in MAIN_PLANS:
                 loss[:, plan] = self.shock_loss[rows] + outcome.loss.sum(axis=1)
+                failed_size[:, plan] = (fails * network.sizes()).sum(axis=1)
                 fails_by_plan.append(fails)
             if name == "rescues":
                 needed = self.batch.capital_for(rows, outcome.loss)[:, rescued]
                 margin = ROOM * needed + _MARGIN_IN_TOLERANCES * (needed > 0) * network.widest_tolerance()[rescued]
                 shortfall[:, plan] = np.ascontiguousarray(needed + margin).sum(axis=1)
         fundamental = self.batch.fundamental(rows).sum(axis=1)
-        return Scores(numbers, fundamental, failures, lost_value, loss, shortfall), fails_by_plan
+        return Scores(numbers, fundamental, failures, lost_value, failed_size, loss, shortfall), fails_by_plan
 
     def held_out(self) -> list[Scores]:
         """Score each scenario under the plans of the cross-validation fold that has not seen it."""
@@ -113,12 +114,6 @@ class _Chunk:
             response=response,
             avoided=avoided,
         )
-
-
-def shock_losses(contagion: Contagion, part: Scenario) -> np.ndarray:
-    """The direct losses by [scenario, institution]. The array is contiguous, so sums round alike in any batch size."""
-    losses = contagion.network.direct_losses(part)
-    return np.ascontiguousarray(np.broadcast_to(losses, (*part.shape, len(contagion.network))))
 
 
 def score_batch(analysis: Analysis, number: int = 0, batches: int = 1) -> Outputs:

@@ -9,18 +9,21 @@ from msgspec.structs import replace as with_fields
 
 from isingrisk.contagion.contagion import ContagionSettings, checked_rule
 from isingrisk.contagion.rules import balance_sheet_rule, rule_in_words
-from isingrisk.errors import InputError, check_effort, first_few
+from isingrisk.errors import InputError, check_effort
 from isingrisk.estimates import Estimate
+from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import BaseNetwork
 from isingrisk.reading.scenarios import is_file
 from isingrisk.stages import topics
-from isingrisk.stages.declaration import RANKING, Column, Drawing, Finding, Question, Stage, StageWork
+from isingrisk.stages.declaration import RANKING, Cell, Column, Drawing, Finding, Stage, StageWork, Table
 from isingrisk.stages.scenario_set import Design, scenario_set
 from isingrisk.stages.scenarios import (
     RIVALS,
+    Gain,
     PlanSummary,
     ScenariosSummary,
     actions,
+    chance_in_words,
     default_loss_in_words,
     read_summary,
     scenarios_in_words,
@@ -29,6 +32,7 @@ from isingrisk.stages.scenarios import (
 )
 from isingrisk.stages.settings import (
     Batching,
+    EventSettings,
     Goal,
     InjectionSettings,
     ScenarioSearch,
@@ -37,9 +41,10 @@ from isingrisk.stages.settings import (
     check_goal,
 )
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import ROUGH, capitalised, counted, estimated, joined, money, money_down, money_up, percent
+from isingrisk.wording import ROUGH, capitalised, estimated, percent
 
-_MOST_CASES = 5  # Only this many rows of a short table are put in words. The figure shows the rest.
+_MOST_CASES = 12  # Only this many rows of a short table are listed. The figure shows more.
+_MEASURES = {"mean": "on average", "expected_shortfall": "in the worst 5%"}
 # Each of these limits gives a job some seconds of work, beside which its start-up is small.
 _SCENARIOS_IN_A_JOB, _CELLS_IN_A_JOB, _DRAWS_IN_A_JOB = 50_000, 2.5e7, 100
 _SAMPLING_KEYS = ("volatility", "correlation", "loss_given_default", "severity")
@@ -88,49 +93,34 @@ def by_row(outcomes: pd.DataFrame) -> pd.DataFrame:
     return rows.mean(numeric_only=True).assign(probability=rows.probability.sum())
 
 
-def _chance_in_words(chance: Estimate) -> str:
-    if not chance.error:
-        return percent(chance.value)
-    text = f"{estimated(100 * chance.value, 100 * chance.error)}%"
-    return text + ROUGH if chance.is_rough else text
-
-
 def _risk(summary: ScenariosSummary) -> list[Finding]:
-    failures, other = summary.failures, "other " if summary.seed_institution else ""
-    if _nobody_else_fails(summary):
-        counts = f"No {other}{summary.assumptions.member} fails in any."
-        if summary.unseen:
-            counts += " One that is too rare to be among them cannot be ruled out."
-    else:
-        counts = (
-            f"{_in_figures(failures.mean)} of {summary.institutions:,} on average, and "
-            f"{_in_figures(failures.expected_shortfall)} in the worst 5% of cases."
-        )
-    mean, tail = _in_money(summary, summary.losses.mean), _in_money(summary, summary.losses.expected_shortfall)
-    losses = f"{mean} on average, and {tail} in the worst 5%."
-    findings = [
-        Finding(topics.RISK, "Failures", counts, headline=True, answers=Question.RISK),
-        Finding(topics.RISK, "Losses", losses, headline=True, answers=Question.RISK),
+    rows = [
+        ("Failures", _in_figures(summary.failures.mean), _in_figures(summary.failures.expected_shortfall)),
+        ("of these, without contagion", _in_figures(summary.fundamental), ""),
+        ("Losses", _in_money(summary, summary.losses.mean), _in_money(summary, summary.losses.expected_shortfall)),
     ]
-    if not _nobody_else_fails(summary):
-        causes = (
-            f"On average, {_in_figures(summary.fundamental)} fail without contagion. "
-            f"The probability of no {other}failure is {_chance_in_words(summary.chance_of_no_failure)}."
+    other = "other " if summary.seed_institution else ""
+    text = f"The probability of no {other}failure is {chance_in_words(summary.chance_of_no_failure)}."
+    if summary.unseen == "fresh":
+        text += (
+            " This section is over the scenarios of the result files. The options above are over as many fresh ones."
         )
-        findings.append(Finding(topics.RISK, "Causes", causes))
-    return findings
+    table = Table.of(("", "On average", "In the worst 5%"), rows)
+    return [Finding(topics.RISK, "Without action", text, table=table)]
 
 
-def _cases(summary: ScenariosSummary, outcomes: pd.DataFrame) -> list[Finding]:
-    findings = []
-    for name, row in by_row(outcomes).head(_MOST_CASES).iterrows():
-        plans = [f"{money(row[f'failed_with_{kind}'])} with the {kind}" for kind in summary.plans]
-        counts = joined([f"{money(row.failed)} fail without action", *plans])
-        if summary.draws > 1:
-            counts += ", on average"
-        text = f"{counts}. Its probability is {percent(row.probability)}."
-        findings.append(Finding(topics.RECOMMENDATION, f"Case {name}", text))
-    return findings
+def _cases(summary: ScenariosSummary, outcomes: pd.DataFrame) -> Finding:
+    cases = by_row(outcomes)
+    columns = {"No action": "failed"} | {f"With the {kind}": f"failed_with_{kind}" for kind in summary.plans}
+    rows = [
+        (str(name), percent(case.probability), *(estimated(case[column], 0) for column in columns.values()))
+        for name, case in cases.nlargest(_MOST_CASES, "failed").iterrows()
+    ]
+    remarks = ["They are means over the draws of the links."] if summary.draws > 1 else []
+    if len(rows) < len(cases):
+        remarks.append(f"These are the worst {len(rows)} scenarios of {len(cases)}.")
+    table = Table.of(("Scenario", "Probability", *columns), rows)
+    return Finding(topics.RISK, "Failures in each", " ".join(remarks), table=table)
 
 
 def _score_in_words(summary: ScenariosSummary, plan: PlanSummary, estimate: Estimate) -> str:
@@ -139,103 +129,35 @@ def _score_in_words(summary: ScenariosSummary, plan: PlanSummary, estimate: Esti
     return _in_money(summary, estimate)
 
 
-def _measure_in_words(summary: ScenariosSummary, plan: PlanSummary) -> str:
-    quantity = "failures" if plan.minimised == "failures" else "of lost value"
-    return f"{quantity} {'on average' if summary.measure == 'mean' else 'in the worst 5%'}"
+def _gain_in_words(summary: ScenariosSummary, plan: PlanSummary, gain: Gain) -> Cell:
+    if gain.is_same_plan:
+        return Cell("0", "the same plan")
+    is_in_doubt = gain.gain.error and not gain.is_clear
+    return Cell(_score_in_words(summary, plan, gain.gain), "within the margin of error" if is_in_doubt else "")
 
 
-def _final_plans_score(summary: ScenariosSummary, plan: PlanSummary) -> str:
-    """Word the recommended plan's score. Cross-validation scores other plans, so the table's own score is then used."""
-    if summary.unseen != "cross-validation":
-        return f"{_score_in_words(summary, plan, plan.unseen)} {_measure_in_words(summary, plan)}"
-    score = plan.stated or Estimate(plan.score, 0.0)
-    return f"{_score_in_words(summary, plan, score)} {_measure_in_words(summary, plan)} over this table"
-
-
-def _gain_over(summary: ScenariosSummary, plan: PlanSummary, name: str, rival: str) -> str:
-    gain = plan.gains[name]
-    if not gain.gain.value and not gain.gain.error:
-        return f"nothing over {rival}, which is the same plan" if gain.is_same_plan else f"nothing over {rival}"
-    doubt = "" if gain.is_clear else " (within the margin of error)"
-    return f"{_score_in_words(summary, plan, gain.gain)} over {rival}{doubt}"
-
-
-def _optimality(summary: ScenariosSummary, plan: PlanSummary) -> str:
-    where = f" on the {plan.searched:,} scenarios searched" if summary.unseen else ""
-    if plan.proven_optimal:
-        return f"No plan beats it{where}, which proves nothing of others." if summary.unseen else "It is proven best."
-    score, least = _score_in_words(summary, plan, Estimate(plan.score, 0)), money_down(plan.lower_bound)
-    if plan.minimised != "failures":
-        least = summary.assumptions.money(plan.lower_bound, down=True)
-    by_foresight = plan.budget_unit == "money" and summary.unseen
-    bound = "even perfect foresight would leave at least" if by_foresight else "no plan leaves less than"
-    return f"It is not proven best: it leaves {score}{where}, and {bound} {least}."
-
-
-def _verdict(summary: ScenariosSummary, plan: PlanSummary, rivals: dict[str, str]) -> str:
-    """Say how the plan compares with each rival, without the figures."""
-    verdicts: dict[str, list[str]] = {}
-    for name, gain in plan.gains.items():
-        if gain.is_same_plan:
-            verdict = "the same as"
-        elif gain.is_clear:
-            verdict = "better than" if gain.gain.value > 0 else "worse than"
-        else:
-            verdict = "within the margin of error of" if gain.gain.error else "as good as"
-        verdicts.setdefault(verdict, []).append(name)
-    rules_of_thumb = rivals.keys() - {"none", "single_scenario"}
-    parts = []
-    for verdict, names in verdicts.items():
-        if rules_of_thumb <= set(names):
-            labels = [rivals[name] for name in names if name not in rules_of_thumb] + ["every rule of thumb"]
-        else:
-            labels = [rivals[name] for name in names]
-        parts.append(f"{verdict} {joined(labels)}")
-    optimality = "It is not proven best."
-    if plan.proven_optimal:
-        optimality = "No plan beats it on the scenarios searched." if summary.unseen else "It is proven best."
-    return f"{capitalised(scored_on(summary))}, it is {'; '.join(parts)}. {optimality}"
-
-
-def _the_plan(summary: ScenariosSummary, kind: str, plan: PlanSummary) -> list[Finding]:
-    noun = "Rescues" if kind == "rescues" else "Capital"
-    if not plan.institutions:
-        text = "None within the budget was found to help."
-        return [Finding(topics.RECOMMENDATION, noun, text, headline=True, answers=Question.ACTION)]
+def _tested(summary: ScenariosSummary, kind: str, plan: PlanSummary) -> Finding:
+    """The plan beside no action and its rivals, on scenarios that its search has not seen."""
     rivals = {"none": "no action", **RIVALS[kind]}
-    effect = f"leaves {_final_plans_score(summary, plan)}"
-    if kind == "rescues":
-        label, text = f"Rescue {len(plan.institutions):,}", f"{effect}: {first_few(plan.institutions, 6)}."
-        if plan.budget_unit == "cost":
-            text += f" It costs {money_up(plan.spent)}."
-        if plan.shortfall:
-            mean, tail = plan.shortfall
-            if mean.value:
-                text += " The capital that would do the same depends on the scenario: "
-                text += f"{_in_money(summary, mean, up=True)} on average, "
-                text += f"and {_in_money(summary, tail, up=True)} in the worst 5%."
-    else:
-        spent, banks = summary.assumptions.money(plan.spent, up=True), counted(len(plan.institutions), "bank")
-        label, text = noun, f"{spent} in {banks} {effect}. The most goes to {joined(list(plan.institutions[:3]))}."
-    if not plan.gains["none"].is_clear:
-        text += f" {capitalised(scored_on(summary))}, its gain is within the margin of error."
-    rules_of_thumb = RIVALS[kind].keys() - {"single_scenario"}
-    best_rule = min(rules_of_thumb, key=lambda name: (plan.gains[name].score.value, name))
-    gains = joined([_gain_over(summary, plan, name, rivals[name]) for name in ("none", "single_scenario", best_rule)])
-    tested = f"{capitalised(scored_on(summary))}, it gains {gains}. {_optimality(summary, plan)}"
-    if summary.unseen == "cross-validation":
-        tested = (
-            f"For new scenarios, cross-validation estimates {_score_in_words(summary, plan, plan.unseen)}, "
-            "from plans that were made in the same way without the rows that score them. "
-            f"Those gain {gains}. {_optimality(summary, plan)}"
-        )
+    rows = [[Cell("Our plan"), Cell(_score_in_words(summary, plan, plan.unseen)), Cell("")]]
+    for name, gain in plan.gains.items():
+        score = Cell(_score_in_words(summary, plan, gain.score))
+        rows.append([Cell(capitalised(rivals[name])), score, _gain_in_words(summary, plan, gain)])
+    measure = f"{capitalised(plan.minimised.replace('_', ' '))} {_MEASURES[summary.measure]}"
+    remarks = [f"All are scored {scored_on(summary)}."]
     if plan.taken_from:
-        tested = f"It comes from {rivals[plan.taken_from]}, which beat our search on unseen scenarios. {tested}"
-    return [
-        Finding(topics.RECOMMENDATION, label, text, headline=True, answers=Question.ACTION),
-        Finding(topics.RECOMMENDATION, f"{noun}, tested", tested),
-        Finding(topics.OVERVIEW, noun, _verdict(summary, plan, rivals), answers=Question.CONFIDENCE),
-    ]
+        remarks.append(f"Our plan comes from {rivals[plan.taken_from]}, which beat our search on unseen scenarios.")
+    table = Table([Cell(""), Cell(measure), Cell("Ours is lower by")], rows)
+    return Finding(topics.RECOMMENDATION, capitalised(kind), " ".join(remarks), table=table)
+
+
+def _capital_for_rescues(summary: ScenariosSummary) -> list[Finding]:
+    plan = summary.plans.get("rescues")
+    if not plan or not plan.shortfall or not plan.shortfall[0].value:
+        return []
+    mean, tail = (_in_money(summary, estimate, up=True) for estimate in plan.shortfall)
+    text = f"{mean} on average, and {tail} in the worst 5%, would do what the rescues do."
+    return [Finding(topics.RECOMMENDATION, "Their capital", text)]
 
 
 def _nobody_else_fails(summary: ScenariosSummary) -> bool:
@@ -257,11 +179,9 @@ def no_response(files: ResultFiles) -> str | None:
 
 
 def comparison(files: ResultFiles) -> dict[str, str]:
-    summary = read_summary(files)
-    row = {"Mean failures over scenarios": _in_figures(summary.failures.mean)}
-    for kind, plan in summary.plans.items():
-        row[f"With the {kind} for all"] = _final_plans_score(summary, plan)
-    return row
+    outlooks = read_summary(files).outlooks
+    labels = {"none": "Mean failures over scenarios"}
+    return {labels.get(plan, f"With the {plan} for all"): _in_figures(each.failures) for plan, each in outlooks.items()}
 
 
 def _importance(summary: ScenariosSummary, table: pd.DataFrame) -> list[Finding]:
@@ -278,9 +198,13 @@ def findings(files: ResultFiles) -> list[Finding]:
     summary = read_summary(files)
     findings = _risk(summary)
     if not _nobody_else_fails(summary):
-        findings += [finding for kind, plan in summary.plans.items() for finding in _the_plan(summary, kind, plan)]
         if summary.is_short and summary.origin == "table":
-            findings += _cases(summary, files.table("scenario_outcomes.csv"))
+            findings.append(_cases(summary, files.table("scenario_outcomes.csv")))
+        for kind, plan in summary.plans.items():
+            if plan.institutions:
+                findings.append(_tested(summary, kind, plan))
+            if kind == "rescues":
+                findings += _capital_for_rescues(summary)
         findings += _importance(summary, files.table("scenarios.csv"))
     return [with_fields(finding, scope=scope(summary)) for finding in findings]
 
@@ -313,6 +237,11 @@ def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
         return StageWork(runs=False, notes=tuple(notes))
     check_search(network, settings.contagion, settings.section("scenarios", ScenarioSearch))
     check_goal(network, settings.section("bailout", Goal))
+    event = settings.section("scenarios", EventSettings).systemic_event
+    if not 0 < event.share <= 1:
+        raise InputError(f"systemic_event: share must be above 0 and at most 1, not {event.share}.")
+    if event.of == "assets" and isinstance(network, BankNetwork) and network.total_assets is None:
+        raise InputError("systemic_event: `of: assets` needs the banks' total_assets. Give them, or write `of: banks`.")
     if injection.max_failures is not None:
         notes.append(_NO_INJECTION)
     design = scenario_set(network, source).design
@@ -327,7 +256,7 @@ def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
 
 SCENARIOS = Stage(
     name="scenarios",
-    settings=(ScenarioSource, ScenarioSearch, Batching),
+    settings=(ScenarioSource, ScenarioSearch, EventSettings, Batching),
     plan=_plan,
     after=("bailout", "injection"),
     steps=(
@@ -354,7 +283,7 @@ SCENARIOS = Stage(
                 "failure_probabilities": "isingrisk.stages.scenarios.figures:probabilities_figure",
             },
             folded=("failure_probabilities",),
-            topics={"scenarios": topics.RECOMMENDATION, "failure_probabilities": topics.RISK},
+            topics={"scenarios": topics.RISK, "failure_probabilities": topics.RISK},
             empty="isingrisk.stages.scenarios.stage:no_failures",
         ),
         Drawing(
@@ -379,7 +308,7 @@ SCENARIOS = Stage(
             unless_zero=True,
             is_capital=True,
         ),
-        Column("tail_loss", "Loss in the worst 5%", "its part of the expected shortfall"),
+        Column("tail_loss", "Loss in the worst 5%", "its part of the expected shortfall", is_amount=True),
     ),
     comparison=comparison,
     actions=actions,

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.storage import ResultFiles
+from isingrisk.wording import percent
 
 PARAMETERS = {
     "severity": "multiple of the projected losses",
@@ -51,3 +52,7 @@ class SensitivitySummary(Struct, frozen=True, kw_only=True):
 
 def read_summary(files: ResultFiles) -> SensitivitySummary:
     return files.record("sensitivity.json", SensitivitySummary)
+
+
+def change_in_words(factor: float) -> str:
+    return f"{percent(abs(factor - 1))} {'larger' if factor > 1 else 'smaller'}"

@@ -16,7 +16,7 @@ from isingrisk.estimates import Estimator
 from isingrisk.network.assumptions import Channels, LoanTerms
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import Scenario
-from isingrisk.stages import bailout, injection, scenarios
+from isingrisk.stages import bailout, injection, own_plan, scenarios
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.declaration import Action
 from isingrisk.stages.scenario_set import SCENARIO_SET, ScenarioSet, over_draws, stored_scenarios
@@ -152,7 +152,7 @@ def _curve(
 
 
 def one_at_a_time(analysis: Analysis) -> pd.DataFrame:
-    """The mean failures under each recommended plan, with each assumption in turn times each of the factors."""
+    """The mean failures under each plan, with each assumption in turn times each of the factors."""
     files, contagion = analysis.files, analysis.contagion
     actions = {"none": Action()}
     if SCENARIO_SET in files:
@@ -162,6 +162,7 @@ def one_at_a_time(analysis: Analysis) -> pd.DataFrame:
         scenario_set = over_draws(analysis.network, 1, contagion.trigger, 0)
         actions |= bailout.actions(files) if "bailout.json" in files else {}
         actions |= injection.actions(files) if "injection.json" in files else {}
+    actions |= own_plan.actions(files) if "own_plan.json" in files else {}
     changes = list(product(_assumptions(scenario_set), _FACTORS))
     numbers, weights = scenario_set.subsample(min(_MOST_SCENARIOS, _MOST_CELLS // len(analysis.network)), _MOST_DRAWS)
     parts = [_failures(contagion, part, changes, list(actions.values())) for part in scenario_set.parts(numbers)]

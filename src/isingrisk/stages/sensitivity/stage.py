@@ -6,11 +6,20 @@ import pandas as pd
 
 from isingrisk.network.base import BaseNetwork
 from isingrisk.stages import topics
-from isingrisk.stages.declaration import RANKING, Drawing, Finding, Question, Stage, StageWork
-from isingrisk.stages.sensitivity import ASSUMPTIONS, PARAMETERS, STEP, Jump, SensitivitySummary, read_summary
+from isingrisk.stages.declaration import RANKING, Drawing, Finding, Stage, StageWork, Table
+from isingrisk.stages.sensitivity import (
+    ASSUMPTIONS,
+    PARAMETERS,
+    Jump,
+    SensitivitySummary,
+    change_in_words,
+    read_summary,
+)
 from isingrisk.stages.settings import Settings
 from isingrisk.storage import ResultFiles
 from isingrisk.wording import capitalised, estimated, fail, joined, percent
+
+_PLANS = {"none": "No action", "rescues": "Rescues", "injection": "Injection", "own": "Your plan"}
 
 
 def channel_names(summary: SensitivitySummary) -> dict[str, str]:
@@ -58,50 +67,24 @@ def _parameter(summary: SensitivitySummary, files: ResultFiles, parameter: str) 
 
 
 def _change(row: Any) -> str:
-    if not row.change:
-        return "about as many" if row.change_error else "as many"
     is_rough = getattr(row, "change_is_rough", False)  # older results lack the column
-    return f"{estimated(abs(row.change), row.change_error, is_rough)} {'more' if row.change > 0 else 'fewer'}"
-
-
-def _one_at_a_time(rows: pd.DataFrame, is_a_mean: bool) -> str:
-    """Say what a larger value of one assumption does under each plan, or else what a smaller one does."""
-    name, planned = ASSUMPTIONS[rows.assumption.iloc[0]], rows[rows.plan != "none"]
-    rows = planned if planned.change.any() else rows[rows.plan == "none"]
-    is_larger = rows.change[rows.factor > 1].any()
-    verb = " would fail on average" if is_a_mean else " would fail"
-    effects = []
-    for row in rows[(rows.factor > 1) == is_larger].itertuples():
-        action = "without action" if row.plan == "none" else f"with the {row.plan}"
-        effects.append(f"{_change(row)}{verb} {action}")
-        verb = ""  # Only the first effect needs it.
-    direction = "larger" if is_larger else "smaller"
-    holds = "" if planned.change.any() or planned.empty else " The plans hold either way."
-    return f"{capitalised(name)}. If it were {percent(STEP)} {direction}, {joined(effects)}.{holds}"
+    return ("+" if row.change > 0 else "") + estimated(row.change, row.change_error, is_rough)
 
 
 def _dependence(summary: SensitivitySummary, table: pd.DataFrame) -> list[Finding]:
-    """Rank the assumptions by how far they move the failures under the plans, and then by how far in all."""
-    moved = table.change.abs()
-    changes = pd.DataFrame({"plans": moved.where(table.plan != "none", 0), "all": moved})
-    sizes = changes.groupby(table.assumption, sort=False).sum()
-    order = sizes[sizes["all"] > 0].sort_values(["plans", "all"], ascending=False, kind="stable").index
-    texts = [_one_at_a_time(table[table.assumption == name], bool(summary.scope)) for name in order]
-    if len(sizes) and not texts:
-        tried = joined([ASSUMPTIONS[name] for name in sizes.index])
-        each = "each of " if len(sizes) > 1 else ""
-        texts = [f"Nothing tested. The count stays with {percent(STEP)} more or less of {each}{tried}."]
-    if not texts:
+    """The change in the failures under each plan, with the assumptions that move them most first."""
+    if table.empty:
         return []
-    first, *others = texts
+    rows = []
+    for name in table.change.abs().groupby(table.assumption, sort=False).sum().sort_values(ascending=False).index:
+        for factor, by_plan in table[table.assumption == name].groupby("factor"):
+            changed = f"{capitalised(ASSUMPTIONS[name])}, {change_in_words(factor)}"
+            rows.append((changed, *map(_change, by_plan.itertuples())))
+    header = ("If it were", *(_PLANS[plan] for plan in table.plan.unique()))
+    text = f"The change in the {'mean ' if summary.scope else ''}number of failures. The plans stay as they are."
     if summary.scenarios and table.scenarios.iloc[0] < summary.scenarios:
-        first += f" That is over {table.scenarios.iloc[0]:,} of the scenarios."
-    return [
-        Finding(
-            topics.ASSUMPTIONS, "Depends on", first, headline=True, answers=Question.DEPENDENCE, scope=summary.scope
-        ),
-        *(Finding(topics.ASSUMPTIONS, "Then on", text, scope=summary.scope) for text in others),
-    ]
+        text += f" That is over {table.scenarios.iloc[0]:,} of the scenarios."
+    return [Finding(topics.ASSUMPTIONS, "One at a time", text, scope=summary.scope, table=Table.of(header, rows))]
 
 
 def nothing_varies(files: ResultFiles) -> str | None:
@@ -125,7 +108,7 @@ def _plan(network: BaseNetwork, settings: Settings) -> StageWork:
 SENSITIVITY = Stage(
     name="sensitivity",
     plan=_plan,
-    after=("bailout", "injection", "scenarios"),
+    after=("bailout", "injection", "scenarios", "own_plan"),
     steps=(RANKING, "isingrisk.stages.sensitivity.compute:compute"),
     tables=("sensitivity.csv", "channels.csv", "assumptions.csv"),
     findings=findings,

@@ -51,7 +51,7 @@ VALUATION = Stage(
     tables=("valuation.csv",),
     findings=findings,
     columns=(
-        Column("valuation_loss", "Loss before default", "on its loans, as their borrowers weaken"),
+        Column("valuation_loss", "Loss before default", "on its loans, as their borrowers weaken", is_amount=True),
         Column(
             "default_probability", "Default probability", "that its equity runs out within a year, in the valuation"
         ),
