@@ -1,5 +1,7 @@
 """The paper's annealing landscape, and the spread of outcomes over draws of the generator."""
 
+import math
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -8,6 +10,7 @@ from isingrisk.paper import MAGNETIZATION
 from isingrisk.plots import style
 from isingrisk.storage import ResultFiles
 
+_MOST_ACROSS = 3  # More panels in a row would be too narrow for their labels.
 _COLUMNS = {
     "failed_before": "no bailout",
     "failed_paper_qubo": "the paper's\nQUBO (sa)",
@@ -20,7 +23,7 @@ def landscape_figure(files: ResultFiles) -> Figure:
     axis, surface, path, accepted = run["axis"], run["surface"], run["path"], run["accepted"]
     drawn = style.new_figure(
         10,
-        5.4,
+        4.8,
         f"One Metropolis anneal of {len(accepted)} steps, "
         f"from T = {run['temperatures'][0]:g} to {run['temperatures'][-1]:g}",
         f"It ends at energy {run['energies'][-1]:.2f}. The global minimum is {surface.min():.2f}.",
@@ -49,12 +52,14 @@ def landscape_figure(files: ResultFiles) -> Figure:
 def ensemble_figure(*folders: ResultFiles) -> Figure:
     import seaborn
 
+    columns = min(len(folders), _MOST_ACROSS)
     drawn = style.new_figure(
-        max(7, 3.7 * len(folders)),
-        4.6,
-        "Are the paper's outcomes typical? A dot for each draw of the generator, every plan replayed",
+        max(7, 3.7 * columns),
+        0.4 + 3.6 * math.ceil(len(folders) / columns),
+        "Are the paper's outcomes typical?",
+        "Each dot is a draw of the generator, with its plans replayed.",
     )
-    axes = drawn.subplots(1, len(folders), sharey=True, squeeze=False)[0]
+    axes = style.panels(drawn, len(folders), columns, sharey=True)
     for ax, files in zip(axes, folders):
         table, name = files.table("ensemble.csv"), files.folder.name
         magnetizations = (2 * table[list(_COLUMNS)] / table.institutions[0] - 1).rename(columns=_COLUMNS)
@@ -75,9 +80,10 @@ def ensemble_figure(*folders: ResultFiles) -> Figure:
                 zorder=4,
             )
         ax.set(
-            title=f"{style.short(name)}: {table.proven_optimal.sum()} of {len(table)} plans proven optimal",
+            title=f"{style.short(name)}:\n{table.proven_optimal.sum()} of {len(table)} plans proven optimal",
             ylim=(-1.05, 1.05),
         )
-    axes[0].set_ylabel("m = 2 · failed / n − 1")
+    for ax in axes[::columns]:
+        ax.set_ylabel("m = 2 · failed / n − 1")
     style.legend_below(drawn, *axes)
     return drawn

@@ -3,20 +3,22 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from isingrisk.plots import style
+from isingrisk.plots.sheet import Sheet
 
 MOST_ROWS = 60  # This many rows fill a page.
-WIDTH = 11.0
 MOST_SHARE = 3.0  # A bar is cut at this multiple of capital, so that one outlier does not flatten the rest.
-_ROW_INCHES = 0.175
-_LONGEST_NAME = 58
+_ROW_INCHES = 0.175  # A line of text, and a gap that keeps the bars apart.
+_AXIS_AND_LEGEND_INCHES = 1.0
+_LEAST_ROWS = 4  # Fewer rows get the height of this many.
+_LONGEST_NAME = 46  # A longer name would leave the bars less than half of the width.
 
 
-def row_figure(rows: int, title: str, detail: str) -> Figure:
-    return style.new_figure(WIDTH, 2.3 + _ROW_INCHES * max(rows, 4), title, detail)
+def row_figure(rows: int, title: str, remark: str, footnote: str) -> Sheet:
+    height = _AXIS_AND_LEGEND_INCHES + _ROW_INCHES * max(rows, _LEAST_ROWS)
+    return style.new_figure(style.WIDTH, height, title, remark, footnote)
 
 
 def shown(count: int, of: int, which: str) -> str:
@@ -31,7 +33,7 @@ def share_of(amount: pd.Series, capital: pd.Series) -> np.ndarray:
 
 
 def name_rows(ax: Axes, names: pd.Series) -> None:
-    ax.set_yticks(range(len(names)), [style.short(name, _LONGEST_NAME) for name in names], fontsize=7.5)
+    ax.set_yticks(range(len(names)), [style.short(name, _LONGEST_NAME) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
 
@@ -60,6 +62,6 @@ def capital_axis(ax: Axes, longest: float, label: str) -> None:
 def remark_rows(ax: Axes, remarks: list[str]) -> None:
     """Add a column of text on the right."""
     beside = ax.secondary_yaxis("right")
-    beside.set_yticks(range(len(remarks)), remarks, fontsize=7.5)
+    beside.set_yticks(range(len(remarks)), remarks)
     beside.tick_params(length=0)
     beside.spines[:].set_visible(False)

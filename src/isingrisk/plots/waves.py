@@ -11,12 +11,22 @@ from matplotlib.lines import Line2D
 
 from isingrisk.contagion.contagion import StoredContagion
 from isingrisk.contagion.rules import RULES
-from isingrisk.plots import style
+from isingrisk.plots import labels, style
 from isingrisk.storage import ResultFiles
 
 _MOST_LINKS = 700  # more would hide the institutions
 _MOST_VECTOR_MARKS = 2000  # more would make a PDF slow to open
 _WIDEST_PITCH = 0.2  # The pitch is the distance between neighbouring marks, in inches.
+_CELL_COLOUR = "#F5F5F5"
+_LONGEST_TIER = 12  # letters
+_SHORT_NAME = 5  # Names of up to this many letters fit in the narrowest grid.
+GRID_WIDTH = style.WIDTH - 1.0  # In inches. The rest is for the names of the tiers.
+# All of these lengths are in inches.
+_NARROWEST_COLUMN = 0.44  # It holds the heading "never", or a count of four digits.
+_NAME_PITCH = 0.24  # It leaves a lane for links between two names.
+_MARK_INDENT, _NAME_INDENT = 0.1, 0.2  # from the cell's left edge
+_LEAST_GUTTER = 0.12  # Links change rows in a gutter on the right of the names.
+_GUTTER_SHARE = 0.15  # A wide column gives this share to its gutter.
 _NEVER = -1  # the wave of an institution that does not fail
 
 
@@ -26,6 +36,11 @@ def read_links(files: ResultFiles, rule: str) -> np.ndarray:
         return np.zeros((0, 2), int)
     links = files.record("contagion.json", StoredContagion).links
     return np.array([links.row, links.column], int).T
+
+
+def has_long_names(table: pd.DataFrame) -> bool:
+    """Whether a grid would show names that need wide columns."""
+    return len(table) <= style.NAMED_UP_TO and any(style.short(name, _SHORT_NAME) != name for name in table.institution)
 
 
 class Grid:
@@ -47,11 +62,12 @@ class Grid:
 
         tallest, widest = self.counts.max(axis=1), self.counts.max(axis=0)
         if self.shows_names:
-            heights, widths = 0.27 * tallest + 0.2, np.ones(len(widest))
+            heights, widths = _NAME_PITCH * (tallest + 1), np.full(len(widest), width / len(widest))
         else:
             heights, widths = np.sqrt(tallest), np.sqrt(widest) + 0.3 * np.sqrt(widest.max())
             heights = 3.6 * heights / heights.sum() + 0.3
-        self.xs = np.append(0, np.cumsum(widths * width / widths.sum()))
+            widths = _NARROWEST_COLUMN + (width - _NARROWEST_COLUMN * len(widths)) * widths / widths.sum()
+        self.xs = np.append(0, np.cumsum(widths))
         self.ys = np.append(0, np.cumsum(heights))
         self.xy, self.pitch = np.zeros((len(table), 2)), np.zeros(len(table))
         for row, column in zip(*np.nonzero(self.counts)):
@@ -65,7 +81,10 @@ class Grid:
         width, height = self.xs[column + 1] - left, self.ys[row + 1] - top
         index = np.arange(count)
         if self.shows_names:
-            self.xy[members] = np.column_stack([np.full(count, left + 0.14), top + height * (index + 0.5) / count])
+            first = (self.counts[row].max() - count) // 2 + 1  # Names line up across the columns.
+            self.xy[members] = np.column_stack(
+                [np.full(count, left + _MARK_INDENT), top + _NAME_PITCH * (first + index)]
+            )
             self.pitch[members] = 0.15
             return
 
@@ -91,34 +110,52 @@ class Grid:
         self, ax: Axes, states: np.ndarray, links: np.ndarray, colour: str = "#777777", counts: bool = True
     ) -> None:
         self._draw_cells(ax, counts)
+        paths = self._draw_names(ax, links) if self.shows_names else list(self.xy[links])
         if len(links) <= _MOST_LINKS:
             alpha = float(np.clip(2.8 / np.sqrt(len(links) + 1), 0.1, 0.6))
-            ax.add_collection(
-                LineCollection(list(self.xy[links]), colors=colour, linewidths=0.6, alpha=alpha, zorder=1)
-            )
+            ax.add_collection(LineCollection(paths, colors=colour, linewidths=0.6, alpha=alpha, zorder=1))
         self._draw_marks(ax, states)
-        if self.shows_names:
-            letters = max(9, int(16 * (self.xs[1] - 0.3)))
-            backing = {"fc": "#F5F5F5", "ec": "none", "pad": 0.5, "alpha": 0.8}
-            for name, (x, y) in zip(self.names, self.xy):
-                ax.text(x + 0.12, y, style.short(name, letters), va="center", fontsize=7.5, bbox=backing, zorder=2)
         self._label_axes(ax)
+
+    def _draw_names(self, ax: Axes, links: np.ndarray) -> list[np.ndarray]:
+        """Write the names, and return a path for each link that passes through none of them.
+
+        A link leaves the end of its source's name, and changes rows in the gutter. Unless its target is in the next
+        column, it then follows the lane above the target's row.
+        """
+        pitch = self.xs[1]
+        least_gutter = max(_LEAST_GUTTER, _GUTTER_SHARE * pitch) if len(links) else _LEAST_GUTTER / 2
+        names = [labels.cut(name, pitch - _NAME_INDENT - least_gutter) for name in self.names]
+        lefts, ys = self.xs[self.column], self.xy[:, 1]
+        for name, left, y in zip(names, lefts, ys):
+            ax.text(left + _NAME_INDENT, y, name, va="center")
+        ends = lefts + _NAME_INDENT + np.array([labels.inches(name) for name in names]) + 0.03
+        paths = []
+        for source, target in links:
+            gutter = ends[self.column == self.column[source]].max()
+            corners = [(ends[source], ys[source]), (gutter, ys[source])]
+            if self.column[target] != self.column[source] + 1:
+                lane = ys[target] - _NAME_PITCH / 2
+                corners += [(self.xs[self.column[source] + 1], lane), (lefts[target], lane)]
+            paths.append(np.array([*corners, (lefts[target] + _MARK_INDENT / 4, ys[target]), self.xy[target]]))
+        return paths
 
     def _draw_cells(self, ax: Axes, counts: bool) -> None:
         for row, column in np.ndindex(self.counts.shape):
             left, top = float(self.xs[column]), float(self.ys[row])
             ax.fill_between(
-                [left, self.xs[column + 1]], top, self.ys[row + 1], fc="#F5F5F5", ec="white", lw=2.5, zorder=0
+                [left, self.xs[column + 1]], top, self.ys[row + 1], fc=_CELL_COLOUR, ec="white", lw=2.5, zorder=0
             )
             if counts and not self.shows_names and self.counts[row, column]:
-                ax.text(left + 0.05, top + 0.05, f"{self.counts[row, column]:,}", va="top", fontsize=7.5, zorder=5)
+                backing = {"fc": _CELL_COLOUR, "ec": "none", "pad": 0.5}  # It hides any link behind the count.
+                ax.text(left + 0.04, top + 0.05, f"{self.counts[row, column]:,}", va="top", bbox=backing, zorder=2)
 
     def _draw_marks(self, ax: Axes, states: np.ndarray) -> None:
         for state, look in reversed(style.STATES.items()):
             chosen = states == state
             size = np.minimum(60 * np.minimum(self.pitch[chosen], max(self.pitch.min(), 0.07)), 8)
             if state == "seed":
-                size = np.full(len(size), 14)
+                size = np.full(len(size), 11 if self.shows_names else 14)
             elif state == "rescued":
                 size = np.maximum(size, 4)
             elif state == "protected":
@@ -137,10 +174,16 @@ class Grid:
             )
 
     def _label_axes(self, ax: Axes) -> None:
-        narrow = np.diff(self.xs).min() < 0.42
+        narrow = np.diff(self.xs).min() < labels.inches("wave 0+") + labels.LETTER_INCHES
         headings = [heading.replace(" ", "\n") if narrow else heading for heading in self.headings]
-        ax.set_xticks((self.xs[:-1] + self.xs[1:]) / 2, headings)
-        tiers = [f"{style.short(tier, 16)}\n({count:,})" for tier, count in zip(self.tiers, self.counts.sum(axis=1))]
+        filled = np.diff(self.xs)
+        if self.shows_names:  # A heading stands under the names, which may fill only the left of a column.
+            filled = filled.clip(max=_NAME_INDENT + max(map(labels.inches, [*self.names, "seed"])))
+        ax.set_xticks(self.xs[:-1] + filled / 2, headings)
+        tiers = [
+            f"{style.short(tier, _LONGEST_TIER)}\n({count:,})"
+            for tier, count in zip(self.tiers, self.counts.sum(axis=1))
+        ]
         ax.set_yticks((self.ys[:-1] + self.ys[1:]) / 2, tiers)
         ax.set(xlim=(0, self.xs[-1]), ylim=(self.ys[-1], 0))
         ax.tick_params(length=0)

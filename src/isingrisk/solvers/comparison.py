@@ -52,8 +52,8 @@ def figure(files: ResultFiles) -> Figure:
     group = table.groupby(["network", "problem"], sort=False).ngroup().to_numpy()
     y = np.arange(len(table)) + 0.5 * group
     drawn = style.new_figure(
-        9,
-        1.8 + 0.21 * (y.max() + 2),
+        style.WIDTH,
+        0.9 + 0.19 * (y.max() + 2),
         "Each solver's own samples against the exact ground energy",
         "≤ marks a gap to a lower bound, where the ground energy is not proven.",
     )
@@ -66,11 +66,12 @@ def figure(files: ResultFiles) -> Figure:
         (gap_ax, "Gap of the best read", table.gap, gap_labels),
         (share_ax, "Reads that reach it (%)", 100 * table.share_reached, share_labels),
     ):
-        ax.bar_label(ax.barh(y, values, 0.75, color=colours), labels, padding=3, fontsize=7.5)
+        ax.bar_label(ax.barh(y, values, 0.75, color=colours), labels, padding=3)
         ax.set_title(title)
         if ax is gap_ax:
             ax.set_xscale("symlog", linthresh=0.1)
             ax.set_xlim(0, 20 * max(values.max(), 1))
+            ax.xaxis.get_major_locator().set_params(numticks=7)  # More labels would collide.
             style.plain_log_ticks(ax.xaxis)
         for number in range(0, group.max() + 1, 2):  # Shade every other problem.
             ax.axhspan(y[group == number].min() - 0.75, y[group == number].max() + 0.75, color="#F5F5F5", zorder=0)

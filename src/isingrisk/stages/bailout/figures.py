@@ -1,7 +1,6 @@
 """The stage's figures, drawn from its stored results."""
 
 import html
-import textwrap
 
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -9,10 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from isingrisk.plots import rows, style
-from isingrisk.plots.waves import Grid, read_links, state_legend
-from isingrisk.stages.bailout import read_summary
-from isingrisk.stages.bailout.stage import conditions_of, optimality, title
+from isingrisk.plots.waves import GRID_WIDTH, Grid, has_long_names, read_links, state_legend
+from isingrisk.stages.bailout import BailoutSummary, read_summary
+from isingrisk.stages.bailout.stage import conditions_of
 from isingrisk.storage import ResultFiles
+from isingrisk.wording import money
 
 _RULES_OF_THUMB = {
     "size": "rescue the largest",
@@ -26,7 +26,6 @@ _PAPERS_METHODS = {
     "firebreak QUBO": "our firebreak QUBO, annealed briefly",
 }
 _HATCHES = {"seed": "", "rescued": "", "failed": "////", "protected": "...."}
-_SUBTITLE_WIDTH = 48  # A line of this many characters fits a phone.
 # The state after, from top to bottom, and the state before that it implies.
 _STATE_BEFORE = {
     "seed": "seed",
@@ -49,7 +48,7 @@ def _curves(files: ResultFiles, rivals: dict[str, str], title: str) -> Figure:
     summary = read_summary(files)
     curve = files.table("budget_curve.csv").pivot(index="budget", columns="method", values="objective")
     measure = "failures" if summary.minimised == "failures" else "lost value"
-    drawn = style.new_figure(8, 5.2, f"{measure.capitalize()} {title}", f"{conditions_of(summary)}.")
+    drawn = style.new_figure(8, 4.4, f"{measure.capitalize()} {title}", footnote=f"{conditions_of(summary)}.")
     ax = drawn.subplots()
     ax.plot(curve["best plan"], label="our best plan", **style.OUR_PLAN)
     ax.plot(curve["lower bound"], label="lower bound on any plan", **style.BOUND)
@@ -57,34 +56,45 @@ def _curves(files: ResultFiles, rivals: dict[str, str], title: str) -> Figure:
         if method in curve:
             ax.plot(curve[method], label=label, lw=0.9, **look)
     if summary.budget in curve.index:
-        ax.axvline(summary.budget, color=style.GREY, lw=0.8, zorder=0)
-        ax.annotate("the budget", (summary.budget, 1), (3, -9), ("data", "axes fraction"), "offset points", color="0.4")
+        ax.axvline(summary.budget, color=style.GREY, lw=1.2, zorder=0, label="the budget")
     is_count = summary.budget_unit == "count"
-    unit = summary.assumptions.in_unit if measure != "failures" else ""
     ax.set(
         xlabel="budget (rescues)" if is_count else "budget (in the unit of bailout_cost)",
-        ylabel=f"{measure}{unit}" + (", with the seed" if summary.seed_institution else ""),
+        ylabel=measure + (", with the seed" if summary.seed_institution else ""),
         ylim=(0, 1.12 * max(curve.max().max(), 1e-300)),
     )
-    ax.xaxis.set_major_locator(MaxNLocator(integer=is_count))
-    ax.yaxis.set_major_locator(MaxNLocator(integer=measure == "failures"))
+    if is_count:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        style.money_ticks(ax.xaxis, money, 5)
+    if measure == "failures":
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        style.money_ticks(ax.yaxis, summary.assumptions.money, 6)
     ax.grid(axis="y")
-    style.legend_below(drawn, ax, columns=3)
+    style.legend_below(drawn, ax)
     return drawn
+
+
+def _plan_title(summary: BailoutSummary) -> str:
+    return f"With the best plan found, failures go from {summary.failed_before:,} to {summary.failed:,}"
+
+
+def _plan_remark(summary: BailoutSummary) -> str:
+    aim = "" if summary.minimised == "failures" else "The plan aims to lower the value lost."
+    return aim if summary.proven_optimal else f"{aim} It is not proven to be the best."
 
 
 def plan_figure(files: ResultFiles) -> Figure:
     table, summary = files.table("bailout.csv"), read_summary(files)
-    states, named = table.state.to_numpy(str), len(table) <= style.NAMED_UP_TO
+    states = table.state.to_numpy(str)
     order = table.state.map(list(style.STATES).index).to_numpy()
-    wide = named and table.institution.str.len().max() > 5  # long names need the page's width for each panel
-    grid = Grid(table, table.wave_before, order, width=8.1 if wide else 3.9, most_waves=4 if wide else 3)
+    wide = has_long_names(table)  # Each panel then needs the page's width.
     panel_rows, panel_columns = (3, 1) if wide else (1, 3)
+    grid = Grid(table, table.wave_before, order, GRID_WIDTH / panel_columns, most_waves=4 if wide else 3)
+    height = panel_rows * (grid.ys[-1] + 0.55) + 0.5  # with each panel's title and headings, and the legend
     drawn = style.new_figure(
-        9 if wide else 13,
-        panel_rows * grid.ys[-1] + (2.4 if wide else 1.7),
-        title(summary),
-        f"{conditions_of(summary)}. {optimality(summary)}",
+        style.WIDTH, height, _plan_title(summary), _plan_remark(summary), f"{conditions_of(summary)}."
     )
     before_ax, plan_ax, after_ax = drawn.subplots(panel_rows, panel_columns, sharey=True)
     links = read_links(files, summary.rule)
@@ -118,9 +128,9 @@ def rescues_figure(files: ResultFiles) -> Figure:
     top = chosen.sort_values(["order", "after"], ascending=[True, False])
     drawn = rows.row_figure(
         len(top),
-        title(summary),
-        f"{conditions_of(summary)}. {optimality(summary)}"
-        + rows.shown(len(top), len(at_risk), "rescued or largest of those that would fail"),
+        _plan_title(summary),
+        _plan_remark(summary) + rows.shown(len(top), len(at_risk), "rescued or largest of those that would fail"),
+        f"{conditions_of(summary)}.",
     )
     ax = drawn.subplots()
     y = np.arange(len(top))
@@ -139,7 +149,7 @@ def rescues_figure(files: ResultFiles) -> Figure:
         for bank in top.itertuples()
     ]
     rows.remark_rows(ax, remarks)
-    style.legend_below(drawn, ax, columns=6)
+    style.legend_below(drawn, ax)
     return drawn
 
 
@@ -167,10 +177,10 @@ def sankey_figure(files: ResultFiles) -> Figure:
     total = sum(after.values())
     summary = read_summary(files)
     drawn = style.new_figure(
-        8.5,
-        5,
+        8,
+        4,
         f"What the bailout changes for {total:,} {summary.assumptions.member}s",
-        f"{conditions_of(summary)}.",
+        footnote=f"{conditions_of(summary)}.",
     )
     ax, gap = drawn.subplots(), 0.07 * total
     tops_before: dict[str, float] = {}
@@ -222,18 +232,18 @@ def page(files: ResultFiles) -> str:
         },
     }
     summary = read_summary(files)
-    lines = textwrap.wrap(f"{conditions_of(summary)}. {summary.assumptions.caveat}", _SUBTITLE_WIDTH)
-    detail = "<br>".join(html.escape(line, quote=False) for line in lines)
     layout = {
-        "title": {"text": "Before and after the bailout", "subtitle": {"text": detail}, "x": 0.02, "y": 0.95},
-        "margin": {"l": 10, "r": 10, "t": 70 + 16 * len(lines), "b": 20},
+        "title": {"text": "Before and after the bailout", "x": 0.02, "y": 0.95},
+        "margin": {"l": 10, "r": 10, "t": 60, "b": 20},
         "height": 480,
         "font": {"size": 13},
     }
-    return plotly.io.to_html(
+    document = plotly.io.to_html(
         {"data": [trace], "layout": layout},
         {"displaylogo": False},
         div_id="sankey",
         default_height="480px",
         validate=False,
     )
+    footnote = html.escape(f"{conditions_of(summary)}. {summary.assumptions.caveat}".strip())
+    return document.replace("</body>", f'<p style="font: 11px sans-serif; color: #707070">{footnote}</p>\n</body>')

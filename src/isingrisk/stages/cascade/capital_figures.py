@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.plots import rows, style
 from isingrisk.stages.cascade import SystemCapital, read_summary
 from isingrisk.stages.cascade.stage import conditions_of
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import money
 
 _HIGHEST_RATIO = 0.3  # Ratios are cut here on both sides of 0, so that one outlier does not flatten the rest.
 
@@ -58,7 +57,7 @@ def waterfall_figure(files: ResultFiles) -> Figure:
     if not capital.rwa:
         whose += " It is in money, since no starting RWA were given."
     title = "The system's capital ratio, step by step" if capital.rwa else "The system's equity, step by step"
-    drawn = style.new_figure(9, 5, title, f"{conditions_of(summary)}.{whose}")
+    drawn = style.new_figure(9, 4, title, whose, f"{conditions_of(summary)}.")
     ax = drawn.subplots()
     for x, step in enumerate(steps):
         amount = step.end - step.start
@@ -66,8 +65,14 @@ def waterfall_figure(files: ResultFiles) -> Figure:
         if x + 1 < len(steps):
             ax.hlines(step.end, x + 0.31, x + 0.69, color=style.INK, lw=0.7)
         sign = "−" if amount < 0 else "" if step.is_total else "+"
-        size = f"{100 * abs(amount):.2f}{'%' if step.is_total else ' pp'}" if capital.rwa else money(abs(amount))
-        ax.annotate(sign + size, (x, max(step.start, step.end)), (0, 3), textcoords="offset points", ha="center")
+        size = (
+            f"{100 * abs(amount):.2f}{'%' if step.is_total else ' pp'}" if capital.rwa else assumed.money(abs(amount))
+        )
+        low, high = sorted((step.start, step.end))
+        level, gap, side = (
+            (high, 3, "baseline") if high > 0 else (low, -3, "top")
+        )  # on the side away from the line at 0
+        ax.annotate(sign + size, (x, level), (0, gap), textcoords="offset points", ha="center", va=side)
     if assumed.can_spread and assumed.has_first_round:
         first_round = [x for x, step in enumerate(steps) if step.is_total][1]
         ax.axvspan(first_round + 0.5, len(steps) - 0.5, color=style.RED, alpha=0.07, lw=0, zorder=0)
@@ -78,9 +83,11 @@ def waterfall_figure(files: ResultFiles) -> Figure:
     room = 0.18 * np.ptp(levels)
     ax.set(xlim=(-0.5, len(steps) - 0.5), ylim=(min(levels) - room * (min(levels) < 0), max(levels) + room))
     ax.set_xticks(range(len(steps)), [step.label for step in steps])
-    ax.set_ylabel("equity over risk-weighted assets" if capital.rwa else f"equity{assumed.in_unit}")
+    ax.set_ylabel("equity over risk-weighted assets" if capital.rwa else "equity")
     if capital.rwa:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
+    else:
+        style.money_ticks(ax.yaxis, assumed.money, 6)
     return drawn
 
 
@@ -92,7 +99,8 @@ def ratios_figure(files: ResultFiles) -> Figure:
     drawn = rows.row_figure(
         len(top),
         "Each bank's capital ratio against its minimum",
-        f"{conditions_of(summary)}.{rows.shown(len(top), len(table), 'with the least above their minimum')}",
+        rows.shown(len(top), len(table), "with the least above their minimum"),
+        f"{conditions_of(summary)}.",
     )
     ax, y = drawn.subplots(), np.arange(len(top))
     exact = top.reindex(columns=["capital_ratio_before", "capital_ratio_first_round", "capital_ratio_after"])
@@ -108,6 +116,7 @@ def ratios_figure(files: ResultFiles) -> Figure:
     ax.vlines(top.minimum_ratio, y - 0.5, y + 0.5, color=style.INK, lw=1.2, label="its minimum")
     is_cut = (exact.abs() > _HIGHEST_RATIO).any(axis=None)
     ax.set_xlabel("equity over risk-weighted assets" + (f" (cut at ±{_HIGHEST_RATIO:.0%})" if is_cut else ""))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="x")
     rows.name_rows(ax, top.institution)

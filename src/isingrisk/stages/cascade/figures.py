@@ -4,17 +4,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
-from isingrisk.contagion.rules import conditions
-from isingrisk.plots import rows, style
-from isingrisk.plots.waves import Grid, read_links, state_legend
+from isingrisk.contagion.rules import conditions, rule_in_words
+from isingrisk.plots import labels, rows, style
+from isingrisk.plots.waves import GRID_WIDTH, Grid, has_long_names, read_links, state_legend
 from isingrisk.stages.cascade import read_summary
 from isingrisk.stages.cascade.stage import conditions_of
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import capitalised, counted
+from isingrisk.wording import capitalised, counted, percent
 
 _MOST_NAMED = 20  # Only this many banks are named: those furthest along either axis.
+_DIGIT_SPACE = "\N{FIGURE SPACE}"  # It is as wide as a digit.
 _CHANNELS = {
     "credit_loss": ("loss on loans to failed banks", style.RED, "////"),
     "funding_loss": ("loss on withdrawn funding", style.PINK, "...."),
@@ -24,27 +25,37 @@ _CHANNELS = {
 
 def indices_figure(files: ResultFiles) -> Figure:
     everyone, summary = files.table("ranking.csv"), read_summary(files)
-    table = everyone.dropna(subset="contagion_index")
+    assumed, title = summary.assumptions, "Who causes losses, and who suffers them"
+    columns, footnote = ["vulnerability_index", "contagion_index"], conditions(summary.rule, assumed)
+    if "contagion_index_before_shock" in everyone:
+        columns = [f"{column}_before_shock" for column in columns]
+        title += ", before the shock"
+        footnote = rule_in_words(summary.rule, assumed) + assumed.on_links
+    table = everyone.dropna(subset=columns)
     absent = len(everyone) - len(table)
-    detail = f"{capitalised(conditions(summary.rule, summary.assumptions))}, with each bank failing first in turn."
-    detail += f" Not shown: {counted(absent, 'bank')} with no buffer." if absent else ""
-    drawn = style.new_figure(11, 6.5, "Who causes losses, and who suffers them", detail)
+    remark = f"Not shown: {counted(absent, 'bank')} with no buffer." if absent else ""
+    footnote = f"{capitalised(footnote)}, with each bank failing first in turn."
+    drawn = style.new_figure(style.WIDTH, 5.2, title, remark, footnote)
     ax = drawn.subplots()
-    places = table[["vulnerability_index", "contagion_index"]].to_numpy()
-    x_end, y_end = 1.08 * table.vulnerability_index.max(), 1.08 * table.contagion_index.max()
+    places = table[columns].to_numpy()
+    x_end, y_end = (1.08 * most or 1 for most in places.max(axis=0, initial=0))
     named = np.argsort(-(places / (x_end, y_end)).max(axis=1), kind="stable")[:_MOST_NAMED]
-    named = named[np.argsort(-table.contagion_index.to_numpy()[named], kind="stable")]
+    named = named[places[named].any(axis=1)]  # Those at the origin cannot be told apart.
+    named = named[np.argsort(-places[named, 1], kind="stable")]
     for points, size, colour in ((np.delete(places, named, axis=0), 18, style.GREY), (places[named], 26, style.BLUE)):
         vulnerability, contagion = points.T
         ax.scatter(vulnerability, contagion, size, colour, lw=0, clip_on=False)
     for number, at in enumerate(named, 1):
-        ax.annotate(str(number), places[at], (3, 3), textcoords="offset points", fontsize=8)
-    key = "\n".join(f"{number}  {style.short(table.institution.iloc[at], 40)}" for number, at in enumerate(named, 1))
-    ax.annotate(key, (1.02, 1), xycoords="axes fraction", va="top", fontsize=8, linespacing=1.7)
+        labels.label_point(ax, str(number), places[at])
+    key = "\n".join(
+        f"{number:{_DIGIT_SPACE}>2}  {style.short(table.institution.iloc[at], 40)}"
+        for number, at in enumerate(named, 1)
+    )
+    ax.annotate(key, (1.02, 1), xycoords="axes fraction", va="top", linespacing=1.7)
     ax.set(xlim=(0, x_end), xlabel="vulnerability index: the mean share of its buffer that another's failure destroys")
     ax.set(ylim=(0, y_end), ylabel="contagion index: the share of the others'\nbuffers that its failure destroys")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     ax.grid()
     return drawn
 
@@ -62,8 +73,8 @@ def losses_figure(files: ResultFiles) -> Figure:
     drawn = rows.row_figure(
         len(top),
         f"Losses against capital: {summary.failed:,} of {len(table):,} banks fail",
-        f"{capitalised(conditions(summary.rule, summary.assumptions))}."
-        + rows.shown(len(top), len(touched), "largest that fail or lose money"),
+        rows.shown(len(top), len(touched), "largest that fail or lose money"),
+        f"{capitalised(conditions(summary.rule, summary.assumptions))}.",
     )
     with_income = ", with its income" if summary.assumptions.projections else ""
     ax = drawn.subplots()
@@ -106,12 +117,12 @@ def _fate(wave: float, is_seed: bool) -> str:
 def waves_figure(files: ResultFiles) -> Figure:
     table = files.table("cascade.csv")
     summary = read_summary(files)
-    grid = Grid(table, table.wave, np.arange(len(table)), width=8.1, most_waves=7)
+    grid = Grid(table, table.wave, np.arange(len(table)), GRID_WIDTH, most_waves=5 if has_long_names(table) else 7)
     drawn = style.new_figure(
-        9,
-        grid.ys[-1] + 1.2,
+        style.WIDTH,
+        grid.ys[-1] + 0.7,  # with the headings and the legend
         f"The cascade: {summary.failed:,} of {len(table):,} fail",
-        f"{conditions_of(summary)}.",
+        footnote=f"{conditions_of(summary)}.",
     )
     states = np.select([table.wave == 0, table.failed], ["seed", "failed"], "unaffected")
     grid.draw(drawn.subplots(), states, grid.first_causes(read_links(files, summary.rule)))

@@ -23,8 +23,9 @@ def probabilities_figure(files: ResultFiles) -> Figure:
     )
     drawn = rows.row_figure(
         max(len(top), _LEAST_ROWS),
-        f"Failures over {summary.draws:,} sparse draws of the links, of which the other figures show the first",
-        f"{conditions_of(summary)}.{rows.shown(len(top), len(table), 'most likely to fail')}",
+        f"Failures over {summary.draws:,} sparse draws of the links",
+        "The other figures show the first draw." + rows.shown(len(top), len(table), "most likely to fail"),
+        f"{conditions_of(summary)}.",
     )
     left, right = drawn.subplots(1, 2, width_ratios=(1, 0.9))
     y = np.arange(len(top))
@@ -53,7 +54,7 @@ def probabilities_figure(files: ResultFiles) -> Figure:
     left.grid()
     rows.name_rows(left, top.institution)
     _failure_distributions(right, files.table("draw_outcomes.csv"), has_rescues, summary.plan is not None)
-    style.legend_below(drawn, left, right, columns=3)
+    style.legend_below(drawn, left, right)
     return drawn
 
 
@@ -66,6 +67,6 @@ def _failure_distributions(ax: Axes, outcomes: pd.DataFrame, has_rescues: bool, 
     if has_bailout and (outcomes.failed_own_best != outcomes.failed).any():
         ax.ecdf(outcomes.failed_own_best, color=style.GREEN, ls=":", label="each draw's own best plan")
     ax.set(xlabel="failures", ylabel="share of draws with at most so many", xlim=(-0.5, outcomes.failed.max() + 1))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.grid()

@@ -1,5 +1,6 @@
 """The stage's figures, drawn from its stored results."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from isingrisk.plots import rows, style
+from isingrisk.plots import labels, rows, style
 from isingrisk.stages.equilibrium import AnnealedStep, AnnealedValuation, read_summary
 from isingrisk.stages.equilibrium.stage import clearing_model
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import capitalised
+from isingrisk.wording import money
 
-_BARS_UP_TO = 100  # More institutions than this are drawn as a histogram, since their names would not fit.
+_BARS_UP_TO = 60  # More institutions than this are drawn as a histogram, since their names would not fit.
+_LEAST_AXIS_INCHES = style.WIDTH - 1.2  # The rest is for the amounts on the left.
 _BINS_PER_UNIT = 50  # Each bin of the histogram is then 2 % of the threshold wide.
 
 
@@ -28,9 +30,9 @@ def clearing_figure(files: ResultFiles) -> Figure:
     top = table.sort_values("lost", ascending=False, kind="stable").head(rows.MOST_ROWS)
     drawn = rows.row_figure(
         len(top),
-        f"{clearing_model(summary.clearing)}: {len(summary.failed_names):,} of {len(table):,} banks cannot pay in full",
-        f"{capitalised(summary.assumptions.after_shock)}.{rows.shown(len(top), len(table), 'that lose most')}"
-        + summary.assumptions.channels.left_out_by("Clearing"),
+        f"Clearing: {len(summary.failed_names):,} of {len(table):,} banks cannot pay in full",
+        rows.shown(len(top), len(table), "that lose most") + summary.assumptions.channels.left_out_by("Clearing"),
+        f"{clearing_model(summary.clearing)}, {summary.assumptions.after_shock}.",
     )
     ax = drawn.subplots()
     first = "loss in the first round, net of income" if summary.assumptions.projections else "loss from the shock"
@@ -56,33 +58,32 @@ def values_figure(files: ResultFiles) -> Figure:
     table["tier"] = style.tiers_of(table)
     summary = read_summary(files)
     n = len(table)
-    title = f"Exact equilibrium: {len(summary.failed_names)} of {n:,} fail, "
-    if summary.loss >= 0:
-        title += f"and {summary.loss:,.2f} of {summary.initial_value:,.2f} is lost"
-    else:
-        title += f"and the total value of {summary.initial_value:,.2f} rises by {-summary.loss:,.2f}"
-    details = [_step_detail(summary.step)] if summary.step else []
-    details += [_annealed_detail(summary.annealed)] if summary.annealed else []
-    detail = " ".join(details)
-    drawn = style.new_figure(max(9, 0.2 * n) if n <= _BARS_UP_TO else 9, 5, title, detail)
+    title = f"Exact equilibrium: {len(summary.failed_names):,} of {n:,} fail"
+    change = "falls" if summary.loss >= 0 else "rises"
+    in_money = summary.assumptions.money
+    remarks = [f"The total value of {in_money(summary.initial_value)} {change} by {in_money(abs(summary.loss))}."]
+    remarks += [_step_detail(summary.step)] if summary.step else []
+    remarks += [_annealed_detail(summary.annealed)] if summary.annealed else []
+    drawn = style.new_figure(style.WIDTH, 4.6, title, " ".join(remarks))
     ax = drawn.subplots()
     if n <= _BARS_UP_TO:
         _bars(ax, table)
+        style.money_ticks(ax.yaxis, in_money, 6)
     else:
         _histogram(ax, table)
     ax.grid(axis="y")
-    style.legend_below(drawn, ax, columns=4)
+    style.legend_below(drawn, ax)
     return drawn
 
 
 def _step_detail(step: AnnealedStep) -> str:
     if step.is_exact:
         return "The step QUBO's best sample is this equilibrium."
-    return f"The step QUBO's best sample differs, with {step.failed} failed and {step.loss:,.2f} lost."
+    return f"The step QUBO's best sample differs, with {step.failed} failed and {money(step.loss)} lost."
 
 
 def _annealed_detail(annealed: AnnealedValuation) -> str:
-    return f"With the paper's cubic in place of the step, {annealed.failed} fail and {annealed.loss:,.2f} is lost."
+    return f"With the paper's cubic in place of the step, {annealed.failed} fail and {money(annealed.loss)} is lost."
 
 
 def _bars(ax: Axes, table: pd.DataFrame) -> None:
@@ -118,17 +119,20 @@ def _bars(ax: Axes, table: pd.DataFrame) -> None:
         if table.smoothed_value.notna().all():
             ring: dict[str, Any] = {"mfc": "none", "mec": "#666666", "mew": 0.6}
             ax.plot(x + 0.2, table.smoothed_value, "o", ms=8, label="the cubic's own fixed point", **ring)
-    upright = table.institution.str.len().max() <= 3 and len(table) <= 24
-    slant: dict[str, Any] = {} if upright else {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(x, list(map(style.short, table.institution)), **slant)
+    names = [style.short(name, 18) for name in table.institution]
+    pitch = _LEAST_AXIS_INCHES / (x[-1] + 2)
+    is_upright = max(map(labels.inches, names)) < 0.8 * pitch  # with room for bold letters
+    ax.set_xticks(x, names, rotation=0 if is_upright else 90)
     for name, failed in zip(ax.get_xticklabels(), fails):
         if failed:
             name.set(color=style.RED, fontweight="bold")
-    for code, tier in enumerate(tiers if len(tiers) > 1 else []):
-        span = x[table.code == code]
-        ax.axvspan(span.min() - 0.7, span.max() + 0.7, color="#F5F5F5", zorder=0)
-        ax.text(span.mean(), 0.98, style.short(tier), ha="center", va="top", transform=ax.get_xaxis_transform())
-    ax.margins(x=0.01, y=0.1)
+    if len(tiers) > 1:
+        edges = np.append(x[~table.code.duplicated()], x[-1] + 1.8) - 0.9
+        for left, right in pairwise(edges):
+            ax.axvspan(left + 0.2, right - 0.2, color="#F5F5F5", zorder=0)
+        above = ax.secondary_xaxis("top")
+        labels.name_spans(above.xaxis, edges, [style.short(tier, 16) for tier in tiers], _LEAST_AXIS_INCHES)
+    ax.set_xlim(-0.9, x[-1] + 0.9)
     ax.set_ylabel("market value")
 
 

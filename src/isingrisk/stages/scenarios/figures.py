@@ -21,7 +21,6 @@ _LOOKS = {
 }
 _HATCHES = {"none": "", "rescues": "////", "injection": "...."}
 _MOST_CASES = 25  # Each case takes a bar for each plan, so more would not fit on a page.
-_AMOUNTS = FuncFormatter(lambda value, _: money(value))
 _MARKS = {"rescues": ("s", style.BLUE, 5), "injection": ("D", style.GREEN, 3)}
 _MOST_RESCUES, _MOST_AFFECTED = 20, 40  # With more rows or columns, the heat map's names could not be read.
 
@@ -32,7 +31,7 @@ def distribution_figure(files: ResultFiles) -> Figure:
         return _by_row(summary, by_row(files.table("scenario_outcomes.csv")))
     title = "How likely it is that so many fail, and that so much is lost"
     scored = f" The curves are measured {scored_on(summary)}." if summary.plans and summary.unseen == "fresh" else ""
-    drawn = style.new_figure(11, 4.6, title, f"{conditions_of(summary)}.{scored}")
+    drawn = style.new_figure(style.WIDTH, 4, title, scored, f"{conditions_of(summary)}.")
     left, right = drawn.subplots(1, 2, sharey=True)
     table = files.table("scenario_distribution.csv")
     for ax, quantity in ((left, "failures"), (right, "loss")):
@@ -57,28 +56,29 @@ def _exceedance(ax: Axes, curve: pd.DataFrame, plan: str, first: float) -> None:
 
 def _label_axes(left: Axes, right: Axes, summary: ScenariosSummary, prefix: str = "") -> None:
     left.set_xlabel(f"{prefix}failures, of {summary.institutions:,}")
-    left.xaxis.set_major_locator(MaxNLocator(integer=True))
-    right.set_xlabel(f"{prefix}losses in all{summary.assumptions.in_unit}")
-    right.xaxis.set_major_locator(MaxNLocator(5))
-    right.xaxis.set_major_formatter(_AMOUNTS)
+    left.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+    right.set_xlabel(f"{prefix}losses in all")
+    style.money_ticks(right.xaxis, summary.assumptions.money, 4)
 
 
 def _by_row(summary: ScenariosSummary, table: pd.DataFrame) -> Figure:
     top = table if len(table) <= _MOST_CASES else table.nlargest(_MOST_CASES, "failed")
     plans = ["none", *summary.plans]
-    detail = f"{conditions_of(summary)}.{rows.shown(len(top), len(table), 'with the most failures')}"
-    drawn = rows.row_figure(len(top) * (len(plans) + 1), "Failures and losses in each scenario", detail)
+    remark = rows.shown(len(top), len(table), "with the most failures")
+    drawn = rows.row_figure(
+        len(top) * (len(plans) + 1), "Failures and losses in each scenario", remark, f"{conditions_of(summary)}."
+    )
     left, right = drawn.subplots(1, 2, sharey=True)
     height = 0.8 / len(plans)
-    for ax, column in ((left, "failed"), (right, "loss")):
+    for ax, column, in_words in ((left, "failed", money), (right, "loss", summary.assumptions.money)):
         for slot, plan in enumerate(plans):
             values, look = top[column if plan == "none" else f"{column}_with_{plan}"], _LOOKS[plan]
             y = np.arange(len(top)) - 0.4 + height * (slot + 0.5)
             bars = ax.barh(
                 y, values, height, color=look["color"], hatch=_HATCHES[plan], ec="white", label=look["label"]
             )
-            ax.bar_label(bars, map(money, values), padding=3, fontsize=8)
-        ax.margins(x=0.14)
+            ax.bar_label(bars, [in_words(value) for value in values], padding=3)
+        ax.margins(x=0.25)  # room for the labels
         ax.grid(axis="x")
     rows.name_rows(left, pd.Series([f"{name} ({percent(share)})" for name, share in top.probability.items()]))
     _label_axes(left, right, summary, prefix="mean " if summary.draws > 1 else "")
@@ -89,9 +89,11 @@ def _by_row(summary: ScenariosSummary, table: pd.DataFrame) -> Figure:
 def probabilities_figure(files: ResultFiles) -> Figure:
     summary, table = read_summary(files), files.table("scenarios.csv")
     top = table.sort_values(["failure_probability", "tail_loss"], ascending=False).head(rows.MOST_ROWS)
-    detail = f"{conditions_of(summary)}.{rows.shown(len(top), len(table), 'most likely to fail')}"
-    drawn = rows.row_figure(len(top), "Who is likely to fail, and who loses in the worst 5% of the scenarios", detail)
-    left, right = drawn.subplots(1, 2, sharey=True, width_ratios=(2, 1))
+    remark = rows.shown(len(top), len(table), "most likely to fail")
+    drawn = rows.row_figure(
+        len(top), "Who is likely to fail, and who loses in the worst 5%", remark, f"{conditions_of(summary)}."
+    )
+    left, right = drawn.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     y, fundamental, probability = np.arange(len(top)), top.fundamental_probability, top.failure_probability
     left.barh(y, fundamental, 0.72, color=style.SKY, label="fails at once")
     left.barh(
@@ -117,9 +119,8 @@ def probabilities_figure(files: ResultFiles) -> Figure:
     left.set_xlabel("probability of failure")
     left.xaxis.set_major_formatter(PercentFormatter(1))
     right.barh(y, top.tail_loss, 0.72, color=style.GREY)
-    right.set_xlabel(f"mean loss in the worst 5%{summary.assumptions.in_unit}")
-    right.xaxis.set_major_locator(MaxNLocator(4))
-    right.xaxis.set_major_formatter(FuncFormatter(lambda value, _: money(value)))
+    right.set_xlabel("mean loss in the worst 5% of the scenarios")
+    style.money_ticks(right.xaxis, summary.assumptions.money, 3)
     right.tick_params(axis="y", length=0)
     left.grid(axis="x")
     right.grid(axis="x")
@@ -136,14 +137,14 @@ def response_figure(files: ResultFiles) -> Figure:
     rescues = by_rescue[by_rescue > 0].nlargest(_MOST_RESCUES).index
     affected = by_affected[by_affected > 0].nlargest(_MOST_AFFECTED).index
     errors = f" No standard error is above {100 * others.response_error.max():.2g} points." if summary.unseen else ""
-    detail = f"{conditions_of(summary)}. Shown are the largest effects, without a rescue's on itself (grey).{errors}"
+    remark = f"Shown are the largest effects, without a rescue's on itself (grey).{errors}"
     title = "How much rescuing one lowers another's probability of failure"
-    drawn = style.new_figure(11, 3.8 + 0.22 * len(rescues), title, detail)
+    drawn = style.new_figure(style.WIDTH, 3.0 + 0.2 * len(rescues), title, remark, f"{conditions_of(summary)}.")
     ax = drawn.subplots()
     ax.set_facecolor(style.GREY)
     cells = ax.pcolormesh(matrix.loc[rescues, affected].to_numpy(), cmap="Blues", vmin=0, ec="white", lw=0.3)
-    ax.set_xticks(np.arange(len(affected)) + 0.5, [style.short(name, 28) for name in affected], rotation=90, fontsize=7)
-    ax.set_yticks(np.arange(len(rescues)) + 0.5, [style.short(name, 36) for name in rescues], fontsize=7.5)
+    ax.set_xticks(np.arange(len(affected)) + 0.5, [style.short(name, 28) for name in affected], rotation=90)
+    ax.set_yticks(np.arange(len(rescues)) + 0.5, [style.short(name, 36) for name in rescues])
     ax.set(xlabel="the one that is spared", ylabel="the one that is rescued")
     ax.invert_yaxis()
     ax.tick_params(length=0)

@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from isingrisk.plots import style
+from isingrisk.plots import labels, style
 from isingrisk.stages.worst_shock import WorstShockSummary, read_summary
 from isingrisk.stages.worst_shock.stage import conditions_of
 from isingrisk.storage import ResultFiles
-from isingrisk.wording import capitalised, money, percent
+from isingrisk.wording import capitalised, percent
 
 _MOST_ASSETS = 20  # More assets would not fit in the panel.
 _LEAST_ROWS = 6  # The panel has room for this many bars, so that a single one does not fill it.
@@ -19,21 +19,19 @@ def curve_figure(files: ResultFiles) -> Figure:
     summary = read_summary(files)
     assets = files.table("worst_shock.csv")
     fallen = assets[assets.fall > 0].sort_values("loss", ascending=False, kind="stable")
-    optimality = (
-        "and none causes more" if summary.proven_optimal else f"and none can cause more than {summary.upper_bound:,}"
-    )
     drawn = style.new_figure(
-        11 if len(fallen) else 8,
-        5.2,
-        f"The worst shock found of {percent(summary.size)} of assets leaves {summary.failed:,} of "
-        f"{summary.institutions:,} failed, {optimality}",
+        style.WIDTH if len(fallen) else 8,
+        4.4,
+        f"The worst shock found of {percent(summary.size)} of assets: "
+        f"{summary.failed:,} of {summary.institutions:,} fail",
+        f"No shock of that size can cause more{'' if summary.proven_optimal else f' than {summary.upper_bound:,}'}.",
         f"{capitalised(conditions_of(summary))}.",
     )
     axes = drawn.subplots(1, 2 if len(fallen) else 1, squeeze=False, width_ratios=(1.4, 1) if len(fallen) else None)[0]
     _curve(axes[0], files.table("worst_shock_curve.csv"), summary)
     if len(fallen):
-        _assets(axes[1], fallen, summary.assumptions.in_unit)
-    style.legend_below(drawn, axes[0], columns=5)
+        _assets(axes[1], fallen, summary)
+    style.legend_below(drawn, axes[0])
     return drawn
 
 
@@ -62,33 +60,23 @@ def _curve(ax: Axes, curve: pd.DataFrame, summary: WorstShockSummary) -> None:
         if milestone.size is not None:
             label = "" if number else "smallest found with so many failures"
             ax.plot(milestone.size, milestone.failed, "D", color=style.INK, ms=4, zorder=4, label=label)
-            text = f"{milestone.name}: {percent(milestone.size)}"
-            backing = {"fc": "white", "ec": "none", "pad": 1, "alpha": 0.8}
-            where = milestone.size, milestone.failed
-            ax.annotate(
-                text,
-                where,
-                (-6, 7),
-                textcoords="offset points",
-                ha="right" if milestone.size > 0.15 * sizes.max() else "left",
-                va="center",
-                bbox=backing,
-            )
+            labels.label_point(ax, f"{milestone.name}: {percent(milestone.size)}", (milestone.size, milestone.failed))
+    ax.margins(y=0.1)  # room for a label above the curve
+    ax.locator_params(axis="x", nbins=7)
     ax.set(xlabel="size of the shock, as a share of the assets", ylabel="failures")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(axis="y")
 
 
-def _assets(ax: Axes, fallen: pd.DataFrame, in_unit: str) -> None:
+def _assets(ax: Axes, fallen: pd.DataFrame, summary: WorstShockSummary) -> None:
     top = fallen.head(_MOST_ASSETS)
     bars = ax.barh(range(len(top)), top.loss, 0.7, color=style.SKY)
-    ax.bar_label(bars, [f"−{percent(fall)}" for fall in top.fall], padding=3, fontsize=8)
-    ax.set_yticks(range(len(top)), [style.short(name, 30) for name in top.asset], fontsize=8)
-    ax.set(xlabel=f"loss{in_unit}, with the fall in price", xlim=(0, 1.2 * top.loss.max()))
+    ax.bar_label(bars, [f"−{percent(fall)}" for fall in top.fall], padding=3)
+    ax.set_yticks(range(len(top)), [style.short(name, 24) for name in top.asset])
+    ax.set(xlabel="loss, with the fall in price", xlim=(0, 1.25 * top.loss.max()))
     ax.set_ylim(max(len(top), _LEAST_ROWS) - 0.4, -0.6)
     ax.set_title(
         "The assets that fall" + (f": the first {len(top)} of {len(fallen)}" if len(top) < len(fallen) else "")
     )
-    ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda amount, _: money(amount)))
+    style.money_ticks(ax.xaxis, summary.assumptions.money, 3)
