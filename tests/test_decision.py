@@ -164,7 +164,7 @@ def test_the_page_the_terminal_the_notebook_and_the_workbook_show_the_same_cells
         str(cell) for row in openpyxl.load_workbook(tmp_path / "report.xlsx")["Summary"].values for cell in row
     )
     notebook = result._repr_html_()
-    tables = display.options_table(decision), display.recipients_table(decision)
+    tables = display.options_table(decision), *display.recipients_tables(decision)
     cells = [display.headline(decision), *(cell.text for table in tables for row in table.rows for cell in row[:-1])]
     for shown in (book, " ".join(str(result).split()), re.sub("</?span>", "", notebook)):
         assert [cell for cell in cells if cell not in shown] == []

@@ -33,7 +33,7 @@ properties:
         type: [array, 'null']
         items:
           enum: [equilibrium, valuation, cascade, bailout, injection, scenarios, own_plan, sensitivity, draws, worst_shock,
-            susceptibility]
+            susceptibility, decision]
       clearing: &id018
         type: object
         additionalProperties: false
@@ -241,6 +241,13 @@ properties:
           measure:
             enum: [mean, expected_shortfall]
           effort: {type: number, exclusiveMinimum: 0}
+          systemic_event:
+            type: object
+            additionalProperties: false
+            properties:
+              share: {type: number, exclusiveMinimum: 0, maximum: 1}
+              of:
+                enum: [banks, assets]
           batch_size:
             type: [integer, 'null']
             minimum: 1

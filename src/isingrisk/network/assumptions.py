@@ -170,10 +170,9 @@ class Assumptions(Struct, frozen=True, kw_only=True):
     @property
     def price_moves(self) -> str:
         """'bonds down 20%, gold up 5%', or nothing."""
-        moves = {name: by for name, by in (self.shock or {}).items() if by != 1}
-        return first_few(
-            (f"{name} {'down' if by < 1 else 'up'} {percent(abs(1 - by))}" for name, by in moves.items()), 4
-        )
+        shock = self.shock or {}
+        moves = [("all assets" if list(shock) == ["*"] else name, by) for name, by in shock.items() if by != 1]
+        return first_few((f"{name} {'down' if by < 1 else 'up'} {percent(abs(1 - by))}" for name, by in moves), 4)
 
     @property
     def caveat(self) -> str:

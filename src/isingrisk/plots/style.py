@@ -56,6 +56,16 @@ STATES = {
     "unaffected": Look("surviving", GREY, "o"),
     "other": Look("not rescued", "#DDDDDD", "."),  # where only the plan is shown
 }
+# The bars of a waterfall of capital.
+CAUSES = {
+    "total": GREY,
+    "income": GREEN,
+    "shock": SKY,
+    "rwa": BLUE,
+    "credit": RED,
+    "funding": PINK,
+    "fire_sales": ORANGE,
+}
 
 
 def new_figure(width: float, height: float, title: str, remark: str = "", footnote: str = "") -> Sheet:

@@ -51,7 +51,7 @@ def _shock(contagion: Contagion) -> str:
 def assumptions(contagion: Contagion, files: list[str], seed_given: bool) -> dict[str, str]:
     network, rule = contagion.network, RULES[contagion.rule]
     size = network.size_in_words
-    shock = _shock(contagion) + "."
+    shock = (capitalised(_shock(contagion)) if network.assumptions.projections else _shock(contagion)) + "."
     if network.assumptions.shock and not rule.follows_balance_sheets:
         shock += f" The {rule.title} ignores it, so it shows only in the results by the balance sheets."
     seed = "None is made to fail: the cascade starts with those that fail without contagion."
@@ -169,8 +169,11 @@ def _decision(label: str, decision: Decision) -> list[_Row]:
     rows += _rows_of(display.options_table(decision))
     rows += [_sentence(*line) for line in display.premises(decision).items()]
     rows += [_sentence("Notes", " ".join(notes))] if (notes := display.footnotes(decision)) else []
-    recipients = display.recipients_table(decision)
-    return [*rows, _Row(), *(_rows_of(recipients) if recipients else [])]
+    rows.append(_Row())
+    if recipients := display.recipients_tables(decision):
+        first, rest = recipients
+        rows += _rows_of(Table(first.header, first.rows + rest.rows))
+    return rows
 
 
 def _summary(chapter: Chapter) -> list[_Row]:

@@ -7,9 +7,7 @@ from isingrisk.report.chapter import OWN_SCENARIO, Chapter, by_scope
 from isingrisk.stages import topics
 from isingrisk.stages.decision import Decision, display
 from isingrisk.stages.declaration import Table
-from isingrisk.wording import counted
 
-_MOST_RECIPIENTS = 10  # The report has the others.
 _DETAIL_WIDTH = 20  # No column is made wider than this for its details.
 _GAP = "  "
 
@@ -37,10 +35,9 @@ def _decision(decision: Decision, width: int) -> list[str]:
     """The table's last column, on how sure each option is, would make it too wide. It follows as lines of text."""
     header, rows = display.options_table(decision)
     lines = ["", *_table(Table(header[:-1], [row[:-1] for row in rows]))]
-    if recipients := display.recipients_table(decision):
-        lines += ["", *_table(recipients._replace(rows=recipients.rows[:_MOST_RECIPIENTS]))]
-        if (more := len(recipients.rows) - _MOST_RECIPIENTS) > 0:
-            lines.append(f"{_GAP}and {counted(more, f'more {decision.assumptions.member}')}")
+    if recipients := display.recipients_tables(decision):
+        first, rest = recipients
+        lines += ["", *_table(first), *([f"{_GAP}and {len(rest.rows):,} more"] if rest.rows else [])]
     labelled = [
         (name.text, f"{certainty.text}. {certainty.detail}".strip())
         for option, (name, *_, certainty) in zip(decision.options, rows)

@@ -9,6 +9,7 @@ from functools import partial
 from isingrisk.contagion.contagion import checked_rule
 from isingrisk.errors import InputError, refuse
 from isingrisk.network.base import BaseNetwork
+from isingrisk.plots.fonts import missing_font_notice
 from isingrisk.reading.source import build_network
 from isingrisk.runner.config import Config, NetworkSettings
 from isingrisk.solvers.catalogue import SOLVERS, Solving, require_token
@@ -46,6 +47,13 @@ def preflight(config: Config) -> dict[str, Work]:
         except InputError as error:
             problems.append(f"network {name}:\n{error}")
     refuse(problems)
+    for work in works.values():  # Each figure has a job of its own, so the notice is given here, once.
+        network = work.network
+        if notice := missing_font_notice(
+            [*network.names, *network.tiers, *(network.assets.names if network.assets else ())]
+        ):
+            work.notes.append(notice)
+            break
     return works
 
 

@@ -33,7 +33,8 @@ _RESCUES = replace(
     name="rescues",
     kind="banks",
     figures={"rescues": "isingrisk.stages.bailout.figures:rescues_figure", **_SHARED_FIGURES},
-    folded=("rescues",),
+    topics=_PLAN.topics | {"fig4_sankey": topics.PLAN},
+    folded=("rescues", "fig4_sankey"),
     empty="isingrisk.stages.bailout.stage:nobody_to_rescue",
 )
 _METHODS = Drawing(

@@ -1,51 +1,16 @@
 """A supervisor's measures: the system's capital ratio step by step, and each bank's against its minimum."""
 
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from isingrisk.network.assumptions import Assumptions
 from isingrisk.plots import rows, style
-from isingrisk.stages.cascade import SystemCapital, read_summary
+from isingrisk.stages.cascade import read_summary, step_in_figures, waterfall_steps
 from isingrisk.stages.cascade.stage import conditions_of
 from isingrisk.storage import ResultFiles
 
 _HIGHEST_RATIO = 0.3  # Ratios are cut here on both sides of 0, so that one outlier does not flatten the rest.
-
-
-class Step(NamedTuple):
-    """A bar from one level of capital to the next. A total stands on 0."""
-
-    label: str
-    start: float
-    end: float
-    colour: str
-    is_total: bool = False
-
-
-def waterfall_steps(capital: SystemCapital, assumed: Assumptions) -> list[Step]:
-    """As ratios to risk-weighted assets, or without them in money. The first round is over the starting RWA."""
-    rwa, stressed_rwa = (capital.rwa, capital.stressed_rwa) if capital.rwa and capital.stressed_rwa else (1.0, 1.0)
-    steps = [Step("start", 0, capital.equity / rwa, style.GREY, is_total=True)]
-
-    def change(label: str, amount: float, colour: str) -> None:
-        if amount:
-            steps.append(Step(label, steps[-1].end, steps[-1].end + amount, colour))
-
-    change("income", capital.income / rwa, style.GREEN)
-    change("losses", -capital.shock_loss / rwa, style.SKY)
-    of_rwa = "growth\nof RWA" if stressed_rwa > rwa else "fall\nin RWA"
-    change(of_rwa, capital.after_first_round * (1 / stressed_rwa - 1 / rwa), style.BLUE)
-    if assumed.has_first_round:
-        steps.append(Step("after the\nfirst round", 0, capital.after_first_round / stressed_rwa, style.GREY, True))
-    change("loans to\nfailed banks", -capital.credit_loss / stressed_rwa, style.RED)
-    change("withdrawn\nfunding", -capital.funding_loss / stressed_rwa, style.PINK)
-    change("fire sales", -capital.fire_sale_loss / stressed_rwa, style.ORANGE)
-    if assumed.can_spread:
-        steps.append(Step("after\ncontagion", 0, capital.after_contagion / stressed_rwa, style.GREY, is_total=True))
-    return steps
 
 
 def waterfall_figure(files: ResultFiles) -> Figure:
@@ -61,18 +26,20 @@ def waterfall_figure(files: ResultFiles) -> Figure:
     ax = drawn.subplots()
     for x, step in enumerate(steps):
         amount = step.end - step.start
-        ax.bar(x, amount, 0.62, step.start, color=step.colour)
+        ax.bar(x, amount, 0.62, step.start, color=style.CAUSES[step.cause])
         if x + 1 < len(steps):
             ax.hlines(step.end, x + 0.31, x + 0.69, color=style.INK, lw=0.7)
-        sign = "−" if amount < 0 else "" if step.is_total else "+"
-        size = (
-            f"{100 * abs(amount):.2f}{'%' if step.is_total else ' pp'}" if capital.rwa else assumed.money(abs(amount))
-        )
         low, high = sorted((step.start, step.end))
-        level, gap, side = (
-            (high, 3, "baseline") if high > 0 else (low, -3, "top")
-        )  # on the side away from the line at 0
-        ax.annotate(sign + size, (x, level), (0, gap), textcoords="offset points", ha="center", va=side)
+        # The label stands on the side away from the line at 0.
+        level, gap, side = (high, 3, "baseline") if high > 0 else (low, -3, "top")
+        ax.annotate(
+            step_in_figures(step, capital, assumed),
+            (x, level),
+            (0, gap),
+            textcoords="offset points",
+            ha="center",
+            va=side,
+        )
     if assumed.can_spread and assumed.has_first_round:
         first_round = [x for x, step in enumerate(steps) if step.is_total][1]
         ax.axvspan(first_round + 0.5, len(steps) - 0.5, color=style.RED, alpha=0.07, lw=0, zorder=0)

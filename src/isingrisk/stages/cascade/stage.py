@@ -159,7 +159,7 @@ def _importance(summary: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
         text = text if avoided > 1 else "No single rescue saves anyone but the one that is rescued."
         findings.append(Finding(topics.IMPORTANCE, "Best one rescue", text))
     if (before := _before_the_shock(table)) is not None:
-        text = f"The shock brings down nearly all, so this is without it. {_most_added(before)}."
+        text = f"Nearly all fail after the shock, so this is before it. {_most_added(before)}."
         findings.append(Finding(topics.IMPORTANCE, "Worst one failure", text))
     elif "added_failures" in table:  # older results lack the column
         unseeded = "" if summary.seed_institution is None else ", with no other seed"
@@ -187,7 +187,7 @@ def _debtrank(summary: CascadeSummary, table: pd.DataFrame) -> list[Finding]:
 def _indices(table: pd.DataFrame) -> list[Finding]:
     label = "Indices"
     if (before := _before_the_shock(table)) is not None:
-        table, label = before, "Indices without the shock"
+        table, label = before, "Indices before the shock"
     if "contagion_index" not in table or not table.contagion_index.max() > 0:
         return []
     text = (

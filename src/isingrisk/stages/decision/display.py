@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 from isingrisk.estimates import Estimate
@@ -14,6 +15,7 @@ from isingrisk.wording import ROUGH, capitalised, count_down, counted, estimated
 
 NAMES = {"none": "No action", "rescues": "Rescues", "injection": "Injection", "own": "Your plan"}
 _MOST_NAMED, _LONGEST_NAMES = 3, 70  # More institutions, or more letters, would crowd the headline.
+_FIRST_RECIPIENTS = 7  # More would push the assumptions off the first screen.
 _ROUGH_MARK = "*"
 _ERROR = re.compile(r" ± [\d,.]+")
 
@@ -212,14 +214,19 @@ def _bound_and_score(decision: Decision, guarantee: Guarantee) -> tuple[str, str
     return f"{count_down(guarantee.lower_bound)} failures", estimated(guarantee.reached, 0)
 
 
-def recipients_table(decision: Decision) -> Table | None:
-    """Those whom the recommended plan helps come first, and in each plan the largest amounts."""
+def recipients_tables(decision: Decision) -> tuple[Table, Table] | None:
+    """Who gets what: the first rows, which have the largest recipients of every plan, and the rest."""
     plans = sorted(decision.plans, key=lambda option: option.kind != decision.recommended)
-    names = dict.fromkeys(name for option in plans for name in (*option.rescued, *option.injected))
+    by_plan = [[*option.rescued, *option.injected] for option in plans]
+    names = list(dict.fromkeys(chain.from_iterable(by_plan)))
     if not names:
         return None
+    in_turn = dict.fromkeys(name for row in zip_longest(*by_plan) for name in row if name is not None)
+    first = set(islice(in_turn, _FIRST_RECIPIENTS))
     header = [Cell(capitalised(decision.assumptions.member)), *(Cell(NAMES[option.kind]) for option in decision.plans)]
-    return Table(header, [[Cell(name), *(_share(decision, each, name) for each in decision.plans)] for name in names])
+    rows = [[Cell(name), *(_share(decision, option, name) for option in decision.plans)] for name in names]
+    shown, rest = ([row for row in rows if (row[0].text in first) == is_first] for is_first in (True, False))
+    return Table(header, shown), Table(header, rest)
 
 
 def _share(decision: Decision, option: Option, name: str) -> Cell:

@@ -22,9 +22,10 @@ def figure(files: ResultFiles) -> Figure:
 
 def _comparison(decision: Decision) -> Figure:
     options = [decision.option("none"), *decision.plans]
-    beside = "systemic_event" if decision.scope else "loss"
+    chance = decision.option("none").outlook.systemic_event
+    beside = "loss" if chance is None else "systemic_event" if chance.value else "tail_loss"
     measures = [name for name in (decision.judged_by, beside) if name in shown_measures(decision)]
-    drawn = style.new_figure(_WIDTH, 0.7 + 0.36 * len(options), "", footnote=_footnote(decision))
+    drawn = style.new_figure(_WIDTH, 0.5 + 0.4 * len(options), "", footnote=_footnote(decision))
     axes = drawn.subplots(1, len(measures), sharey=True, squeeze=False)[0]
     for ax, measure in zip(axes, measures):
         estimates = [getattr(option.outlook, measure) for option in options]
@@ -45,7 +46,7 @@ def _waterfall(decision: Decision) -> Figure:
     steps = waterfall_steps(capital, given)
     title = "The banks' capital ratio" if capital.rwa else "The banks' equity"
     title += ", in the stated scenario" if decision.scope else ", step by step"
-    drawn = style.new_figure(_WIDTH, 0.6 + 0.25 * len(steps), title, footnote=_footnote(decision.stated or decision))
+    drawn = style.new_figure(_WIDTH, 0.15 + 0.25 * len(steps), title, footnote=_footnote(decision.stated or decision))
     ax = drawn.subplots()
     for row, step in enumerate(steps):
         ax.barh(row, step.end - step.start, 0.7, step.start, color=style.CAUSES[step.cause])
