@@ -57,19 +57,26 @@ def wrapped(text: str, width: float, size: float = FONT_SIZE) -> list[str]:
 def name_spans(axis: Any, edges: np.ndarray, names: Sequence[str], length: float) -> None:
     """Name the spans between `edges`, on an axis of at least `length` inches.
 
-    The names run along the axis if they all fit, and otherwise across it. Those of narrow spans are moved apart.
+    The names run along the axis if each is then centred within its span, and otherwise across it.
     """
-    widths = np.array([inches(name) + LINE_INCHES for name in names])
-    is_along = widths.sum() <= length
-    sizes = (widths if is_along else np.full(len(names), LINE_INCHES)) * (edges[-1] - edges[0]) / length
-    packed = np.cumsum(sizes) - sizes / 2  # the centres, if the names stood side by side from 0
-    shifts = np.maximum.accumulate((edges[:-1] + edges[1:]) / 2 - packed).clip(edges[0], edges[-1] - sizes.sum())
+    per_inch = (edges[-1] - edges[0]) / length
+    ticks = _apart(edges, per_inch * np.array([inches(name) + LINE_INCHES for name in names]))
+    is_along = bool(((edges[:-1] <= ticks) & (ticks <= edges[1:])).all())
+    if not is_along:
+        ticks = _apart(edges, np.full(len(names), per_inch * LINE_INCHES))
     if axis.axis_name == "x":
-        axis.set_ticks(packed + shifts, names, rotation=0 if is_along else 90)
+        axis.set_ticks(ticks, names, rotation=0 if is_along else 90)
     else:
-        axis.set_ticks(packed + shifts, names, rotation=270 if is_along else 0, va="center")
+        axis.set_ticks(ticks, names, rotation=270 if is_along else 0, va="center")
     axis.set_tick_params(length=0)
     axis.axes.spines[:].set_visible(False)
+
+
+def _apart(edges: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The centres of the spans, moved so that labels of these `sizes` do not overlap or pass the last edge."""
+    packed = np.cumsum(sizes) - sizes / 2  # the centres, if the labels stood side by side from 0
+    shifts = np.maximum.accumulate((edges[:-1] + edges[1:]) / 2 - packed)
+    return packed + shifts.clip(edges[0], edges[-1] - sizes.sum())
 
 
 class _PointLabel(Annotation):

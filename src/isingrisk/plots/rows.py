@@ -61,7 +61,5 @@ def capital_axis(ax: Axes, longest: float, label: str) -> None:
 
 def remark_rows(ax: Axes, remarks: list[str]) -> None:
     """Add a column of text on the right."""
-    beside = ax.secondary_yaxis("right")
-    beside.set_yticks(range(len(remarks)), remarks)
-    beside.tick_params(length=0)
-    beside.spines[:].set_visible(False)
+    for row, remark in enumerate(remarks):
+        ax.annotate(remark, (1, row), (4, 0), ("axes fraction", "data"), "offset points", va="center")

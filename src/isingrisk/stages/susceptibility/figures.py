@@ -20,6 +20,7 @@ _MOST_RANKED = 15  # More names would not fit in the figure of importance.
 _MOST_NUMBERED = 20  # More numbers would not fit side by side under a matrix.
 _MATRIX_INCHES = 2.7  # The least side of a matrix, where three stand in a row.
 _CONTOUR_INCHES = 3.2  # The least side of the contour plot.
+_MESH_POINTS = 60  # Along each side of the 3-D surface. More would be slow to draw.
 _LEAST_PIXELS = 120  # Each side of the surface has at least this many pixels, so that its contours are smooth.
 
 
@@ -175,14 +176,15 @@ def surface_figure(files: ResultFiles) -> Figure:
     low, high = min(0, surface.min()), max(surface.max(), tiered.least_scale) or 1
     surface_ax: Any = drawn.add_subplot(1, 2, 1, projection="3d")
     contour_ax = drawn.add_subplot(1, 2, 2)
+    mesh = np.linspace(0, len(fine) - 1, _MESH_POINTS).round().astype(int)
     surface_ax.plot_surface(
-        *np.meshgrid(axis, axis),
-        surface,
+        *np.meshgrid(axis[mesh], axis[mesh]),
+        surface[np.ix_(mesh, mesh)],
         cmap="viridis",
         vmin=low,
         vmax=high,
-        rcount=60,
-        ccount=60,
+        rstride=1,
+        cstride=1,
         lw=0,
         antialiased=False,
         rasterized=True,
