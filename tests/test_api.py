@@ -15,7 +15,7 @@ from bank_oracles import random_banks
 from pandas.testing import assert_frame_equal
 
 import isingrisk as ir
-from isingrisk.api import keys
+from isingrisk.api import functions, keys
 from isingrisk.arguments import ShippedRule
 from isingrisk.contagion.rules import RULES
 from isingrisk.paths import ROOT
@@ -69,6 +69,8 @@ def test_a_functions_defaults_are_the_configs(function, section):
         for name, each in inspect.signature(function).parameters.items()
         if name in config and name != "budget" and each.default is not each.empty
     }
+    if "systemic_event" in shared:  # None stands for a mapping.
+        shared["systemic_event"] = {"share": functions._SYSTEMIC_SHARE, "of": "banks"}
     assert shared and shared == {name: config[name] for name in shared}
 
 

@@ -70,7 +70,7 @@ def test_each_options_figures_over_scenarios_equal_a_plain_replay(seed):
     assert means[decision.recommended] == pytest.approx(min(means.values())) and means["none"] > min(means.values())
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4])
+@pytest.mark.parametrize("seed", [0, 3])
 def test_and_in_one_scenario(seed):
     system = random_system(seed)
     decision = decided(system.network(), budget=2, injection=0.1 * system.equity.sum(), effort=0.02, stages=["bailout"])

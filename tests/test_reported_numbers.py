@@ -85,9 +85,9 @@ def test_the_cascade_and_the_ranking(tmp_path):
     first, last = (np.maximum(loss - BANKS.margin, 0).sum() for loss in (0, BANKS.loans @ BANKS.fails(NOBODY)))
     failures, losses, shortfall = (figures for figures, _ in said(tmp_path, "cascade", topics.FAILURES))
     assert (failures, losses, shortfall) == ([7, 8, 2, 5, 3], [310 + 720, lost], [first, 2, last - first, last, 7])
-    rescue, failure, debtrank = said(tmp_path, "cascade", topics.IMPORTANCE)
+    rescue, failure, _, debtrank = said(tmp_path, "cascade", topics.IMPORTANCE)
     avoided = 7 - BANKS.fails(np.eye(8, dtype=bool)).sum(axis=1)
-    assert rescue == ([avoided.max()], [NAMES[avoided.argmax()]]) and failure == ([], [])
+    assert rescue == ([avoided.max()], [NAMES[avoided.argmax()]]) and failure == ([2], ["Cherry"])  # before the shock
     scores, before = debtrank_by_iteration(BANKS, BANKS.equity)
     _, after = debtrank_by_iteration(BANKS, BANKS.margin)
     assert debtrank == (shown(scores.max(), before, after), [NAMES[scores.argmax()]]) and before != after

@@ -35,6 +35,7 @@ ODD = {
     "Fir Savings": "007",
 }
 BAILOUT = {"anneal_bailout", "plan_bailout", "vary_budget", "plot_bailout", "plot_budget_methods"}
+BAILOUT |= {"decide", "plot_decision"}
 WHOLE_RUN = {"compare_solvers", "plot_solvers", "write_report", "write_workbook", "all"}
 
 
@@ -92,7 +93,7 @@ def test_results_are_under_the_users_names(finished):
     assert {"mu", "mu_error", "rho"} <= set(tables["susceptibility"])
     assert list(tables["cascade"].wave.fillna(-1)) == [0, 1, 1, 1, 1, 2, 2, 2, 2, 2, -1, -1]
     assert list(tables["bailout"].query("state == 'rescued'").institution) == ["=A1", "<b>x</b>"]
-    assert [len(list(finished.glob(f"figures/example/*.{kind}"))) for kind in ("png", "pdf")] == [9, 9]
+    assert [len(list(finished.glob(f"figures/example/*.{kind}"))) for kind in ("png", "pdf")] == [10, 10]
 
 
 def test_the_curve_lies_between_its_bound_and_its_rivals(finished):
@@ -115,9 +116,8 @@ def test_the_report_is_self_contained_and_escapes_names(finished):
 def test_a_second_run_does_nothing(finished):
     assert "Nothing to be done" in run(finished, "--full-output")
     said = run(finished)
-    assert (
-        "jobs done" not in said and ": =A1, <b>x</b>" in said and said.count("The report is results/report.html") == 1
-    )
+    assert "jobs done" not in said and "Rescue =A1 and <b>x</b>" in said
+    assert said.count("The report is results/report.html") == 1
 
 
 def test_a_bailout_setting_reruns_the_bailout_alone(copy):

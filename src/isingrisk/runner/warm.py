@@ -24,10 +24,14 @@ def _import_all() -> None:
 
 def _exercise() -> None:
     """Compile a kernel and draw a figure, since numba and matplotlib set themselves up on first use."""
-    import_module("numba").njit(lambda: 0)()
-    figure = import_module("isingrisk.plots.style").new_figure(1, 1, "a")
+    import numba
+
+    from isingrisk.plots import style
+
+    numba.njit(lambda: 0)()
+    figure = style.new_figure(1, 1, "a")
     figure.subplots()
-    import_module("isingrisk.plots.draw").rendered(figure, "pdf", 30)
+    style.rendered(figure, "pdf", 30)
 
 
 gc.disable()
