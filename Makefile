@@ -45,7 +45,7 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/annealers.py $(GSET)
-	$(BIN)/python benchmarks/formulations.py $(CASES)
+	$(BIN)/python benchmarks/formulations.py $(CASES) $(EBA)
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/shocks.py $(EBA)
 	$(BIN)/python benchmarks/channels.py $(EBA)

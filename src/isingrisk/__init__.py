@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from isingrisk.api.functions import run_draws as run_draws
     from isingrisk.api.functions import run_scenarios as run_scenarios
     from isingrisk.api.functions import score_plan as score_plan
+    from isingrisk.api.models import ExportedModel as ExportedModel
+    from isingrisk.api.models import ReplayedPlan as ReplayedPlan
+    from isingrisk.api.models import export_cqm as export_cqm
+    from isingrisk.api.models import export_qubo as export_qubo
     from isingrisk.api.stress import StressTest as StressTest
     from isingrisk.api.stress import stress_test as stress_test
     from isingrisk.contagion.cascade import rank_institutions as rank_institutions
@@ -39,15 +43,19 @@ _HOMES = {
     "BankNetwork": "network.banks",
     "Contagion": "contagion.contagion",
     "Draws": "stages.draws.compute",
+    "ExportedModel": "api.models",
     "Injection": "stages.injection.compute",
     "InputError": "errors",
     "Network": "network.holdings",
+    "ReplayedPlan": "api.models",
     "Scenarios": "api.functions",
     "StressTest": "api.stress",
     "Susceptibility": "contagion.susceptibility",
     "WorstShock": "stages.worst_shock.compute",
     "contagion_graph": "contagion.contagion",
     "estimate_susceptibility": "contagion.susceptibility",
+    "export_cqm": "api.models",
+    "export_qubo": "api.models",
     "find_worst_shock": "api.functions",
     "generate_network": "network.generate",
     "plan_bailout": "api.functions",

@@ -32,9 +32,15 @@ class PaperQubo:
         rescue_bits = sample[n : n + len(self.rescuable)]
         return self.problem.plan_of(self.rescuable[rescue_bits > 0])
 
-    def claimed(self, sample: np.ndarray) -> int:
+    def claimed_fails(self, sample: np.ndarray) -> np.ndarray:
         """The failures that the sample's own x shows, which a replay may refute."""
-        return int(sample[: len(self.problem.cost)].sum())
+        return sample[: len(self.problem.cost)] > 0
+
+    @property
+    def labels(self) -> list[str]:
+        names = self.problem.contagion.network.names
+        labels = [*(f"fails[{name}]" for name in names), *(f"rescued[{names[at]}]" for at in self.rescuable)]
+        return labels + [f"slack[{bit}]" for bit in range(self.qubo.bqm.num_variables - len(labels))]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ towards the budget, since a good plan is often a costlier one less a rescue. No 
 """
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,10 @@ from isingrisk.annealing.qubo import Qubo
 from isingrisk.qubos.firebreak import Firebreak
 from isingrisk.solvers.catalogue import SOLVERS, SolverCall
 from isingrisk.solvers.reads import Reads
-from isingrisk.solvers.run import Temperatures, solve
+from isingrisk.solvers.run import Temperatures, is_stored, solve
 
 
-class _Range(NamedTuple):
+class Range(NamedTuple):
     low: float
     high: float
 
@@ -27,13 +28,13 @@ class _Range(NamedTuple):
 _LAYOUT = "xy"  # Stored with the samples, to tell them from those of the first release, which have b in place of y.
 
 # Each parameter is drawn log-uniformly, from the range that most often improved the best plan on generated networks.
-_MULTIPLIER = _Range(0.3, 3.5)  # μ, in units of the best objective so far per affordable rescue
-_HOT_MULTIPLIER = _Range(0.02, 0.5)  # μ for half the hot starts, in units of the worst objective per affordable rescue
-_LINK_PENALTY = _Range(1.05, 2.6)  # P/μ: a violated link constraint costs a little more than a rescue
-_EXTRA_LINK_PENALTY = _Range(0.3, 2.0)  # Added to P, in units of one failure, so that links hold even if μ is small.
-_BUDGET_PENALTY = _Range(0.07, 0.4)  # λ/μ
-_REVERSE_TEMPERATURE = _Range(0.09, 0.3)  # T/μ to start a reverse anneal: enough to move rescues, not to forget them
-_HOT_TEMPERATURE = _Range(0.3, 0.6)  # T/P for a hot start
+_MULTIPLIER = Range(0.3, 3.5)  # μ, in units of the best objective so far per affordable rescue
+_HOT_MULTIPLIER = Range(0.02, 0.5)  # μ for half the hot starts, in units of the worst objective per affordable rescue
+_LINK_PENALTY = Range(1.05, 2.6)  # P/μ: a violated link constraint costs a little more than a rescue
+_EXTRA_LINK_PENALTY = Range(0.3, 2.0)  # Added to P, in units of one failure, so that links hold even if μ is small.
+_BUDGET_PENALTY = Range(0.07, 0.4)  # λ/μ
+_REVERSE_TEMPERATURE = Range(0.09, 0.3)  # T/μ to start a reverse anneal: enough to move rescues, not to forget them
+_HOT_TEMPERATURE = Range(0.3, 0.6)  # T/P for a hot start
 
 _FINAL_TEMPERATURE = 0.03  # T/μ at the end of every anneal
 _MOST_OFFSET = 0.6  # μ causes underspending, so the target is raised by up to this share of that amount.
@@ -132,14 +133,23 @@ def _soft_qubo(
     return replace(qubo, budget=replace(qubo.budget, target=qubo.budget.target + overspend * rescue_cost))
 
 
+def log_uniform(ends: Range, rng: np.random.Generator) -> float:
+    return float(np.exp(rng.uniform(*np.log(ends))))
+
+
+def reads_per_anneal(call: SolverCall) -> int:
+    return (
+        _READS_PER_ANNEAL // (call.settings.replicas or 1) if SOLVERS[call.solver].ours else _OUTSIDE_READS_PER_ANNEAL
+    )
+
+
 def _adaptive_anneals(firebreak: Firebreak, call: SolverCall, threads: int) -> tuple[np.ndarray, list[Reads]]:
     """Anneal in rounds that build on each other. Return each round's best sample, and a record of every anneal."""
     scales, settings, reduced = _scales(firebreak), call.settings, firebreak.expressed.reduced
     assert settings.reads and settings.sweeps
     rounds_in_time = max(_LEAST_ROUNDS, _MOST_WORK / (firebreak.size + reduced.losses.nnz))
     rounds = int(min(settings.reads, _LEAST_ROUNDS + firebreak.groups, rounds_in_time))
-    is_ours = SOLVERS[call.solver].ours
-    num_reads = _READS_PER_ANNEAL // (settings.replicas or 1) if is_ours else _OUTSIDE_READS_PER_ANNEAL
+    num_reads = reads_per_anneal(call)
     sweeps = max(settings.sweeps // _SWEEP_DIVISOR, min(settings.sweeps, _LEAST_SWEEPS))
     short_anneal = replace_fields(settings, reads=num_reads, sweeps=sweeps)
     # Start from the level that would rescue all first-round defaults, but from at most twice the budget.
@@ -147,26 +157,23 @@ def _adaptive_anneals(firebreak: Firebreak, call: SolverCall, threads: int) -> t
     highest_level = np.clip(first_round_rescues - scales.affordable_rescues, 1, scales.affordable_rescues)
     rng, pool = np.random.default_rng(call.seed), _Pool(firebreak, scales.rescue_cost)
 
-    def log_uniform(ends: _Range) -> float:
-        return float(np.exp(rng.uniform(*np.log(ends))))
-
     def anneal(level: float, hot: bool) -> Reads:
         objective_per_rescue = max(pool.best_objective(level) / scales.affordable_rescues, scales.failure_weight)
-        multiplier = log_uniform(_MULTIPLIER) * objective_per_rescue
+        multiplier = log_uniform(_MULTIPLIER, rng) * objective_per_rescue
         if hot:
             if rng.random() < 0.5:
-                multiplier = log_uniform(_HOT_MULTIPLIER) * scales.worst_objective / scales.affordable_rescues
+                multiplier = log_uniform(_HOT_MULTIPLIER, rng) * scales.worst_objective / scales.affordable_rescues
             else:
                 multiplier /= 2
-        link_penalty = multiplier * log_uniform(_LINK_PENALTY)
-        link_penalty += scales.failure_weight * log_uniform(_EXTRA_LINK_PENALTY)
-        budget_penalty = multiplier * log_uniform(_BUDGET_PENALTY)
+        link_penalty = multiplier * log_uniform(_LINK_PENALTY, rng)
+        link_penalty += scales.failure_weight * log_uniform(_EXTRA_LINK_PENALTY, rng)
+        budget_penalty = multiplier * log_uniform(_BUDGET_PENALTY, rng)
         overspend = level + rng.uniform(0, _MOST_OFFSET) * multiplier / (2 * budget_penalty)
         qubo = _soft_qubo(firebreak, scales.rescue_cost, multiplier, link_penalty, budget_penalty, overspend)
         cold = _FINAL_TEMPERATURE * multiplier
-        temperatures = Temperatures(link_penalty * log_uniform(_HOT_TEMPERATURE), cold)
+        temperatures = Temperatures(link_penalty * log_uniform(_HOT_TEMPERATURE, rng), cold)
         if not hot:
-            warm = multiplier * log_uniform(_REVERSE_TEMPERATURE)
+            warm = multiplier * log_uniform(_REVERSE_TEMPERATURE, rng)
             temperatures = Temperatures(warm, cold, starts=pool.draw_near(level, num_reads, rng))
         seeded_call = replace_fields(call, settings=short_anneal, seed=int(rng.integers(2**31)))
         reads = solve(qubo, seeded_call, threads, temperatures)
@@ -184,41 +191,60 @@ def _adaptive_anneals(firebreak: Firebreak, call: SolverCall, threads: int) -> t
     return np.array(best_samples), records
 
 
-def _fixed_anneals(firebreak: Firebreak, call: SolverCall) -> tuple[np.ndarray, list[Reads]]:
-    """Share the reads among a few anneals. None depends on another's result, so stored answers stay usable."""
-    scales, wanted = _scales(firebreak), call.settings.reads or 1
-    anneals: list[Reads] = []
-    for number, fixed in enumerate(_FIXED_ANNEALS[:wanted]):
+def _service_anneals(firebreak: Firebreak, solver: str) -> list[tuple[Qubo, Temperatures | None]]:
+    """What a service is asked. No anneal depends on another's result, so stored answers stay usable."""
+    if solver == "hybrid":  # It does its own tuning.
+        return [(firebreak.qubo, None)]
+    scales, anneals = _scales(firebreak), []
+    for fixed in _FIXED_ANNEALS:
         multiplier = fixed.multiplier * scales.worst_objective / scales.affordable_rescues
         link_penalty = _LINK_PENALTY.high * multiplier + scales.failure_weight
         budget_penalty = _BUDGET_PENALTY.high * multiplier
         qubo = _soft_qubo(firebreak, scales.rescue_cost, multiplier, link_penalty, budget_penalty, overspend=0)
-        temperatures = None
-        if fixed.reverse:
-            warm, cold = _REVERSE_TEMPERATURE.high * multiplier, _FINAL_TEMPERATURE * multiplier
-            temperatures = Temperatures(warm, cold, starts=firebreak.all_failed()[None])
-        num_reads = len(range(number, wanted, len(_FIXED_ANNEALS)))  # The reads are dealt out in turn.
-        settings = replace_fields(call.settings, reads=num_reads)
-        if anneals:  # Use the same chip as the first anneal.
-            settings = replace_fields(settings, solver=anneals[0].info["chip"])
-        anneals.append(solve(qubo, replace_fields(call, settings=settings), threads=1, temperatures=temperatures))
-    return np.vstack([reads.samples for reads in anneals]), anneals
+        warm, cold = _REVERSE_TEMPERATURE.high * multiplier, _FINAL_TEMPERATURE * multiplier
+        anneals.append((qubo, Temperatures(warm, cold, starts=firebreak.all_failed()[None]) if fixed.reverse else None))
+    return anneals
 
 
-def anneal_firebreak(firebreak: Firebreak, call: SolverCall, threads: int = 1) -> Reads:
-    """The solver's own samples, with their energies under the exact QUBO."""
-    if call.solver == "hybrid" or not firebreak.size:  # the hybrid solver does its own tuning
-        anneals = [solve(firebreak.qubo, call)]
-        samples = anneals[0].samples
-    elif SOLVERS[call.solver].sampler is None:
-        samples, anneals = _fixed_anneals(firebreak, call)
-    else:
-        samples, anneals = _adaptive_anneals(firebreak, call, threads)
-    info = {**anneals[0].info, "layout": _LAYOUT, "anneals": len(anneals)}
+def has_stored_answers(firebreak: Firebreak, call: SolverCall) -> bool:
+    if not any(Path(call.store).glob(f"{call.solver}-*")) or not firebreak.size:
+        return False
+    first, _ = _service_anneals(firebreak, call.solver)[0]
+    return is_stored(first, call)
+
+
+def anneal_in_turn(anneals: list[tuple[Qubo, Temperatures | None]], call: SolverCall) -> list[Reads]:
+    """Deal a service's reads out among the anneals, and keep to the chip that answers the first."""
+    wanted = call.settings.reads or 1  # The hybrid solver has no such setting.
+    results: list[Reads] = []
+    for number, (qubo, temperatures) in enumerate(anneals[:wanted]):
+        settings = replace_fields(call.settings, reads=len(range(number, wanted, len(anneals))))
+        if results:
+            settings = replace_fields(settings, solver=results[0].info["chip"])
+        results.append(solve(qubo, replace_fields(call, settings=settings), threads=1, temperatures=temperatures))
+    return results
+
+
+def pooled(anneals: list[Reads], samples: np.ndarray, energies: np.ndarray, layout: str) -> Reads:
+    """These samples, with the times and the reports of all the anneals."""
+    info = {**anneals[0].info, "layout": layout, "anneals": len(anneals)}
     for key in {"submissions", "qpu_seconds"} & info.keys():
         info[key] = sum(reads.info[key] for reads in anneals)
     if "chain_break_fraction" in info:
         info["chain_break_fraction"] = float(np.mean([reads.info["chain_break_fraction"] for reads in anneals]))
         couplings = [reads.info["weakest_coupling"] for reads in anneals]
         info["weakest_coupling"] = None if None in couplings else min(couplings)
-    return Reads(call.solver, samples, firebreak.energies(samples), sum(reads.seconds for reads in anneals), info)
+    return Reads(anneals[0].solver, samples, energies, sum(reads.seconds for reads in anneals), info)
+
+
+def anneal_firebreak(firebreak: Firebreak, call: SolverCall, threads: int = 1) -> Reads:
+    """The solver's own samples, with their energies under the exact QUBO."""
+    if not firebreak.size:
+        anneals = [solve(firebreak.qubo, call)]
+        samples = anneals[0].samples
+    elif SOLVERS[call.solver].sampler is None:
+        anneals = anneal_in_turn(_service_anneals(firebreak, call.solver), call)
+        samples = np.vstack([reads.samples for reads in anneals])
+    else:
+        samples, anneals = _adaptive_anneals(firebreak, call, threads)
+    return pooled(anneals, samples, firebreak.energies(samples), _LAYOUT)

@@ -38,6 +38,7 @@ class Valuation:
 
     def __init__(self, network: Network, order: int = 2) -> None:
         income, self.threshold, self.cost = network.balance_sheets()
+        self.names = network.names
         self.dependency = network.dependency(np.arange(len(network)))
         self.linear_value = self.dependency @ income
         self.top = float(max(self.linear_value.max(), self.threshold.max())) or 1.0
@@ -66,11 +67,22 @@ class Valuation:
         bits = sample.reshape(len(self.cost), -1)[:, : self.bits]
         return self.grid[bits @ (1 << np.arange(self.bits))]
 
+    @property
+    def _terms(self) -> list[tuple[int, ...]]:
+        """Each of an institution's variables is the product of these bits."""
+        return [term for size in (1, 2, 3) for term in combinations(range(self.bits), size)]
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"value[{name}] bit {'*'.join(map(str, term))}" for name in self.names for term in self._terms]
+
+    def fails(self, sample: np.ndarray) -> np.ndarray:
+        return self.decode(sample) < self.threshold
+
     @cached_property
     def qubo(self) -> Qubo:
         """An ancilla for each pair and triple of an institution's bits makes b(v) linear."""
-        terms = [term for size in (1, 2, 3) for term in combinations(range(self.bits), size)]
-        levels = np.arange(len(self.grid))
+        terms, levels = self._terms, np.arange(len(self.grid))
         level_bits = (levels[:, None] >> np.arange(self.bits)) & 1
         patterns = np.column_stack([level_bits[:, term].all(axis=1) for term in terms]).astype(np.int8)
         n, width = len(self.cost), len(terms)
@@ -196,6 +208,12 @@ class StepValuation:
         linear[: len(buffer)] += self.tie_break
         rows, columns = np.nonzero(np.triu(matrix, 1))
         return Qubo(binary_model(linear, rows, columns, 2 * matrix[rows, columns], constant @ constant), carries=True)
+
+    @property
+    def labels(self) -> list[str]:
+        names = self.network.names
+        levels = [f"level[{name}] bit {bit}" for name, width in zip(names, self._widths) for bit in range(width)]
+        return [*(f"fails[{name}]" for name in names), *levels]
 
     def ground_energy(self) -> float:
         losses, buffer = self._rounded

@@ -42,7 +42,7 @@ def solve(qubo: Qubo, call: SolverCall, threads: int = 1, temperatures: Temperat
         from isingrisk.solvers import leap
 
         state = None if starts is None else starts[0]
-        samples, seconds, info = leap.sample(_expanded(qubo, call.solver), call, qubo.forced, state)
+        samples, seconds, info = leap.sample(expanded(qubo, call.solver), call, qubo.forced, state)
         return Reads(call.solver, samples, qubo.energies(samples), seconds, info)
 
     sampler = resolve_name(solver.sampler)()
@@ -57,7 +57,7 @@ def solve(qubo: Qubo, call: SolverCall, threads: int = 1, temperatures: Temperat
         options["beta_range"] = slices / temperatures.hot, slices / temperatures.cold
     if starts is not None:
         options["initial_states"] = dimod.SampleSet.from_samples((starts, range(size)), "BINARY", 0, sort_labels=False)
-    problem = qubo if solver.ours else _without_rounding_noise(_expanded(qubo, call.solver))
+    problem = qubo if solver.ours else _without_rounding_noise(expanded(qubo, call.solver))
     began = time.perf_counter()
     answer = sampler.sample(problem, seed=call.seed, **options)
     seconds = time.perf_counter() - began
@@ -66,7 +66,17 @@ def solve(qubo: Qubo, call: SolverCall, threads: int = 1, temperatures: Temperat
     return Reads(call.solver, samples, energies, seconds, answer.info if solver.ours else {})
 
 
-def _expanded(qubo: Qubo, solver: str) -> dimod.BQM:
+def is_stored(qubo: Qubo, call: SolverCall) -> bool:
+    """Whether a service has been asked for this QUBO."""
+    from isingrisk.solvers.answers import folder_of, stored_answers
+
+    if qubo.budget and np.count_nonzero(qubo.budget.weights) > _MOST_BUDGET_VARIABLES:
+        return False
+    return bool(stored_answers(folder_of(qubo.expanded(), call, None)))
+
+
+def expanded(qubo: Qubo, solver: str) -> dimod.BQM:
+    """The model with its budget written out. `solver` names its taker, for the error if that is too large."""
     coupled = np.count_nonzero(qubo.budget.weights) if qubo.budget else 0
     if coupled > _MOST_BUDGET_VARIABLES:
         raise InputError(

@@ -56,6 +56,9 @@ class BailoutSummary(Struct, frozen=True, kw_only=True):
     qubos: dict[str, QuboOutcome | None]  # An outcome is None if no read was within the budget.
     references: dict[str, Reference]
     rule_distance: RuleDistance | None
+    # It is 'exact', 'relaxed', or where it sees only the losses that cause a default by themselves 'single defaults'.
+    # 'stored' is the last, from answers that were paid for before there was a relaxed one.
+    firebreak_form: str | None = None
     spent: float | None = None  # This is `cost`, under the name that the other plans have for it.
     theta: float | None = None
     objective_before: float | None = None

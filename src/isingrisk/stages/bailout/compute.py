@@ -19,6 +19,8 @@ from isingrisk.qubos import PaperTerms
 from isingrisk.qubos.bailout import PaperQubo, paper_ground_state, paper_qubo
 from isingrisk.qubos.firebreak import Firebreak
 from isingrisk.qubos.firebreak_annealing import anneal_firebreak
+from isingrisk.qubos.relaxed_annealing import LAYOUT, anneal_relaxed
+from isingrisk.qubos.relaxed_firebreak import RelaxedFirebreak, firebreak_for
 from isingrisk.solvers.catalogue import SolverCall
 from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.solvers.run import solve
@@ -31,6 +33,7 @@ from isingrisk.tolerances import PAPER_ENERGY_ERROR, PAPER_ENERGY_GAP, TIE
 _SHORTFALL_DIGITS = 10  # A CSV file has more digits than this, so writing it rounds no amount down.
 # The paper's ground state gets only this share of the stage's effort. It is for comparison, and is usually easy.
 _PAPER_EFFORT = 0.3
+JointQubo = Firebreak | RelaxedFirebreak | PaperQubo
 
 
 @dataclass(frozen=True)
@@ -156,14 +159,16 @@ class _Offer:
     outcome: QuboOutcome
 
 
-def _offer(joint_qubo: Firebreak | PaperQubo, method: str, sample: np.ndarray | None) -> _Offer | None:
+def _offer(joint_qubo: JointQubo, method: str, sample: np.ndarray | None) -> _Offer | None:
     if sample is None:
         return None
     rescued = joint_qubo.rescued(sample)
     if not joint_qubo.problem.allows(rescued):
         return None
     replayed = asdict(outcome(joint_qubo.problem, rescued))
-    return _Offer(rescued, QuboOutcome(**replayed, method=method, claimed_failed=joint_qubo.claimed(sample)))
+    return _Offer(
+        rescued, QuboOutcome(**replayed, method=method, claimed_failed=int(joint_qubo.claimed_fails(sample).sum()))
+    )
 
 
 def _solve_paper_qubo(joint_qubo: PaperQubo, terms: PaperTerms, effort: float) -> tuple[_Offer | None, Reference]:
@@ -181,9 +186,13 @@ def compute(analysis: Analysis) -> Outputs:
     annealed = analysis.reads(settings.section("bailout", Formulations).formulations)
     problem = bailout_problem(contagion, goal, search.rule)
     offers: dict[str, _Offer | None] = {}
-    references = {}
+    references, firebreak = {}, None
     for formulation, reads in annealed.items():
-        joint_qubo = formulate(problem, formulation, terms)
+        joint_qubo: JointQubo
+        if formulation == "firebreak":
+            joint_qubo = firebreak = (RelaxedFirebreak if reads.info.get("layout") == LAYOUT else Firebreak)(problem)
+        else:
+            joint_qubo = paper_qubo(problem, terms)
         offers[formulation] = _offer(joint_qubo, f"{formulation} QUBO ({reads.solver})", best_sample(joint_qubo, reads))
         if isinstance(joint_qubo, PaperQubo):
             offers["paper_highs"], references["paper"] = _solve_paper_qubo(joint_qubo, terms, search.effort)
@@ -192,8 +201,8 @@ def compute(analysis: Analysis) -> Outputs:
     solution = best_rescues(problem, effort, {method: offer.rescued for method, offer in usable_offers.items()})
     best = bailout_of(problem, solution)
 
-    if "firebreak" in annealed:
-        expressed = Firebreak(problem).expressed
+    if firebreak:  # The energies of the relaxed QUBO's reads are replays of the problem itself.
+        expressed = problem if isinstance(firebreak, RelaxedFirebreak) else firebreak.expressed
         ground = solution if expressed is problem else best_rescues(expressed, effort)
         tolerance = TIE * ground.value
         references["firebreak"] = Reference(energy=ground.bound, exact=ground.is_proven, tolerance=tolerance)
@@ -221,6 +230,7 @@ def compute(analysis: Analysis) -> Outputs:
         magnetization=2 * best.failed / n - 1,
         solver=next((reads.solver for reads in annealed.values()), None),
         qubos={key: offer.outcome if offer else None for key, offer in offers.items()},
+        firebreak_form=_form_of(firebreak) if firebreak else None,
         references=references,
         rule_distance=rule_distance(problem, best.is_rescued),
         theta=contagion.theta,
@@ -237,33 +247,41 @@ def compute(analysis: Analysis) -> Outputs:
     }
 
 
+def _form_of(firebreak: Firebreak | RelaxedFirebreak) -> str:
+    if isinstance(firebreak, RelaxedFirebreak):
+        return "relaxed"
+    if firebreak.expressed is firebreak.problem:
+        return "exact"
+    return "stored" if isinstance(firebreak_for(firebreak.problem), RelaxedFirebreak) else "single defaults"
+
+
 def rule_distance(problem: RescueProblem, rescued: np.ndarray) -> RuleDistance | None:
     """How far the θ-graph's cascade is from the value cascade, without the plan and with it."""
     before, after = overlap(problem.contagion), overlap(problem.contagion, rescued)
     return RuleDistance(before=before, after=after) if before and after else None
 
 
-def formulate(problem: RescueProblem, formulation: str, terms: PaperTerms) -> Firebreak | PaperQubo:
-    return Firebreak(problem) if formulation == "firebreak" else paper_qubo(problem, terms)
+def formulate(problem: RescueProblem, formulation: str, terms: PaperTerms) -> JointQubo:
+    return firebreak_for(problem) if formulation == "firebreak" else paper_qubo(problem, terms)
 
 
 def anneal_named(analysis: Analysis, formulation: str, call: SolverCall) -> Reads:
     settings = analysis.settings
     problem = bailout_problem(analysis.contagion, settings.section("bailout", Goal))
     if formulation == "firebreak":  # Its job is not given the paper's terms, so that it does not rerun for them.
-        return anneal(Firebreak(problem), call, analysis.threads)
+        return anneal(firebreak_for(problem), call, analysis.threads)
     return anneal(paper_qubo(problem, settings.section("bailout", PaperTerms)), call, analysis.threads)
 
 
-def anneal(joint_qubo: Firebreak | PaperQubo, call: SolverCall, threads: int = 1) -> Reads:
-    return (
-        anneal_firebreak(joint_qubo, call, threads)
-        if isinstance(joint_qubo, Firebreak)
-        else solve(joint_qubo.qubo, call, threads)
-    )
+def anneal(joint_qubo: JointQubo, call: SolverCall, threads: int = 1) -> Reads:
+    if isinstance(joint_qubo, RelaxedFirebreak):
+        return anneal_relaxed(joint_qubo, call, threads)
+    if isinstance(joint_qubo, Firebreak):
+        return anneal_firebreak(joint_qubo, call, threads)
+    return solve(joint_qubo.qubo, call, threads)
 
 
-def best_sample(joint_qubo: Firebreak | PaperQubo, reads: Reads) -> np.ndarray | None:
-    """The read of least energy among those within the budget."""
+def best_sample(joint_qubo: JointQubo, reads: Reads) -> np.ndarray | None:
+    """The read of least energy among those within the budget. For the relaxed firebreak, that is a replay's."""
     ranked = reads.samples[np.argsort(reads.energies, kind="stable")]
     return next((sample for sample in ranked if joint_qubo.problem.allows(joint_qubo.rescued(sample))), None)

@@ -16,6 +16,13 @@ from isingrisk.storage import ResultFiles
 from isingrisk.wording import capitalised, counted, money, money_down, money_up
 
 _QUBOS = {"firebreak": "The firebreak QUBO", "paper": "The paper's joint QUBO"}
+_SINGLE_DEFAULTS = "sees only the losses that cause a default by themselves."
+_FORMS = {
+    "relaxed": "This QUBO is a relaxation, so it proves nothing. Its plan is the read that did best when replayed.",
+    "single defaults": f"This QUBO {_SINGLE_DEFAULTS}",
+    "stored": f"These are stored answers to an earlier form of the QUBO, which {_SINGLE_DEFAULTS} To anneal the form "
+    "for losses that add up, move the network's folder `leap` away and delete its `samples`.",
+}
 _SHARED_FIGURES = {
     "fig4_sankey": "isingrisk.stages.bailout.figures:sankey_figure",
     "budget_curve": "isingrisk.stages.bailout.figures:curve_figure",
@@ -94,6 +101,17 @@ def _more_money(summary: BailoutSummary, files: ResultFiles) -> list[Finding]:
     return [Finding(topics.MORE_MONEY, "More budget", text)]
 
 
+def _caveats(summary: BailoutSummary, qubo: str) -> list[str]:
+    form = summary.firebreak_form if qubo == "firebreak" else None
+    caveats = [_FORMS[form]] if form in _FORMS else []
+    if form == "relaxed" and summary.solver and SOLVERS[summary.solver].sampler is None:
+        caveats.append("Its multipliers were found beforehand, by simulated annealing on this machine.")
+    if summary.assumptions.channels.fire_sales:
+        held = "It holds the prices of fire sales fixed, and the replays do not."
+        caveats.append(held if form == "relaxed" else "This QUBO leaves out fire sales.")
+    return caveats
+
+
 def _methods(summary: BailoutSummary) -> list[Finding]:
     if _needs_no_rescue(summary):
         return []
@@ -101,15 +119,14 @@ def _methods(summary: BailoutSummary) -> list[Finding]:
     findings = [
         Finding(topics.PLAN, "Method", origin, figure="rescues" if summary.assumptions.banks else "fig3_bailout")
     ]
-    caveat = summary.assumptions.channels.fire_sales_left_out_by("This QUBO")
     for key, name in _QUBOS.items():
         if key in summary.qubos and summary.solver:
             outcome = "gave no usable plan"
             if qubo := summary.qubos[key]:
                 outcome = f"gave a plan that leaves {_objective_in_words(summary, qubo.objective)}"
             best = f"The best plan leaves {_objective_in_words(summary, summary.objective)}."
-            text = f"{name}, by {SOLVERS[summary.solver].title}, {outcome}. {best}{caveat}"
-            findings.append(Finding(topics.METHODS, "Bailout", text))
+            text = f"{name}, by {SOLVERS[summary.solver].title}, {outcome}. {best}"
+            findings.append(Finding(topics.METHODS, "Bailout", " ".join([text, *_caveats(summary, key)])))
     return findings
 
 

@@ -117,9 +117,7 @@ def _fire_sales(summary: CascadeSummary, table: pd.DataFrame) -> str:
 def _annealed(summary: CascadeSummary, annealed: AnnealedCascade) -> str:
     wanted = "just that set"
     if summary.closure is not None:
-        wanted = (
-            f"the {summary.closure:,} that a single other default causes to fail, which is all that a QUBO can express"
-        )
+        wanted = f"the {summary.closure:,} that a single other default causes to fail, which is all that this QUBO sees"
     share = percent(annealed.share_closure, 2)
     return (
         f"The cascade of {summary.failed:,} is exact. Posed as a QUBO, {share} of the samples from "
