@@ -148,6 +148,36 @@ def test_a_plan_is_judged_by_its_objective_and_a_disagreement_of_the_rules_is_sh
     assert display.shown_measures(decision) == ["failures", "lost_value"]
 
 
+def test_a_goal_that_is_met_comes_before_a_lower_lost_value():
+    """Rescuing a, which is costly, leaves b and c. The injection saves those two instead."""
+    sheets = pd.DataFrame({"bank": list("abc"), "equity": [-9, -1, -1], "failure_cost": [50, 1, 1]})
+    decision = decided(
+        institutions=sheets, budget=1, bailout={"objective": "lost_value"}, injection={"max_failures": 1}
+    )
+    assert decision.recommended == "injection" and decision.option("rescues").outlook.lost_value.value == 2
+
+
+def test_rescues_of_your_own_have_their_capital_and_your_objective():
+    keys = PAIR | {"institutions": PAIR["institutions"].assign(failure_cost=[3, 4]), "shock": {"a": 0.8}}
+    cases = pd.DataFrame({"a": [0.8, 1], "probability": [0.1, 0.9]})
+    decision = decided(**keys, budget=0, objective="lost_value", scenarios=cases, own_plan={"rescues": "a"})
+    own = decision.option("own")
+    assert (decision.judged_by, decision.recommended) == ("lost_value", "own")
+    assert (own.rescue_capital.value, own.rescue_capital_in_tail.value) == pytest.approx((1, 10))
+    assert decision.stated.option("own").rescued == {"a": pytest.approx(10)}
+
+
+def test_with_draws_the_rows_of_a_short_table_are_given_and_add_no_error():
+    """The rare row brings down all five on every draw, and the rescue stops that on every draw."""
+    sheets = pd.DataFrame({"bank": list("abcde"), "equity": 1, "total_assets": 90})
+    sheets = sheets.assign(interbank_assets=30, interbank_liabilities=30)
+    cases = pd.DataFrame({"a": [1, 0.8], "probability": [0.98, 0.02]})
+    links = {"method": "sparse", "density": 0.9, "draws": 30}
+    decision = decided(institutions=sheets, reconstruct=links, shock={"a": 1}, scenarios=cases, budget=1, stages=[])
+    left = decision.option("rescues").outlook.failures
+    assert decision.recommended == "rescues" and (left.value, left.error) == pytest.approx((0, 0.02 * 5 * 3 / 33))
+
+
 def test_a_weak_bound_is_called_weak():
     bounds = [Guarantee(minimised="failures", reached=4, lower_bound=low, is_proven=False) for low in (0, 1.9, 2)]
     assert [each.is_weak for each in bounds] == [True, True, False]

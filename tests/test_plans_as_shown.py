@@ -11,7 +11,7 @@ from scipy import stats
 from test_scenarios import case
 
 import isingrisk as ir
-from isingrisk.estimates import Estimate, Estimator
+from isingrisk.estimates import Estimator
 from isingrisk.optimisation import is_proven
 from isingrisk.optimisation.capital import search
 from isingrisk.paths import ROOT
@@ -146,7 +146,7 @@ def test_a_long_table_shows_the_named_plans_own_score_and_keeps_a_heavy_row_in_e
     plan = result.summaries["scenarios"]["plans"]["rescues"]
     assert (plan["institutions"], plan["stated"]["value"], plan["unseen"]["value"]) == (["b0"], 3, 3)
     assert plan["gains"]["none"]["is_clear"] and plan["gains"]["single_scenario"]["is_same_plan"]
-    assert result._chapter.decision.option("rescues").outlook.failures == Estimate(3, 0)
+    assert result._chapter.decision.option("rescues").outlook.failures.value == 3
 
 
 def test_a_plan_is_never_worse_than_itself_and_its_curve_is_its_own():

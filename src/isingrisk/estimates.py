@@ -13,6 +13,7 @@ from isingrisk.tolerances import MEAN_ERROR, TIE
 
 TAIL = 0.05
 MEASURES = ("mean", "expected_shortfall")
+Worst = np.ndarray | float  # One value, or each scenario's without action.
 CERTAIN = -1  # A scenario has this unit if it is given, and not sampled.
 _NORMAL_95 = 1.959964  # A normal variable lies within this many standard deviations with a probability of 95 %.
 # The next five were chosen with benchmarks/intervals.py, so that intervals not called rough have their stated coverage.
@@ -82,6 +83,8 @@ class Estimator:
 
     weights: np.ndarray
     units: np.ndarray
+    # Where every unit has all the rows of a table, each scenario's row. Only what differs within a row is then sampled.
+    rows: np.ndarray | None = None
 
     @classmethod
     def of_equals(cls, count: int) -> "Estimator":
@@ -110,24 +113,39 @@ class Estimator:
         missed = self.sampled_share * _MISSED / (self.scenarios + _MISSED) if self.sampled_share else 0.0
         return np.asarray(span) * missed
 
-    def estimate(self, values: np.ndarray, measure: str = "mean", worst: float = 0.0, step: float = 0.0) -> Estimate:
+    def estimate(self, values: np.ndarray, measure: str = "mean", worst: Worst = 0.0, step: float = 0.0) -> Estimate:
         """Estimate the measure. A missed scenario may be as high as `worst`, and differs by at least `step`."""
         terms = self._terms_at_each_threshold(values, measure)
-        highest = max(worst, values[self.weights > 0].max())
-        if measure == "mean":
+        threshold = -np.inf if measure == "mean" else value_at_risk(values, self.weights)
+        highest = max(np.max(worst), values[self.weights > 0].max())
+        if self.rows is not None:
+            low = np.maximum(values, threshold)
+            span = self._within_rows(low, np.maximum(low, worst)) or step
+        elif measure == "mean":
             mean = self._mean(values)
             span = max(highest - mean, mean - values[self.weights > 0].min(), step)
-        else:
-            # A missed scenario adds its excess over the value at risk, divided by TAIL. Without any, take the range.
-            span = (max(highest - value_at_risk(values, self.weights), step) or highest - values.min()) / TAIL
-        return self._with_error(terms, span, measure)
+        else:  # A missed scenario adds its excess over the value at risk. Without any, take the range.
+            span = max(highest - threshold, step) or highest - values.min()
+        return self._with_error(terms, span / (1 if measure == "mean" else TAIL), measure)
 
-    def difference(self, first: np.ndarray, second: np.ndarray, measure: str = "mean", worst: float = 0.0) -> Estimate:
+    def difference(self, first: np.ndarray, second: np.ndarray, measure: str = "mean", worst: Worst = 0.0) -> Estimate:
         """Estimate `first`'s measure less `second`'s. If they always agree, a missed scenario may differ by `worst`."""
         pairs = zip(self._terms_at_each_threshold(first, measure), self._terms_at_each_threshold(second, measure))
         terms = [one - other for one, other in pairs]
-        seen = np.ptp(terms[0][self.weights > 0])
-        return self._with_error(terms, seen or worst / (1 if measure == "mean" else TAIL), measure)
+        if self.rows is None:
+            seen, unseen = np.ptp(terms[0][self.weights > 0]), float(np.max(worst))
+        else:
+            nothing = np.zeros(len(first))
+            seen, unseen = self._within_rows(terms[0], terms[0]), self._within_rows(nothing, nothing + worst)
+        return self._with_error(terms, seen or unseen / (1 if measure == "mean" else TAIL), measure)
+
+    def _within_rows(self, low: np.ndarray, high: np.ndarray) -> float:
+        """The mean over the rows of the range from a row's least `low` to its greatest `high`."""
+        assert self.rows is not None
+        least, most = np.full(self.rows.max() + 1, np.inf), np.full(self.rows.max() + 1, -np.inf)
+        np.minimum.at(least, self.rows, low)
+        np.maximum.at(most, self.rows, high)
+        return self._mean(most[self.rows] - least[self.rows])
 
     def is_clear(self, estimate: Estimate) -> bool:
         """Whether the estimate's 95 % interval leaves out 0."""
@@ -154,8 +172,10 @@ class Estimator:
         if not self.sampled_share:
             return Estimate(value, 0.0)
         error, least = max(map(self._standard_error, terms)), float(self.least_error(span))
+        if self.rows is not None:  # What may have been missed is a whole unit.
+            least = span * _MISSED / (np.count_nonzero(self._unit_weights) + _MISSED)
         is_rough = self._has_too_few(measure) or least >= _MOSTLY_UNSEEN * error
-        return Estimate(value, max(error, least), bool(is_rough))
+        return Estimate(value, float(max(error, least)), bool(is_rough))
 
     def _has_too_few(self, measure: str) -> bool:
         """Whether the sample is too small to trust its standard error."""

@@ -20,7 +20,7 @@ def money(amount: float) -> str:
 
 def _figure(number: float, digits: int, rounding: str = ROUND_HALF_EVEN) -> str:
     rounded = float(Context(digits, rounding).plus(Decimal(f"{number:.12g}")))
-    return f"{rounded:,.0f}" if abs(rounded) >= 1000 else f"{rounded:.{digits}g}"
+    return f"{rounded:,.0f}" if abs(rounded) >= 1000 else f"{Decimal(f'{rounded:.{digits}g}'):f}"
 
 
 def money_up(amount: float) -> str:

@@ -85,6 +85,14 @@ class Chapter:
         return "; ".join(assumed_as_stated(self.network, self.contagion))
 
     @property
+    def own_heading(self) -> str:
+        """What the findings for the stated scenario stand under, where the decision has another scope or rule."""
+        if self.has_scenarios:
+            return OWN_SCENARIO
+        is_other_rule = self.decision and "; ".join(self.decision.assumed) != self.assumed
+        return "Under the network's own rule, which is not that of the decision" if is_other_rule else ""
+
+    @property
     def notes(self) -> list[str]:
         return [note for note in self.run.notes if note != self.network.assumptions.caveat]
 
@@ -95,11 +103,7 @@ class Chapter:
         return tables | shared
 
 
-def by_scope(findings: list[Finding], has_scenarios: bool) -> list[tuple[str, list[Finding]]]:
-    """Group the findings under the heading of their scope, with those over many scenarios first.
-
-    The findings for the network's own scenario need a heading only if it `has_scenarios` too.
-    """
+def by_scope(findings: list[Finding], own_heading: str) -> list[tuple[str, list[Finding]]]:
+    """Group the findings under the heading of their scope, with those over many scenarios first."""
     scopes = sorted(dict.fromkeys(finding.scope for finding in findings), key=lambda scope: not scope)
-    own_heading = OWN_SCENARIO if has_scenarios else ""
     return [(scope or own_heading, [finding for finding in findings if finding.scope == scope]) for scope in scopes]

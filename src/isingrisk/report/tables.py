@@ -180,7 +180,7 @@ def _summary(chapter: Chapter) -> list[_Row]:
     decision = chapter.decision
     rows = _decision(chapter.name, decision) if decision else [_sentence(chapter.name, chapter.assumed)]
     findings = [each for each in chapter.findings if each.topic != topics.METHODS and not each.figure]
-    for scope, group in by_scope(findings, chapter.has_scenarios):
+    for scope, group in by_scope(findings, chapter.own_heading):
         if scope == OWN_SCENARIO and decision and decision.stated:
             rows += [_Row(), *_decision(scope, decision.stated)]
         elif scope:

@@ -3,7 +3,7 @@
 import textwrap
 from itertools import zip_longest
 
-from isingrisk.report.chapter import OWN_SCENARIO, Chapter, by_scope
+from isingrisk.report.chapter import Chapter, by_scope
 from isingrisk.stages import topics
 from isingrisk.stages.decision import Decision, display
 from isingrisk.stages.declaration import Table
@@ -21,10 +21,7 @@ def as_text(chapter: Chapter, width: int) -> str:
     if decision:
         lines += _decision(decision, width)
     others = [finding for finding in findings if finding.topic != topics.CAUTION]
-    for scope, group in by_scope(others, chapter.has_scenarios):
-        is_other_rule = decision and "; ".join(decision.assumed) != chapter.assumed
-        if scope == OWN_SCENARIO or (not scope and is_other_rule):
-            scope = f"{OWN_SCENARIO} ({chapter.assumed})"
+    for scope, group in by_scope(others, chapter.own_heading and f"{chapter.own_heading} ({chapter.assumed})"):
         lines += [""] if decision or scope else []
         lines += [textwrap.fill(f"{scope}:", width, subsequent_indent="    ")] if scope else []
         lines += _labelled([(finding.label, finding.text) for finding in group], width)

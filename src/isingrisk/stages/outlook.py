@@ -55,7 +55,7 @@ def outlook_over(
         is_systemic = totals.failures >= least_failures(event, len(network))
     estimates = {"systemic_event": estimator.estimate(1.0 * is_systemic, step=1)}
     for quantity in ("failures", "loss") if network.failure_cost is None else ("failures", "loss", "lost_value"):
-        values, worst = getattr(totals, quantity), getattr(without_action, quantity).max()
+        values, worst = getattr(totals, quantity), getattr(without_action, quantity)
         step = least_step(network, quantity)
         estimates[quantity] = estimator.estimate(values, "mean", worst, step)
         estimates[f"tail_{quantity}"] = estimator.estimate(values, "expected_shortfall", worst, step)

@@ -4,7 +4,10 @@ import numpy as np
 
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.optimisation.capital.amounts import with_room
 from isingrisk.stages.declaration import Action
+
+_CAPITAL_DIGITS = 10  # A CSV file has more digits than this, so writing it rounds no amount down.
 
 
 def model_with(contagion: Contagion, action: Action) -> ThresholdModel:
@@ -16,3 +19,9 @@ def model_with(contagion: Contagion, action: Action) -> ThresholdModel:
 
 def fails_under(contagion: Contagion, action: Action) -> np.ndarray:
     return model_with(contagion, action).fails(action.rescued)
+
+
+def capital_of_rescues(model: ThresholdModel, rescued: np.ndarray) -> np.ndarray:
+    """The capital with which each rescued bank would neither fail nor sell, with room above the tie."""
+    needed = model.capital_for(model.loss(model.fails(rescued), rescued)) * rescued
+    return with_room(needed, model.tolerance, _CAPITAL_DIGITS)

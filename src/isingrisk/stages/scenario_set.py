@@ -268,12 +268,13 @@ class ScenarioSet:
         is_certain = design.unseen is None or (design.draws == 1 and stand_apart and heavy[numbers % design.count])
         return np.where(is_certain, CERTAIN, design.unit(numbers))
 
-    def scoring_estimator(self) -> Estimator:
-        """For the scores of a given plan. Over a table of scenarios on known links, they are exact."""
+    def estimator(self, numbers: np.ndarray | None = None, weights: np.ndarray | None = None) -> Estimator:
+        """For some scenarios with their weights, or by default for all the stated ones."""
         design = self.design
-        is_exact = design.origin == "table" and design.draws == 1
-        units = np.full(design.count, CERTAIN) if is_exact else self.units(np.arange(design.count))
-        return Estimator(self.weights, units)
+        if numbers is None or weights is None:
+            numbers, weights = np.arange(design.count), self.weights
+        has_rows = design.is_short and design.draws > 1 and design.rows > 1
+        return Estimator(weights, self.units(numbers), design.row(numbers) if has_rows else None)
 
     def groups(self, numbers: np.ndarray) -> np.ndarray:
         """Pool the sampling units into groups, so that few sums are kept. A last group has the certain scenarios."""

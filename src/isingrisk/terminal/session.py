@@ -17,8 +17,10 @@ from isingrisk.paper.reproduction import conclusion
 from isingrisk.report.chapter import Chapter
 from isingrisk.report.text import as_text
 from isingrisk.runner.ownership import files_of
+from isingrisk.stages.decision.stage import DECISION
 from isingrisk.terminal import handler
 from isingrisk.terminal.handler import WATCH
+from isingrisk.wording import joined
 
 LOGGER = "isingrisk"
 INTERRUPTED = 130  # the shell's code for Ctrl-C
@@ -117,6 +119,10 @@ def _conclude(folder: Path) -> None:
             stale = {Path(path).name for path in files_of(network) if not audit.is_current(path)}
             chapter = Chapter.load(network, replace(run, stages=current), without=stale)
             print(f"\n{as_text(chapter, width)}")
+            if chapter.decision and (
+                missing := [name for name in DECISION.needs_one_of if name in run.stages and name not in current]
+            ):
+                print(textwrap.fill(f"This leaves out {joined(missing)}, so a full run may decide otherwise.", width))
     if is_reproduced and figures:
         print(f"\n{conclusion(_REPRODUCTION, figures)}")
     if audit.is_current("results/report.html"):

@@ -12,7 +12,7 @@ from isingrisk.contagion.cascade import overlap
 from isingrisk.contagion.threshold import wave_column
 from isingrisk.errors import InputError
 from isingrisk.optimisation import Solution, is_proven
-from isingrisk.optimisation.capital.amounts import printed_sum, with_room
+from isingrisk.optimisation.capital.amounts import printed_sum
 from isingrisk.optimisation.rescues.problem import RescueProblem
 from isingrisk.optimisation.rescues.search import Effort, best_rescues
 from isingrisk.qubos import PaperTerms
@@ -26,11 +26,11 @@ from isingrisk.solvers.reads import Reads, Reference
 from isingrisk.solvers.run import solve
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.bailout import BailoutSummary, Outcome, QuboOutcome, RuleDistance
+from isingrisk.stages.replay import capital_of_rescues
 from isingrisk.stages.settings import Formulations, Goal, SearchSettings, bailout_problem
 from isingrisk.storage import Outputs
 from isingrisk.tolerances import PAPER_ENERGY_ERROR, PAPER_ENERGY_GAP, TIE
 
-_SHORTFALL_DIGITS = 10  # A CSV file has more digits than this, so writing it rounds no amount down.
 # The paper's ground state gets only this share of the stage's effort. It is for comparison, and is usually easy.
 _PAPER_EFFORT = 0.3
 JointQubo = Firebreak | RelaxedFirebreak | PaperQubo
@@ -122,13 +122,12 @@ def _states(problem: RescueProblem, rescued: np.ndarray) -> pd.DataFrame:
     money = {}
     if accounts := network.loss_columns(problem.contagion.scenario, after, model.loss(after, rescued)):
         loss = accounts["shock_loss"] + accounts["contagion_loss"]
-        needed = with_room(model.capital_for(accounts["contagion_loss"]) * rescued, model.tolerance, _SHORTFALL_DIGITS)
         money = {
             "capital": accounts["capital"],
             "income": accounts["income"],
             "loss_before": accounts["shock_loss"] + model.loss(before),
             "loss": loss,
-            "shortfall": np.where(rescued, needed, np.nan),
+            "shortfall": np.where(rescued, capital_of_rescues(model, rescued), np.nan),
         }
     return network.table(
         state=np.select(list(cases.values()), list(cases), "unaffected"),

@@ -30,7 +30,6 @@ class Guarantee(Struct, frozen=True, kw_only=True, omit_defaults=True):
     searched: int | None = None  # Where the scenarios are a sample, all this holds only on so many of them.
     cross_validated: Estimate | None = None  # The score to expect on scenarios beyond a long table.
     is_restricted: bool = False  # A cap or an exclusion limits the plan.
-    missed_goal: int | None = None  # The `max_failures` that is out of reach.
 
     @property
     def is_weak(self) -> bool:
@@ -44,6 +43,7 @@ class Option(Struct, frozen=True, kw_only=True, omit_defaults=True):
     rescued: dict[str, float | None] = {}  # Each with the capital that its rescue takes, where that is one amount.
     rescue_cost: float | None = None  # Their sum of `bailout_cost`, unless the budget counts rescues.
     rescue_capital: Estimate | None = None  # The capital that does what the rescues do. Over scenarios it is a mean.
+    rescue_capital_in_tail: Estimate | None = None  # Its mean over its worst 5 %.
     injected: dict[str, float] = {}
     injected_total: float = 0.0
     guarantee: Guarantee | None = None
@@ -67,6 +67,7 @@ class Scope(Struct, frozen=True, kw_only=True):
 
     in_words: str
     systemic_event: SystemicEvent
+    is_table: bool
     are_fresh: bool  # They are as many new ones, which no search has seen.
 
 
@@ -81,6 +82,7 @@ class Decision(Struct, frozen=True, kw_only=True):
     assumed: tuple[str, ...]  # All that the figures take for granted, in words.
     institutions: int
     seed_institution: str | None
+    max_failures: int | None = None  # The injection's goal, which is for the stated scenario.
     depends_on: Dependence | None = None
     larger_budget: BudgetStep | None = None  # The least larger budget for rescues that does better.
     larger_budget_is_count: bool = True

@@ -18,9 +18,10 @@ from isingrisk.stages.decision import Decision, Dependence, Guarantee, Option, S
 from isingrisk.stages.decision.assumed import assumed_as_stated, assumed_over
 from isingrisk.stages.declaration import Action
 from isingrisk.stages.outlook import Outlook
-from isingrisk.stages.replay import model_with
+from isingrisk.stages.replay import capital_of_rescues, model_with
 from isingrisk.storage import Outputs, ResultFiles
 from isingrisk.tolerances import TIE
+from isingrisk.wording import DIGITS
 
 _NO_ACTION = Action()
 
@@ -75,7 +76,7 @@ def _as_stated(contagion: Contagion, files: ResultFiles) -> Decision:
         contagion = replace(contagion, rule=rule)
     network = contagion.network
     options = [Option(kind="none", outlook=_replayed(contagion, _NO_ACTION))]
-    has_no_budget, needs_no_capital, larger = False, False, []
+    has_no_budget, needs_no_capital, larger, goal = False, False, [], None
     rescues = bailout.read_summary(files) if "bailout.json" in files else None
     if rescues is not None:
         has_no_budget = not rescues.budget
@@ -83,17 +84,18 @@ def _as_stated(contagion: Contagion, files: ResultFiles) -> Decision:
         larger = bailout.better_with_more(files) if "budget_curve.csv" in files else []
     if "injection.json" in files:
         capital = injection.read_summary(files)
-        has_no_budget |= capital.budget == 0
+        has_no_budget, goal = has_no_budget or capital.budget == 0, capital.max_failures
         needs_no_capital = capital.budget is None and capital.meets_goal and not capital.spent
         options += [] if capital.budget == 0 or needs_no_capital else [_injection(contagion, files, capital)]
     if "own_plan.json" in files:
         action = own_plan.actions(files)["own"]
-        options.append(_own(network, files, action, _replayed(contagion, action)))
+        option = _own(network, files, action, _replayed(contagion, action))
+        options.append(_with_capital_of_rescues(contagion, option, action))
     by_value = any(option.guarantee and option.guarantee.minimised == "lost_value" for option in options)
     by_value |= rescues is not None and rescues.minimised == "lost_value"
-    judged_by = "lost_value" if by_value else "failures"
+    judged_by = "lost_value" if by_value or _own_is_by_value(files) else "failures"
     without_plan: Verdict = "goal_met" if needs_no_capital else "no_budget" if has_no_budget else "no_plan"
-    verdict, recommended = _choice(options, judged_by, contagion.seed_institution, without_plan)
+    verdict, recommended = _choice(options, judged_by, contagion.seed_institution, without_plan, goal=goal)
     least = min(getattr(option.outlook, judged_by).value for option in options)
     larger = [step for step in larger if rescues and rescues.minimised == judged_by and step.objective < least]
     cascaded = cascade.read_summary(files) if "cascade.json" in files else None
@@ -109,6 +111,7 @@ def _as_stated(contagion: Contagion, files: ResultFiles) -> Decision:
         assumed=assumed_as_stated(network, contagion),
         institutions=len(network),
         seed_institution=contagion.seed_institution,
+        max_failures=goal,
         larger_budget=larger[0] if larger else None,
         larger_budget_is_count=rescues is None or rescues.budget_unit == "count",
         capital=cascaded.capital if cascaded else None,
@@ -143,17 +146,33 @@ def _option(network: BaseNetwork, kind: str, action: Action, outlook: Outlook) -
     )
 
 
-def _rescues(contagion: Contagion, files: ResultFiles, summary: bailout.BailoutSummary) -> Option:
-    action, table = bailout.actions(files).get("rescues", _NO_ACTION), files.table("bailout.csv")
-    option = _option(contagion.network, "rescues", action, _replayed(contagion, action))
-    if "shortfall" in table:
-        needs = table[table.state == "rescued"].sort_values("shortfall", ascending=False, kind="stable")
-        option = with_fields(option, rescued=dict(zip(needs.institution, map(float, needs.shortfall))))
+def _with_capital_of_rescues(contagion: Contagion, option: Option, action: Action) -> Option:
+    """In the stated scenario, add what each rescued bank takes, with the largest first."""
+    if action.rescued is None or not contagion.network.assumptions.banks:
+        return option
+    needs = capital_of_rescues(model_with(contagion, action), action.rescued)
+    largest_first = sorted(np.flatnonzero(action.rescued), key=lambda at: -needs[at])
+    rescued = {contagion.network.names[at]: float(needs[at]) for at in largest_first}
     return with_fields(
-        option,
+        option, rescued=rescued, rescue_capital=Estimate(printed_sum(needs), 0.0) if needs.any() else None
+    )
+
+
+def _capital_over_scenarios(capital: tuple[Estimate, Estimate] | None) -> dict[str, Estimate]:
+    return {"rescue_capital": capital[0], "rescue_capital_in_tail": capital[1]} if capital and capital[0].value else {}
+
+
+def _own_is_by_value(files: ResultFiles) -> bool:
+    return "own_plan.json" in files and own_plan.read_summary(files).objective == "lost_value"
+
+
+def _rescues(contagion: Contagion, files: ResultFiles, summary: bailout.BailoutSummary) -> Option:
+    action = bailout.actions(files).get("rescues", _NO_ACTION)
+    option = _option(contagion.network, "rescues", action, _replayed(contagion, action))
+    return with_fields(
+        _with_capital_of_rescues(contagion, option, action),
         budget=summary.budget,
         rescue_cost=summary.cost if summary.budget_unit == "cost" else None,
-        rescue_capital=Estimate(summary.shortfall, 0.0) if summary.shortfall else None,
         guarantee=Guarantee(
             minimised=summary.minimised,
             reached=summary.objective,
@@ -174,7 +193,6 @@ def _injection(contagion: Contagion, files: ResultFiles, summary: injection.Inje
         lower_bound=summary.lower_bound,
         is_proven=summary.proven_optimal,
         is_restricted=summary.is_restricted,
-        missed_goal=None if summary.meets_goal else summary.max_failures,
     )
     return with_fields(option, budget=summary.budget, injected_total=summary.spent, guarantee=guarantee)
 
@@ -205,15 +223,16 @@ def _over_scenarios(network: BaseNetwork, files: ResultFiles, stated: Decision) 
             _option(network, kind, actions.get(kind, _NO_ACTION), summary.outlooks[kind]),
             budget=plan.budget,
             rescue_cost=plan.spent if plan.budget_unit == "cost" else None,
-            rescue_capital=plan.shortfall[0] if plan.shortfall and plan.shortfall[0].value else None,
+            **_capital_over_scenarios(plan.shortfall),
             guarantee=guarantee,
             gain_is_clear=plan.gains["none"].is_clear or not plan.gains["none"].gain.error,
         )
         options.append(option)
     if "own_plan.json" in files and (own := own_plan.read_summary(files)).outlook:
         option, none = _own(network, files, own_plan.actions(files)["own"], own.outlook), own.over_scenarios["none"]
-        options.append(with_fields(option, gain_is_clear=none.gain_is_clear or not none.gain_over_own.error))
-    by_value = any(plan.minimised == "lost_value" for plan in summary.plans.values())
+        is_clear = none.gain_is_clear or not none.gain_over_own.error
+        options.append(with_fields(option, gain_is_clear=is_clear, **_capital_over_scenarios(own.rescue_capital)))
+    by_value = any(plan.minimised == "lost_value" for plan in summary.plans.values()) or _own_is_by_value(files)
     judged_by = prefix + ("lost_value" if by_value else "failures")
     has_failed = summary.failures.most > (summary.seed_institution is not None)  # The options see only fresh scenarios.
     verdict, recommended = _choice(options, judged_by, summary.seed_institution, "no_budget", has_failed)
@@ -225,11 +244,13 @@ def _over_scenarios(network: BaseNetwork, files: ResultFiles, stated: Decision) 
         scope=Scope(
             in_words=scenarios.scenarios_in_words(summary),
             systemic_event=summary.systemic_event,
+            is_table=summary.origin == "table" and summary.draws == 1,
             are_fresh=summary.unseen == "fresh",
         ),
         assumed=assumed_over(network, summary),
         institutions=len(network),
         seed_institution=summary.seed_institution,
+        max_failures=stated.max_failures,
         capital=stated.capital,
         stated=stated,
         assumptions=network.assumptions,
@@ -237,29 +258,45 @@ def _over_scenarios(network: BaseNetwork, files: ResultFiles, stated: Decision) 
 
 
 def _choice(
-    options: list[Option], judged_by: str, seed: str | None, without_plan: Verdict, has_failed: bool = False
+    options: list[Option],
+    judged_by: str,
+    seed: str | None,
+    without_plan: Verdict,
+    has_failed: bool = False,
+    goal: int | None = None,
 ) -> tuple[Verdict, str]:
-    """Take the best of the options that clearly help. Of equals, take the one that needs the least capital."""
+    """Of the options that clearly help, take the cheapest that is within a standard error of the best.
 
-    def score(option: Option) -> float:
-        return getattr(option.outlook, judged_by).value
+    If some meet the `goal` for the failures, no other is taken.
+    """
 
-    def capital(option: Option) -> float:
-        if option.rescued and not option.rescue_capital:
-            return math.inf
-        return option.injected_total + (option.rescue_capital.value if option.rescue_capital else 0)
+    def score(option: Option) -> Estimate:
+        guarantee = option.guarantee
+        if guarantee and guarantee.cross_validated and guarantee.minimised == judged_by:
+            return guarantee.cross_validated
+        return getattr(option.outlook, judged_by)
+
+    def cost(option: Option) -> tuple[float, float]:
+        capital = option.injected_total + (option.rescue_capital.value if option.rescue_capital else 0)
+        return float(f"{capital:.{DIGITS}g}"), option.rescue_cost or len(option.rescued)
 
     none, *others = options
     if not has_failed and none.outlook.most_failures <= (seed is not None):
         return "not_needed", "none"
-    helping = [option for option in others if score(option) < score(none) * (1 - TIE)]
+    helping = [option for option in others if score(option).value < score(none).value * (1 - TIE)]
     if clear := [option for option in helping if option.gain_is_clear]:
-        least = min(map(score, clear))
-        return "act", min((option for option in clear if score(option) <= least * (1 + TIE)), key=capital).kind
-    if any(option.does_anything and not option.gain_is_clear and option.kind != "own" for option in others) or helping:
+        clear = [option for option in clear if goal is not None and option.outlook.most_failures <= goal] or clear
+        best = min(map(score, clear), key=lambda estimate: estimate.value)
+        as_good = [
+            option
+            for option in clear
+            if score(option).value <= best.value * (1 + TIE) + math.hypot(best.error, score(option).error)
+        ]
+        return "act", min(as_good, key=cost).kind
+    ours = [option for option in others if option.kind != "own"]
+    if helping or any(option.does_anything and not option.gain_is_clear for option in ours):
         return "unclear", "none"
-    was_searched = any(option.kind != "own" for option in others)
-    return "nothing_helps" if was_searched and without_plan != "goal_met" else without_plan, "none"
+    return "nothing_helps" if ours and without_plan != "goal_met" else without_plan, "none"
 
 
 def _worth_showing(options: list[Option], verdict: Verdict) -> tuple[Option, ...]:

@@ -38,9 +38,9 @@ MEASURES = {
     "tail_loss": Measure("Losses", "", "the losses in the worst 5%", is_amount=True),
 }
 _HEADLINES = {
-    "not_needed": "No action is needed: {nobody_fails}.",
+    "not_needed": "{nobody_fails}.",
     "unclear": "No option is clearly better than no action, under which {risk}.",
-    "goal_met": "Your goal needs no capital: without action, {risk}.",
+    "goal_met": "Your goal of at most {goal} needs no capital: without action, {risk}.",
     "nothing_helps": "Nothing within the given limits was found to help, so {risk}.",
     "no_budget": "Set a budget to get a plan: without action, {risk}.",
     "no_plan": "No plan has been made, and without one {risk}.",
@@ -62,11 +62,18 @@ def bare_figure(decision: Decision, measure: str, option: Option) -> str:
     return _ERROR.sub("", figure_of(decision, measure, getattr(option.outlook, measure))).removesuffix(_ROUGH_MARK)
 
 
+def _spoken(decision: Decision, measure: str, option: Option) -> str:
+    """Without its error, an estimate of 0 would read as a certainty."""
+    text = bare_figure(decision, measure, option)
+    return f"about {text}" if getattr(option.outlook, measure).error and not re.search("[1-9]", text) else text
+
+
 def headline(decision: Decision) -> str:
     if decision.verdict == "act":
         option = decision.option(decision.recommended)
         return f"{_instruction(decision, option)}, which cuts {_effect(decision, option)}."
-    return _HEADLINES[decision.verdict].format(nobody_fails=_nobody_fails(decision), risk=_risk(decision))
+    goal = counted(decision.max_failures or 0, "failure")
+    return _HEADLINES[decision.verdict].format(nobody_fails=_nobody_fails(decision), risk=_risk(decision), goal=goal)
 
 
 def _everyone(decision: Decision) -> str:
@@ -94,23 +101,27 @@ def _effect(decision: Decision, option: Option) -> str:
             measure = "systemic_event"
     name = MEASURES[measure].over_scenarios if decision.scope else MEASURES[measure].in_one_scenario
     among = f" among {_everyone(decision)}" if measure == "failures" else ""
-    return f"{name}{among} from {bare_figure(decision, measure, none)} to {bare_figure(decision, measure, option)}"
+    return f"{name}{among} from {_spoken(decision, measure, none)} to {_spoken(decision, measure, option)}"
 
 
 def _nobody_fails(decision: Decision) -> str:
-    but = f" but the seed, {decision.seed_institution}" if decision.seed_institution else ""
-    anywhere = f"in {decision.scope.in_words}, " if decision.scope else ""
-    return f"{anywhere}none of {_everyone(decision)} fails{but}"
+    scope, seed = decision.scope, decision.seed_institution
+    where = ""
+    if scope:
+        where = " in any possible scenario of the table" if scope.is_table else f" in {scope.in_words}"
+    if seed:
+        return f"No rescue would help: of {_everyone(decision)}, only the seed, {seed}, fails{where}"
+    return f"No action is needed: none of {_everyone(decision)} fails{where}"
 
 
 def _risk(decision: Decision) -> str:
     none = decision.option("none")
-    failures = bare_figure(decision, "failures", none)
+    failures = _spoken(decision, "failures", none)
     failing = f"{failures} of {_everyone(decision)} {'fails' if failures == '1' else 'fail'}"
     if not none.outlook.systemic_event:
         return failing
     if none.outlook.systemic_event.value:
-        return f"a systemic event has a probability of {bare_figure(decision, 'systemic_event', none)}"
+        return f"a systemic event has a probability of {_spoken(decision, 'systemic_event', none)}"
     return f"{failing} on average"
 
 
@@ -154,7 +165,7 @@ def _cost(decision: Decision, option: Option) -> Cell:
     if option.injected:
         parts.append(money(option.injected_total, up=True))
     if option.rescued and option.rescue_cost is not None:
-        details.append(f"at a bailout cost of {money_up(option.rescue_cost)}")
+        details.append(f"{money_up(option.rescue_cost)} in bailout costs")
     if option.budget and not option.does_anything:
         budget = money(option.budget, down=True) if option.kind == "injection" else money_down(option.budget)
         details.append(f"of a budget of {budget}")
@@ -200,10 +211,9 @@ def _qualifications(decision: Decision, guarantee: Guarantee) -> list[str]:
         limits.append(f"no plan gets below {bound}, and this one has {reached}")
     opening = "That holds " if guarantee.is_proven else ""
     details = [capitalised(f"{opening}{', '.join(limits)}.")] if limits else []
-    if guarantee.missed_goal is not None:
-        details.append(f"The goal of {counted(guarantee.missed_goal, 'failure')} is out of reach.")
     if score := guarantee.cross_validated:
-        details.append(f"Beyond the table, expect {figure_of(decision, guarantee.minimised, score)} (cross-validated).")
+        noun = "lost" if MEASURES[guarantee.minimised].is_amount else "failures"
+        details.append(f"Cross-validated: {figure_of(decision, guarantee.minimised, score)} {noun}.")
     return details
 
 
@@ -244,11 +254,20 @@ def premises(decision: Decision) -> dict[str, str]:
     lines = {"Assumed": f"{'; '.join(decision.assumed)}."}
     if decision.depends_on:
         lines["Matters most"] = _dependence(decision)
+    if decision.max_failures is not None and decision.verdict != "goal_met":
+        lines["Goal"] = _goal(decision)
+    chosen = decision.option(decision.recommended)
+    if tail := chosen.rescue_capital_in_tail:
+        lines["Their capital"] = (
+            f"What the rescues take varies, and is {figure_of(decision, 'loss', tail)} in its worst 5%."
+        )
     if (short := decision.first_round_shortfall) and short.banks:
         amount, banks = decision.assumptions.money(short.amount), counted(short.banks, "bank")
         lines["Shortfall"] = f"{amount} at {banks} after the first round, without action and before any contagion."
     if step := decision.larger_budget:
-        budget = counted(int(step.budget), "rescue") if decision.larger_budget_is_count else money_up(step.budget)
+        budget = f"{money_up(step.budget)} in bailout costs"
+        if decision.larger_budget_is_count:
+            budget = counted(int(step.budget), "rescue")
         left = figure_of(decision, decision.judged_by, Estimate(step.objective, 0.0))
         measure = MEASURES[decision.judged_by].in_one_scenario
         lines["With more"] = f"A budget of {budget} would cut {measure} to {left}."
@@ -257,6 +276,15 @@ def premises(decision: Decision) -> dict[str, str]:
             f"They are conditional on these scenarios, and no forecast. A systemic event is {_event(decision)}."
         )
     return lines
+
+
+def _goal(decision: Decision) -> str:
+    assert decision.max_failures is not None
+    goal = f"At most {counted(decision.max_failures, 'failure')}"
+    if decision.scope:
+        return f"{goal}, in the stated scenario alone. An injection for all scenarios takes `injection: {{budget: …}}`."
+    is_met = any(option.outlook.most_failures <= decision.max_failures for option in decision.options)
+    return f"{goal}. " + ("An option that meets it comes first." if is_met else "It is out of reach.")
 
 
 def _event(decision: Decision) -> str:
@@ -289,14 +317,16 @@ def footnotes(decision: Decision) -> list[str]:
     """How to read the tables."""
     shown = [getattr(option.outlook, name) for option in decision.options for name in shown_measures(decision)]
     shown += [option.rescue_capital for option in decision.options]
+    shown.append(decision.option(decision.recommended).rescue_capital_in_tail)
     shown += [option.guarantee.cross_validated for option in decision.options if option.guarantee]
     shown += [decision.depends_on.change] if decision.depends_on and decision.depends_on.change.value else []
     estimates = [estimate for estimate in shown if estimate]
     notes = []
-    if len(decision.plans) > 1:
+    if len(decision.plans) > 1 and decision.verdict == "act":
         measure = MEASURES[decision.judged_by]
         name = measure.over_scenarios if decision.scope else measure.in_one_scenario
-        notes.append(f"The options are alternatives, ranked by {name} and only then by cost.")
+        equals = "those within a standard error" if decision.option("none").outlook.failures.error else "equals"
+        notes.append(f"The options are alternatives. The choice goes by {name}, and among {equals} by cost.")
     if decision.scope and decision.scope.are_fresh:
         notes.append("The table is over fresh scenarios, which no search has seen.")
     if any(estimate.error for estimate in estimates):
@@ -304,5 +334,5 @@ def footnotes(decision: Decision) -> list[str]:
     if any(estimate.is_rough for estimate in estimates):
         notes.append(f"{_ROUGH_MARK} It rests on few scenarios, and may be further off.")
     if any(option.injected or any(option.rescued.values()) for option in decision.plans):
-        notes.append("Capital is rounded up.")
+        notes.append("Each bank's capital is rounded up.")
     return notes

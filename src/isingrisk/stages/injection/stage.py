@@ -69,7 +69,7 @@ def _curve(summary: InjectionSummary, curve: pd.DataFrame) -> str:
         return end
     row, before = stop
     drop = f"from {_objective_in_words(summary, before)} to {money(row.objective)}"
-    text = f"{capital_for_step(row, summary)} stops the cascade, {drop}."
+    text = f"{capital_for_step(row, summary)} stops the cascade: at that sum, what is left drops {drop}."
     return f"{text} {end}" if row.budget < last.budget else text
 
 

@@ -32,6 +32,7 @@ class OwnPlanSummary(Struct, frozen=True, kw_only=True):
     stated: dict[str, PlanScore]
     over_scenarios: dict[str, PlanScore]  # It is empty without scenarios. Our plans here are those for all of them.
     outlook: Outlook | None = None  # That of the user's plan over the scenarios.
+    rescue_capital: tuple[Estimate, Estimate] | None = None  # What its rescues take there: the mean, and the worst 5 %.
     objective: str
     measure: str
     scope: str  # The scenarios in words.

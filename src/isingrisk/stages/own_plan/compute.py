@@ -58,20 +58,25 @@ def compute(analysis: Analysis) -> Outputs:
     }
     stated = _scores(network, actions, totals, Estimator(np.ones(1), np.full(1, CERTAIN)), criterion)
     table = plan_table(contagion, own)
-    over_scenarios, outlook = {}, None
+    over_scenarios, outlook, rescue_capital = {}, None, None
     many = scenarios.read_summary(files) if SCENARIO_SET in files else None
     if many is not None:
         assert many.systemic_event
         scenario_set, contagion_over_all = stored_scenarios(analysis)
         actions = {"own": own, "none": Action(), **scenarios.actions(files)}
-        totals, table["failure_probability"] = _over_scenarios(scenario_set, contagion_over_all, actions)
-        estimator = scenario_set.scoring_estimator()
-        over_scenarios = _scores(network, actions, totals, estimator, criterion)
+        totals, table["failure_probability"], capital = _over_scenarios(scenario_set, contagion_over_all, actions)
+        estimator, design = scenario_set.estimator(), scenario_set.design
+        is_exact = design.origin == "table" and design.draws == 1  # As beside our plans, these scores are the table's.
+        scorer = Estimator(scenario_set.weights, np.full(design.count, CERTAIN)) if is_exact else estimator
+        over_scenarios = _scores(network, actions, totals, scorer, criterion)
+        if network.assumptions.banks:
+            rescue_capital = estimator.estimate(capital), estimator.estimate(capital, "expected_shortfall")
         outlook = outlook_over(network, totals["own"], totals["none"], estimator, many.systemic_event)
     summary = OwnPlanSummary(
         stated=stated,
         over_scenarios=over_scenarios,
         outlook=outlook,
+        rescue_capital=rescue_capital,
         objective=criterion.objective,
         measure=criterion.measure,
         scope=scenarios.scope(many) if many else "",
@@ -92,12 +97,12 @@ def compute(analysis: Analysis) -> Outputs:
 
 def _over_scenarios(
     many: ScenarioSet, contagion: Contagion, actions: dict[str, Action]
-) -> tuple[dict[str, Totals], np.ndarray]:
-    """Each plan's totals, and each institution's probability of failure under the user's plan."""
+) -> tuple[dict[str, Totals], np.ndarray, np.ndarray]:
+    """Each plan's totals. For the user's, each institution's probability of failure, and its rescues' capital."""
     design, network = many.design, contagion.network
     first = design.count if design.unseen == "fresh" else 0
     totals = {plan: np.zeros((len(Totals._fields), design.count)) for plan in actions}
-    own_fails = np.zeros(len(network))
+    own_fails, rescue_capital = np.zeros(len(network)), np.zeros(design.count)
     for numbers in many.chunks(design.by_draw(first + np.arange(design.count))):
         parts = list(many.parts(numbers))
         batch = batch_of(contagion, parts)
@@ -108,7 +113,9 @@ def _over_scenarios(
             totals[plan][:, numbers - first] = Totals.of(network, fails, shock_loss + outcome.loss.sum(axis=1))
             if plan == "own":
                 own_fails += np.einsum("s,si->i", many.weights[numbers - first], fails)
-    return {plan: Totals(*rows) for plan, rows in totals.items()}, own_fails / many.weights.sum()
+                needed = batch.capital_for(np.arange(len(numbers)), outcome.loss) - (0 if capital is None else capital)
+                rescue_capital[numbers - first] = np.maximum(needed[:, rescued], 0).sum(axis=1)
+    return {plan: Totals(*rows) for plan, rows in totals.items()}, own_fails / many.weights.sum(), rescue_capital
 
 
 def _scores(
@@ -118,7 +125,7 @@ def _scores(
     estimator: Estimator,
     criterion: _Criterion,
 ) -> dict[str, PlanScore]:
-    most_failures, most_lost = totals["none"].failures.max(), totals["none"].lost_value.max()
+    most_failures, most_lost = totals["none"].failures, totals["none"].lost_value
     masks = {
         plan: np.zeros(len(network), bool) if each.rescued is None else each.rescued for plan, each in actions.items()
     }

@@ -94,7 +94,7 @@ class _Results:
 
     @cached_property
     def estimator(self) -> Estimator:
-        return Estimator(self.scenarios.weights, self.scenarios.units(np.arange(self.scenarios.design.count)))
+        return self.scenarios.estimator()
 
     @cached_property
     def group_weights(self) -> np.ndarray:
@@ -116,7 +116,7 @@ class _Results:
             plan: Totals(*(self.values_of_final_plan(plan, quantity) for quantity in Totals._fields))
             for plan in self.main_plans
         }
-        network, estimator = self.contagion.network, self.scenarios.scoring_estimator()
+        network, estimator = self.contagion.network, self.estimator
         return {plan: outlook_over(network, each, totals["none"], estimator, event) for plan, each in totals.items()}
 
     def step(self, quantity: str) -> float:
@@ -209,7 +209,7 @@ class _Results:
     def stated_score(self, kind: str, plan: str) -> Estimate:
         """The score on the stated scenarios. It has an error only if the links are drawn at random."""
         quantity = self.plans.record.searches[kind].minimised
-        worst = self.values("none", quantity).max()
+        worst = self.values("none", quantity)
         score = self.estimator.estimate(self.values(plan, quantity), self.measure, worst, self.step(quantity))
         return score if self.scenarios.design.draws > 1 else Estimate(score.value, 0.0)
 
@@ -222,7 +222,7 @@ class _Results:
         is_same = self.plans.are_same(kind, other)
         ours = self.values(kind, quantity, unseen=True)
         theirs = ours if is_same else self.values(other, quantity, unseen=True)
-        worst = max(self.values("none", quantity, unseen).max() for unseen in (False, True))
+        worst = np.maximum(self.values("none", quantity), self.values("none", quantity, unseen=True))
         score = estimator.estimate(theirs, self.measure, worst, self.step(quantity))
         gain = Estimate(0.0, 0.0) if is_same else estimator.difference(theirs, ours, self.measure, worst)
         if abs(gain.value) <= TIE * score.value:

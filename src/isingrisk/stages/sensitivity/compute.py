@@ -12,7 +12,6 @@ from scipy import sparse
 
 from isingrisk.contagion.batch import batch_of
 from isingrisk.contagion.contagion import Contagion
-from isingrisk.estimates import Estimator
 from isingrisk.network.assumptions import Channels, LoanTerms
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import Scenario
@@ -167,10 +166,10 @@ def one_at_a_time(analysis: Analysis) -> pd.DataFrame:
     numbers, weights = scenario_set.subsample(min(_MOST_SCENARIOS, _MOST_CELLS // len(analysis.network)), _MOST_DRAWS)
     parts = [_failures(contagion, part, changes, list(actions.values())) for part in scenario_set.parts(numbers)]
     as_assumed, *changed = np.concatenate(parts, axis=-1)
-    estimator, rows = Estimator(weights, scenario_set.units(numbers)), []
+    estimator, rows = scenario_set.estimator(numbers, weights), []
     for (assumption, factor), by_action in zip(changes, changed):
         for plan, before, after in zip(actions, as_assumed, by_action):
-            mean, change = estimator.estimate(after), estimator.difference(after, before, worst=as_assumed.max())
+            mean, change = estimator.estimate(after), estimator.difference(after, before, worst=as_assumed.max(axis=0))
             rows.append(
                 (assumption, factor, plan, mean.value, change.value, change.error, change.is_rough, len(numbers))
             )
