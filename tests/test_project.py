@@ -54,6 +54,7 @@ def test_the_examples_in_the_library_docs_run(monkeypatch):
     for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(code, names)
     assert names["plan"].rescued == ("Birch Bank", "Cedar Trust") and names["plan"].proven_optimal
+    assert names["annealed"].failed == names["rescue"].failed
 
 
 def test_links_in_the_docs_lead_somewhere():

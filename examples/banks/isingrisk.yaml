@@ -37,6 +37,8 @@ networks:
 
     # valuation: {equity_volatility: 0.3} # what loans lose as their borrowers weaken, before any default
 
+    # bailout: {solver: sa, formulations: [firebreak]} # also hand the rescues to an annealer, as a QUBO
+
     # These two leave out what only the research paper needs.
     stages: [equilibrium, cascade, bailout, sensitivity]
     solver: null

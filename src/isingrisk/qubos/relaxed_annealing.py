@@ -25,7 +25,6 @@ from isingrisk.qubos.firebreak_annealing import (
 )
 from isingrisk.qubos.relaxed_firebreak import RelaxedFirebreak, Terms
 from isingrisk.solvers.catalogue import SOLVERS, SamplerSettings, SolverCall
-from isingrisk.solvers.embedding import digest
 from isingrisk.solvers.reads import Reads
 from isingrisk.solvers.run import Temperatures, solve
 from isingrisk.storage import NoRecord, read_arrays, write_arrays
@@ -171,6 +170,8 @@ def tuned_terms(firebreak: RelaxedFirebreak, seed: int, count: int = 1) -> list[
 
 def _stored_terms(firebreak: RelaxedFirebreak, call: SolverCall) -> list[Terms]:
     """They are kept beside the answers, so that another machine or release asks the chip for the same QUBOs."""
+    from isingrisk.solvers.embedding import digest  # only now, since it loads Ocean
+
     reduced, shares = firebreak.expressed.reduced, firebreak.shares
     parts = (shares.row, shares.col, shares.data, reduced.weight, firebreak.y, firebreak.steps.costs)
     rounded = [[f"{value:.10g}" for value in part] for part in parts]

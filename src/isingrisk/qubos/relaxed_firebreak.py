@@ -18,7 +18,6 @@ from isingrisk.annealing.qubo import Budget, Qubo, binary_model
 from isingrisk.contagion.fire_sales import FireSaleModel
 from isingrisk.contagion.rules import RULES
 from isingrisk.optimisation.rescues.problem import RescueProblem
-from isingrisk.optimisation.rescues.search import greedy_by_replay
 from isingrisk.qubos.bailout import Steps, budget_steps
 from isingrisk.qubos.firebreak import Firebreak, FirebreakVariables
 
@@ -42,11 +41,11 @@ class Terms(NamedTuple):
 class RelaxedFirebreak(FirebreakVariables):
     @cached_property
     def expressed(self) -> RescueProblem:
-        """Under fire sales, prices are held at those that a greedy plan leaves. Replays let them move."""
+        """Under fire sales, prices are held at their falls without any rescue. Replays let them move."""
         model = self.problem.model
         if not isinstance(model, FireSaleModel):
             return self.problem
-        return replace(self.problem, model=model.at_prices(model.outcome(greedy_by_replay(self.problem)).falls))
+        return replace(self.problem, model=model.at_prices(model.outcome().falls))
 
     @cached_property
     def steps(self) -> Steps:

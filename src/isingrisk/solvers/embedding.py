@@ -9,6 +9,7 @@ from typing import Any
 
 import dimod
 import networkx as nx
+from minorminer import busclique
 from msgspec import Struct
 
 from isingrisk.errors import InputError
@@ -51,22 +52,31 @@ def embed(bqm: dimod.BQM, sampler: Any, seconds: float, seed: int, store: Path) 
     # A minor's degeneracy is at most the chip's treewidth, which stays under 3√qubits.
     if source and max(nx.core_number(nx.Graph(source)).values()) > 3 * len(sampler.nodelist) ** 0.5:
         raise refusal("it is too dense")
-    # minorminer knows a variable only by its edges, so an isolated one gets a self-loop.
-    loops = [[i, i] for i in range(bqm.num_variables) if not bqm.degree(i)]
-    request = json.dumps([source + loops, target, {"random_seed": seed, "timeout": _SHARE_FOR_SEARCH * seconds}])
-    try:
-        found = subprocess.run(
-            [sys.executable, "-c", _SEARCH],
-            input=request,
-            stdout=subprocess.PIPE,
-            text=True,
-            timeout=seconds,
-            check=True,
-        ).stdout
-    except subprocess.TimeoutExpired:
-        found = "[]"
-    chains = dict(json.loads(found))
+    chains = _clique_chains(bqm, sampler, seed) or _searched_chains(bqm, source, target, seconds, seed)
     if not chains:
         raise refusal(f"no embedding was found within embedding_seconds = {seconds:g}")
     write_record(path, _StoredEmbedding([chains[i] for i in range(bqm.num_variables)]))
     return chains
+
+
+def _clique_chains(bqm: dimod.BQM, sampler: Any, seed: int) -> dict[int, list[int]]:
+    """A budget often couples all variables. Ocean embeds such a clique at once, and with shorter chains."""
+    size = bqm.num_variables
+    if bqm.num_interactions < size * (size - 1) // 2:
+        return {}
+    found = busclique.find_clique_embedding(size, sampler.to_networkx_graph(), seed=seed, use_cache=False)
+    return {int(variable): list(map(int, chain)) for variable, chain in found.items()}
+
+
+def _searched_chains(
+    bqm: dimod.BQM, source: list[list[int]], target: list[list[int]], seconds: float, seed: int
+) -> dict[int, list[int]]:
+    # minorminer knows a variable only by its edges, so an isolated one gets a self-loop.
+    loops = [[i, i] for i in range(bqm.num_variables) if not bqm.degree(i)]
+    request = json.dumps([source + loops, target, {"random_seed": seed, "timeout": _SHARE_FOR_SEARCH * seconds}])
+    command = [sys.executable, "-c", _SEARCH]
+    try:
+        found = subprocess.run(command, input=request, stdout=subprocess.PIPE, text=True, timeout=seconds, check=True)
+    except subprocess.TimeoutExpired:
+        return {}
+    return dict(json.loads(found.stdout))

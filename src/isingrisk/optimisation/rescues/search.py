@@ -60,7 +60,7 @@ def best_rescues(problem: RescueProblem, effort: Effort, offered: Plans | None =
     elif isinstance(problem.model, FireSaleModel):
         plans, bound = _under_fire_sales(problem, problem.model, effort)
     else:
-        plans, bound = {Method.GREEDY: greedy_by_replay(problem)}, problem.unavoidable
+        plans, bound = {Method.GREEDY: _greedy_by_replay(problem)}, problem.unavoidable
     plans = {str(method): plan for method, plan in {**plans, **offered}.items()}
     method, rescued = _winner(problem, plans)
     return replace(Solution.of(rescued, problem.score(rescued), bound), method=method, candidates=plans)
@@ -93,7 +93,7 @@ def _under_fire_sales(problem: RescueProblem, model: FireSaleModel, effort: Effo
 
     If the branch and bound does not finish, the bound holds prices at the falls that no plan can avoid.
     """
-    plans: dict[str, np.ndarray] = {Method.GREEDY: greedy_by_replay(problem)}
+    plans: dict[str, np.ndarray] = {Method.GREEDY: _greedy_by_replay(problem)}
     if problem.score(plans[Method.GREEDY]) <= problem.unavoidable:
         return plans, problem.unavoidable
     without_rescues = replace(problem, model=model.at_prices(model.outcome().falls))
@@ -119,7 +119,7 @@ def _winner(problem: RescueProblem, plans: Plans) -> tuple[str, np.ndarray]:
     return name, tied[name]
 
 
-def greedy_by_replay(problem: RescueProblem) -> np.ndarray:
+def _greedy_by_replay(problem: RescueProblem) -> np.ndarray:
     """Take the rescue that saves most for its cost, until the budget is spent or none saves anything."""
     model, cost = problem.model, problem.cost
     rescued = problem.plan_of([])
