@@ -15,12 +15,16 @@ all: $(READY)
 
 setup: $(READY)
 
+# pip would compile the packages on one core, and their own tests too.
 $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	$(BIN)/python -m pip install --quiet --no-compile --requirement requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
-	$(BIN)/python -m compileall -q src  # as pip does for any other installation
+	$(BIN)/python -m compileall -qq -j 0 -x /tests/ src .venv/lib || true  # A file that fails is compiled when imported.
 	touch $@
+
+# Two workers share the cores, so the threads of their linear algebra would only wait for each other.
+test test-slow: export OPENBLAS_NUM_THREADS = 1
 
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m 'not slow'

@@ -2,6 +2,7 @@
 # Install into a clean environment outside the checkout, and regenerate the figures in an empty folder.
 # Installs a wheel built here, or what the argument names, such as git+file://$PWD.
 set -euo pipefail
+unset PYTHONDONTWRITEBYTECODE # The run compiles only the modules that it imports, which is quicker than pip's compiling all.
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -10,7 +11,7 @@ environment="$work/My Projects/env" # Snakemake itself does not quote such a pat
 python3 -m venv "$environment"
 pip=("$environment/bin/python" -m pip --quiet)
 [[ $# -gt 0 ]] || { "${pip[@]}" wheel --no-deps --wheel-dir "$work" "$root" && set -- "$work"/*.whl; }
-"${pip[@]}" install --constraint "$root/requirements.txt" "$1"
+"${pip[@]}" install --no-compile --constraint "$root/requirements.txt" "$1"
 
 mkdir "$work/an empty folder"
 cd "$work/an empty folder"

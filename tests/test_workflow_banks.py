@@ -49,7 +49,7 @@ def test_no_contagion_from_equity_and_loans_alone(tmp_path):
     (tmp_path / "isingrisk.yaml").write_text("networks: {banks: {institutions: banks.csv, exposures: loans.csv}}")
     run(tmp_path, *QUICKLY)
     assert read_table(tmp_path / "results/banks/cascade.csv").failed.sum() == 1
-    assert "No rescue is needed" in report(tmp_path)
+    assert "No rescue would help" in report(tmp_path)
     assert "rescued" not in set(read_table(tmp_path / "results/banks/bailout.csv").state)
     assert not pictures(tmp_path) & {"rescues", "budget_curve", "fig4_sankey", "clearing"}
 

@@ -15,12 +15,12 @@ from isingrisk.paths import ROOT
 @pytest.mark.parametrize(
     ("settings", "failed", "rescued", "figures"),
     [
-        ("theta: 0.9, budget: 0, susceptibility: {lambdas: [1], sweeps: 400}", 1, 0, 8),
+        ("theta: 0.9, budget: 0, susceptibility: {lambdas: [1], sweeps: 400}", 1, 0, 9),
         (
             "seed_institution: Alder Bank, theta: 0.02, budget: 99, solver: qpu-mock, stages: [cascade, bailout]",
             1,
             4,
-            5,
+            6,
         ),
     ],
     ids=["no links and no budget", "mock and a budget above n"],

@@ -41,6 +41,7 @@ def _dotted_names(path: Path) -> Iterator[str]:
             yield from (".".join([*parts, alias.name]) for alias in node.names)
 
 
+@cache
 def _files_of(name: str) -> list[Path]:
     """The file that defines a dotted name. A public name leads to its module, and `*` to all such modules."""
     package, *parts = name.split(".")
@@ -77,6 +78,11 @@ def reached_from(*paths: Path) -> set[Path]:
 
 
 @cache
+def _digest(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()
+
+
+@cache
 def fingerprint(script: str, *functions: str) -> str:
     """Hash a script, each "module:function" that it calls, all that they import, and their styles and templates."""
     named = [file for function in functions for file in _files_of(function.replace(":", "."))]
@@ -84,5 +90,5 @@ def fingerprint(script: str, *functions: str) -> str:
     reached |= {style for path in reached for style in path.parent.glob("*.mplstyle")}
     if PACKAGE / "report/page.py" in reached:
         reached |= set((ROOT / "workflow/report").iterdir())
-    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in reached)
+    digests = sorted(map(_digest, reached))
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
