@@ -6,7 +6,6 @@ dependencies:
   - python>=3.11,<3.14
   - pip
   - pip:
-      - charset-normalizer>=3.4
       - dimod>=0.12.22
       - dwave-cloud-client>=0.14.8,<0.15
       - dwave-neal>=0.6

@@ -107,7 +107,7 @@ defaults:
 #     institutions: banks.csv
 #     assets: assets.csv
 #     prices: prices.csv
-#     shock: {property: 0.8}       # multiplies prices
+#     shock: {property: "-20%"}    # or 0.8, which multiplies the price
 #     integration: 0.33            # where holdings are amounts
 #     matrix_rows: holders         # or issuers
 # or is one of banks (docs/banks.md):
@@ -137,7 +137,7 @@ networks:
         - {name: mega, count: 3, size: 5, integration: 0.4, holders: [1.2, 2, 1.5]}
         - {name: regional, count: 6, size: 2, integration: 0.25, holders: [0.6, 0.4, 0.8]}
         - {name: peripheral, count: 11, size: 1, integration: 0.1, holders: [0.2, 0.2, 0.1]}
-    shock: {A0: 0.4}
+    shock: {A0: "-60%"}
     seed_institution: B00
     budget: 5
     worst_shock: {size: 0.12, max_fall: 0.6}

@@ -17,6 +17,29 @@ PLAIN = {"names": TREES, "equity": 230, "exposures": 120}
 FULL = PLAIN | {"total_assets": 4400}
 # For each folder: any question that it gets, and what it gives at once or when the advice is followed.
 CASES = {
+    "assets-banks-across": (None, FULL | {"held": [1600, 1200, 640]}),
+    "assets-two-row-header": (r"(?s)1 \| Bank Name \| homes.*2 \|  \| Accounts \| Balance", None),
+    "bare-assets-liabilities": ("add up alike", {"equity": 24.5, "exposures": 13}),
+    "cert-and-name": (None, {"equity": 230, "exposures": 120}),
+    "code-columns-as-banks": (None, PLAIN),
+    "comma-header-spaced-rows": ("header is separated by commas, and the rows by spaces", None),
+    "correlation-extra-asset": (None, FULL),
+    "correlation-triangle": (None, FULL),
+    "country-as-name": (None, FULL),
+    "guess-date-as-holder": ("holder: fund ticker", {"names": ("ALD", "BIR", "CED", "FND.A"), "holdings": 0.5}),
+    "long-name-spelt-twice": (None, FULL),
+    "long-several-amounts": (
+        "Which column is the amount",
+        FULL | {"blanks": ["Total_Amount", "Common tier1 equity capital"]},
+    ),
+    "market-volume-scale": (None, {"doubt": "50,390 times for bonds"}),
+    "scenario-columns-overridden": (None, {"notice": "'scenario_name' is not used"}),
+    "scenario-percent-falls": ("falls in percent", FULL),
+    "shock-as-fall": (None, {"doubt": 'a fall of 93%. A fall of 7% is written 0.93 or "-7%"'}),
+    "shock-minus-percent": (None, {"shock": {"homes": 0.93}}),
+    "subtotals-negative": ("STATE LENDERS.*MUTUAL LENDERS.*ALL LICENSED", {"equity": 218.8}),
+    "total-prefix": (None, FULL | {"interbank_assets": 120, "interbank_liabilities": 120}),
+    "unit-rs-in-crores": (None, PLAIN | {"unit": "INR crore"}),
     "bankfocus": (None, FULL | {"unit": "USD k"}),
     "banks-in-columns": (None, FULL),
     "derived-contradiction": (None, FULL | {"notice": "loans of Birch Bank .* exceed interbank_liabilities"}),
@@ -59,14 +82,28 @@ def test_each_case(case, tmp_path, monkeypatch):
         with pytest.raises(InputError, match=question) as caught:
             preflight(load_config(configs))
         advice = re.search(r"^    (\w+: .*)|`(matrix_rows: \w+)`", str(caught.value), re.MULTILINE)
+        assert len(str(caught.value).splitlines()) <= 20
         if expected is None:
-            assert not advice
+            assert not advice or "___" in advice[0]
             return
-        Path("more.yaml").write_text(f"networks:\n  case:\n    {advice[1] or advice[2]}\n")
+        line = advice[1] or advice[2]
+        for answer in expected.get("blanks", []):
+            line = line.replace("___", answer, 1)
+        line = f"scenarios: {{{line}}}" if line.startswith("table") else line
+        Path("more.yaml").write_text(f"networks:\n  case:\n    {line}\n")
         configs.append("more.yaml")
     work = preflight(load_config(configs))["case"]
+    assert len(work.doubts) == ("doubt" in expected)
     for key, value in expected.items():
-        if key == "notice":
+        if key == "doubt":
+            assert value in work.doubts[0]
+        elif key == "shock":
+            assert work.network.assumptions.shock == value
+        elif key == "held":
+            assert work.network.assets.income().tolist() == pytest.approx(value)
+        elif key == "blanks":
+            continue
+        elif key == "notice":
             assert len(work.notes) == 1 and re.search(value, work.notes[0])
         elif key == "first loan":
             assert work.network.exposures[0, 1] == value

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from isingrisk import InputError, read_banks, run_scenarios
-from isingrisk.reading.scenarios import read_correlation, read_scenarios
+from isingrisk.reading.correlation import read_correlation
+from isingrisk.reading.scenarios import read_scenarios
 
 ASSETS = ("bonds_IT", "bonds_DE", "homes")
 BANKS = read_banks(
@@ -71,7 +72,7 @@ def test_deep_falls_can_be_confirmed_and_other_columns_ignored(tmp_path):
 
 def test_a_matrix_of_correlations_may_have_its_rows_in_any_order(tmp_path):
     names, matrix = read_correlation(
-        str(written(tmp_path, "Our estimates\n,x,y,z\nz,-0.2,0,1\nx,1,0.5,-0.2\ny,0.5,1,0\n")), []
+        str(written(tmp_path, "Our estimates\n,x,y,z\nz,-0.2,0,1\nx,1,0.5,-0.2\ny,0.5,1,0\n")), [], ["x", "y", "z"]
     )
     assert names == ["x", "y", "z"] and matrix.tolist() == [[1, 0.5, -0.2], [0.5, 1, 0], [-0.2, 0, 1]]
 

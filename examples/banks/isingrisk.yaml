@@ -11,7 +11,7 @@ networks:
     unit: EUR m
 
     # What happens to them.
-    shock: {"property_*": 0.93} # property falls by 7 %; assets go by name or by pattern
+    shock: {"property_*": "-7%"} # or 0.93, which multiplies the price; assets go by name or by pattern
     # seed_institution: Harbour Bank # a bank that fails first, beside the shock or in its place
     # Or start from a supervisor's stress test, in place of the shock or beside it:
     # loss_rates: loss_rates.csv # each bank's own, by asset and year

@@ -4,16 +4,15 @@ import argparse
 import atexit
 import gc
 import io
-import shutil
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from isingrisk.errors import InputError
-from isingrisk.paths import ROOT
 from isingrisk.runner.discovery import CONFIG, config_in_use, own_config
 from isingrisk.runner.forking import start_server
+from isingrisk.runner.starter import example_files, workbook_files
 
 _RUN_HELP = f"""usage: isingrisk run [CONFIG.yaml ...] [TARGET ...] [options]
 
@@ -36,15 +35,16 @@ options:
 Snakemake's other options work too: see `snakemake --help`."""
 
 
-def init(folder: Path, banks: bool) -> None:
-    source = ROOT / "examples/banks" if banks else ROOT / "examples"
-    examples = sorted(path for path in source.iterdir() if path.is_file())
-    if taken := [path.name for path in examples if (folder / path.name).exists()]:
+def init(folder: Path, banks: bool, excel: bool = False) -> None:
+    if excel and not banks:
+        raise InputError("--excel is for banks. Run `isingrisk init --banks --excel`.")
+    files = workbook_files() if excel else example_files(banks)
+    if taken := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder} already has {', '.join(taken)}. Nothing was written.")
     folder.mkdir(parents=True, exist_ok=True)
-    for path in examples:
-        shutil.copyfile(path, folder / path.name)
-    print(f"Wrote {', '.join(path.name for path in examples)} to {folder.resolve()}.")
+    for name, contents in files.items():
+        (folder / name).write_bytes(contents)
+    print(f"Wrote {', '.join(files)} to {folder.resolve()}.")
     print("In that folder, try `isingrisk check` and then `isingrisk run --cores 2`.")
 
 
@@ -88,6 +88,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     init_parser.add_argument(
         "--banks", action="store_true", help="banks with loans and capital, in place of shareholdings"
     )
+    init_parser.add_argument("--excel", action="store_true", help="with --banks, one workbook to fill in")
     check_parser = commands.add_parser("check", help="read the inputs and say what was understood")
     check_parser.add_argument("files", nargs="*", metavar="CONFIG", help=f"default: {CONFIG}")
     check_parser.add_argument("--configfile", nargs="+", default=[], metavar="CONFIG")
@@ -97,7 +98,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         if arguments[:1] == ["run"]:
             run(arguments[1:])
         elif (given := parser.parse_args(arguments)).command == "init":
-            init(given.folder, given.banks)
+            init(given.folder, given.banks, given.excel)
         else:
             check(given.files + given.configfile)
     except (InputError, OSError) as error:

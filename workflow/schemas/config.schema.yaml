@@ -521,7 +521,8 @@ properties:
           required: [path]
         shock:
           type: [object, 'null']
-          additionalProperties: {type: number, minimum: 0}
+          additionalProperties:
+            type: [number, string]
         integration: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
         matrix_rows:
           enum: [lenders, borrowers, holders, issuers]

@@ -114,7 +114,7 @@ class NetworkKeys(TypedDict, total=False):
     unit: str
     integration: float
     matrix_rows: Literal["holders", "issuers", "lenders", "borrowers"]
-    shock: Mapping[str, float] | None
+    shock: Mapping[str, float | str] | float | str | None
     loss_rates: Table | None
     projections: Table | None
     horizon: int | None

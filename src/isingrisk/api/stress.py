@@ -200,7 +200,7 @@ def stress_test(
             bar.set_description_str(stage, refresh=False)
             bar.update()
             results.append(run_stage(STAGES[stage], analysis))
-    run = network_run(name, stated, work.stages, work.notes)
+    run = network_run(name, stated, work)
     chapter = Chapter(name, run, network, analysis.files.only(SHARED_FILES), list(filter(None, results)))
     return StressTest(chapter, config, {path: digest for path in run.files if (digest := file_hash(path))})
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from isingrisk.arguments import converted
 from isingrisk.errors import first_few, refuse, spelling_hint
+from isingrisk.network.multipliers import multiplier_of, question_shock
 from isingrisk.storage import StoredMatrix
 
 
@@ -54,13 +55,13 @@ class Assets:
         """What the shock costs each institution."""
         return self.worth(1 - self.shock)
 
-    def shocked(self, shock: Mapping[str, float]) -> "Assets":
-        """`shock` has a multiplier for each name or pattern."""
-        shock = converted("shock", shock, Mapping[str, float])
-        invalid = [name for name, factor in shock.items() if not 0 <= factor < np.inf]
-        refuse([f"shock: '{name}' needs a multiplier of 0 or more." for name in invalid])
-        scenario = {str(name): float(factor) for name, factor in shock.items()}
-        return replace(self, shock=by_pattern("shock", scenario, self.names, 1.0), scenario=scenario)
+    def shocked(self, shock: Mapping[str, float | str]) -> "Assets":
+        """`shock` has a multiplier, or a change such as '-7%', for each name or pattern."""
+        shock = converted("shock", shock, Mapping[str, float | str])
+        scenario = {name: multiplier_of(name, given) for name, given in shock.items()}
+        multipliers = by_pattern("shock", scenario, self.names, 1.0)
+        question_shock(shock)
+        return replace(self, shock=multipliers, scenario=scenario)
 
 
 class StoredAssets(Struct, frozen=True, kw_only=True):
@@ -99,6 +100,15 @@ def matches(key: str, names: Sequence[str]) -> list[int]:
         return []
     pattern = re.compile(re.escape(key).replace(r"\*", ".*").replace(r"\?", "."))
     return [at for at, name in enumerate(names) if pattern.fullmatch(name)]
+
+
+def as_listed(label: str, names: Sequence[str]) -> str | None:
+    """The name or pattern that a table's label stands for, which may differ from it in case."""
+    if matches(label, names):
+        return label
+    alike = [name for name in names if name.casefold() == label.casefold()]
+    keys = alike if len(alike) == 1 else [label.lower(), label.capitalize(), label.title(), label.upper()]
+    return next((key for key in keys if matches(key, names)), None)
 
 
 def unmatched(key: str, names: Sequence[str], noun: str = "asset") -> str:

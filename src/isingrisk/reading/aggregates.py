@@ -1,15 +1,15 @@
 """Find the lines that sum or average others, such as 'Euro area', and would be counted as institutions."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
-from isingrisk.errors import first_few
+from isingrisk.errors import MOST_NAMED, first_few
 from isingrisk.reading.tables.cells import Sheet
 from isingrisk.reading.tables.selection import may_be_total
-from isingrisk.tolerances import PUBLISHED_TOTAL
+from isingrisk.tolerances import PUBLISHED_TOTAL, rounding
 
 _GROUP = re.compile(
     r"((developed|developing|advanced|emerging|industrial\w*|offshore|european|asian|african|\w+[- ]income|non-\w+|oecd"
@@ -105,10 +105,15 @@ def _statistic(values: np.ndarray, others: np.ndarray, within: float, in_every_c
     return None
 
 
-def _ask_if_summary(sheet: Sheet, row: int, name: str, cause: str) -> None:
-    confirmed = sheet.options.paste(confirm=[name])
-    left_out = sheet.options.paste(ignore=[name])
-    sheet.stop(row, f"'{name}' {cause}. To leave it out, paste:{left_out}\n  If it is one institution:{confirmed}")
+def _ask_about_summaries(sheet: Sheet, frame: pd.DataFrame, causes: Mapping[str, str]) -> None:
+    """Stop with one question for all the rows that may sum others. `causes` has the reason for each name."""
+    if names := [name for name in frame.index if name in causes]:
+        reasons = first_few((f"'{name}' {causes[name]}" for name in names), MOST_NAMED)
+        left_out, confirmed = sheet.options.paste(ignore=names), sheet.options.paste(confirm=names)
+        sheet.stop(
+            frame.row[names[0]],
+            f"{reasons}. To leave such rows out, paste:{left_out}\n  If each is one institution:{confirmed}",
+        )
 
 
 def labelled_summaries(sheet: Sheet, frame: pd.DataFrame, figures: list[str]) -> list[str]:
@@ -116,7 +121,7 @@ def labelled_summaries(sheet: Sheet, frame: pd.DataFrame, figures: list[str]) ->
     doubted = [name for name in frame.index if name not in sheet.options.confirm]
     labelled = [name for name in doubted if may_be_total(name) or _SUMMARY.fullmatch(name.casefold())]
     others = frame[figures].drop(labelled).to_numpy(float)
-    found = []
+    found, unclear = [], {}
     for name in labelled if figures else ():
         has_summary_label = bool(_SUMMARY.fullmatch(name.casefold()))
         statistic = _statistic(frame.loc[name, figures].to_numpy(float), others, PUBLISHED_TOTAL, has_summary_label)
@@ -124,48 +129,62 @@ def labelled_summaries(sheet: Sheet, frame: pd.DataFrame, figures: list[str]) ->
             sheet.notice(f"left out the totals in row {frame.row[name]}: '{name}' is the {statistic} of the others.")
             found.append(name)
         elif has_summary_label:
-            _ask_if_summary(sheet, frame.row[name], name, "looks like a summary of several institutions")
+            unclear[name] = "looks like a summary of several institutions"
+    _ask_about_summaries(sheet, frame, unclear)
     return found
 
 
 def check_unlabelled(sheet: Sheet, frame: pd.DataFrame, figures: list[str], linked: Collection[str] | None) -> None:
-    """Ask about a row that only its arithmetic gives away. One that is `linked` by a loan is an institution."""
-    values = frame[figures].to_numpy(float)
-    if len(values) < 3 or not figures:
-        return
+    """Ask about rows that only their arithmetic gives away. One that is `linked` by a loan is an institution."""
+    suspects: dict[str, str] = {}
+    told: dict[str, str] = {}
+    # A grand total shows as the sum of the others only once the subtotals are out.
+    while figures and len(rest := frame.drop(list(suspects))) > 2:
+        values, before = rest[figures].to_numpy(float), len(suspects)
+        for at, cause in _summaries(values, rest.row.to_numpy()).items():
+            name = str(rest.index[at])
+            if name in sheet.options.confirm or name in (linked or ()) or (values == values[at]).all():
+                continue
+            significands = {f"{value:.6g}".replace(".", "").strip("0") for value in values[at] if value > 0}
+            # If the loans are known, this row has none, which is evidence already. Otherwise it takes more figures.
+            has_enough_data = linked is not None or (len(values) > 3 and len(figures) > 1)
+            if (has_enough_data and sum(map(len, significands)) >= _TELLING_DIGITS) or _SUMMARY.search(name.casefold()):
+                suspects[name] = f"is the {cause} in every column"
+            else:
+                told[name] = cause
+        if len(suspects) == before:
+            break
+    _ask_about_summaries(sheet, frame, suspects)
+    for name, cause in told.items():
+        sheet.notice(f"'{name}' is the {cause}. If it is no institution, list it under `ignore`.")
+
+
+def _summaries(values: np.ndarray, rows: np.ndarray) -> dict[int, str]:
+    """The rows that are the sum or the mean of all others, or the sum of some next to them."""
     positions = range(len(values))
     largest = int(np.nan_to_num(values[:, 0]).argmax())
-    causes = {}
+    causes = _subtotals(values, rows)
     for at in sorted({largest, *positions[:_END_ROWS], *positions[-_END_ROWS:]}):
         statistic = _statistic(values[at], np.delete(values, at, axis=0), _UNLABELLED_TOLERANCE, in_every_column=True)
         if statistic in ("sum", "mean"):
             causes[at] = f"{statistic} of the other rows"
-    for at, cause in (_subtotals(values, frame.row.to_numpy()) | causes).items():
-        name = str(frame.index[at])
-        if name in sheet.options.confirm or name in (linked or ()) or (values == values[at]).all():
-            continue
-        significands = {f"{value:.6g}".replace(".", "").strip("0") for value in values[at] if value > 0}
-        # If the loans are known, this row has none, which is evidence already. Otherwise it takes more figures.
-        has_enough_data = linked is not None or (len(values) > 3 and len(figures) > 1)
-        is_telling = has_enough_data and sum(map(len, significands)) >= _TELLING_DIGITS
-        if is_telling or _SUMMARY.search(name.casefold()):
-            _ask_if_summary(sheet, frame.row.iloc[at], name, f"is the {cause} in every column")
-        sheet.notice(f"'{name}' is the {cause}. If it is no institution, list it under `ignore`.")
+    return causes
 
 
 def _subtotals(values: np.ndarray, rows: np.ndarray) -> dict[int, str]:
     """Rows that are exactly the sum of some rows next to them, in two columns or more."""
     values = np.nan_to_num(values)
-    values = values[:, (values > 0).all(axis=0)]
-    if values.shape[1] < 2:
-        return {}
+    # The search needs running sums that never fall, so the fullest column without a negative figure comes first.
+    values = values[:, np.argsort(-(values > 0).sum(axis=0) * (values >= 0).all(axis=0), kind="stable")]
+    is_testable = (values[:, 0] > 0) & (np.count_nonzero(values, axis=1) > 1)
+    tolerance = _SUBTOTAL_TOLERANCE * np.abs(values) + rounding(np.abs(values).sum(axis=0))
     sums = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
     found = {}
     # A subtotal's run of rows ends just above it or starts just below it. `target` is the running sum at the far end.
     for offset, target in ((0, sums[:-1] - values), (1, sums[1:] + values)):
         ends = np.searchsorted(sums[:, 0], target[:, 0] - _SUBTOTAL_TOLERANCE * values[:, 0]).clip(max=len(values))
-        for at in np.flatnonzero((np.abs(sums[ends] - target) <= _SUBTOTAL_TOLERANCE * values).all(axis=1)):
+        for at in np.flatnonzero(is_testable & (np.abs(sums[ends] - target) <= tolerance).all(axis=1)):
             first, end = sorted((at + offset, ends[at]))
-            if end - first > 1:
+            if np.count_nonzero(values[first:end, 0]) > 1:
                 found[int(at)] = f"sum of rows {rows[first]} to {rows[end - 1]}"
     return found

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isingrisk.errors import first_few
+from isingrisk.errors import MOST_NAMED, first_few
 from isingrisk.reading.entries import Entries
 from isingrisk.reading.forms import BANKS, REGULATORY_CAPITAL
 from isingrisk.reading.listing import Listing
+from isingrisk.reading.tables.asking import BLANK
 from isingrisk.tolerances import PUBLISHED_BALANCE, rounding, zero_if_tied
 
 FIGURES = (
@@ -159,9 +160,10 @@ def derive(banks: Listing, lent: np.ndarray, borrowed: np.ndarray, owned: np.nda
         return Balance(None, None if np.isnan(assets).any() else assets)
     if np.isnan(equity).any():
         rows = banks.frame.row[np.isnan(equity)]
-        cause = f"equity is empty for {first_few(f'{name} (row {row})' for name, row in rows.items())}"
-        advice = f"{cause}, and the other figures do not give it. `ignore` leaves a bank out."
-        banks.table.sheet.problem(rows.iloc[0], advice, ignore=list(rows.index))
+        cause = f"equity is empty for {first_few((f'{name} (row {row})' for name, row in rows.items()), MOST_NAMED)}"
+        is_empty = banks.frame.loc[rows.index].filter(FIGURES).fillna(0).eq(0).all(axis=None)
+        advice = {"ignore": list(rows.index)} if is_empty else {}  # Leaving out a real bank would change the results.
+        banks.table.sheet.problem(rows.iloc[0], f"{cause}, and the other figures do not give it. Fill it in.", **advice)
     assets = _fill_blanks(assets, equity + debts)
     if np.isnan(assets).all():
         return Balance(equity, None)
@@ -219,25 +221,41 @@ def totals_with_loans(found: Entries, banks: Listing) -> Interbank:
     )
 
 
+def _sizes(banks: Listing) -> np.ndarray:
+    sizes = np.nan_to_num(stated(banks, "total_assets"))
+    lent = np.nan_to_num(stated_interbank(banks, "assets"))
+    return sizes if sizes.any() else np.nan_to_num(stated(banks, "external_assets") + lent)
+
+
+def require_interbank_totals(banks: Listing) -> None:
+    """Stop unless there are totals to estimate loans from."""
+    absent = sum(np.isnan(stated_interbank(banks, side)).all() for side in ("assets", "liabilities"))
+    if not absent or (absent == 1 and _sizes(banks).any()):
+        return
+    table, options = banks.table, banks.table.sheet.options
+    cause = "`reconstruct` needs the columns interbank_assets and interbank_liabilities, or one with total_assets."
+    assets, debts = stated(banks, "total_assets"), stated(banks, "total_liabilities")
+    # Over all banks, lending equals borrowing. Whole balance sheets that add up alike do so bank by bank too.
+    if np.isclose(np.nansum(assets), debts.sum(), rtol=PUBLISHED_BALANCE) and exceeds(debts, assets).any():
+        headers = {f"interbank_{side}": table.heading(f"total_{side}") for side in ("assets", "liabilities")}
+        line = options.paste(columns={**options.columns, **headers})
+        table.sheet.stop(
+            table.header_row, f"{cause} Two columns add up alike, as those would. If they are, paste:{line}"
+        )
+    table.ask(cause, dict.fromkeys(("interbank_assets", "interbank_liabilities"), BLANK))
+
+
 def stated_totals(banks: Listing) -> Interbank:
     """The interbank totals in the balance sheets. A side that is missing is shared out by total assets."""
     sheet = banks.table.sheet
     totals = {side: stated_interbank(banks, side) for side in ("assets", "liabilities")}
     absent = [side for side, values in totals.items() if np.isnan(values).all()]
-    sizes = np.nan_to_num(stated(banks, "total_assets"))
-    if not sizes.any():
-        sizes = np.nan_to_num(stated(banks, "external_assets") + np.nan_to_num(totals["assets"]))
-    if len(absent) == 2 or (absent and not sizes.any()):
-        needed = "the columns interbank_assets and interbank_liabilities, or one of them with total_assets"
-        sheet.problem(
-            banks.table.header_row,
-            f"`reconstruct` needs {needed}. The headers are {first_few(banks.table.header, 12)}.",
-        )
+    sizes = _sizes(banks)
     for side in totals:
         if side not in absent:
             notice_for(banks, np.isnan(totals[side]), f"interbank_{side} is blank for {{}}, and is taken as 0.")
         totals[side] = np.nan_to_num(totals[side])
-    if len(absent) == 1 and sizes.any():
+    if absent:
         (side,) = absent
         totals[side] = sum(values.sum() for values in totals.values()) * sizes / sizes.sum()
         sheet.notice(f"has no interbank_{side}, so they are taken in proportion to total assets.")

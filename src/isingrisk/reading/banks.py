@@ -11,7 +11,7 @@ from msgspec.structs import replace as with_fields
 from scipy import sparse
 
 from isingrisk.arguments import checked
-from isingrisk.errors import InputError, first_few
+from isingrisk.errors import InputError, first_few, share_advice
 from isingrisk.network.assets import Assets
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS, Scenario
@@ -25,6 +25,7 @@ from isingrisk.reading.balance import (
     Interbank,
     derive,
     notice_for,
+    require_interbank_totals,
     stated_interbank,
     stated_totals,
     totals_with_loans,
@@ -64,7 +65,7 @@ def read_banks(
     *,
     reconstruct: str | Mapping[str, Any] | None = None,
     assets: Source | None = None,
-    shock: Mapping[str, float] | None = None,
+    shock: Mapping[str, float | str] | None = None,
     loss_given_default: float = 1.0,
     matrix_rows: Literal["lenders", "borrowers", "holders", "issuers"] | None = None,
     unit: str | None = None,
@@ -93,7 +94,7 @@ def read_banks(
     assets
         Each bank's holdings of external assets.
     shock
-        A multiplier for the price of each asset, by name or pattern.
+        A multiplier for the price of each asset, by name or pattern. A fall of 7 % is 0.93, or '-7%'.
     loss_given_default
         The share of a loan that is lost when its borrower fails.
     matrix_rows
@@ -130,7 +131,8 @@ def read_banks(
     if exposures is not None and reconstruct is not None:
         raise InputError("Give either `exposures`, the loans between the banks, or `reconstruct` to estimate them.")
     if not 0 <= loss_given_default <= 1:
-        raise InputError(f"loss_given_default must lie between 0 and 1, not {loss_given_default}.")
+        advice = share_advice(loss_given_default)
+        raise InputError(f"loss_given_default must lie between 0 and 1, not {loss_given_default}.{advice}")
     channels = channels_of(min_capital_ratio, funding, fire_sales)
     if fire_sales is not None and assets is None:
         raise InputError("fire_sales need an `assets` file, which says who holds the marketable assets.")
@@ -188,6 +190,8 @@ def read_banks(
     banks = with_equity_from_ratio(banks)
     for name, (_, found) in others.items():
         found.frame["value"] = money_unit.apply(name, found.frame.value.to_numpy(float))
+    if method:
+        require_interbank_totals(banks)
     figures = checked_figures(banks, others, matrix_rows)
     if "loans" in others:
         loans = others["loans"].entries.matrix(banks.names, banks.names)
@@ -238,7 +242,7 @@ def read_banks(
         origins=origins_of(figures, banks, money_unit),
         channels=with_fields(channels, loan_terms=terms is not None),
         loan_terms=terms,
-        markets=markets_of(markets, owned.names, money_unit) if markets and owned else None,
+        markets=markets_of(markets, owned, money_unit) if markets and owned else None,
         projections=first_round.projections_of(rates, projected, horizon, banks.names, owned),
         known_loans=known,
     )
@@ -325,7 +329,8 @@ def _assets(table: Table, banks: Listing) -> Entries:
     if table.columns:
         found = entries.from_list(table, "institution", "asset", "amount", known)
     else:
-        found = entries.from_matrix(table, False, known, None)
+        banks_go_across = known.isdisjoint(cells[0] for _, cells in table.rows) and known & set(table.header)
+        found = entries.from_matrix(table, False, known, "issuers" if banks_go_across else None)
     if found.percent:
         table.sheet.problem(table.header_row, "the assets are percentages. They must be amounts of money.")
     require_known(table.sheet, found.holders, known, lambda name: f"'{name}' is missing from {banks.label}.")

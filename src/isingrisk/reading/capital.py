@@ -8,17 +8,21 @@ import numpy as np
 from isingrisk.errors import first_few
 from isingrisk.reading.forms import BANKS
 from isingrisk.reading.listing import Listing
+from isingrisk.reading.tables.asking import BLANK
 from isingrisk.reading.tables.cells import folded, shown
-from isingrisk.reading.tables.columns import named_columns
+from isingrisk.reading.tables.columns import MOST_CHOICES, named_columns, sample_of
 from isingrisk.reading.tables.form import is_ratio
-from isingrisk.reading.tables.numbers import parse
+from isingrisk.reading.tables.numbers import is_number, parse
 from isingrisk.reading.tables.table import Table
-from isingrisk.reading.tables.units import unit_of
+from isingrisk.reading.tables.units import unit_of, words
 
 _CAPITAL_SPREAD = 2  # A bank's measures of capital differ by less than this factor. A smaller column is something else.
-_MOST_CHOICES_SHOWN = 8  # A message offers as many lines to paste as `some` lists headers.
 _LOWEST_TYPICAL_RATIO = 0.01  # Smaller ratios are shares that a % in the header has wrongly divided by 100.
-_CAPITAL_WORD = re.compile(r"equity|[ck]apital|cet ?1|tier ?1|own funds|fonds propres|eigenmittel|patrimonio")
+_CAPITAL_WORD = re.compile(r"equity|[ck]apital|cet ?1|tier ?1|own funds|fonds propres|eigenmittel|patrimonio|^eq$")
+_OTHER_FIGURE = re.compile(
+    r"\b(returns?|on|to|per|over|cost|growth|change|income|securities|investments?|instruments?)\b"
+)
+_USUAL_EQUITY = (0.02, 0.3)  # A banking system's equity lies between these shares of its total assets.
 
 
 def with_capital_column(table: Table) -> Table:
@@ -65,16 +69,13 @@ def _check_rivals(table: Table) -> None:
         table.sheet.notice(f"took '{table.heading('equity')}' as the equity.")
         return
     options = table.sheet.options
-    likeliest = min(
-        (at for at in totals if _CAPITAL_SPREAD * totals[at] >= largest),
-        key=lambda at: BANKS.preference(table.header[at]),
-    )
-    header = shown(table.header[likeliest])
-    line = options.paste(columns={**options.columns, "equity": header})
+    large = [shown(table.header[at]) for at in totals if _CAPITAL_SPREAD * totals[at] >= largest]
+    headers = sorted(large, key=BANKS.preference)
+    lines = "".join(options.paste(columns={**options.columns, "equity": header}) for header in headers)
     table.sheet.stop(
         table.header_row,
-        f"'{table.heading('equity')}' and '{header}' could each be the equity, and the first is less than half of the "
-        f"second. Name one under `columns`. For the second, paste:{line}",
+        f"'{table.heading('equity')}' and {first_few(map(repr, headers))} could each be the equity, and the first is "
+        f"less than half as large. Name one under `columns`:{lines}",
     )
 
 
@@ -85,18 +86,30 @@ def _ask_for_capital(table: Table) -> None:
         at for at, cell in enumerate(table.header) if at not in table.columns.values() and folded(cell) not in ignored
     ]
     found = [at for at in unused if _CAPITAL_WORD.search(folded(table.header[at]))]
-    headers = [shown(table.header[at]) for at in found]
-    choices = [("equity", header) for header in headers if not is_ratio(header)]
-    choices += [("capital_ratio", header) for header in headers if BANKS.column_of(header) == "capital_ratio"]
-    if headers:
-        choices = choices[:_MOST_CHOICES_SHOWN]
-        lines = "".join(options.paste(columns={**options.columns, column: header}) for column, header in choices)
-        table.sheet.stop(
-            table.header_row,
-            f"no header is known as the equity, in money or as a ratio of rwa. "
-            f"{first_few(map(repr, headers))} may be it. `ignore` leaves a column out."
-            + (f" Otherwise paste the line that you mean:{lines}" if lines else ""),
-        )
+    if not found:
+        return
+    cause = (
+        f"no header is known as the equity, in money or as a ratio of rwa. "
+        f"{first_few(repr(shown(table.header[at])) for at in found)} may be it. `ignore` leaves a column out."
+    )
+    choices = [("equity", at) for at in found if _looks_like_equity(table, at)]
+    choices += [("capital_ratio", at) for at in found if BANKS.column_of(table.header[at]) == "capital_ratio"]
+    if not choices:
+        table.ask(cause, {"equity": BLANK})
+    settings = [{**options.columns, column: shown(table.header[at])} for column, at in choices[:MOST_CHOICES]]
+    lines = "".join(options.paste(columns=setting) for setting in settings)
+    table.sheet.stop(table.header_row, f"{cause} Otherwise paste the line that you mean:{lines}")
+
+
+def _looks_like_equity(table: Table, at: int) -> bool:
+    """Whether a column is headed as an amount of capital, and has a usual size where that can be judged."""
+    header, cells = table.header[at], sample_of(table.rows, at)
+    is_other_figure = is_ratio(header) or _OTHER_FIGURE.search(" ".join(words(header.replace("/", " over "))))
+    if is_other_figure or (cells and not any(map(is_number, cells))):
+        return False
+    assets = _rough_total(table, table.columns["total_assets"]) if "total_assets" in table.columns else 0
+    low, high = _USUAL_EQUITY
+    return not (cells and assets) or low * assets <= _rough_total(table, at) <= high * assets
 
 
 def with_equity_from_ratio(banks: Listing) -> Listing:

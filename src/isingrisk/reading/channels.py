@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, TypeVar
 
 import numpy as np
 from msgspec import Struct, ValidationError, convert
 from scipy import sparse
 
-from isingrisk.errors import InputError, first_few, refuse, spelling_hint
+from isingrisk.errors import InputError, first_few, refuse, share_advice, spelling_hint
+from isingrisk.network.assets import Assets
 from isingrisk.network.assumptions import Channels, FireSales, Funding, LoanTerms, Markets
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import Scenario
@@ -16,9 +18,12 @@ from isingrisk.reading.balance import notice_for
 from isingrisk.reading.entries import Entries
 from isingrisk.reading.listing import Listing, read_listing, require_known
 from isingrisk.reading.tables.table import Conversion, Table
+from isingrisk.wording import amount_in
 
 S = TypeVar("S", bound=Struct)
 MARKET_SIZES = ("daily_volume", "depth")
+# A market's size as a multiple of what all banks hold of it. Beyond these, a factor of 1,000 is the likelier cause.
+_USUAL_MULTIPLES = {"daily_volume": (1e-4, 10), "depth": (0.01, 500)}
 _HIGH_VOLATILITY = 0.1  # A daily volatility above this is more likely a yearly one, or a percentage.
 
 
@@ -39,7 +44,7 @@ def channels_of(
     ratio: float | None, funding: Mapping[str, Any] | None, fire_sales: Mapping[str, Any] | None
 ) -> Channels:
     if ratio is not None and not 0 <= ratio < 1:
-        hint = f" For {ratio:g} %, write {ratio / 100:g}." if 1 <= ratio < 100 else ""
+        hint = share_advice(ratio)
         raise InputError(f"min_capital_ratio is a share of risk-weighted assets, below 1, and not {ratio:g}.{hint}")
     withdrawal = None if funding is None else settings_of("funding", funding, Funding)
     if withdrawal and not (0 <= withdrawal.withdrawn <= 1 and 0 <= withdrawal.loss < np.inf):
@@ -88,6 +93,13 @@ def loan_terms(found: Entries, names: tuple[str, ...], unit: Conversion) -> Loan
 def read_markets(table: Table, assets: Mapping[str, int], label: str) -> Listing:
     """Read the markets, and check that each has either a depth, or a volume and a volatility."""
     listing = read_listing(table, "asset", (*MARKET_SIZES, "daily_volatility"))
+    unheld = [name for name in listing.names if name not in assets]
+    without_market = [asset for asset in assets if asset not in listing.names]
+    # A market that nobody holds changes nothing. One that resembles an asset, or is the only kind, may be misspelt.
+    spare = [name for name in unheld if not get_close_matches(name.casefold(), map(str.casefold, without_market))]
+    if spare and len(unheld) < len(listing.names):
+        table.sheet.notice(f"left out {first_few(spare)}, which no bank holds in {label}.")
+        listing = replace(listing, frame=listing.frame.drop(spare))
     sheet, rows = table.sheet, listing.frame.row
     volume, depth, volatility = (listing.vector_or(name, np.nan) for name in (*MARKET_SIZES, "daily_volatility"))
     require_known(sheet, rows.to_dict(), assets, lambda name: f"'{name}' has a market, and is no asset in {label}.")
@@ -110,14 +122,21 @@ def read_markets(table: Table, assets: Mapping[str, int], label: str) -> Listing
     return listing
 
 
-def markets_of(listing: Listing, assets: tuple[str, ...], unit: Conversion) -> Markets:
+def markets_of(listing: Listing, assets: Assets, unit: Conversion) -> Markets:
     volume, depth = (
         unit.apply(name, listing.vector_or(name, np.nan)) if name in listing.frame else listing.vector_or(name, np.nan)
         for name in MARKET_SIZES
     )
     is_square_root = np.isnan(depth)
     scale = np.where(is_square_root, listing.vector_or("daily_volatility", np.nan) / np.sqrt(volume), 1 / depth)
-    positions = [assets.index(name) for name in listing.names]
+    positions = [assets.names.index(name) for name in listing.names]
+    held = np.where(assets.prices[positions] > 0, assets.prices[positions], np.nan)
+    for column, multiples in zip(MARKET_SIZES, (volume / held, depth / held)):
+        low, high = _USUAL_MULTIPLES[column]
+        if odd := [(name, by) for name, by in zip(listing.names, multiples) if by < low or by > high]:
+            sizes = first_few(f"{amount_in(None, by)} times for {name}" for name, by in odd)
+            cause = f"the {column} is far from what all banks hold: {sizes}. Is it in another unit? `unit` can say."
+            listing.table.sheet.doubt(cause, "scale")
     return Markets(assets=positions, scale=scale.tolist(), is_square_root=is_square_root.tolist())
 
 

@@ -12,8 +12,7 @@ from isingrisk.errors import MOST_HINTS, first_few
 from isingrisk.reading.entries import Entries
 from isingrisk.reading.listing import Listing
 from isingrisk.reading.tables.cells import Row, shown
-from isingrisk.reading.tables.form import id_word, is_id
-from isingrisk.reading.tables.selection import is_period_header
+from isingrisk.reading.tables.form import id_word, is_id, is_period_header
 from isingrisk.reading.tables.table import Table
 from isingrisk.reading.tables.units import words
 

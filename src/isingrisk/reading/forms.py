@@ -23,6 +23,7 @@ _COSTS = {
 }
 _EXTERNAL_ASSETS = "externalassets externalasset outsideassets extassets extasset"
 _OF_NAMES = ("bank", "country", "firm", "entity")
+_MATRIX = "A matrix must be square, with the same names on both axes or on one."
 # They say how an amount was measured, and leave it the amount that its header names.
 _REMARKS = (
     "book carrying nominal notional market gross net total outstanding consolidated unconsolidated group solo "
@@ -46,6 +47,7 @@ HOLDINGS = Form(
     values=("fraction", "amount", "value"),
     name_affixes=_OF_NAMES,
     shares=("fraction", "value"),
+    layout=_MATRIX,
 )
 INSTITUTIONS = Form(
     name="institutions",
@@ -100,6 +102,7 @@ EXPOSURES = Form(
     values=("amount",),
     name_affixes=(*_OF_NAMES, "cert", "rssd", "bic"),
     ratios={"lgd": "lgd lossgivendefault"},
+    layout=_MATRIX,
     remarks=_REMARKS,
 )
 BANKS = Form(
@@ -108,11 +111,11 @@ BANKS = Form(
     shape="listing",
     titles=INSTITUTIONS.titles,
     columns={
-        "institution": _NAME,
+        "institution": _NAME.replace("country", "company country"),
         "equity": f"equity {REGULATORY_CAPITAL} totalequity bookequity equitycapital shareholdersequity "
         "totalshareholdersequity capitalandreserves networth",
         "total_assets": "totalassets assets balancesheettotal totalbalancesheet",
-        "total_liabilities": "totalliabilities liabilities",
+        "total_liabilities": "totalliabilities liabilities liab",
         "external_assets": f"{_EXTERNAL_ASSETS} noninterbankassets",
         "external_liabilities": "externalliabilities outsideliabilities extliabilities noninterbankliabilities",
         "interbank_assets": "interbankassets interbankclaims interbankloans interbanklending interbankexposure "
@@ -151,6 +154,7 @@ BANK_ASSETS = Form(
     values=("amount",),
     name_affixes=_OF_NAMES,
     remarks=_REMARKS,
+    layout="A matrix needs the banks on one axis, the assets on the other, and a header of one row.",
 )
 MARKETS = Form(
     name="markets",

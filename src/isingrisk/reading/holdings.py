@@ -30,7 +30,7 @@ def read_network(
     *,
     assets: Source | None = None,
     prices: Source | None = None,
-    shock: Mapping[str, float] | None = None,
+    shock: Mapping[str, float | str] | None = None,
     integration: float | None = None,
     matrix_rows: str | None = None,
 ) -> Network:
@@ -48,7 +48,7 @@ def read_network(
     assets, prices
         Who owns what share of each external asset, and its price.
     shock
-        A multiplier for the price of each asset, by name or pattern.
+        A multiplier for the price of each asset, by name or pattern. A fall of 7 % is 0.93, or '-7%'.
     integration
         The share of each issuer that the others hold. It is needed where the holdings are amounts.
     matrix_rows

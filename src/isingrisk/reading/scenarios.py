@@ -1,37 +1,34 @@
-"""Read and check a table of scenarios, and a matrix of correlations between assets."""
+"""Read and check a table of scenarios."""
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import dropwhile, islice
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from isingrisk.errors import MOST_HINTS, InputError, first_few, refuse
-from isingrisk.network.assets import key_of_each, matches, unmatched
+from isingrisk.network.assets import as_listed, key_of_each, unmatched
 from isingrisk.network.base import MOST_SCENARIOS
-from isingrisk.reading.forms import CORRELATION, SCENARIOS, SCENARIOS_WITH_SEVERITY
+from isingrisk.network.multipliers import HIGH_MULTIPLIER, LOW_MULTIPLIER, MULTIPLIER_MEANS
+from isingrisk.reading.forms import SCENARIOS, SCENARIOS_WITH_SEVERITY
 from isingrisk.reading.tables import columns
 from isingrisk.reading.tables.axes import HEADER_WITHIN
-from isingrisk.reading.tables.cells import Preview, Row, Sheet, count_filled, folded, shown, width_of
+from isingrisk.reading.tables.cells import Row, Sheet, cells_at, folded, shown, width_of
 from isingrisk.reading.tables.finding import first_rows, refuse_several_sheets
 from isingrisk.reading.tables.form import Form, is_percent
-from isingrisk.reading.tables.grids import sheets
 from isingrisk.reading.tables.numbers import Column, is_number, read_numbers
 from isingrisk.reading.tables.options import Source, options_of
 from isingrisk.reading.tables.selection import selected_rows, without_ignored
 from isingrisk.reading.tables.table import aligned, drop_notes
 
 _SUM_TOLERANCE = 2e-3  # Probabilities may miss a sum of 1 by this much, so that three times 0.333 will do.
-_LOW_MULTIPLIER = 0.5  # If every column stays at or below this, the cells are more likely falls than multipliers.
 _VERY_LOW_MULTIPLIER = 0.3  # One column that stays at or below this is suspect, whatever the others hold.
+_MILD_MULTIPLIER = 0.8  # A table of multipliers nearly always has a cell of at least this, for its mildest case.
 _FEWEST_ROWS_TO_JUDGE = 3  # With fewer rows, one very low column may just be a severe shock.
-_HIGH_MULTIPLIER = 2  # A column whose median reaches this is more likely in percent.
+_DIGITS = 14  # Rounding to this makes -7% exactly the number that 0.93 is.
 _ASSET_PREFIX = "asset "  # This keeps an asset that is called 'probability', say, apart from our own column.
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
-_MULTIPLIER_ADVICE = "A cell multiplies the price: write 0.8 for a fall of 20%, and 1 for no change."
-_TOLERANCE = 1e-8  # Correlations are checked to this, which is above rounding error and below any stated digit.
-_SETTING = "scenarios: correlation"
 MOST_SEVERITY = 20  # A larger one is a percentage that was not divided by 100.
 SEVERITY_MEANS = (
     f"severity multiplies the projected losses, by 0 to {MOST_SEVERITY}. For half as much again, write 1.5."
@@ -71,7 +68,13 @@ def read_scenarios(source: Source, assets: Sequence[str], has_projections: bool 
         sheet.problem(row_numbers[(severity > MOST_SEVERITY).argmax()], SEVERITY_MEANS)
     refuse(sheet.messages())
     multipliers = {key.removeprefix(_ASSET_PREFIX): numbers for key, numbers in values.items()}
-    _check_multipliers(sheet, row_numbers, multipliers)
+    cells = {key.removeprefix(_ASSET_PREFIX): cells_at(rows, positions[key]) for key in values}
+    if any(_is_change(cell) for of_asset in cells.values() for cell in of_asset):
+        multipliers = {key: _from_changes(sheet, row_numbers, key, cells[key], multipliers[key]) for key in cells}
+        plain = {key: multipliers[key] for key in cells if not any(cell.endswith("%") for cell in cells[key])}
+        _check_multipliers(sheet, row_numbers, plain)
+    else:
+        _check_multipliers(sheet, row_numbers, multipliers)
     _check_shares(sheet, header_row, row_numbers, probability, shares)
     refuse(sheet.messages())
     column_of_asset = key_of_each("scenarios", list(multipliers), assets)
@@ -91,12 +94,12 @@ class _PossibleHeader(NamedTuple):
 def _grid(source: Source, assets: Sequence[str], form: Form) -> tuple[Sheet, int, list[str], list[Row]]:
     """Find the sheet, the header's row number, the header and the rows. The header names the most known columns."""
     previews = first_rows(options_of(source, form))
-    listed = set(assets)
+    listed = set(map(folded, assets))
 
     def score(sheet: Sheet, cells: list[str]) -> int:
         given = set(map(folded, sheet.options.columns.values()))
         return sum(
-            cell in listed or folded(cell) in given or _is_pattern(cell) or form.column_of(cell) is not None
+            folded(cell) in listed or folded(cell) in given or _is_pattern(cell) or form.column_of(cell) is not None
             for cell in cells
             if cell
         )
@@ -141,13 +144,13 @@ def _column_positions(
     for at, cell in enumerate(header):
         if at in named.values() or folded(cell) in skipped or not cell or cell.startswith("Unnamed: "):
             continue
-        key = None
-        if cell in listed or ((_is_pattern(cell) or "?" in cell) and matches(cell, assets)):
-            key = _ASSET_PREFIX + cell
-        elif not _is_pattern(cell):
-            key = sheet.options.form.column_of(cell)
+        key = None if _is_pattern(cell) or cell in listed else sheet.options.form.column_of(cell)
+        if key is None and (asset := cell if cell in listed else as_listed(cell, assets)):
+            key = _ASSET_PREFIX + asset
         if key is None:
             unknown.append(at)
+        elif key in named:
+            sheet.notice(f"the column '{cell}' is not used, since `columns` names another as the {key}.")
         elif key in positions:
             sheet.problem(header_row, f"'{header[positions[key]]}' and '{cell}' are the same column. Keep one.")
         else:
@@ -201,32 +204,60 @@ def _names(sheet: Sheet, rows: list[Row], at: int | None) -> list[str]:
     return names
 
 
+def _is_change(cell: str) -> bool:
+    return cell.endswith("%") and cell.startswith(("-", "−", "+"))
+
+
+def _from_changes(sheet: Sheet, rows: list[int], key: str, cells: list[str], values: np.ndarray) -> np.ndarray:
+    """The multipliers of a table that has changes such as -7%. Excel drops a plus, so a small 3% is a rise."""
+    is_percent_cell = np.array([cell.endswith("%") for cell in cells])
+    for row, cell, value, in_percent in zip(rows, cells, values, is_percent_cell):
+        if value < -1 or (not in_percent and value <= 0 and is_percent_cell.any()):
+            sheet.problem(row, f"{cell} under '{key}' is no change such as -7%, 0% or +3%. {MULTIPLIER_MEANS}")
+        elif in_percent and not _is_change(cell) and value >= LOW_MULTIPLIER:
+            sheet.problem(
+                row, f"{cell} under '{key}' could be a rise or a level. Give it a plus, or write a multiplier."
+            )
+    return np.where(is_percent_cell, np.round(1 + values, _DIGITS), values)
+
+
 def _check_multipliers(sheet: Sheet, rows: list[int], multipliers: dict[str, np.ndarray]) -> None:
     for key, values in multipliers.items():
         if (values < 0).any():
             at = int((values < 0).argmax())
             sheet.problem(
-                rows[at], f"{values[at]:g} under '{key}' is negative, so it is no multiplier. {_MULTIPLIER_ADVICE}"
+                rows[at], f"{values[at]:g} under '{key}' is negative, so it is no multiplier. {MULTIPLIER_MEANS}"
             )
     if sheet.problems or not multipliers or "multipliers" in sheet.options.confirm:
         return
     highest = {key: values.max() for key, values in multipliers.items()}
-    low = [key for key, most in highest.items() if most <= _LOW_MULTIPLIER]
+    low = [key for key, most in highest.items() if most <= LOW_MULTIPLIER]
     if len(low) == len(highest):
         falls = low
     elif len(rows) >= _FEWEST_ROWS_TO_JUDGE:
         falls = [key for key in low if highest[key] <= _VERY_LOW_MULTIPLIER]
     else:
         falls = []
-    percentages = [key for key, values in multipliers.items() if np.median(values) >= _HIGH_MULTIPLIER]
+    percentages = [key for key, values in multipliers.items() if np.median(values) >= HIGH_MULTIPLIER]
     for keys, cause in (
         (falls, "would lose half of its value or more in every row. Are these falls?"),
         (percentages, "would double or more in half of the rows. Are these percentages?"),
     ):
         if keys:
-            sheet.problem(rows[0], f"{first_few(keys)} {cause} {_MULTIPLIER_ADVICE}", confirm=["multipliers"])
-    if low and not falls:
-        sheet.notice(f"{first_few(low)} loses half of its value or more in every row. {_MULTIPLIER_ADVICE}")
+            sheet.problem(rows[0], f"{first_few(keys)} {cause} {MULTIPLIER_MEANS}", confirm=["multipliers"])
+    if sheet.problems:
+        return
+    table = np.column_stack(list(multipliers.values()))
+    is_zero, is_odd = (table == 0).all(axis=1), (table < LOW_MULTIPLIER) | (table >= HIGH_MULTIPLIER)
+    cause = "a scenario takes every price to 0. Are the cells falls, or falls in percent?"
+    could_be_prices = (table == 1).all(axis=1).any() or _MILD_MULTIPLIER <= table.max() < HIGH_MULTIPLIER
+    if is_zero.any() and not could_be_prices:
+        sheet.problem(rows[is_zero.argmax()], f"{cause} {MULTIPLIER_MEANS}", confirm=["multipliers"])
+    elif is_zero.any():
+        sheet.doubt(f"{cause} {MULTIPLIER_MEANS}", "multipliers")
+    elif odd := [key for key, share in zip(multipliers, is_odd.mean(axis=0)) if share >= 1 / 2 or key in low]:
+        cause = f"{first_few(odd)} loses half of its value or more, or doubles, in half of the rows or more."
+        sheet.doubt(f"{cause} {MULTIPLIER_MEANS}", "multipliers")
 
 
 def _check_shares(sheet: Sheet, header_row: int, rows: list[int], probability: np.ndarray, shares: np.ndarray) -> None:
@@ -236,95 +267,3 @@ def _check_shares(sheet: Sheet, header_row: int, rows: list[int], probability: n
     if len(probability) and abs((total := probability.sum()) - 1) > _SUM_TOLERANCE:
         advice = in_percent if round(total) == 100 else "Scale them, or add a row of ones for the case of no shock."
         sheet.problem(header_row, f"the probabilities add up to {total:.6g}, and not to 1. {advice}")
-
-
-def is_file(given: Any) -> bool:
-    return isinstance(given, str) or (isinstance(given, Mapping) and "path" in given)
-
-
-def read_correlation(given: Any, keys: Sequence[str]) -> tuple[list[str], np.ndarray]:
-    """The labels and the matrix, from a table, from pairs in a mapping, or from rows in the order of `keys`."""
-    if isinstance(given, list | tuple | np.ndarray):
-        label, names, matrix = _SETTING, list(keys), _from_rows(given, keys)
-    elif isinstance(given, Mapping) and not is_file(given):
-        label, (names, matrix) = _SETTING, _from_pairs(given)
-    else:
-        label, names, matrix = _from_table(given)
-    _check_correlation(label, names, matrix)
-    return names, matrix
-
-
-def _from_rows(rows: Any, keys: Sequence[str]) -> np.ndarray:
-    try:
-        matrix = np.array(rows, float)
-    except (TypeError, ValueError):
-        matrix = np.zeros(0)
-    if matrix.shape != (len(keys), len(keys)):
-        raise InputError(
-            f"{_SETTING}: needs a row and a column of numbers for each key of `volatility`: {first_few(keys)}."
-        )
-    return matrix
-
-
-def _from_pairs(given: Mapping[str, Any]) -> tuple[list[str], np.ndarray]:
-    """A pair needs stating once, and one that is left out has no correlation."""
-    try:
-        pairs = {(str(one), str(other)): float(value) for one, row in given.items() for other, value in row.items()}
-    except (AttributeError, TypeError, ValueError):
-        raise InputError(f"{_SETTING}: write pairs as in {{bonds: {{shares: 0.3}}}}.") from None
-    names = list(dict.fromkeys([*map(str, given), *(other for _, other in pairs)]))
-    matrix = [[pairs.get((one, other), pairs.get((other, one), one == other)) for other in names] for one in names]
-    return names, np.array(matrix, float)
-
-
-def _count_numbers(rows: list[Row]) -> int:
-    return sum(is_number(cell) for row in rows for cell in row.cells)
-
-
-def _from_table(source: Source) -> tuple[str, list[str], np.ndarray]:
-    """Read a matrix whose names stand across the top, and in any order down the first column."""
-    grids = [
-        Preview(sheet, [row for row in sheet.rows() if count_filled(row.cells) > 1])
-        for sheet in sheets(options_of(source, CORRELATION))
-    ]
-    sheet, rows = max(grids, key=lambda grid: _count_numbers(grid.top[:HEADER_WITHIN]))
-    widest = max((width_of(row.cells) for row in rows), default=0)
-    rows = list(dropwhile(lambda row: width_of(row.cells) < widest, rows))  # Skip any titles.
-    if len(rows) < 2:
-        raise InputError(f"{sheet.label}: is no matrix of correlations, with names across the top and down the side.")
-    (header_row, header), *rows = rows
-    names, side = [shown(cell) for cell in header[1:widest]], [shown(cells[0]) for _, cells in rows]
-    if odd := [name for name in dict.fromkeys(names + side) if (names.count(name), side.count(name)) != (1, 1)]:
-        cause = (
-            "Each asset or pattern must stand once across the top, after the corner, and once down the first column."
-        )
-        sheet.stop(header_row, f"the labels differ at {first_few(map(repr, odd))}. {cause}")
-    in_header_order = [rows[side.index(name)] for name in names]
-    rows = [Row(row.number, row.cells + [""] * widest) for row in in_header_order]
-    row_numbers = [row for row, _ in rows]
-    figures = [
-        Column(f"the correlation with '{name}'", row_numbers, [cells[at] for _, cells in rows], signed=True)
-        for at, name in enumerate(names, 1)
-    ]
-    matrix = np.array(read_numbers(sheet, figures)).T
-    refuse(sheet.messages())
-    return sheet.label, names, matrix
-
-
-def _check_correlation(label: str, names: list[str], matrix: np.ndarray) -> None:
-    for wrong, cause in (
-        (~(np.abs(matrix) <= 1 + _TOLERANCE), "is not between −1 and 1."),
-        (np.diag(np.abs(matrix.diagonal() - 1) > _TOLERANCE), "is not 1. Is this a covariance matrix?"),
-        (np.abs(matrix - matrix.T) > _TOLERANCE, "differs from the one the other way round."),
-    ):
-        if wrong.any():
-            i, j = np.argwhere(wrong)[0]
-            raise InputError(f"{label}: the correlation of '{names[i]}' with '{names[j]}', {matrix[i, j]:g}, {cause}")
-    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
-    if len(eigenvalues) and eigenvalues[0] < -_TOLERANCE:
-        chief = (names[i] for i in np.argsort(-np.abs(eigenvectors[:, 0]), kind="stable")[:3])
-        raise InputError(
-            f"{label}: is not positive semidefinite (an eigenvalue is {eigenvalues[0]:.3g}), so no prices can move "
-            f"that way. The correlations between {first_few(chief)} contradict each other the most. "
-            "Bring them nearer to 0."
-        )

@@ -73,7 +73,7 @@ class NetworkSource(Struct, frozen=True, kw_only=True, omit_defaults=True):
     institutions: str | InputFile | None = None
     assets: str | InputFile | None = None
     prices: str | InputFile | None = None
-    shock: Annotated[dict[str, Amount] | None, Key.NULLABLE] = None
+    shock: Annotated[dict[str, float | str] | None, Key.NULLABLE] = None
     integration: Share | None = None
     matrix_rows: Literal["holders", "issuers", "lenders", "borrowers"] | None = None
     min_capital_ratio: Annotated[float | None, Key.NULLABLE] = None  # The reader explains the range of these three.

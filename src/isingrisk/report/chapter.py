@@ -32,6 +32,7 @@ class NetworkRun(Struct, frozen=True, kw_only=True):
 
     stages: list[str]
     notes: list[str] = []
+    doubts: list[str] = []  # Those of the notes that question an input.
     files: list[str] = []
     seed_given: bool = True
     is_of_the_paper: bool = False
@@ -63,7 +64,8 @@ class Chapter:
     @cached_property
     def findings(self) -> list[Finding]:
         """The paper's networks follow the paper's rule on purpose, so they get no caution against it."""
-        findings = findings_of(self.results)
+        findings = [Finding(topics.CAUTION, "Check", doubt, headline=True) for doubt in self.run.doubts]
+        findings += findings_of(self.results)
         return [each for each in findings if not (self.run.is_of_the_paper and each.topic == topics.CAUTION)]
 
     @cached_property
@@ -94,7 +96,7 @@ class Chapter:
 
     @property
     def notes(self) -> list[str]:
-        return [note for note in self.run.notes if note != self.network.assumptions.caveat]
+        return [note for note in self.run.notes if note not in (self.network.assumptions.caveat, *self.run.doubts)]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """What each CSV file holds, by its name without the suffix."""

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from isingrisk.contagion.rules import default_rule, parameter_names
 from isingrisk.errors import InputError, first_few, refuse, spelling_hint
+from isingrisk.network.multipliers import multiplier_of
 from isingrisk.paths import ROOT
 from isingrisk.reading.source import NetworkSource
 from isingrisk.runner.schema import EnsembleSettings, FigureSettings, problems_in
@@ -55,6 +56,7 @@ _OF_BANKS = (
 )
 # A single value may stand for a section with this one key, as in `injection: 1500`.
 _SHORTHANDS = {
+    "shock": "*",
     "injection": "budget",
     "worst_shock": "size",
     "scenarios": "table",
@@ -70,7 +72,6 @@ _SWITCHED_OFF: dict[str, Layer] = {
     "valuation": {"equity_volatility": None},
 }
 _LISTS_OF_NAMES = {"injection": "exclude", "own_plan": "rescues"}  # A single name may stand for each.
-_SUSPECT_RISE = 2  # a price that doubles in a stress test is more likely a percentage
 _NOT_FOR = {
     "generate": (*_LINK_KEYS, "institutions", "assets", "prices", "integration", "matrix_rows", *_OF_BANKS),
     "holdings": ("exposures", "reconstruct", *_OF_BANKS),
@@ -296,19 +297,16 @@ def _filled_in(name: str, networks: Layer, defaults: Layer) -> Layer:
     return merge(settings, {"rule": rule, **{stage: {"rule": settings[stage]["rule"] or rule} for stage in ruled}})
 
 
-def _notes_on_shock(shock: Mapping[str, float], own: Layer) -> tuple[str, ...]:
+def _notes_on_shock(shock: Mapping[str, float | str], own: Layer) -> tuple[str, ...]:
     """`own` is what the network itself was given, before it inherited anything."""
-    notes = []
-    inherited = [name for name, by in shock.items() if by != 1 and name not in (own.get("shock") or {})]
-    if "shock" in own and inherited:
-        notes.append(
-            f"Its shock is added to that of '{own.get('like')}', which moves {first_few(inherited)}. "
-            "A multiplier of 1 takes one of those back, and `shock: null` takes back all."
-        )
-    for name, by in shock.items():
-        if by >= _SUSPECT_RISE:
-            notes.append(f"The shock multiplies the price of {name} by {by:g}. A fall of 10% is written 0.9.")
-    return tuple(notes)
+    moved = [name for name, by in shock.items() if multiplier_of(name, by) != 1]
+    inherited = [name for name in moved if name not in (own.get("shock") or {})]
+    if "shock" not in own or not inherited:
+        return ()
+    return (
+        f"Its shock is added to that of '{own.get('like')}', which moves {first_few(inherited)}. "
+        "A multiplier of 1 takes one of those back, and `shock: null` takes back all.",
+    )
 
 
 def _record(settings: Layer, seed: int, own: Layer) -> NetworkSettings:

@@ -10,7 +10,7 @@ from isingrisk.paper import NETWORKS as PAPER_NETWORKS
 from isingrisk.paths import ROOT
 from isingrisk.report.chapter import NetworkRun
 from isingrisk.runner.config import Config, NetworkSettings
-from isingrisk.runner.preflight import preflight
+from isingrisk.runner.preflight import Work, preflight
 from isingrisk.solvers.catalogue import SOLVERS, Solving, configured_solver
 from isingrisk.stages.declaration import Drawing, StageWork
 from isingrisk.storage import write_record, write_text
@@ -33,6 +33,7 @@ class Planned(Struct, frozen=True, kw_only=True):
     caveat: str
     stages: dict[str, StageWork]
     notes: list[str]
+    doubts: list[str] = []  # those of the notes that belong on the first screen
     ranked: bool
 
 
@@ -49,7 +50,8 @@ def make_plan(config: Config) -> Plan:
             size=len(work.network),
             caveat=work.network.assumptions.caveat,
             stages=work.stages,
-            notes=work.notes,
+            notes=list(map(str, work.notes)),
+            doubts=work.doubts,
             ranked=work.ranked,
         )
         for name, work in preflight(config).items()
@@ -63,11 +65,12 @@ def make_plan(config: Config) -> Plan:
     return Plan(config=config, networks=networks, chips=chips)
 
 
-def network_run(name: str, settings: NetworkSettings, stages: dict[str, StageWork], notes: list[str]) -> NetworkRun:
+def network_run(name: str, settings: NetworkSettings, work: Planned | Work) -> NetworkRun:
     return NetworkRun(
-        stages=list(stages),
-        notes=notes,
-        files=settings.source.paths() + [path for work in stages.values() for path in work.inputs],
+        stages=list(work.stages),
+        notes=list(map(str, work.notes)),
+        doubts=work.doubts,
+        files=settings.source.paths() + [path for stage in work.stages.values() for path in stage.inputs],
         seed_given=settings.contagion.seed_institution is not None,
         is_of_the_paper=name in PAPER_NETWORKS and settings.source.generate is not None,
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from isingrisk.contagion.contagion import checked_rule
-from isingrisk.errors import InputError, refuse
+from isingrisk.errors import DOUBT, InputError, refuse
 from isingrisk.network.base import BaseNetwork
 from isingrisk.plots.fonts import missing_font_notice
 from isingrisk.reading.source import build_network
@@ -28,6 +28,10 @@ _NO_EQUITY = (
 )
 
 
+class _Doubt(str):
+    """A note on an input that may have been misread."""
+
+
 @dataclass(frozen=True)
 class Work:
     """What will run for one network."""
@@ -36,6 +40,10 @@ class Work:
     stages: dict[str, StageWork]
     notes: list[str]  # what the reader noticed, and what is assumed or left out
     ranked: bool = True  # False for banks without equity, which get their links and nothing more
+
+    @property
+    def doubts(self) -> list[str]:
+        return [str(note) for note in self.notes if isinstance(note, _Doubt)]
 
 
 def preflight(config: Config) -> dict[str, Work]:
@@ -64,7 +72,8 @@ def _notices() -> Iterator[list[str]]:
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            notices.append(record.getMessage())
+            is_doubt = DOUBT.keys() <= vars(record).keys()
+            notices.append(_Doubt(record.getMessage()) if is_doubt else record.getMessage())
 
     logger, handler = logging.getLogger("isingrisk"), Collector(logging.WARNING)
     propagates, logger.propagate = logger.propagate, False

@@ -1,6 +1,7 @@
 """The config's schema, made from the records of the settings, and explanations of what breaks it."""
 
 import math
+import re
 from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import cache
@@ -15,7 +16,7 @@ from msgspec.structs import fields
 from isingrisk.arguments import Count, InConfig, Key, Limits, Positive
 from isingrisk.contagion.contagion import ContagionSettings
 from isingrisk.contagion.rules import RULES
-from isingrisk.errors import spelling_hint
+from isingrisk.errors import share_advice, spelling_hint
 from isingrisk.paths import ROOT
 from isingrisk.reading.source import NetworkSource
 from isingrisk.solvers.catalogue import SamplerSettings
@@ -167,11 +168,28 @@ def _explain(error: ValidationError) -> Iterator[str]:
     elif error.validator == "type" and "string" in error.validator_value and isinstance(error.instance, int | float):
         yield f"{where}: {error.message}. Put it in quotes."
     else:
-        yield f"{where}: {error.message}."
+        yield f"{where}: {error.message}.{_how_to_write(error)}"
+
+
+def _how_to_write(error: ValidationError) -> str:
+    """A hint for a share in percent, and for a number that is written as text."""
+    given, types = error.instance, error.schema.get("type", ())
+    if error.validator in ("maximum", "exclusiveMaximum") and error.validator_value == 1 and given > 1:
+        return share_advice(given)
+    if error.validator != "type" or not isinstance(given, str) or not ("number" in types or "integer" in types):
+        return ""
+    percent = re.fullmatch(r"\s*(\d+\.?\d*)\s*%\s*", given)
+    if percent and not {"budget", "cap", "own_plan"}.intersection(error.absolute_path):
+        return f" Write a share: for {given}, that is {float(percent[1]) / 100:g}."
+    return " Write a plain number such as 1500, with no quotes, separators or unit. Money is in the network's `unit`."
 
 
 def _hint(key: str, known: list[str], depth: int) -> str:
     """Where an unknown key belongs, or what may have been meant."""
+    if key.lower() in ("recovery_rate", "recovery"):
+        return "Give `loss_given_default`, which is 1 less the recovery rate: 0.6 for a recovery of 40 %."
+    if key.lower() == "lgd":
+        return "Did you mean 'loss_given_default'?"
     network = schema()["properties"]["networks"]["additionalProperties"]["properties"]
     homes = [f"`{name}:` of " for name, section in network.items() if key in section.get("properties", {})]
     if key in network:

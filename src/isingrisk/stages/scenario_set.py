@@ -21,7 +21,8 @@ from isingrisk.errors import InputError, first_few, refuse
 from isingrisk.estimates import CERTAIN, Estimator
 from isingrisk.network.assets import by_pattern, key_of_each
 from isingrisk.network.base import MOST_SCENARIOS, BaseNetwork, Scenario
-from isingrisk.reading.scenarios import MOST_SEVERITY, SEVERITY_MEANS, ScenarioTable, read_correlation, read_scenarios
+from isingrisk.reading.correlation import read_correlation
+from isingrisk.reading.scenarios import MOST_SEVERITY, SEVERITY_MEANS, ScenarioTable, read_scenarios
 from isingrisk.stages.analysis import Analysis
 from isingrisk.stages.settings import ScenarioSource
 from isingrisk.storage import Archive
@@ -161,7 +162,7 @@ def _factors(
                 f"matrix is not positive semidefinite. It must be from {least:.3g} to 1."
             )
         return np.maximum(is_volatile.cumsum() - 1, 0), np.array(rho)
-    labels, matrix = read_correlation(correlation, keys)
+    labels, matrix = read_correlation(correlation, keys, names)
     factor_of_asset = key_of_each("scenarios: correlation", labels, names)
     if missing := [name for name, lacks in zip(names, is_volatile & (factor_of_asset < 0)) if lacks]:
         raise InputError(f"scenarios: correlation has no row for {first_few(missing)}, which `volatility` moves.")

@@ -119,7 +119,9 @@ def heading_over_names(top: list[Row], names: Collection[str]) -> Heading | None
         if cells[side] in names and width_of(cells) > side + 1:
             header = top[at].cells
             header = ["", *header] if header[0] and len(header) + 1 == len(cells) else header
-            return Heading(at, header, side) if all(map(_is_value, cells[side + 1 :])) else None
+            labels = header[side + 1 :]
+            is_header = any(labels) and not any(is_number(label) and not label.isdecimal() for label in labels)
+            return Heading(at, header, side) if is_header and all(map(_is_value, cells[side + 1 :])) else None
     return None
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import pandas as pd
 
-from isingrisk.errors import InputError, first_few
+from isingrisk.errors import DOUBT, InputError, first_few, problems_by_kind
 from isingrisk.reading.tables.options import Options
 
 logger = logging.getLogger(__name__)
@@ -88,14 +88,23 @@ class Sheet:
     def notice(self, text: str) -> None:
         logger.warning("%s: %s", self.label, text)
 
+    def doubt(self, text: str, check: str) -> None:
+        """A notice for the report's first screen, unless the user has confirmed this check."""
+        if check not in self.options.confirm:
+            logger.warning("%s: %s If it is right, set `confirm: [%s]`.", self.label, text, check, extra=DOUBT)
+
     def notice_hidden(self, rows: list[Row]) -> None:
         if hidden := sorted(self.hidden().intersection(row.number for row in rows)):
-            self.notice(f"row {first_few(map(str, hidden))} is hidden, and was read all the same.")
+            self.notice(
+                f"row {first_few(map(str, hidden))} is hidden, by a filter or by hand, and was read all the same. "
+                "To leave rows out, delete them or set `where`."
+            )
 
     def messages(self) -> list[str]:
-        messages = [f"{self.label}, row {row}: {cause}" for row, cause in sorted(dict.fromkeys(self.problems))]
+        messages = problems_by_kind(self.label, self.problems)
         if self.advice:
-            messages[-1] += f"\n  If that is what you want, paste:{self.options.paste(**self.advice)}"
+            case = "the file is right as it stands" if list(self.advice) == ["confirm"] else "that is what you want"
+            messages[-1] += f"\n  If {case}, paste:{self.options.paste(**self.advice)}"
         return messages
 
 

@@ -6,22 +6,18 @@ Here a `column` is our name for one, such as "lender", and a `position` is an in
 import re
 from collections.abc import Collection
 from difflib import get_close_matches
-from typing import NamedTuple
 
 from isingrisk.errors import InputError, first_few, spelling_hint
-from isingrisk.reading.tables.cells import Preview, Row, Sheet, cells_at, count_filled, folded, shown, width_of
-from isingrisk.reading.tables.form import ID_WORDS, Form, id_word, is_id, is_percent, is_ratio, squeeze
-from isingrisk.reading.tables.numbers import is_missing, is_number, parse
-from isingrisk.reading.tables.table import UNIT_HEADERS
-from isingrisk.reading.tables.units import words
+from isingrisk.reading.tables.cells import Row, Sheet, cells_at, folded, shown, width_of
+from isingrisk.reading.tables.form import ID_WORDS, Form, id_word, is_id, is_ratio, squeeze
+from isingrisk.reading.tables.numbers import is_missing, is_number
+from isingrisk.reading.tables.units import UNIT_HEADERS, words
 
 LONG_KEYS = ("item", "amount")  # The option `columns` also takes these, for a listing in long format.
 MOST_HEADERS_SHOWN = 30  # A message lists enough headers for the user to find the right one.
-_MOST_CHARACTERS_SHOWN = 40  # A longer cell is prose, and a message quotes only its start.
+MOST_CHOICES = 8  # A message offers at most this many lines to paste.
 _TYPO_SIMILARITY = 0.85  # An unknown header this similar to a missing column's name is reported as a typo.
 _SAMPLE_ROWS = 20  # This many rows are enough to tell a column of numbers from one of text.
-_ROWS_OF_EQUAL_LENGTH = 5  # Spaces count as a delimiter only if they split this many rows alike, which prose does not.
-_FEWEST_SPACED_COLUMNS = 3  # With fewer columns, a space is more likely part of a name than a delimiter.
 
 Candidates = dict[str, list[int]]  # For each column, the positions of all the headers that could mean it.
 
@@ -82,14 +78,18 @@ def find_candidates(header: list[str], form: Form, named: dict[str, int]) -> Can
 def _infer_name_column(header: list[str], form: Form, candidates: Candidates) -> None:
     """Add a candidate for the names in a listing: the first column, if no header is recognised as theirs.
 
-    In a table of money, a single header such as 'Name of bank' is preferred to the first column and to any id.
+    In a table of money, a single header such as 'Name of bank' is preferred to the first column, an id or a country.
     """
     taken = {position for positions in candidates.values() for position in positions}
     headed_name = [
         position for position, cell in enumerate(header) if position not in taken and "name" in words(cell)[:2]
     ]
     recognised = candidates.get(form.key_column, [])
-    has_only_ids = all(id_word(header[position]) not in ("", "name") for position in recognised)
+    plain = [position for position in recognised if id_word(header[position]) in ("", "name")]
+    named = [position for position in plain if form.meaning(header[position]).spelling != "country"]
+    has_only_ids = not named
+    if form.in_money and named and len(named) < len(plain):  # Beside the banks' names, a country only describes them.
+        candidates[form.key_column] = [at for at in recognised if at in named or at not in plain]
     if form.in_money and len(headed_name) == 1 and has_only_ids:
         candidates[form.key_column] = headed_name
     elif 0 not in taken:
@@ -127,7 +127,9 @@ def choose_columns(
         may_be_left_out = column in form.dispensable and column not in named
         if may_be_left_out and (is_ambiguous or unexplained or not _may_hold_numbers(rows, position)):
             continue
-        choices = [shown(header[choice]) for choice in positions]
+        choices = list(dict.fromkeys(shown(header[choice]) for choice in positions))[:MOST_CHOICES]
+        if is_ambiguous and len(choices) == 1:
+            sheet.stop(header_row, f"'{choices[0]}' stands {len(positions)} times, as the {column}. Keep one.")
         lines = "".join(sheet.options.paste(columns={**sheet.options.columns, column: choice}) for choice in choices)
         if is_ambiguous:
             sheet.stop(
@@ -163,13 +165,13 @@ def _best_spelt(header: list[str], column: str, form: Form, positions: list[int]
     return positions[:1] if is_key else positions
 
 
-def _sample(rows: list[Row], position: int) -> list[str]:
+def sample_of(rows: list[Row], position: int) -> list[str]:
     """The filled cells at the top of one column."""
     return [cell for cell in cells_at(rows[:_SAMPLE_ROWS], position) if cell]
 
 
 def _may_hold_numbers(rows: list[Row], position: int) -> bool:
-    cells = [cell for cell in _sample(rows, position) if not is_missing(cell)]
+    cells = [cell for cell in sample_of(rows, position) if not is_missing(cell)]
     return not cells or any(map(is_number, cells))
 
 
@@ -237,101 +239,3 @@ def _report_unused(sheet: Sheet, unused: list[str]) -> None:
     if unused:
         hint = " `columns` can name any that is needed." if form.shape == "listing" else ""
         sheet.notice(f"columns not used: {first_few(map(shown, unused))}.{hint}")
-
-
-def no_table_message(previews: list[Preview]) -> str:
-    """The error for a source in which no table was found: what its likeliest header holds, and what to paste."""
-    possible_headers = [(sheet, top, index) for sheet, top in previews for index in range(len(top))]
-    if not possible_headers:
-        return f"{previews[0].sheet.label}: is empty."
-    sheet, top, index = max(possible_headers, key=lambda possible: _header_score(*possible))
-    options, form = sheet.options, sheet.options.form
-    header = top[index].cells
-    quoted = [repr(shown(cell)[:_MOST_CHARACTERS_SHOWN]) for cell in header if cell]
-    seen = first_few(quoted, MOST_HEADERS_SHOWN)
-    location = f"{sheet.label}, row {top[index].number}"
-    for wanted in options.columns.values():
-        if folded(wanted) not in map(folded, header) and not by_position(sheet, top):
-            return f"{location}: `columns` names '{wanted}', and the headers are {seen}.{spelling_hint(wanted, header)}"
-
-    needed = list(form.names)
-    if form.values:
-        needed.append(" or ".join(form.values[:2]))  # A third, "value", only stands for either of these two.
-    message = f"{location}: no header found that gives the {', '.join(needed)}. This row has {seen}."
-    suggestion = _suggest_columns(form, header, top[index + 1 :])
-    if suggestion is None:
-        if form.shape == "links":
-            message += " A matrix must be square, with the same names on both axes or on one."
-        return message
-    if form.shape == "links":
-        source, target = form.names
-        message += f" The {source} is the one that loses if the {target} fails, so swap them below if need be."
-    sheet_option = {"sheet": sheet.title} if sheet.title and len(previews) > 1 else {}
-    return f"{message} Name the columns in the config:{options.paste(**sheet_option, columns=suggestion)}"
-
-
-class _HeaderScore(NamedTuple):
-    """How much a row looks like a header. Scores are compared field by field, and the highest wins."""
-
-    is_delimited: bool  # Something other than spaces splits the row into columns.
-    width: int
-    earliness: int
-
-
-def _header_score(sheet: Sheet, top: list[Row], index: int) -> _HeaderScore:
-    """Favour the first row that is as wide as the table, under the delimiter that gives the most columns."""
-    has_no_data_below = index > 0 and index == len(top) - 1
-    width = 0 if has_no_data_below else min(count_filled(row.cells) for row in top[index : index + 2])
-    is_spaced = sheet.delimiter == " "
-    lengths = {len(row.cells) for row in top[index : index + _ROWS_OF_EQUAL_LENGTH]}
-    if is_spaced and (len(lengths) > 1 or width < _FEWEST_SPACED_COLUMNS):
-        width = 0
-    return _HeaderScore(is_delimited=width > 1 and not is_spaced, width=width, earliness=-index)
-
-
-def _suggest_columns(form: Form, header: list[str], below: list[Row]) -> dict[str, str | int] | None:
-    """A value for the option `columns` that the user can paste, or None if the table has too few columns."""
-    guessed = _guess_positions(form, header, below)
-    if guessed is None:
-        return None
-    left_to_right = sorted(guessed, key=lambda column: guessed[column])
-    header_is_data = any(is_number(header[guessed[column]]) for column in guessed if column not in form.names)
-    if header_is_data and len(header) <= len(guessed) + 1:
-        return {column: guessed[column] + 1 for column in left_to_right}
-    return {column: shown(header[guessed[column]]) for column in left_to_right}
-
-
-def _guess_positions(form: Form, header: list[str], below: list[Row]) -> dict[str, int] | None:
-    """Keep the recognised headers. Take missing names from text columns, and values from the first numeric one."""
-    guessed = {column: positions[0] for column, positions in find_candidates(header, form, {}).items()}
-    numeric, textual = [], []
-    for position, cell in enumerate(header):
-        sample = _sample(below, position)
-        if not cell or position in guessed.values() or (below and not sample):
-            continue
-        if sum(map(is_number, sample)) > len(sample) / 2:
-            numeric.append(position)
-        else:
-            textual.append(position)
-    # A column with one value throughout seldom holds names, so it goes last.
-    textual.sort(key=lambda position: len(set(_sample(below, position))) == 1)
-
-    missing_names = [column for column in form.names if column not in guessed]
-    name_positions = sorted([*textual, *numeric][: len(missing_names)])
-    if len(name_positions) < len(missing_names):
-        return None
-    guessed.update(zip(missing_names, name_positions))
-
-    if form.values and guessed.keys().isdisjoint(form.values):
-        remaining = [position for position in numeric if position not in name_positions]
-        if not remaining:
-            return None
-        guessed[form.values[-1]] = remaining[0]
-    if len(form.values) > 1:  # Holdings are shares or amounts, so say which of the two a plain "value" is.
-        share_column, amount_column, plain_column = form.values
-        if plain_column in guessed:
-            position = guessed.pop(plain_column)
-            exceeds_one = any((parse(cell, ".") or 0) > 1 for cell in _sample(below, position))
-            is_amount = exceeds_one and not is_percent(header[position])
-            guessed.setdefault(amount_column if is_amount else share_column, position)
-    return guessed

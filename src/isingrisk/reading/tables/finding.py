@@ -9,6 +9,7 @@ from itertools import islice
 from isingrisk.errors import InputError, first_few, refuse
 from isingrisk.network.base import MOST_INSTITUTIONS, MOST_LINKS
 from isingrisk.reading.tables import axes, columns, reshape
+from isingrisk.reading.tables.asking import no_table_message
 from isingrisk.reading.tables.axes import HEADER_WITHIN, Heading
 from isingrisk.reading.tables.cells import Preview, Row, Sheet, cells_at, count_filled, folded, width_of
 from isingrisk.reading.tables.form import Form, is_percent, squeeze
@@ -20,6 +21,7 @@ from isingrisk.reading.tables.table import Surroundings, Table, aligned, drop_no
 from isingrisk.reading.tables.units import Unit, unit_in_titles, unit_of
 
 _IN_PERCENT = re.compile(r"(\bin |[(\[,] ?)(%|per ?cent\b)", re.IGNORECASE)
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _ROWS_TO_DETECT_NUMBERING = 5  # A first column that counts from 1 over this many rows holds row numbers.
 
 
@@ -57,7 +59,7 @@ def find_table(previews: list[Preview], known: Sequence[str], across: Collection
         # Splitting at spaces could cut up a listing that has only names, so a listing must show figures too.
         matches = [match for match in matches if form.may_be_matrix or _has_figures(match)]
     if not matches:
-        raise InputError(columns.no_table_message(previews if form.may_be_matrix else unspaced))
+        raise InputError(no_table_message(previews if form.may_be_matrix else unspaced, known))
     best = max(matches, key=lambda match: (match.score, -match.heading.at))
     options = best.sheet.options
     rivals = [match.sheet for match in matches if match.score == best.score or form.shape == "links"]
@@ -66,18 +68,15 @@ def find_table(previews: list[Preview], known: Sequence[str], across: Collection
         best.sheet.notice(f"this sheet is read as the {form.name}.")
     top = next(preview.top for preview in previews if preview.sheet is best.sheet)
     table = _read_list(best, top, known) if best.score else _read_matrix(best, top, known)
-    if hidden := sorted(best.sheet.hidden() & {row for row, _ in table.rows}):
-        best.sheet.notice(
-            f"row {first_few(map(str, hidden))} is hidden, by a filter or by hand, and was read all the same. "
-            "To leave rows out, delete them or set `where`."
-        )
+    best.sheet.notice_hidden(table.rows)
     return table
 
 
 def refuse_several_sheets(found: list[Sheet]) -> None:
     if len(labels := {sheet.label for sheet in found}) > 1:
         options = found[0].options
-        line = options.paste(sheet=found[0].title)
+        titles = list(dict.fromkeys(sheet.title for sheet in found))
+        line = "".join(options.paste(sheet=title) for title in titles[: columns.MOST_CHOICES])
         raise InputError(f"{' and '.join(sorted(labels))} could each be the {options.form.name}. Choose one:{line}")
 
 
@@ -127,7 +126,10 @@ def _is_data(form: Form, cells: list[str], candidates: columns.Candidates, top: 
 
 def _matrix_matches(sheet: Sheet, top: list[Row], known: Sequence[str], across: Collection[str]) -> list[_Match]:
     links = sheet.options.form.shape == "links"
-    heading = axes.find_heading(top, known, across) if links or across else axes.heading_over_names(top, known)
+    if links or across:
+        heading = axes.find_heading(top, known, across)
+    else:  # The listed names go down the side, or else across the top.
+        heading = axes.heading_over_names(top, known) or (axes.find_heading(top, (), known) if known else None)
     if not links:
         return [_Match(sheet, 0, heading)] if heading else []
     starts_with_zero = heading and re.fullmatch(r"0([.,]0*)?", heading.cells[heading.side])
@@ -181,6 +183,15 @@ def _repeats_header(cells: list[str], header: list[str], positions: list[int]) -
     return all(header[at] and at < len(cells) and cells[at] == header[at] for at in positions)
 
 
+def _refuse_other_delimiter(sheet: Sheet, header_row: int, header: list[str], rows: list[Row]) -> None:
+    """Rows that the header's delimiter does not split would each be read as one name."""
+    if sheet.delimiter and width_of(header) > 1 and rows and all(len(row.cells) == 1 for row in rows):
+        for mark, name in _DELIMITERS.items():
+            if mark in rows[0].cells[0] and any(map(is_number, rows[0].cells[0].split(mark)[1:])):
+                cause = f"the header is separated by {_DELIMITERS[sheet.delimiter]}, and the rows by {name}"
+                sheet.stop(header_row, f"{cause}, as in '{rows[0].cells[0][:60]}'. Use one of the two throughout.")
+
+
 def _read_list(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     sheet, at, form = match.sheet, match.heading.at, match.sheet.options.form
     header_row, header = top[max(at, 0)].number, list(match.heading.cells)
@@ -191,6 +202,7 @@ def _read_list(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
         header = ["", *header]
         candidates = {column: [position + 1 for position in found] for column, found in candidates.items()}
     rows = _body(match, header_row, header, MOST_INSTITUTIONS if form.shape == "listing" else MOST_LINKS)
+    _refuse_other_delimiter(sheet, header_row, header, rows)
     written, header = header, with_units_row(sheet, header, rows)
     if header != written:  # A row of units was merged into the header, and a % can change what a column means.
         named = {column: candidates[column][0] for column in columns.named_columns(sheet)}

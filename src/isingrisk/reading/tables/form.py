@@ -26,6 +26,12 @@ _PERIOD = re.compile(
 )
 
 
+_PERIOD_HEADER = re.compile(r"(time|ref(erence)?|report(ing)?|asof)?(period|date|quarter|year|month|time)|asof")
+_PERIOD_CELL = re.compile(
+    r"(?i)((19|20)\d\d([-/. ]?([qmhs]\d\d?|\d\d?([-/.]?\d\d?)?))?|([qh]\d|\d\d?[-/.]\d\d?)[-/. ]?\d{2,4})"
+)
+
+
 class Meaning(NamedTuple):
     column: str | None = None
     spelling: str = ""
@@ -58,13 +64,12 @@ class Form:
     ranked: tuple[str, ...] = ()  # Columns for which the best spelling wins if several headers match.
     ratios: Mapping[str, str] = field(default_factory=dict)  # Spellings that count only beside 'ratio' or %.
     remarks: str | None = None  # If set, the only words besides units that a figure's header may have in brackets.
+    layout: str = ""  # A sentence for errors, on how such a table may be laid out.
 
     @property
     def key_column(self) -> str:
         """The column that says whom or what a row is about."""
         return self.names[0]
-
-    layout: str = ""  # A sentence for errors, on how such a table may be laid out.
 
     @property
     def may_be_matrix(self) -> bool:
@@ -118,6 +123,14 @@ def id_word(header: str) -> str:
 
 def is_id(header: str) -> bool:
     return bool(_IDS.intersection(words(header)))
+
+
+def is_period(cell: str) -> bool:
+    return bool(_PERIOD_CELL.fullmatch(cell))
+
+
+def is_period_header(header: str) -> bool:
+    return bool(_PERIOD_HEADER.fullmatch(squeeze(header)))
 
 
 def is_percent(header: str) -> bool:
@@ -191,4 +204,6 @@ def _may_stand_beside(form: Form, column: str, word: str) -> bool:
         return word in ID_WORDS or word in form.name_affixes
     if word in _PERCENT_WORDS:
         return word == "%" or column in form.shares
+    if word == "total":
+        return form.in_money and form.shape == "listing"
     return is_unit_word(word) or word in _VALUE_WORDS or (form.in_money and word == "period")

@@ -111,12 +111,9 @@ def _decode(path: Path, raw: bytes, encoding: str | None) -> str:
             "%s: not UTF-8, so read as Windows-1252: %s. If that is wrong, set `encoding`.", path, first_few(words)
         )
         return text
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(raw, cp_isolation=[f"cp{page}" for page in (*range(1250, 1259), 932, 936, 949, 950)]).best()
     raise InputError(
-        f"{path}, row {row}: is neither UTF-8 nor Western European text. Save it as UTF-8, or name its code page, "
-        f"as in {{path: {path}, encoding: {guess.encoding if guess else 'cp1250'}}}."
+        f"{path}, row {row}: is neither UTF-8 nor Western European text. Save it as UTF-8, or set `encoding` to its "
+        "code page, such as cp1250 (Central European), cp1251 (Cyrillic), cp932 (Japanese) or cp936 (Chinese)."
     )
 
 

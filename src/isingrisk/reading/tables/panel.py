@@ -14,6 +14,7 @@ import pandas as pd
 
 from isingrisk.errors import MOST_HINTS, InputError, first_few, spelling_hint
 from isingrisk.reading.tables import columns
+from isingrisk.reading.tables.asking import no_table_message
 from isingrisk.reading.tables.axes import HEADER_WITHIN
 from isingrisk.reading.tables.cells import Preview, Row, Sheet, folded, shown, width_of
 from isingrisk.reading.tables.finding import first_rows, refuse_several_sheets, titles_say_percent
@@ -21,8 +22,8 @@ from isingrisk.reading.tables.form import Form, is_id, is_percent, is_ratio, squ
 from isingrisk.reading.tables.numbers import Column, is_number
 from isingrisk.reading.tables.options import Source, options_of
 from isingrisk.reading.tables.selection import ask_about_repeats, is_total, selected_rows, without_ignored
-from isingrisk.reading.tables.table import UNIT_HEADERS, Table, aligned, drop_notes, unit_of_rows, with_units_row
-from isingrisk.reading.tables.units import is_unit_word, unit_in_titles, unit_of, words
+from isingrisk.reading.tables.table import Table, aligned, drop_notes, unit_of_rows, with_units_row
+from isingrisk.reading.tables.units import UNIT_HEADERS, is_unit_word, unit_in_titles, unit_of, words
 
 NO_YEAR = -1
 _MOST_ROWS = 2_000_000  # These hold 10,000 banks with 40 assets over five years.
@@ -148,7 +149,7 @@ def _find_header(previews: list[Preview], vocabulary: Vocabulary) -> _Header:
                 score = len(keys) + len(named & set(map(folded, texts))) + len(form.columns) * is_titled
                 found.append(_Header(sheet, top, at, score - (sheet.delimiter == " ")))
     if not found:
-        raise InputError(columns.no_table_message(previews))
+        raise InputError(no_table_message(previews))
     best = max(found, key=lambda header: (header.score, -header.at))
     refuse_several_sheets([best.sheet, *(header.sheet for header in found if header.score == best.score)])
     if best.sheet.title and best.sheet.options.get("sheet") is None:

@@ -1,19 +1,23 @@
 """Reshape a listing in long format (a row for each name and item), or a transposed one, to a row for each name."""
 
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 
 from isingrisk.errors import first_few, spelling_hint
 from isingrisk.network.base import MOST_LINKS
 from isingrisk.reading.tables import columns
+from isingrisk.reading.tables.asking import BLANK, table_and_blanks
 from isingrisk.reading.tables.axes import HEADER_WITHIN
 from isingrisk.reading.tables.cells import Row, Sheet, cells_at, folded, shown, width_of
-from isingrisk.reading.tables.form import Form, id_word, is_id, is_ratio, squeeze
+from isingrisk.reading.tables.form import Form, id_word, is_id, is_period, is_period_header, is_ratio, squeeze
 from isingrisk.reading.tables.numbers import is_missing, is_number
-from isingrisk.reading.tables.selection import ask_about_repeats, is_period, selected_rows, without_ignored
-from isingrisk.reading.tables.table import UNIT_HEADERS, Table, aligned, drop_notes, is_row_of_units, unit_of_rows
-from isingrisk.reading.tables.units import Unit, unit_in_titles, unit_of
+from isingrisk.reading.tables.selection import ask_about_repeats, selected_rows, without_ignored
+from isingrisk.reading.tables.table import Table, aligned, drop_notes, is_row_of_units, unit_of_rows
+from isingrisk.reading.tables.units import UNIT_HEADERS, Unit, unit_in_titles, unit_of, words
 
+_CODE_WORDS = {"code", "cd", "id", "date", "no", "nr", "number", "order", "sort", "seq", "row", "line", "level"}
+_FEWEST_CODES = 4  # Fewer figures may rise evenly by chance.
+_CODE_STEP = 0.05  # Codes rise by less than this share of the first, whereas a bank's items differ widely in size.
 _LONG = Form(
     name="items",
     key="",
@@ -76,6 +80,7 @@ def _from_long(sheet: Sheet, top: list[Row], header_index: int) -> Table | None:
     named = {column: folded_header.index(name) for column, name in given.items() if name in folded_header}
     candidates = columns.find_candidates(header, _LONG, {key: named[key] for key in columns.LONG_KEYS if key in named})
     if len(candidates.get("amount", ())) != 1:
+        _ask_for_amount(sheet, top, header_index)
         return None
     (amount,) = candidates["amount"]
     others = [at for at in range(len(header)) if at != amount]
@@ -96,6 +101,7 @@ def _from_long(sheet: Sheet, top: list[Row], header_index: int) -> Table | None:
             if type(cells[at]) is str:  # Subclasses such as `Number` must keep their type.
                 cells[at] = shown(cells[at])
     rows = without_ignored(sheet, header + cells_at(rows, item), rows, [key])
+    _join_spellings(sheet, header, rows, key, item, ids)
     # Group the rows by the finest identifier, since banks can share a name. Keep the columns constant in each group.
     identifiers = [at for at in (key, *ids) if _determines(rows, at, key)]
     group = max(identifiers, key=lambda at: len(set(cells_at(rows, at))))
@@ -138,6 +144,36 @@ def _from_long(sheet: Sheet, top: list[Row], header_index: int) -> Table | None:
     )
 
 
+def _ask_for_amount(sheet: Sheet, top: list[Row], header_index: int) -> None:
+    """Stop if the items recur for each name, as in long format, and no one column is known as their amount."""
+    form, header, below = sheet.options.form, top[header_index], top[header_index + 1 :]
+    item = max(range(min(len(header.cells), HEADER_WITHIN)), key=lambda at: len(_items_in(sheet, below, at)))
+    has_names = any(form.column_of(cell) == form.key_column for at, cell in enumerate(header.cells) if at != item)
+    if not has_names or not _items_in(sheet, below, item):
+        return
+    below = selected_rows(sheet, header.number, header.cells, islice(sheet.rows(), header_index + 1, None), MOST_LINKS)
+    cells = cells_at(below, item)
+    if any(cells.count(each) > 1 for each in _items_in(sheet, below, item)):
+        listed = first_few((repr(shown(cell)) for cell in dict.fromkeys(cells) if cell), columns.MOST_HEADERS_SHOWN)
+        cause = f"has a row for each bank and item. Which column is the amount, and which of {listed} is the equity?"
+        wanted = {"item": shown(header.cells[item]), "amount": BLANK, "equity": BLANK}
+        sheet.stop(header.number, cause + table_and_blanks(sheet, header, below, wanted))
+
+
+def _join_spellings(sheet: Sheet, header: list[str], rows: list[Row], key: int, item: int, ids: list[int]) -> None:
+    """Give one name to the rows of an id that has several. An id of banks has each item only once."""
+    for at in ids:
+        has_each_item_once = len({(cells[at], cells[item]) for _, cells in rows}) == len(rows)
+        if is_id(header[at]) and has_each_item_once and all(cells_at(rows, at)) and _determines(rows, key, at):
+            first = {cells[at]: cells[key] for _, cells in reversed(rows)}
+            for row, cells in rows:
+                if cells[key] != first[cells[at]]:
+                    sheet.notice(
+                        f"'{cells[key]}' in row {row} has the {header[at]} of '{first[cells[at]]}', and joins it."
+                    )
+                    cells[key] = first[cells[at]]
+
+
 def _name_position(form: Form, header: list[str], positions: list[int], ids: list[int]) -> int:
     """Which of `positions` holds the names: the one with the plainest header, or else the first id or column."""
     recognised = [at for at in positions if form.column_of(header[at]) == form.key_column]
@@ -164,6 +200,15 @@ def _is_about_items(header: str, before_them: bool) -> bool:
     return squeeze(header) in UNIT_HEADERS or (before_them and is_code)
 
 
+def _holds_codes(header: str, cells: list[str]) -> bool:
+    """Whether a column of numbers describes the rows: by its header, as one date throughout, or by numbering them."""
+    is_one_date = len(cells) > 1 and len(set(cells)) == 1 and is_period(cells[0])
+    is_numbered = len(cells) >= _FEWEST_CODES and all(cell.isdecimal() and len(cell) == len(cells[0]) for cell in cells)
+    steps = [int(after) - int(before) for before, after in pairwise(cells)] if is_numbered else []
+    counts_up = is_numbered and min(steps) > 0 and (len(set(steps)) == 1 or max(steps) < _CODE_STEP * int(cells[0]))
+    return bool(_CODE_WORDS.intersection(words(header)[-1:])) or is_period_header(header) or is_one_date or counts_up
+
+
 def _from_transposed(sheet: Sheet, top: list[Row], header_index: int) -> Table | None:
     """Transpose a table with the names across the top, or return None if this header does not start one."""
     header_row, header = top[header_index].number, list(top[header_index].cells)
@@ -175,6 +220,8 @@ def _from_transposed(sheet: Sheet, top: list[Row], header_index: int) -> Table |
     labelled = [at for at in range(width_of(header)) if at != side and header[at]]
     labelled = [at for at in labelled if not _is_about_items(header[at], before_them=at < side)]
     across = [at for at in labelled if any(is_number(cells[at]) or is_missing(cells[at]) for cells in item_rows)]
+    codes = [at for at in across if _holds_codes(header[at], columns.sample_of(below, at))]
+    across = [at for at in across if at not in codes or header[at] in sheet.options.confirm]
     if len(across) < 2 or all(is_period(header[at]) for at in across):
         return None
     unheaded = [at for at, name in enumerate([*header, ""]) if at > side and not name]
@@ -183,7 +230,7 @@ def _from_transposed(sheet: Sheet, top: list[Row], header_index: int) -> Table |
             header_row, "the names go across the top, and a column of figures has none. Give each name one column."
         )
     if remarks := [repr(header[at]) for at in labelled if at not in across]:
-        sheet.notice(f"left out {first_few(remarks)}, under which there are no figures.")
+        sheet.notice(f"left out {first_few(remarks)}, with no figures or only codes. `confirm` keeps one as a bank.")
     rows = [row for row in _body(sheet, top, header_index, header) if any(row.cells[at] for at in across)]
     for _, cells in rows:
         if not cells[side]:

@@ -11,7 +11,7 @@ import pandas as pd
 from isingrisk.errors import InputError, first_few, spelling_hint
 from isingrisk.reading.tables.cells import Row, Sheet, folded, shown
 from isingrisk.reading.tables.columns import MOST_HEADERS_SHOWN
-from isingrisk.reading.tables.form import squeeze
+from isingrisk.reading.tables.form import is_period, is_period_header
 from isingrisk.reading.tables.numbers import parse
 from isingrisk.reading.tables.table import Table
 from isingrisk.tolerances import PUBLISHED_TOTAL
@@ -23,15 +23,10 @@ _TOTAL_WORD = (
 )
 _ALL_COUNTERPARTIES = r"all (reporting )?(countries|economies|banks|institutions|counterparties)"
 _COMPANY_SUFFIX = r"\b(s\.?a\.?|se|ag|plc|ltd|inc|corp|bank|capital|group|fund|trust)\.?$"
-_PERIOD_HEADER = re.compile(r"(time|ref(erence)?|report(ing)?|asof)?(period|date|quarter|year|month|time)|asof")
-_PERIOD = re.compile(
-    r"(?i)((19|20)\d\d([-/. ]?([qmhs]\d\d?|\d\d?([-/.]?\d\d?)?))?|([qh]\d|\d\d?[-/.]\d\d?)[-/. ]?\d{2,4})"
-)
 _MOST_VALUES_SHOWN = 12  # A message lists this many of a column's values, which is a year of months.
 _SPARE_ROWS = 40  # This many rows are allowed beyond the limit on data, for totals and notes.
 
 
-@lru_cache(maxsize=1 << 16)
 @lru_cache(maxsize=1 << 16)
 def is_total(name: str) -> bool:
     """Whether a label is a word for a total, and nothing else."""
@@ -149,14 +144,6 @@ def _rows_where(sheet: Sheet, header_row: int, header: list[str], rows: Iterable
         sheet.stop(header_row, f"no row meets `where`. {present}.")
 
 
-def is_period(cell: str) -> bool:
-    return bool(_PERIOD.fullmatch(cell))
-
-
-def is_period_header(header: str) -> bool:
-    return bool(_PERIOD_HEADER.fullmatch(squeeze(header)))
-
-
 def _comparable(cell: str) -> str:
     """A cell as `where` compares it, so that 2031 and 2031.0 are the same year."""
     return folded(cell).removesuffix(".0")
@@ -192,7 +179,7 @@ def ask_about_repeats(table: Table, keys: Sequence[str]) -> None:
     periods = [at for at in others if is_period_header(table.header[at])]
     if table.sheet.options.get("repeats") == "add":
         others = periods
-    dated = [at for at in others if at in periods or all(map(_PERIOD.fullmatch, values[at] - {""}))]
+    dated = [at for at in others if at in periods or all(map(is_period, values[at] - {""}))]
     categories = [at for at in others if at not in dated and not _is_measure_or_id(values[at], len(rows))]
 
     def count_distinct(more: list[int]) -> int:
@@ -224,7 +211,11 @@ def _ask_for_where(
     differences = " and in ".join(f"'{table.header[at]}' ({_listed(values[at])})" for at in dimensions)
     may_add = table.sheet.options.form.may_be_matrix and not set(dimensions) & set(dated)
     adding = " If they are parts of one amount, set `repeats: add`." if may_add else ""
-    line = table.sheet.options.paste(where=where)
+    # The latest period is what users want. Among categories nothing says which, so each gets its line.
+    category = next((at for at in dimensions if at not in dated), dimensions[0])
+    others = [] if category in dated else sorted(values[category] - {shown(latest.cells[category]), ""})
+    choices = [where, *(where | {shown(table.header[category]): value} for value in others)]
+    line = "".join(table.sheet.options.paste(where=choice) for choice in choices[:_MOST_VALUES_SHOWN])
     table.sheet.stop(
         table.header_row, f"the same names recur in rows that differ in {differences}.{adding} Choose:{line}"
     )

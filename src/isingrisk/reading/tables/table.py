@@ -3,17 +3,17 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from isingrisk.errors import first_few
+from isingrisk.reading.tables.asking import table_and_blanks
 from isingrisk.reading.tables.cells import Row, Sheet, Unusable, count_filled, shown, width_of
 from isingrisk.reading.tables.form import is_percent, is_ratio, squeeze
 from isingrisk.reading.tables.numbers import Column, is_number, read_numbers
-from isingrisk.reading.tables.units import Unit, is_unit, one_currency, unit_of
+from isingrisk.reading.tables.units import UNIT_HEADERS, Unit, is_unit, one_currency, unit_of
 
-UNIT_HEADERS = ("currency", "currencycode", "ccy", "unit", "units", "scale")
 _NOTE = re.compile(r"#|\*|(sources?|notes?|quelle|data extracted|last updated?)\b", re.IGNORECASE)
 
 
@@ -53,6 +53,11 @@ class Table:
         else:
             return " ".join(cell.split())
         return ""
+
+    def ask(self, cause: str, columns: Mapping[str, str]) -> NoReturn:
+        """Stop, and show the table with a setting for these columns."""
+        header = Row(self.header_row, self.header)
+        self.sheet.stop(self.header_row, cause + table_and_blanks(self.sheet, header, self.rows, columns))
 
     def cells(self, column: str) -> list[str]:
         return [cells[self.columns[column]] for _, cells in self.rows]

@@ -5,18 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby, takewhile
 
+UNIT_HEADERS = ("currency", "currencycode", "ccy", "unit", "units", "scale")
 _CODES = (
     "usd eur gbp chf jpy cny rmb hkd sgd inr krw twd thb idr myr aud nzd cad mxn brl ars clp sek nok dkk isk pln czk "
     "huf ron bgn rub uah try ils aed sar zar ngn kes egp"
 )
 _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **{"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "¥": "JPY"},
+    **{"rs": "INR", "rupee": "INR", "rupees": "INR"},
     **{"$": "$", "dollar": "$", "dollars": "$"},  # These could be the dollar of any country.
 }
 # For each power of ten its words, first the one that we write.
 _SCALE_WORDS = {
     3: "k th ths thou tsd thousand thousands",
-    5: "lakh lakhs",
+    5: "lakh lakhs lac lacs",
     6: "m mn mm mil mill mln mio million millions millionen",
     7: "crore crores",
     9: "bn bil bln mrd mld md mds billion billions milliard milliards milliarden",
@@ -60,6 +62,7 @@ def words(text: str) -> list[str]:
     """Split text such as 'LenderID' or 'CET1Ratio' into lower-case words. A currency sign and % are words too."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z])", " ", text).casefold().replace("&", " and ")
     text = re.sub(r"\b(us|hk|nz|au?|ca?|sg?) ?(\$|dollars?)", lambda match: f" {_DOLLARS[match[1][0]]} ", text)
+    text = re.sub(r"(\brs\.?|\binr|₹)( in)? ?cr\b", " inr crore ", text)  # Without a currency, Cr may mean credit.
     text = re.sub(r"\bt ?€", " k € ", text)
     text = re.sub(r"(?<=[$€£¥₹(\[])b\b|(?<=[$€£] )b\b|(?<=usd |eur |gbp )b\b", " bn ", text)
     text = _SCALE_IN_DIGITS.sub(lambda match: " mn " if match["again"] else " k ", text)

@@ -13,7 +13,7 @@ from isingrisk.errors import InputError, check_effort
 from isingrisk.estimates import Estimate
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import BaseNetwork
-from isingrisk.reading.scenarios import is_file
+from isingrisk.reading.correlation import is_file
 from isingrisk.stages import topics
 from isingrisk.stages.declaration import RANKING, Cell, Column, Drawing, Finding, Stage, StageWork, Table
 from isingrisk.stages.scenario_set import Design, scenario_set
