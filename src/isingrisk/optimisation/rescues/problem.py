@@ -11,6 +11,7 @@ from scipy import sparse
 
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.threshold import ThresholdModel
+from isingrisk.optimisation.rescues.connectivity import beyond_any_cut
 from isingrisk.tolerances import spendable
 
 if TYPE_CHECKING:
@@ -35,6 +36,19 @@ class ReducedProblem:
     @property
     def first_round(self) -> np.ndarray:
         return self.buffer < 0
+
+    @property
+    def sufficient_losses(self) -> sparse.csr_array:
+        return _sufficient(self.losses, self.buffer)
+
+
+def _sufficient(losses: sparse.csr_array, buffer: np.ndarray) -> sparse.csr_array:
+    """True at [source, target] where that one loss exceeds the target's buffer."""
+    links = sparse.csr_array(
+        (losses.data > buffer[losses.indices], losses.indices, losses.indptr), losses.shape, copy=True
+    )
+    links.eliminate_zeros()
+    return links
 
 
 def _dominators(source: np.ndarray, target: np.ndarray, first_round: np.ndarray) -> dict[int, int]:
@@ -172,22 +186,31 @@ class RescueProblem:
     @cached_property
     def reach(self) -> "Reach":
         """Which of those `at_risk` fail under every plan within the budget unless they are rescued."""
+        return self._reach_from(self.model.is_trigger[self.at_risk])
+
+    def _reach_from(self, is_reached: np.ndarray) -> "Reach":
         from isingrisk.optimisation.reach import reach  # only now, since it needs numba
 
         model, at_risk, cost = self.model, self.at_risk, self.cost
         budget = self.spendable
         if not np.ptp(cost):  # no part of a rescue can be bought
             budget, cost = budget // cost[0], np.ones(len(cost))
-        buffer = np.where(model.is_trigger, -1.0, model.buffer)
+        buffer = np.where(is_reached, -1.0, model.buffer[at_risk])
         cost = np.where(model.is_trigger, np.inf, cost)
-        return reach(model.losses_at_risk, buffer[at_risk], self.weight[at_risk], budget, cost[at_risk])
+        return reach(model.losses_at_risk, buffer, self.weight[at_risk], budget, cost[at_risk])
 
     @cached_property
     def presolved(self) -> ReducedProblem:
         """A smaller problem than `reduced`, which is equivalent to it for the plans within the budget."""
+        model, at_risk = self.model, self.at_risk
         # A positive `reach.cost` marks those that fail under every affordable plan unless they are rescued.
-        is_reached = self.plan_of(self.at_risk[self.reach.cost > 0])
-        return reduce_problem(self.model, self.weight, self.cost, self.spendable, is_reached)
+        is_reached = self.reach.cost > 0
+        links = _sufficient(model.losses_at_risk, model.buffer[at_risk])
+        cost = np.where(model.is_trigger, np.inf, self.cost)[at_risk]
+        by_flows = beyond_any_cut(links, is_reached, cost, self.spendable)
+        if (by_flows > is_reached).any():  # Their losses may add up to reach others.
+            is_reached = self._reach_from(by_flows).cost > 0
+        return reduce_problem(model, self.weight, self.cost, self.spendable, self.plan_of(at_risk[is_reached]))
 
     @cached_property
     def arrays(self) -> CascadeArrays:
