@@ -19,7 +19,15 @@ from isingrisk.optimisation.capital.amounts import (
     water_filling,
 )
 from isingrisk.optimisation.capital.problem import InjectionProblem
-from isingrisk.optimisation.scenarios.capital_bounds import JointAnswer, joint_milp, own_best, perfect_foresight
+from isingrisk.optimisation.scenarios.capital_bounds import (
+    JointAnswer,
+    allocate_by_price,
+    joint_milp,
+    lagrangian_bound,
+    least_capital,
+    own_best,
+    perfect_foresight,
+)
 from isingrisk.optimisation.scenarios.capital_kernel import MoveProblem, MoveState, anneal, attempt, slack
 from isingrisk.optimisation.scenarios.sample import Sample, Score
 from isingrisk.tolerances import CUSHION, KEPT_FOR_ROUNDING, MEAN_ERROR, NEARLY_ALL_SLACK, SUM_ERROR, mip_allowance
@@ -46,7 +54,6 @@ _TEMPERATURES = 20  # A chain cools in this many steps.
 _WEIGHT_OF_MEAN = 0.1  # The mean is mixed into the expected shortfall, to guide the search where that is flat.
 # The Lagrangian allocation only supplies a start, so it is repeated a few times, on a subsample.
 _LAGRANGIAN_ROUNDS, _LAGRANGIAN_SCENARIOS = 3, 256
-_BISECTIONS = 40  # The price of money is found by this many halvings of its logarithm's range.
 _TRIMS = 3  # One attempt takes back a bank's whole amount, and the others take back its slack.
 _MOST_SOLVED_ALONE = 12  # Up to so many scenarios, each one's own best injection is found, for a bound.
 _WORTH_SPREADING = 0.01  # A smaller share of the budget goes to the plan's own banks, and makes no new recipient.
@@ -95,7 +102,11 @@ def capital_for_all(
     """The best injection found, with a lower bound. It is no worse on the sample than any plan `offered`."""
     sample, cap, budget, each_alone = problem.sample, problem.cap, problem.budget, problem.each_alone
     offered, joint = list(offered), JointAnswer()
-    least_totals = perfect_foresight(sample, cap, budget) if with_bound else np.zeros(len(sample.rows))
+    least_totals, by_price = np.zeros(len(sample.rows)), 0.0
+    if with_bound:
+        needs = least_capital(sample, cap, budget)
+        least_totals = perfect_foresight(needs, sample.failure_weight, budget)
+        by_price = lagrangian_bound(sample, needs, cap, budget)
     if each_alone and len(each_alone) <= _MOST_SOLVED_ALONE:
         plans, least = zip(*(own_best(one, budget, effort) for one in each_alone))
         offered += [*plans, np.max(plans, axis=0)]
@@ -106,10 +117,10 @@ def capital_for_all(
         joint = joint_milp(each_alone, probability, sample.measure, budget, effort, known)
         offered += [] if joint.amounts is None else [joint.amounts]
     amounts = problem.printed(_searched_capital(sample, cap, budget, offered, bool(each_alone), effort, rng))
-    value, foresight = sample.value(amounts), sample.score(least_totals).measure
-    by_foresight = Solution.of(amounts, value, foresight, SUM_ERROR * foresight)
+    value, bound = sample.value(amounts), max(sample.score(least_totals).measure, by_price)
+    by_needs = Solution.of(amounts, value, bound, SUM_ERROR * bound)
     by_milp = Solution.of(amounts, value, joint.bound, mip_allowance(value, joint.terms))
-    return max(by_foresight, by_milp, key=lambda solution: solution.bound)
+    return max(by_needs, by_milp, key=lambda solution: solution.bound)
 
 
 def _searched_capital(
@@ -174,25 +185,8 @@ def _lagrangian_allocation(
     needs = sample.deficits(subsample, sample.run(subsample, capital=amounts, wanted=["loss"]))
     if not is_complete:
         needs *= 1 + CUSHION
-    # With each bank's needs sorted, the sum in one row also saves it in the scenarios of all earlier rows.
-    order = np.argsort(needs, axis=0)
-    needs = np.take_along_axis(needs, order, axis=0)
-    probability_saved = (probability[subsample][order] * (needs > 0)).cumsum(axis=0)
-    averted = probability_saved * harm * (needs <= np.minimum(cap, budget))
-    needs = np.where(averted > 0, needs, 0)
-
-    def bought(price: float) -> np.ndarray:
-        gain = averted - price * needs
-        return np.where(gain.max(axis=0) > 0, needs[gain.argmax(axis=0), np.arange(len(cap))], 0)
-
-    if not needs.any():
-        return amounts
-    ratios = averted[needs > 0] / needs[needs > 0]
-    low, high = ratios.min() / len(needs) ** 2, ratios.max() * 2
-    for _ in range(_BISECTIONS):
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if bought(middle).sum() <= budget else (middle, high)
-    return bought(high)
+    allocation = allocate_by_price(needs, probability[subsample], harm, cap, budget)
+    return amounts if allocation is None else allocation.amounts
 
 
 class _Annealer:
