@@ -11,7 +11,7 @@ from scipy import sparse
 
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.threshold import ThresholdModel
-from isingrisk.optimisation.rescues.connectivity import beyond_any_cut
+from isingrisk.optimisation.rescues.connectivity import beyond_any_cut, bound_by_paths
 from isingrisk.tolerances import spendable
 
 if TYPE_CHECKING:
@@ -36,10 +36,6 @@ class ReducedProblem:
     @property
     def first_round(self) -> np.ndarray:
         return self.buffer < 0
-
-    @property
-    def sufficient_losses(self) -> sparse.csr_array:
-        return _sufficient(self.losses, self.buffer)
 
 
 def _sufficient(losses: sparse.csr_array, buffer: np.ndarray) -> sparse.csr_array:
@@ -211,6 +207,15 @@ class RescueProblem:
         if (by_flows > is_reached).any():  # Their losses may add up to reach others.
             is_reached = self._reach_from(by_flows).cost > 0
         return reduce_problem(model, self.weight, self.cost, self.spendable, self.plan_of(at_risk[is_reached]))
+
+    @cached_property
+    def path_bound(self) -> float:
+        """A lower bound on the objective, from disjoint paths of losses that each cause a default."""
+        reduced = self.presolved
+        links = _sufficient(reduced.losses, reduced.buffer)
+        return self.unavoidable + bound_by_paths(
+            links, reduced.first_round, reduced.weight, reduced.cost, self.spendable
+        )
 
     @cached_property
     def arrays(self) -> CascadeArrays:

@@ -15,7 +15,6 @@ from isingrisk.contagion.threshold import in_blocks
 from isingrisk.lanes import LANES
 from isingrisk.optimisation import Solution, is_proven
 from isingrisk.optimisation.rescues import fire_sales, kernels, milp
-from isingrisk.optimisation.rescues.connectivity import bound_by_paths
 from isingrisk.optimisation.rescues.problem import RescueProblem
 from isingrisk.tolerances import spendable
 
@@ -88,11 +87,7 @@ def _where_losses_add_up(problem: RescueProblem, effort: Effort, offered: Plans)
     plans[Method.MILP], least = milp.solve(problem, start, effort.proof)
     bound = max(bound, least)
     if not is_proven(problem.score(plans[Method.MILP]), bound):
-        reduced = problem.presolved
-        least = bound_by_paths(
-            reduced.sufficient_losses, reduced.first_round, reduced.weight, reduced.cost, problem.spendable
-        )
-        bound = max(bound, problem.unavoidable + least)
+        bound = max(bound, problem.path_bound)
     return plans, bound
 
 
