@@ -8,7 +8,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: all setup test test-slow test-slurm test-install lint bench lock reference
+.PHONY: all setup test test-slow test-slurm test-install test-floors lint bench lock reference
 
 all: $(READY)
 	$(BIN)/isingrisk run --cores $(CORES)
@@ -37,6 +37,11 @@ test-slurm: $(READY)
 
 test-install: $(READY)
 	bash tests/install.sh
+
+# These reach each stage of the library, its readers, its figures and its report. For all tests, set FLOOR_TESTS=tests.
+FLOOR_TESTS ?= tests/test_reference.py tests/test_stress_test.py tests/test_bank_inputs.py tests/test_reading.py
+test-floors: $(READY)
+	bash tests/floors.sh $(FLOOR_TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -19,10 +19,14 @@ include: "workflow/rules/ensemble.smk"
 
 
 rule all:
-    default_target: True
+    default_target: not IS_MODULE
     input:
-        rules.networks.input,
+        network_files(),
         [stage_files(name) for name in STAGES],
-        rules.figures.input,
+        all_figures(),
         "results/report.html",
         "results/report.xlsx",
+
+
+if IS_MODULE and hasattr(rules, "write_report") and rules.write_report.output[0] != "results/report.html":
+    raise WorkflowError("As a module, isingrisk writes to results/, figures/ and logs/, and so takes no `prefix`.")

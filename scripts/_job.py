@@ -13,24 +13,26 @@ import msgspec
 
 T = TypeVar("T")
 
-# A fixed count keeps sums in the same order on any number of cores. Our kernels use the rule's threads.
-for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-    os.environ[f"{_library}_NUM_THREADS"] = "1"
-
 if find_spec("isingrisk") is None:  # in a conda environment of the rules, which has only the dependencies
     _root = Path(__file__).resolve().parents[1]
     sys.path.append(str(_root.parents[1] if _root.name == "bundle" else _root / "src"))
+
+from isingrisk.environment import prepare_job
+
+prepare_job()
 
 job: Any = sys.modules["__main__"].snakemake
 log = logging.getLogger("isingrisk")
 log.setLevel(logging.INFO)
 log.propagate = False
-_file = logging.FileHandler(job.log[0], "w", encoding="utf-8")
+_stream = Path(job.log[0]).open("w", encoding="utf-8")  # noqa: SIM115
+_file = logging.StreamHandler(_stream)
 _file.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))  # `isingrisk run` shows the warnings
 log.addHandler(_file)
-console = logging.StreamHandler()
+console = logging.StreamHandler(os.fdopen(os.dup(2), "w", errors="backslashreplace"))
 console.setLevel(logging.WARNING)
 log.addHandler(console)
+os.dup2(_stream.fileno(), 2)  # What compiled libraries print, and any message of a crash, goes to the log too.
 warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
 
 

@@ -161,9 +161,9 @@ def test_a_count_budget_ignores_costs():
 
 def test_little_effort_gives_a_valid_bound_and_claims_no_proof():
     contagion = contagion_graph(generate_network(**generator_of("paper1000") | {"seed": 1}), 0.01, "B000")
-    rough, again = (plan_bailout(contagion, 5, effort=0.002, threads=threads) for threads in (1, 2))
+    rough, again = (plan_bailout(contagion, 9, effort=0.002, threads=threads) for threads in (1, 2))
     assert not rough.proven_optimal
-    assert rough.lower_bound < plan_bailout(contagion, 5, effort=0.1).failed <= rough.failed
+    assert rough.lower_bound < plan_bailout(contagion, 9, effort=0.1).failed <= rough.failed
     assert rough.table.equals(again.table) and rough.lower_bound == again.lower_bound
 
 

@@ -27,7 +27,7 @@ CASES = {
     "correlation-triangle": (None, FULL),
     "country-as-name": (None, FULL),
     "guess-date-as-holder": ("holder: fund ticker", {"names": ("ALD", "BIR", "CED", "FND.A"), "holdings": 0.5}),
-    "long-name-spelt-twice": (None, FULL),
+    "long-name-spelt-twice": ("one LEI has two names, 'Birch Bank' and 'Birch Bank AG'", None),
     "long-several-amounts": (
         "Which column is the amount",
         FULL | {"blanks": ["Total_Amount", "Common tier1 equity capital"]},

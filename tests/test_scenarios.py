@@ -1,5 +1,6 @@
 """Risk and plans over many scenarios, against enumeration, closed forms and the single-scenario model."""
 
+import itertools
 from dataclasses import replace
 from itertools import product
 
@@ -237,7 +238,7 @@ def test_scenarios_that_tie_at_the_edge_of_the_tail_share_it_alike():
     assert list(found.table.tail_failures) == pytest.approx([0.2 + 0.8 * 0.75, 0.2 + 0.8 * 0.25])
 
 
-def test_perfect_foresight_without_contagion_pays_the_smallest_deficits():
+def test_without_contagion_the_bound_lies_between_perfect_foresight_and_the_best_plan():
     deficits = np.random.default_rng(0).integers(-5, 9, (100, 4))
     network = read_banks(
         pd.DataFrame({"bank": list("abcd"), "equity": 10, "total_assets": 100}),
@@ -245,7 +246,9 @@ def test_perfect_foresight_without_contagion_pays_the_smallest_deficits():
     )
     found = run_scenarios(network, pd.DataFrame(0.9 - deficits / 100, columns=list("abcd")), injection=7.5, **QUICK)
     least = (np.sort(np.maximum(deficits, 0)).cumsum(axis=1) > 7.5).sum(axis=1).mean()
-    assert found.summary["plans"]["injection"]["lower_bound"] == pytest.approx(least)
+    plans = [plan for plan in itertools.product(range(8), repeat=4) if sum(plan) <= 7]
+    best = min((deficits > plan).sum(axis=1).mean() for plan in plans)
+    assert least < found.summary["plans"]["injection"]["lower_bound"] <= best
 
 
 def test_a_deficit_counts_the_loss_on_the_seed():

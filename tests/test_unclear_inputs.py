@@ -54,6 +54,7 @@ def test_a_multiplier_that_looks_like_a_fall_is_questioned_above_the_options():
         ("scenario,homes,bonds\nx,-7%,0.9\ny,0%,1\nz,3%,+5%\n", [[0.93, 0.9], [1, 1], [1.03, 1.05]]),
         ("scenario,homes\nx,93%\ny,100%\n", [[0.93], [1]]),
         ("scenario,homes\nx,-80%\ny,-90%\n", [[0.2], [0.1]]),
+        ("scenario,homes (%),probability\nx,-7,\ny,0,\n", [[0.93], [1]]),
         ("SCENARIO,HOMES,B*\nx,0.9,0.8\n", [[0.9, 0.8]]),
     ],
 )
@@ -61,7 +62,9 @@ def test_forms_of_a_table_of_scenarios(file, text, multipliers, caplog):
     assert read_scenarios(file(text), ASSETS).multipliers.tolist() == multipliers and not caplog.records
 
 
-@pytest.mark.parametrize("cells", ["-7% 93%", "-7% 0", "-7% -120%", "0 0.2 0.6", "0 0 0 10", "100 93"])
+@pytest.mark.parametrize(
+    "cells", ["-7% 93%", "-7% 0", "-7% -120%", "5% 20% -1%", "-5% 20", "-5% 0.2", "0 0 0 10", "100 93"]
+)
 def test_a_column_that_may_be_no_multipliers_is_asked_about(file, cells):
     with pytest.raises(InputError, match=r"table\.csv, row"):
         read_scenarios(file("scenario,homes\n" + "".join(f"s{k},{c}\n" for k, c in enumerate(cells.split()))), ASSETS)
@@ -110,7 +113,8 @@ def test_a_market_that_nobody_holds_is_left_out_unless_it_may_be_misspelt():
     ("table", "text"),
     [
         ("institutions", "bank,total assets,Return on equity\na,200,8.5\nb,150,7.1\nc,90,6.3\n"),
-        ("institutions", "bank,total assets,Kapital\na,20000,8.5\nb,15000,7.1\nc,9000,6.3\n"),
+        ("institutions", "bank,total assets,Tier 2 capital\na,200,8.5\nb,150,7.1\nc,90,6.3\n"),
+        ("exposures", "from,to,rate\na,b,3.5\nb,c,4.1\n"),
         ("exposures", "from,to,gross,net\na,b,60,50\nb,c,40,30\n"),
         ("exposures", "desk,city,sum\nx,Lyon,60\ny,Graz,40\n"),
         ("assets", "class,kind,a\nhomes,x,60\nbonds,y,many\n"),
@@ -121,6 +125,18 @@ def test_no_line_is_offered_that_the_data_do_not_support(file, table, text):
         read_banks(**{"institutions": BANKS, table: file(text)})
     *_, setting = str(caught.value).splitlines()
     assert "___" in setting and text.splitlines()[1].replace(",", " | ") in str(caught.value)
+
+
+def test_rounded_subtotals_are_asked_about_at_once(file):
+    rows = "a,2013.4,101.3\nb,1507.1,80.9\nX,3520.6,182.3\nc,911.2,50.4\nd,483.3,-26.1\nY,1394.4,24.3\nZ,4915,206.5\n"
+    with pytest.raises(InputError, match=r"ignore: \[X, Y, Z\]"):
+        read_banks(file(f"bank,total assets,equity\n{rows}"), LOANS)
+
+
+def test_banks_across_the_top_are_kept_and_a_column_without_loans_is_questioned(file, caplog):
+    network = read_banks(file("Line,ACCOUNT,a,b,c\nCET1,4600,100,80,50\nTotal assets,4610,2000,1500,900\n"), LOANS)
+    assert len(network) == 4
+    assert ["ACCOUNT" in record.getMessage() for record in caplog.records if hasattr(record, "is_doubt")] == [True]
 
 
 def test_many_problems_of_a_kind_share_one_message(file):

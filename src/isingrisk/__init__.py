@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from isingrisk.network.banks import BankNetwork as BankNetwork
     from isingrisk.network.generate import generate_network as generate_network
     from isingrisk.network.holdings import Network as Network
+    from isingrisk.paths import snakefile as snakefile
     from isingrisk.reading.banks import read_banks as read_banks
     from isingrisk.reading.holdings import read_network as read_network
     from isingrisk.stages.bailout.compute import Bailout as Bailout
@@ -68,6 +69,7 @@ _HOMES = {
     "run_cascade": "contagion.cascade",
     "run_scenarios": "api.functions",
     "score_plan": "api.functions",
+    "snakefile": "paths",
     "solve_equilibrium": "contagion.equilibrium",
     "stress_test": "api.stress",
     "value_before_default": "contagion.valuation",

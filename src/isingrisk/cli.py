@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from isingrisk.environment import prepare_run
 from isingrisk.errors import InputError
 from isingrisk.runner.discovery import CONFIG, config_in_use, own_config
 from isingrisk.runner.forking import start_server
@@ -49,6 +50,7 @@ def init(folder: Path, banks: bool, excel: bool = False) -> None:
 
 
 def check(files: list[str]) -> None:
+    prepare_run()
     from isingrisk.runner.check import describe
     from isingrisk.runner.config import load_config
     from isingrisk.runner.preflight import preflight
@@ -66,6 +68,7 @@ def run(arguments: list[str]) -> None:
 
         print(_RUN_HELP.format(stages=" ".join(STAGES)))
         return
+    prepare_run()
     is_dry_run = any(word.startswith(("-n", "--dry")) for word in arguments)
     changes_folder = any(word.startswith(("-d", "--dir")) for word in arguments)
     if not (is_dry_run or changes_folder):  # After a change of folder, the workflow starts the fork server itself.

@@ -5,3 +5,14 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the workflow inside the package. A checkout has it at the top.
 ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
+
+
+def snakefile() -> str:
+    """The path of the workflow's Snakefile, for [a `module` in your own workflow](running.md#as-a-module).
+
+    Examples
+    --------
+    >>> ir.snakefile().endswith("Snakefile")
+    True
+    """
+    return str(ROOT / "Snakefile")

@@ -9,20 +9,26 @@ from msgspec import to_builtins
 from msgspec.structs import replace
 from snakemake.settings.types import DeploymentMethod
 
-from isingrisk.runner.forking import fork_local_jobs
+from isingrisk.environment import prepare_run
+from isingrisk.paths import ROOT
+from isingrisk.runner.forking import start_jobs_our_way
 
-# Before the other imports, so that the two processes import side by side.
-if workflow.is_main_process and not workflow.output_settings.dryrun:
-    fork_local_jobs()
+# Inside another workflow, as a module or by `include`, nothing of Snakemake or of the environment is changed.
+IS_MODULE = not workflow.modifier.is_main_snakefile()
+ALONE = not IS_MODULE and Path(workflow.basedir).resolve() == Path(str(workflow.current_basedir)).resolve().parents[1]
+# Before the other imports, so that the fork server imports side by side with them.
+if ALONE:
+    prepare_run()
+    start_jobs_our_way(may_fork=workflow.is_main_process and not workflow.output_settings.dryrun)
 
+from isingrisk.arguments import plain
 from isingrisk.errors import InputError
-from isingrisk.runner.config import load_config
+from isingrisk.runner.config import config_of, load_config
 from isingrisk.runner.digest import fingerprint
 from isingrisk.runner.discovery import config_in_use
 from isingrisk.runner.plan import COMPARISON, ENSEMBLE, LANDSCAPE
-from isingrisk.runner.plan import Plan, environment_for_rules, freeze, make_plan, network_run
-from isingrisk.runner.forking import quote_interpreter
-from isingrisk.runner.manifest import read_manifest
+from isingrisk.runner.plan import Plan, as_inputs, environment_for_rules, freeze, make_plan, network_run
+from isingrisk.runner.manifest import file_hash, read_manifest
 from isingrisk.runner.provenance import Provenance
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.analysis import samples_file
@@ -30,12 +36,14 @@ from isingrisk.stages.declaration import StageWork
 from isingrisk.stages.registry import STAGES
 from isingrisk.storage import read_record
 
-quote_interpreter()
-
 # The config files are read again here, because Snakemake's YAML turns the name NO into false.
 try:
     given = workflow.config_settings
-    if workflow.is_main_process:
+    if IS_MODULE:
+        PLAN = make_plan(config_of([("the module's config", plain(config))]))
+    elif not ALONE:
+        PLAN = make_plan(load_config(given.configfiles, given.config_args or []))
+    elif workflow.is_main_process:
         CONFIG = load_config(given.configfiles, given.config_args or [])
         in_use = config_in_use(given.configfiles, list(CONFIG.networks), CONFIG.left_out)
         logger.info(in_use, extra={"isingrisk_network": None})
@@ -51,13 +59,14 @@ except InputError as error:
 
 CONFIG, WORK = PLAN.config, PLAN.networks
 WITH_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-ENVIRONMENT = environment_for_rules() if WITH_CONDA else str(Path(workflow.basedir, "environment.yml"))
+ENVIRONMENT = environment_for_rules() if WITH_CONDA else str(ROOT / "environment.yml")
 SEED = CONFIG.seed
 NETWORKS = CONFIG.networks
 GENERATED = [name for name, settings in NETWORKS.items() if settings.source.generate]
 RUNS = {name: network_run(name, NETWORKS[name], work) for name, work in WORK.items()}
 PAPER = [name for name, each in RUNS.items() if each.is_of_the_paper]
 INPUTS = [path for each in RUNS.values() for path in each.files]
+HASHES = {path: file_hash(path) for path in INPUTS} if workflow.is_main_process else {}
 GRAPH = {"network": "results/{network}/network.json", "contagion": "results/{network}/contagion.json"}
 SCENARIO_SET = "results/{network}/scenarios/set.npz"
 LONG_ANNEAL = 1e6  # reads × sweeps; a shorter one is over before further threads have started
@@ -75,10 +84,11 @@ for resource, cap in {"qpu": 1, "local_job": workflow.resource_settings.local_co
         sys.exit(1)
 
 # The extras are for the logger of `isingrisk run`, which shows these lines and ends with the stages' findings.
-if workflow.is_main_process:
-    PROVENANCE = Provenance(workflow, NETWORKS, INPUTS)
+if workflow.is_main_process and ALONE:
+    PROVENANCE = Provenance(workflow, NETWORKS, HASHES)
     PROVENANCE.attach()
     logger.info(f"Stages: {PLANNED}", extra={"isingrisk_runs": RUNS, "isingrisk_provenance": PROVENANCE})
+if workflow.is_main_process:
     for name, work in WORK.items():
         for note in work.notes:
             logger.info(f"{name}: {note}", extra={"isingrisk_network": name})
@@ -89,13 +99,14 @@ wildcard_constraints:
     solver="[a-z-]+",
 
 
-onstart:
-    PROVENANCE.prepare_to_write()
+if ALONE:
 
+    onstart:
+        PROVENANCE.prepare_to_write()
 
-onsuccess:
-    if notice := PROVENANCE.stale_notice():
-        logger.warning(notice)
+    onsuccess:
+        if notice := PROVENANCE.stale_notice():
+            logger.warning(notice)
 
 
 # Snakemake tracks only params of built-in types. So records go to a script as such, and its `param` restores them.
@@ -205,7 +216,7 @@ def drawn(folder, drawing):
     """A drawing's files. The PNGs have captions for `snakemake --report`."""
     files = []
     for file in map(Path, drawing.files):
-        path = f"{folder}/{file}"
+        path = Path(folder, file).as_posix()
         if file.suffix == ".png":
             path = report(path, caption=f"../report/{file.stem}.rst", category=Path(folder).name)
         files.append(path)
@@ -244,7 +255,7 @@ def reported_files():
 
 
 def provenance(wildcards):
-    return {"seed": SEED, "config": CONFIG.text, "networks": to_builtins(RUNS), "hashes": PROVENANCE.user_files}
+    return {"seed": SEED, "config": CONFIG.text, "networks": to_builtins(RUNS), "hashes": HASHES}
 
 
 def run_tables():
@@ -278,7 +289,7 @@ def any_scenario_set(wildcards):
 
 
 def user_files(stage):
-    return lambda wildcards: list(WORK[wildcards.network].stages.get(stage, StageWork()).inputs)
+    return lambda wildcards: as_inputs(WORK[wildcards.network].stages.get(stage, StageWork()).inputs)
 
 
 def batches(stage):

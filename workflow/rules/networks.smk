@@ -8,7 +8,7 @@ rule networks:
 
 rule store_network:
     input:
-        lambda wildcards: NETWORKS[wildcards.network].source.paths(),
+        lambda wildcards: as_inputs(NETWORKS[wildcards.network].source.paths()),
     output:
         network=GRAPH["network"],
         links="results/{network}/holdings.csv",

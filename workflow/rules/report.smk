@@ -45,7 +45,7 @@ rule write_report:
         results=reported_files(),
         figures=all_figures(),
         tables=run_tables(),
-        files=INPUTS,
+        files=lambda wildcards: as_inputs(INPUTS),
     output:
         "results/report.html",
     log:

@@ -29,7 +29,8 @@ def multiplier_of(name: str, given: float | str) -> float:
         raise InputError(f"shock: '{name}' is '{given}'. {MULTIPLIER_MEANS}")
     sign, size = match[1], Decimal(match[2])  # With decimals, '-7%' is exactly the number that 0.93 is.
     if not sign and size:
-        raise InputError(f"""shock: '{name}' is '{given}', which needs a sign: "-{size}%" for a fall, or "+{size}%".""")
+        forms = f'"-{size}%" for a fall, "+{size}%" for a rise, or {size / 100} for that share of the price'
+        raise InputError(f"shock: '{name}' is '{given}', which is unclear. Write {forms}.")
     if sign != "+" and size > 100:
         raise InputError(f"shock: '{name}' is '{given}', and no price can fall by more than 100%.")
     return float(1 + (size if sign == "+" else -size) / 100)

@@ -30,6 +30,7 @@ _SUMMARY = re.compile(rf"\b({_STATISTIC}|{_POPULATION})\b")
 _UNLABELLED_TOLERANCE = 1e-3  # A row without a label such as 'Total' must match a statistic this closely.
 _SUBTOTAL_TOLERANCE = 1e-4  # There are so many runs of rows that a looser match to a subtotal can be chance.
 _TELLING_DIGITS = 3  # Figures with fewer significant digits, such as 10, 20 and 30, can match by chance.
+_FEW_ROWS = 100  # Among more rows, one with a single figure is the sum of its neighbours by chance.
 _END_ROWS = 2  # A mean is sought in this many rows at either end. Elsewhere it is more likely an ordinary institution.
 
 
@@ -138,10 +139,11 @@ def check_unlabelled(sheet: Sheet, frame: pd.DataFrame, figures: list[str], link
     """Ask about rows that only their arithmetic gives away. One that is `linked` by a loan is an institution."""
     suspects: dict[str, str] = {}
     told: dict[str, str] = {}
+    fewest_columns = 1 if linked is not None and len(figures) == 1 and len(frame) <= _FEW_ROWS else 2
     # A grand total shows as the sum of the others only once the subtotals are out.
     while figures and len(rest := frame.drop(list(suspects))) > 2:
         values, before = rest[figures].to_numpy(float), len(suspects)
-        for at, cause in _summaries(values, rest.row.to_numpy()).items():
+        for at, cause in _summaries(values, rest.row.to_numpy(), fewest_columns).items():
             name = str(rest.index[at])
             if name in sheet.options.confirm or name in (linked or ()) or (values == values[at]).all():
                 continue
@@ -159,11 +161,11 @@ def check_unlabelled(sheet: Sheet, frame: pd.DataFrame, figures: list[str], link
         sheet.notice(f"'{name}' is the {cause}. If it is no institution, list it under `ignore`.")
 
 
-def _summaries(values: np.ndarray, rows: np.ndarray) -> dict[int, str]:
+def _summaries(values: np.ndarray, rows: np.ndarray, fewest_columns: int) -> dict[int, str]:
     """The rows that are the sum or the mean of all others, or the sum of some next to them."""
     positions = range(len(values))
     largest = int(np.nan_to_num(values[:, 0]).argmax())
-    causes = _subtotals(values, rows)
+    causes = _subtotals(values, rows, fewest_columns)
     for at in sorted({largest, *positions[:_END_ROWS], *positions[-_END_ROWS:]}):
         statistic = _statistic(values[at], np.delete(values, at, axis=0), _UNLABELLED_TOLERANCE, in_every_column=True)
         if statistic in ("sum", "mean"):
@@ -171,18 +173,24 @@ def _summaries(values: np.ndarray, rows: np.ndarray) -> dict[int, str]:
     return causes
 
 
-def _subtotals(values: np.ndarray, rows: np.ndarray) -> dict[int, str]:
-    """Rows that are exactly the sum of some rows next to them, in two columns or more."""
+def _subtotals(values: np.ndarray, rows: np.ndarray, fewest_columns: int) -> dict[int, str]:
+    """Rows that are the sum of some rows next to them, to their last digit, in so many columns or more."""
     values = np.nan_to_num(values)
     # The search needs running sums that never fall, so the fullest column without a negative figure comes first.
     values = values[:, np.argsort(-(values > 0).sum(axis=0) * (values >= 0).all(axis=0), kind="stable")]
-    is_testable = (values[:, 0] > 0) & (np.count_nonzero(values, axis=1) > 1)
-    tolerance = _SUBTOTAL_TOLERANCE * np.abs(values) + rounding(np.abs(values).sum(axis=0))
+    is_testable = (values[:, 0] > 0) & (np.count_nonzero(values, axis=1) >= fewest_columns)
+    last_digit = [
+        next((unit for unit in (1, 0.1, 0.01) if np.allclose(c / unit, np.round(c / unit), 0)), 0) for c in values.T
+    ]
+    rounded_off = np.minimum(2 * np.array(last_digit), PUBLISHED_TOTAL * np.abs(values)) * (fewest_columns > 1)
+    tolerance = np.maximum(_SUBTOTAL_TOLERANCE * np.abs(values), rounded_off) + rounding(np.abs(values).sum(axis=0))
     sums = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
     found = {}
     # A subtotal's run of rows ends just above it or starts just below it. `target` is the running sum at the far end.
     for offset, target in ((0, sums[:-1] - values), (1, sums[1:] + values)):
-        ends = np.searchsorted(sums[:, 0], target[:, 0] - _SUBTOTAL_TOLERANCE * values[:, 0]).clip(max=len(values))
+        ends = np.searchsorted(sums[:, 0], target[:, 0] - tolerance[:, 0]).clip(max=len(values))
+        if fewest_columns == 1:  # That column may be a negative equity, but there are few rows.
+            ends = np.abs(sums[:, 0] - target[:, :1]).argmin(axis=1)
         for at in np.flatnonzero(is_testable & (np.abs(sums[ends] - target) <= tolerance).all(axis=1)):
             first, end = sorted((at + offset, ends[at]))
             if np.count_nonzero(values[first:end, 0]) > 1:

@@ -234,6 +234,8 @@ def require_interbank_totals(banks: Listing) -> None:
         return
     table, options = banks.table, banks.table.sheet.options
     cause = "`reconstruct` needs the columns interbank_assets and interbank_liabilities, or one with total_assets."
+    if {"interbank_assets", "interbank_liabilities"} <= table.columns.keys():
+        table.sheet.stop(table.header_row, "`reconstruct` needs the interbank totals, whose columns are empty.")
     assets, debts = stated(banks, "total_assets"), stated(banks, "total_liabilities")
     # Over all banks, lending equals borrowing. Whole balance sheets that add up alike do so bank by bank too.
     if np.isclose(np.nansum(assets), debts.sum(), rtol=PUBLISHED_BALANCE) and exceeds(debts, assets).any():

@@ -365,12 +365,13 @@ def _report_unlisted_assets(banks: Listing, listed: float, external: float) -> N
 
 def _report_isolated_and_weak_banks(banks: Listing, network: BankNetwork) -> None:
     loans = network.exposures
-    notice_for(
-        banks,
-        (loans.sum(axis=0) + loans.sum(axis=1) == 0)
-        & (network.assumptions.has_links and not network.channels.fire_sales),
-        "no loans link {} to the others, so only a shock can make them fail.",
-    )
+    unlinked = (loans.sum(axis=0) + loans.sum(axis=1) == 0) & network.assumptions.has_links
+    if unlinked.any() and len(banks.names) > 1 == banks.frame.row.nunique():  # The names go across the top.
+        names = first_few(banks.frame.index[unlinked])
+        cause = f"no loan names {names}. If such a column holds codes and is no bank, list it under `ignore`."
+        banks.table.sheet.doubt(cause, "banks")
+    elif not network.channels.fire_sales:
+        notice_for(banks, unlinked, "no loans link {} to the others, so only a shock can make them fail.")
     if network.equity is not None:
         buffer = network.buffers(Scenario()).amount
         weak = "equity is below its threshold" if network.threshold.any() else "equity is negative"

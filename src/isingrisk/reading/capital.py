@@ -10,19 +10,15 @@ from isingrisk.reading.forms import BANKS
 from isingrisk.reading.listing import Listing
 from isingrisk.reading.tables.asking import BLANK
 from isingrisk.reading.tables.cells import folded, shown
-from isingrisk.reading.tables.columns import MOST_CHOICES, named_columns, sample_of
+from isingrisk.reading.tables.columns import MOST_CHOICES, named_columns
 from isingrisk.reading.tables.form import is_ratio
-from isingrisk.reading.tables.numbers import is_number, parse
+from isingrisk.reading.tables.numbers import parse
 from isingrisk.reading.tables.table import Table
-from isingrisk.reading.tables.units import unit_of, words
+from isingrisk.reading.tables.units import is_unit_word, unit_of, words
 
 _CAPITAL_SPREAD = 2  # A bank's measures of capital differ by less than this factor. A smaller column is something else.
 _LOWEST_TYPICAL_RATIO = 0.01  # Smaller ratios are shares that a % in the header has wrongly divided by 100.
 _CAPITAL_WORD = re.compile(r"equity|[ck]apital|cet ?1|tier ?1|own funds|fonds propres|eigenmittel|patrimonio|^eq$")
-_OTHER_FIGURE = re.compile(
-    r"\b(returns?|on|to|per|over|cost|growth|change|income|securities|investments?|instruments?)\b"
-)
-_USUAL_EQUITY = (0.02, 0.3)  # A banking system's equity lies between these shares of its total assets.
 
 
 def with_capital_column(table: Table) -> Table:
@@ -92,7 +88,7 @@ def _ask_for_capital(table: Table) -> None:
         f"no header is known as the equity, in money or as a ratio of rwa. "
         f"{first_few(repr(shown(table.header[at])) for at in found)} may be it. `ignore` leaves a column out."
     )
-    choices = [("equity", at) for at in found if _looks_like_equity(table, at)]
+    choices = [("equity", at) for at in found if _names_capital_alone(table.header[at])]
     choices += [("capital_ratio", at) for at in found if BANKS.column_of(table.header[at]) == "capital_ratio"]
     if not choices:
         table.ask(cause, {"equity": BLANK})
@@ -101,15 +97,11 @@ def _ask_for_capital(table: Table) -> None:
     table.sheet.stop(table.header_row, f"{cause} Otherwise paste the line that you mean:{lines}")
 
 
-def _looks_like_equity(table: Table, at: int) -> bool:
-    """Whether a column is headed as an amount of capital, and has a usual size where that can be judged."""
-    header, cells = table.header[at], sample_of(table.rows, at)
-    is_other_figure = is_ratio(header) or _OTHER_FIGURE.search(" ".join(words(header.replace("/", " over "))))
-    if is_other_figure or (cells and not any(map(is_number, cells))):
-        return False
-    assets = _rough_total(table, table.columns["total_assets"]) if "total_assets" in table.columns else 0
-    low, high = _USUAL_EQUITY
-    return not (cells and assets) or low * assets <= _rough_total(table, at) <= high * assets
+def _names_capital_alone(header: str) -> bool:
+    """Whether no other word may make it another figure, as in 'Return on equity' or 'Tier 2 capital'."""
+    remarks = {"as", *str(BANKS.remarks).split()} - {"market"}
+    others = [word for word in words(header) if not is_unit_word(word) and word not in remarks]
+    return len(others) == 1 and not is_ratio(header)
 
 
 def with_equity_from_ratio(banks: Listing) -> Listing:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from isingrisk.errors import InputError, first_few, refuse
+from isingrisk.errors import InputError, first_few, refuse, spelling_hint
 from isingrisk.network.assets import as_listed
 from isingrisk.reading.forms import CORRELATION
 from isingrisk.reading.tables.axes import HEADER_WITHIN
@@ -73,6 +73,13 @@ def _from_table(source: Source, assets: Sequence[str]) -> tuple[str, list[str], 
     if unused := dict.fromkeys(
         text for text, _ in (*across, *down) if text not in labels and folded(text) not in ignored
     ):
+        unlabelled = [asset for asset in assets if asset not in labels.values()]
+        if "*" not in "".join(labels.values()) and (
+            hint := "".join(spelling_hint(text, unlabelled) for text in unused)
+        ):
+            sheet.stop(
+                rows[0].number, f"no asset matches {first_few(map(repr, unused))}.{hint} `ignore` leaves one out."
+            )
         sheet.notice(f"left out {first_few(map(repr, unused))}, which no asset matches.")
     position, row_of = ({labels[text]: at for text, at in axis if text in labels} for axis in (across, down))
     in_order = [rows[row_of[key]] for key in position]
@@ -115,6 +122,7 @@ def _axes(
     side = max(range(width), key=lambda at: count_labels(cells_at(below, at)), default=0)
     has_side = count_labels(cells_at(below, side)) > 0
     down = [(shown("".join(rows[at].cells[side : side + 1])), at) for at in body] if has_side else []
+    down = [(text, at) for text, at in down if text]
     header = rows[top].cells if headers else []
     if has_side and header and header[0] in labels and len(header) + 1 == width:
         header = ["", *header]  # R writes no corner cell.
@@ -130,7 +138,7 @@ def _axes(
             f"{sheet.label}: is no square matrix of correlations with assets or patterns across the top or down the "
             f"side. The assets are {first_few(assets)}."
         )
-    return [each for each in across if each[0]], [each for each in down if each[0]]
+    return [each for each in across if each[0]], down
 
 
 def _check_correlation(label: str, names: list[str], matrix: np.ndarray) -> None:

@@ -111,7 +111,7 @@ BANKS = Form(
     shape="listing",
     titles=INSTITUTIONS.titles,
     columns={
-        "institution": _NAME.replace("country", "company country"),
+        "institution": _NAME.replace("country", "company legalentity creditinstitution country"),
         "equity": f"equity {REGULATORY_CAPITAL} totalequity bookequity equitycapital shareholdersequity "
         "totalshareholdersequity capitalandreserves networth",
         "total_assets": "totalassets assets balancesheettotal totalbalancesheet",

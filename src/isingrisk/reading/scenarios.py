@@ -24,10 +24,11 @@ from isingrisk.reading.tables.table import aligned, drop_notes
 
 _SUM_TOLERANCE = 2e-3  # Probabilities may miss a sum of 1 by this much, so that three times 0.333 will do.
 _VERY_LOW_MULTIPLIER = 0.3  # One column that stays at or below this is suspect, whatever the others hold.
-_MILD_MULTIPLIER = 0.8  # A table of multipliers nearly always has a cell of at least this, for its mildest case.
+_HIGH_MEAN = 1.1  # In a stress test, prices seldom rise by more than this on average.
 _FEWEST_ROWS_TO_JUDGE = 3  # With fewer rows, one very low column may just be a severe shock.
 _DIGITS = 14  # Rounding to this makes -7% exactly the number that 0.93 is.
 _ASSET_PREFIX = "asset "  # This keeps an asset that is called 'probability', say, apart from our own column.
+_PERCENT_SIGN = re.compile(r" *(\((in )?%\)|%)$")
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 MOST_SEVERITY = 20  # A larger one is a percentage that was not divided by 100.
 SEVERITY_MEANS = (
@@ -49,6 +50,8 @@ def read_scenarios(source: Source, assets: Sequence[str], has_projections: bool 
     sheet, header_row, header, rows = _grid(source, assets, form)
     positions = _column_positions(sheet, header_row, header, rows, assets)
     known = {column: positions.pop(column) for column in form.columns if column in positions}
+    if "probability" in known and not any(cells_at(rows, known["probability"])):
+        del known["probability"]
     if not positions and not known.keys() & {"loss_given_default", "severity"}:
         sheet.stop(header_row, "no column is headed by an asset, a pattern or loss_given_default.")
     row_numbers = [row for row, _ in rows]
@@ -56,7 +59,7 @@ def read_scenarios(source: Source, assets: Sequence[str], has_projections: bool 
     def column(name: str, at: int) -> Column:
         cells, is_known = [cells[at] for _, cells in rows], name in known
         label = name if is_known else f"the multiplier under '{shown(header[at])}'"
-        percent = is_known and is_percent(header[at])
+        percent = is_percent(header[at]) if is_known else _has_percent_sign(header[at], assets)
         return Column(label, row_numbers, cells, percent, optional=name == "loss_given_default", signed=not is_known)
 
     figures = {name: at for name, at in (known | positions).items() if name != "scenario"}
@@ -68,11 +71,14 @@ def read_scenarios(source: Source, assets: Sequence[str], has_projections: bool 
         sheet.problem(row_numbers[(severity > MOST_SEVERITY).argmax()], SEVERITY_MEANS)
     refuse(sheet.messages())
     multipliers = {key.removeprefix(_ASSET_PREFIX): numbers for key, numbers in values.items()}
-    cells = {key.removeprefix(_ASSET_PREFIX): cells_at(rows, positions[key]) for key in values}
+    cells = {
+        key.removeprefix(_ASSET_PREFIX): _written(
+            rows, positions[key], _has_percent_sign(header[positions[key]], assets)
+        )
+        for key in values
+    }
     if any(_is_change(cell) for of_asset in cells.values() for cell in of_asset):
         multipliers = {key: _from_changes(sheet, row_numbers, key, cells[key], multipliers[key]) for key in cells}
-        plain = {key: multipliers[key] for key in cells if not any(cell.endswith("%") for cell in cells[key])}
-        _check_multipliers(sheet, row_numbers, plain)
     else:
         _check_multipliers(sheet, row_numbers, multipliers)
     _check_shares(sheet, header_row, row_numbers, probability, shares)
@@ -99,7 +105,10 @@ def _grid(source: Source, assets: Sequence[str], form: Form) -> tuple[Sheet, int
     def score(sheet: Sheet, cells: list[str]) -> int:
         given = set(map(folded, sheet.options.columns.values()))
         return sum(
-            folded(cell) in listed or folded(cell) in given or _is_pattern(cell) or form.column_of(cell) is not None
+            folded(_PERCENT_SIGN.sub("", cell)) in listed
+            or folded(cell) in given
+            or _is_pattern(cell)
+            or form.column_of(cell) is not None
             for cell in cells
             if cell
         )
@@ -145,7 +154,7 @@ def _column_positions(
         if at in named.values() or folded(cell) in skipped or not cell or cell.startswith("Unnamed: "):
             continue
         key = None if _is_pattern(cell) or cell in listed else sheet.options.form.column_of(cell)
-        if key is None and (asset := cell if cell in listed else as_listed(cell, assets)):
+        if key is None and (asset := cell if cell in listed else as_listed(_PERCENT_SIGN.sub("", cell), assets)):
             key = _ASSET_PREFIX + asset
         if key is None:
             unknown.append(at)
@@ -204,21 +213,32 @@ def _names(sheet: Sheet, rows: list[Row], at: int | None) -> list[str]:
     return names
 
 
+def _has_percent_sign(header: str, assets: Sequence[str]) -> bool:
+    return header not in assets and bool(_PERCENT_SIGN.search(header))
+
+
+def _written(rows: list[Row], at: int, in_percent: bool) -> list[str]:
+    return [cell.removesuffix("%") + "%" if in_percent else cell for cell in cells_at(rows, at)]
+
+
 def _is_change(cell: str) -> bool:
     return cell.endswith("%") and cell.startswith(("-", "−", "+"))
 
 
 def _from_changes(sheet: Sheet, rows: list[int], key: str, cells: list[str], values: np.ndarray) -> np.ndarray:
-    """The multipliers of a table that has changes such as -7%. Excel drops a plus, so a small 3% is a rise."""
-    is_percent_cell = np.array([cell.endswith("%") for cell in cells])
-    for row, cell, value, in_percent in zip(rows, cells, values, is_percent_cell):
-        if value < -1 or (not in_percent and value <= 0 and is_percent_cell.any()):
-            sheet.problem(row, f"{cell} under '{key}' is no change such as -7%, 0% or +3%. {MULTIPLIER_MEANS}")
-        elif in_percent and not _is_change(cell) and value >= LOW_MULTIPLIER:
-            sheet.problem(
-                row, f"{cell} under '{key}' could be a rise or a level. Give it a plus, or write a multiplier."
-            )
-    return np.where(is_percent_cell, np.round(1 + values, _DIGITS), values)
+    """The multipliers of a column in a table that has changes such as -7%. Excel drops a plus, so 3% may be a rise."""
+    in_percent, is_signed = np.array([(cell.endswith("%"), _is_change(cell)) for cell in cells]).T
+    unsigned = in_percent & ~is_signed & (values > 0)
+    may_be_falls = unsigned & ((values >= LOW_MULTIPLIER) | (unsigned.sum() > is_signed.sum()))
+    is_odd = ~in_percent & ((values < LOW_MULTIPLIER) | (values >= HIGH_MULTIPLIER))
+    multipliers = np.where(in_percent, np.round(1 + values, _DIGITS), values)
+    for at in np.flatnonzero(may_be_falls | is_odd | (multipliers < 0)):
+        cause = f"this would multiply '{key}' by {multipliers[at]:g}. Write each change as -7%, 0% or +3%."
+        if multipliers[at] < 0:
+            sheet.problem(rows[at], cause)
+        elif "multipliers" not in sheet.options.confirm:
+            sheet.problem(rows[at], cause, confirm=["multipliers"])
+    return multipliers
 
 
 def _check_multipliers(sheet: Sheet, rows: list[int], multipliers: dict[str, np.ndarray]) -> None:
@@ -249,15 +269,11 @@ def _check_multipliers(sheet: Sheet, rows: list[int], multipliers: dict[str, np.
         return
     table = np.column_stack(list(multipliers.values()))
     is_zero, is_odd = (table == 0).all(axis=1), (table < LOW_MULTIPLIER) | (table >= HIGH_MULTIPLIER)
-    cause = "a scenario takes every price to 0. Are the cells falls, or falls in percent?"
-    could_be_prices = (table == 1).all(axis=1).any() or _MILD_MULTIPLIER <= table.max() < HIGH_MULTIPLIER
-    if is_zero.any() and not could_be_prices:
-        sheet.problem(rows[is_zero.argmax()], f"{cause} {MULTIPLIER_MEANS}", confirm=["multipliers"])
-    elif is_zero.any():
-        sheet.doubt(f"{cause} {MULTIPLIER_MEANS}", "multipliers")
-    elif odd := [key for key, share in zip(multipliers, is_odd.mean(axis=0)) if share >= 1 / 2 or key in low]:
-        cause = f"{first_few(odd)} loses half of its value or more, or doubles, in half of the rows or more."
-        sheet.doubt(f"{cause} {MULTIPLIER_MEANS}", "multipliers")
+    question = f"Are the cells falls, or falls in percent? {MULTIPLIER_MEANS}"
+    if is_zero.any() and table.max() >= HIGH_MULTIPLIER and not (table == 1).all(axis=1).any():
+        sheet.problem(rows[is_zero.argmax()], f"this takes every price to 0. {question}", confirm=["multipliers"])
+    elif low or is_zero.any() or is_odd.mean(axis=0).max() >= 1 / 2 or table.mean() > _HIGH_MEAN:
+        sheet.doubt(f"it multiplies prices by {table.min():g} to {table.max():g}. {question}", "multipliers")
 
 
 def _check_shares(sheet: Sheet, header_row: int, rows: list[int], probability: np.ndarray, shares: np.ndarray) -> None:

@@ -4,6 +4,7 @@ import base64
 import platform
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
@@ -16,6 +17,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 from msgspec import Struct
 
+from isingrisk import __version__
 from isingrisk.contagion.rules import RULES
 from isingrisk.paper.reproduction import PREFACE, every_figure
 from isingrisk.paths import ROOT
@@ -205,8 +207,14 @@ def _prose(text: str) -> Markup:
 
 
 def _versions() -> dict[str, str]:
-    needed = [re.split(r"[^\w-]", line)[0] for line in metadata.requires("isingrisk") or [] if "extra" not in line]
-    return {"Python": platform.python_version()} | {name: metadata.version(name) for name in ("isingrisk", *needed)}
+    """Those of the dependencies that are installed. The library runs without the workflow's."""
+    versions = {"Python": platform.python_version(), "isingrisk": __version__}
+    with suppress(metadata.PackageNotFoundError):
+        needed = [re.split(r"[^\w-]", line)[0] for line in metadata.requires("isingrisk") or [] if "extra" not in line]
+        for name in needed:
+            with suppress(metadata.PackageNotFoundError):
+                versions[name] = metadata.version(name)
+    return versions
 
 
 def _render(template: str, **values: Any) -> str:

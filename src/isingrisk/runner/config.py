@@ -1,6 +1,7 @@
 """Read configs, lay them over the defaults, and turn the result into records."""
 
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -192,6 +193,10 @@ def config_of(layers: list[tuple[str, Layer]]) -> Config:
                 f"networks: '{name}' cannot name a folder under results/. Use letters, digits, '_', '-', '.' and "
                 "spaces, with a letter or digit at each end and no file ending."
             )
+    folders = {name.casefold(): name for name in config["run"]}
+    if sys.platform in ("win32", "darwin"):  # Their file systems ignore case.
+        for name in (name for name in config["run"] if folders[name.casefold()] != name):
+            problems.append(f"networks: '{name}' and '{folders[name.casefold()]}' would share a folder. Rename one.")
     refuse(problems)
     configured = [name for _, layer in layers for name in layer.get("networks", {})]
     defaults = _per_stage(config.pop("defaults"))

@@ -1,60 +1,92 @@
-"""How local jobs are started: as forks of one warm process, and with the interpreter's path quoted."""
+"""How local jobs are started: as forks of one warm process, or else in a new Python whose path may have spaces."""
 
 import multiprocessing
+import os
 import runpy
 import shlex
 import signal
+import subprocess
 import sys
 import threading
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from multiprocessing import forkserver
-from multiprocessing.connection import wait
-from subprocess import CalledProcessError
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from snakemake.script import PythonScript
-from snakemake_interface_executor_plugins.executors.real import RealExecutor
-
-_CAN_FORK = sys.platform == "linux"  # elsewhere, these libraries are not safe to fork
 _STARTING = threading.Lock()
+_SERVER_FAILED = threading.Event()
 
 
-def start_server() -> None:
-    """Start the fork server, which imports the library while the run is planned. A second call does nothing."""
-    if _CAN_FORK:
-        forkserver.set_forkserver_preload(["isingrisk.runner.warm"])
+@cache
+def start_server() -> bool:
+    """Start the fork server, which imports the library while the run is planned. Return whether there is one."""
+    if sys.platform != "linux" or os.environ.get("ISINGRISK_FORK") == "0":  # Elsewhere, these libraries cannot fork.
+        return False
+    forkserver.set_forkserver_preload(["isingrisk.runner.warm"])
+    try:
         forkserver.ensure_running()
+    except OSError:  # Its socket is in TMPDIR, whose path may be too long for one.
+        return False
+    return True
 
 
-def fork_local_jobs() -> None:
-    """Make Snakemake run each local script in a fork of the server, and not in a new interpreter."""
-    from snakemake.benchmark import benchmarked  # only now, so that the server can start before Snakemake is imported
-    from snakemake.script import PythonScript
+def start_jobs_our_way(may_fork: bool) -> None:
+    """Replace how Snakemake starts a Python script. Only a workflow that has no rules but ours may call this."""
+    forks = may_fork and start_server()
+    from snakemake.script import PythonScript  # only now, so that the two processes import side by side
+    from snakemake_interface_executor_plugins.executors.real import RealExecutor
 
-    if not _CAN_FORK:
-        return
-    start_server()
-    context = multiprocessing.get_context("forkserver")
-    in_a_new_python = PythonScript.execute_script
+    ordinary, job_command = PythonScript.execute_script, RealExecutor.format_job_exec
+    quoted = shlex.quote(sys.executable)
+    needs_quotes = quoted != sys.executable  # Snakemake leaves them out.
 
     def execute(script: Any, path: str, edit: bool = False) -> None:
         if script.conda_env or script.container_img or script.env_modules:
-            return in_a_new_python(script, path, edit)
-        is_interruptible = signal.getsignal(signal.SIGINT) != signal.SIG_IGN
-        job = context.Process(target=_run, args=(path, is_interruptible))
-        with _STARTING:
+            return ordinary(script, path, edit)
+        code = _in_a_fork(path, script.bench_record) if forks and not _SERVER_FAILED.is_set() else None
+        if code is None and not needs_quotes:
+            return ordinary(script, path, edit)
+        if code is None:
+            with subprocess.Popen([sys.executable, path]) as job, _measured(job.pid, script.bench_record):
+                code = job.wait()
+        if code:
+            raise subprocess.CalledProcessError(code, path)
+
+    def quoted_command(executor: Any, job: Any) -> str:
+        return job_command(executor, job).replace(f"{sys.executable} -m snakemake", f"{quoted} -m snakemake")
+
+    if forks or needs_quotes:
+        PythonScript.execute_script = execute
+    if needs_quotes:
+        RealExecutor.format_job_exec = quoted_command
+
+
+def _measured(pid: int | None, record: Any) -> AbstractContextManager[Any]:
+    from snakemake.benchmark import benchmarked
+
+    return nullcontext() if record is None else benchmarked(pid, record)
+
+
+def _in_a_fork(path: str, record: Any) -> int | None:
+    """Run a script, and return its exit code. None says that the server could not start it."""
+    is_interruptible = signal.getsignal(signal.SIGINT) != signal.SIG_IGN
+    with Connection(os.dup(2)) as stderr, _STARTING:  # A connection carries a file descriptor to the job.
+        job = multiprocessing.get_context("forkserver").Process(target=_run, args=(path, stderr, is_interruptible))
+        try:
             job.start()
-        with nullcontext() if script.bench_record is None else benchmarked(job.pid, script.bench_record):
-            wait([job.sentinel])
-        with _STARTING:  # multiprocessing collects any child's exit code whenever another starts
-            job.join()
-        if job.exitcode:
-            raise CalledProcessError(job.exitcode, path)
+        except (OSError, EOFError):
+            _SERVER_FAILED.set()
+            return None
+    with _measured(job.pid, record):
+        wait([job.sentinel])
+    with _STARTING:  # multiprocessing collects any child's exit code whenever another starts
+        job.join()
+    return job.exitcode
 
-    PythonScript.execute_script = execute
 
-
-def _run(path: str, is_interruptible: bool) -> None:
+def _run(path: str, stderr: Connection, is_interruptible: bool) -> None:
+    os.dup2(stderr.fileno(), 2)  # The server's own is from before the run redirected it.
     if is_interruptible:  # the server may have started while Ctrl-C was still ignored, as in a background job
         signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -62,20 +94,3 @@ def _run(path: str, is_interruptible: bool) -> None:
     except (Exception, KeyboardInterrupt) as error:
         sys.excepthook(type(error), error, error.__traceback__)  # The script's own hook writes to its log.
         sys.exit(1)
-
-
-def quote_interpreter() -> None:
-    """Quote the path of Python in the commands that run a script, and that restart Snakemake on a cluster."""
-    quoted = shlex.quote(sys.executable)
-    if quoted == sys.executable:
-        return
-    run_script, job_command = PythonScript._execute_cmd, RealExecutor.format_job_exec
-
-    def run_quoted(script: Any, command: str, **options: Any) -> Any:
-        return run_script(script, command.replace("{py_exec} ", "{py_exec:q} "), **options)
-
-    def command_quoted(executor: Any, job: Any) -> str:
-        return job_command(executor, job).replace(f"{sys.executable} -m snakemake", f"{quoted} -m snakemake")
-
-    PythonScript._execute_cmd = run_quoted
-    RealExecutor.format_job_exec = command_quoted

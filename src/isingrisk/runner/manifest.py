@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -41,12 +41,14 @@ class Job(Struct, frozen=True, kw_only=True):
 class Manifest(Struct, kw_only=True):
     jobs: list[Job] = []
     earlier: dict[str, str | None] = {}  # files that were found among the results of a release without a manifest
+    unfinished: list[str] = []  # the outputs of jobs that started, and were not recorded
 
     def by_output(self) -> dict[str, Job]:
         return {path: job for job in self.jobs for path in job.outputs}
 
     def forget(self, paths: set[str]) -> None:
         self.earlier = _without(self.earlier, paths)
+        self.unfinished = [path for path in self.unfinished if path not in paths]
         jobs = (replace(job, outputs=_without(job.outputs, paths)) for job in self.jobs)
         self.jobs = [job for job in jobs if job.outputs]
 
@@ -79,6 +81,12 @@ def editing() -> Iterator[Manifest]:
         yield manifest
         manifest.jobs.sort(key=lambda job: min(job.outputs))
         write_record(MANIFEST, manifest, indent=True)
+
+
+def record_start(outputs: Collection[str]) -> None:
+    """If the disk fills or the run is killed before `record`, the next run still knows who wrote these."""
+    with editing() as manifest:
+        manifest.unfinished = sorted({*manifest.unfinished, *outputs})
 
 
 def record(recipe: Recipe, user_files: Mapping[str, str | None]) -> None:

@@ -1,5 +1,6 @@
 """Tell the files that isingrisk wrote from a user's own, so that no run and no clean-up loses one of those."""
 
+import sys
 from collections.abc import Collection, Iterable
 from enum import Enum, auto
 from fnmatch import fnmatch
@@ -16,7 +17,7 @@ _SHIPPED = ("results/README.md", "figures/solvers.png", "figures/fig5_landscape.
 
 class _Owner(Enum):
     US = auto()
-    PROBABLY_US = auto()  # an earlier release, or a run whose manifest is gone. No record says so, so a copy is kept
+    PROBABLY_US = auto()  # No record says so, as after an earlier release or a full disk, so a copy is kept.
     USER = auto()
 
 
@@ -66,6 +67,8 @@ def _owners(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> dict[st
         digest = file_hash(path)
         if path in written and written[path].outputs[path] == digest:
             return _Owner.US
+        if path in manifest.unfinished:
+            return _Owner.PROBABLY_US
         # No release wrote a table without the summary that goes with it.
         records = [sibling for sibling in siblings if sibling.endswith((".json", ".npz"))]
         if earlier.get(path) == digest and (not records or any(map(has_our_format, records))):
@@ -77,7 +80,7 @@ def _owners(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> dict[st
     return {path: owner(path, outputs) for outputs in jobs for path in outputs if Path(path).exists()}
 
 
-def _back_up(paths: list[str]) -> None:
+def back_up(paths: list[str]) -> None:
     for path in paths:
         target, number = REPLACED / path, 0
         while target.exists():
@@ -102,10 +105,23 @@ def check_outputs(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> l
     return [path for path, owner in owners.items() if owner is _Owner.PROBABLY_US]
 
 
-def prepare_to_write(jobs: Iterable[Collection[str]], inputs: Collection[str]) -> list[str]:
+def _refuse_open_files(paths: Iterable[str]) -> None:
+    """Windows cannot replace a file that Excel has open."""
+    for path in paths:
+        try:
+            open(path, "r+b").close()
+        except FileNotFoundError:
+            continue
+        except PermissionError:
+            raise InputError(f"{path} is open in another program, such as Excel, or is read-only. Close it.") from None
+
+
+def prepare_to_write(jobs: Collection[Collection[str]], inputs: Collection[str]) -> list[str]:
     """Call `check_outputs`, copy the files that it returns to REPLACED, and return them."""
     earlier = check_outputs(jobs, inputs)
-    _back_up(earlier)
+    if sys.platform == "win32":
+        _refuse_open_files(path for job in jobs for path in job)
+    back_up(earlier)
     with editing() as manifest:
         manifest.earlier = _with_earlier_results(manifest)
     return earlier
@@ -116,7 +132,7 @@ def delete_outputs(jobs: Iterable[Collection[str]], inputs: Collection[str], dry
     owners = _owners(jobs, inputs)
     ours = {path for path, owner in owners.items() if owner is not _Owner.USER}
     if ours and not dry_run:
-        _back_up([path for path in ours if owners[path] is _Owner.PROBABLY_US])
+        back_up([path for path in ours if owners[path] is _Owner.PROBABLY_US])
         with editing() as manifest:
             manifest.earlier = _with_earlier_results(manifest)
             manifest.forget(ours)

@@ -1,6 +1,7 @@
 """What the submitting process works out once, and its cluster jobs only read."""
 
 import hashlib
+from collections.abc import Iterable
 from pathlib import Path
 
 import yaml
@@ -10,6 +11,7 @@ from isingrisk.paper import NETWORKS as PAPER_NETWORKS
 from isingrisk.paths import ROOT
 from isingrisk.report.chapter import NetworkRun
 from isingrisk.runner.config import Config, NetworkSettings
+from isingrisk.runner.manifest import file_hash
 from isingrisk.runner.preflight import Work, preflight
 from isingrisk.solvers.catalogue import SOLVERS, Solving, configured_solver
 from isingrisk.stages.declaration import Drawing, StageWork
@@ -74,6 +76,23 @@ def network_run(name: str, settings: NetworkSettings, work: Planned | Work) -> N
         seed_given=settings.contagion.seed_institution is not None,
         is_of_the_paper=name in PAPER_NETWORKS and settings.source.generate is not None,
     )
+
+
+def as_inputs(paths: Iterable[str]) -> list[str]:
+    """The user's files as a rule's input.
+
+    Snakemake reads braces in a name as a wildcard, so such a file is replaced by an empty one, named for its contents.
+    """
+    inputs = []
+    for path in paths:
+        if {"{", "}"} & set(path):
+            stand_in = _FOLDER / f"input-{file_hash(path)}"
+            if not stand_in.exists():
+                _FOLDER.mkdir(parents=True, exist_ok=True)
+                stand_in.touch()
+            path = stand_in.as_posix()
+        inputs.append(path)
+    return inputs
 
 
 def freeze(plan: Plan) -> Path:

@@ -7,7 +7,7 @@ targets. It has no interface for changing either, so this module reaches into it
 import json
 import math
 import sys
-from collections.abc import AsyncIterator, Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from snakemake.exceptions import RuleException, WorkflowError
@@ -19,24 +19,27 @@ from isingrisk.runner import manifest, ownership
 from isingrisk.runner.manifest import Audit, Recipe
 
 _MOST_NAMED = 12  # A notice names at most this many stale files.
-_REPLACING = f"Results without a manifest are computed afresh. The old files are kept in {ownership.REPLACED}."
+_REPLACING = (
+    f"Results that the manifest does not record are computed afresh. The old files are kept in {ownership.REPLACED}."
+)
 
 
 class Provenance:
     """Ties the manifest to Snakemake in the process that submits the jobs.
 
-    `user_files` are the inputs that the config names.
+    `user_files` has the hash of each input that the config names.
     """
 
-    def __init__(self, workflow: Any, networks: Collection[str], user_files: Collection[str]) -> None:
+    def __init__(self, workflow: Any, networks: Collection[str], user_files: Mapping[str, str | None]) -> None:
         self._workflow = workflow
         self._networks = networks
-        self.user_files = {path: manifest.file_hash(path) for path in user_files}
+        self.user_files = user_files
+        self._at_start: dict[str, str | None] = {}  # The hash of each file that this run will write.
         self._recipes: dict[str, Recipe | None] = {}
 
     def attach(self) -> None:
         """Install the hooks. Call this from the Snakefile, before Snakemake builds its graph of jobs."""
-        build, report = self._workflow._build_dag, self._workflow.create_report
+        build = self._workflow._build_dag
 
         def build_by_the_manifest() -> None:
             audit, dag = self.audit(), self._workflow.dag
@@ -44,18 +47,13 @@ class Provenance:
             dag.forcefiles.update(stale)
             _ignore_file_times(audit)
             self._record_finished_jobs(dag)
+            self._keep_edits(dag)
             dag.clean = self._delete_outputs
             build()
             self._explain(audit, stale)
             self._guard_without_hooks()
 
-        def report_with_a_notice(*arguments: Any, **options: Any) -> None:
-            report(*arguments, **options)
-            if notice := self.stale_notice():
-                logger.warning(notice)
-
         self._workflow._build_dag = build_by_the_manifest
-        self._workflow.create_report = report_with_a_notice
 
     def audit(self) -> Audit:
         return Audit(self.recipe_of)
@@ -80,8 +78,10 @@ class Provenance:
         try:
             if self._workflow.output_settings.dryrun:
                 ownership.check_outputs(jobs, self.user_files)
-            elif ownership.prepare_to_write(jobs, self.user_files):
+                return
+            if ownership.prepare_to_write(jobs, self.user_files):
                 logger.warning(_REPLACING)
+            self._at_start = {path: manifest.file_hash(path) for outputs in jobs for path in outputs}
         except InputError as error:
             logger.error(f"isingrisk: {error}")
             sys.exit(1)
@@ -119,6 +119,22 @@ class Provenance:
 
         dag.check_and_touch_output = check_and_record
 
+    def _keep_edits(self, dag: Any) -> None:
+        """Record that a job starts, and copy any of its outputs that someone has written since the run began."""
+        register = dag.register_running
+
+        def keep_and_register(jobs: Collection[Any]) -> None:
+            outputs = [path for job in jobs for path in _paths(job.output) if path in self._at_start]
+            if outputs:
+                manifest.record_start(outputs)
+            for path in outputs:
+                if manifest.file_hash(path) not in (None, self._at_start.pop(path)):
+                    ownership.back_up([path])
+                    logger.warning(f"{path} was edited during the run. That version is kept in {ownership.REPLACED}.")
+            register(jobs)
+
+        dag.register_running = keep_and_register
+
     async def _delete_outputs(self, only_temp: bool = False, dryrun: bool = False) -> None:
         # The workflow has no temporary outputs.
         jobs = [] if only_temp else [_paths(job.output) for job in self._workflow.dag.jobs]
@@ -132,7 +148,8 @@ class Provenance:
             for job in jobs:
                 if path := next((str(file) for file in job.output if file in stale), None):
                     logger.info(f"{path} is out of date: {audit.why_stale(path)}.")
-        if not jobs and (notice := self.stale_notice()):
+        will_run = jobs and self._workflow.execution_settings  # There are no such settings for `--report`.
+        if not will_run and (notice := self.stale_notice()):
             logger.warning(notice)
 
 
@@ -150,20 +167,11 @@ def _paths(files: Iterable[Any]) -> tuple[str, ...]:
 
 
 def _ignore_file_times(audit: Audit) -> None:
-    """Make current outputs count as newer than their inputs and script, since copying a folder reorders file times."""
+    """Make current outputs count as newer than their inputs, since copying a folder reorders file times."""
     oldest_output: Any = vars(Job)["output_mintime"]
-    older_than_script = Job.outputs_older_than_script_or_notebook
-
-    def is_current(job: Any) -> bool:
-        return bool(job.output) and all(audit.is_current(str(file)) for file in job.output)
 
     async def output_time(job: Any) -> float | None:
-        return math.inf if is_current(job) else await oldest_output.fget(job)
-
-    async def outdated_by_script(job: Any) -> AsyncIterator[Any]:
-        if not is_current(job):
-            async for file in older_than_script(job):
-                yield file
+        is_current = job.output and all(audit.is_current(str(file)) for file in job.output)
+        return math.inf if is_current else await oldest_output.fget(job)
 
     Job.output_mintime = property(output_time)
-    Job.outputs_older_than_script_or_notebook = outdated_by_script

@@ -1,13 +1,12 @@
 """What the fork server imports and exercises once, so that no job has to. Only that server imports this module."""
 
 import gc
-import os
 import pkgutil
 from importlib import import_module
 
-# As in scripts/_job.py, and before numpy starts. It also keeps threads out of a process that forks.
-for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-    os.environ[f"{_library}_NUM_THREADS"] = "1"
+from isingrisk.environment import prepare_job
+
+prepare_job()  # This comes before numpy starts. It also keeps threads out of a process that forks.
 
 _PACKAGES = ("stages", "optimisation", "qubos", "contagion", "report", "plots", "annealing")
 _OTHERS = ("isingrisk.runner.forking", "isingrisk.reading.source", "snakemake.cli", "matplotlib.backends.backend_agg")

@@ -74,7 +74,7 @@ def _searched_chains(
     # minorminer knows a variable only by its edges, so an isolated one gets a self-loop.
     loops = [[i, i] for i in range(bqm.num_variables) if not bqm.degree(i)]
     request = json.dumps([source + loops, target, {"random_seed": seed, "timeout": _SHARE_FOR_SEARCH * seconds}])
-    command = [sys.executable, "-c", _SEARCH]
+    command = [sys.executable, "-P", "-c", _SEARCH]  # -P keeps the working folder out of the imports.
     try:
         found = subprocess.run(command, input=request, stdout=subprocess.PIPE, text=True, timeout=seconds, check=True)
     except subprocess.TimeoutExpired:

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -14,6 +15,8 @@ from isingrisk.report.chapter import NetworkRun
 from isingrisk.runner.provenance import Provenance
 
 _PROGRESS_STEPS = 4  # Without a terminal, progress is printed after each quarter of the jobs.
+_COMPILING = "compiling, first run only"
+_POLL_SECONDS = 1  # The logs of running jobs are read this often.
 _WARNING = "WARNING: "  # A warning in a job's log begins with this.
 
 
@@ -45,6 +48,13 @@ class Watch:
 WATCH = Watch()  # This is global because Snakemake, and not the launcher, constructs the handler.
 
 
+def _is_compiling(log: Path) -> bool:
+    try:
+        return _COMPILING.encode() in log.read_bytes().rstrip().rpartition(b"\n")[2]
+    except OSError:  # The job has not opened it yet.
+        return False
+
+
 class LogHandler(LogHandlerBase):
     writes_to_stream = True
     writes_to_file = False
@@ -56,6 +66,17 @@ class LogHandler(LogHandlerBase):
         self._bar: tqdm | None = None
         self._lines_shown = 0
         self._jobs: dict[int, JobInfo] = {}
+        self._is_over = threading.Event()
+        threading.Thread(target=self._tell_of_compiling, daemon=True).start()
+
+    def _tell_of_compiling(self) -> None:
+        """Show beside the bar whether the log of a running job ends with a compilation. Without a bar, say it once."""
+        while not self._is_over.wait(_POLL_SECONDS):
+            is_compiling = any(_is_compiling(log) for job in list(self._jobs.values()) for log in job.logs)
+            if self._bar is not None:
+                self._bar.set_description_str(f", {_COMPILING}" if is_compiling else "")
+            elif is_compiling:
+                WATCH.say(f"Kernels are {_COMPILING}.")
 
     def emit(self, record: logging.LogRecord) -> None:
         details: dict[str, Any] = vars(record)
@@ -99,7 +120,7 @@ class LogHandler(LogHandlerBase):
     def _progress(self, done: int, total: int) -> None:
         if WATCH.stream.isatty():
             if self._bar is None:
-                layout = "{percentage:3.0f}% |{bar}| {n} of {total} jobs, {elapsed}"
+                layout = "{percentage:3.0f}% |{bar}| {n} of {total} jobs, {elapsed}{desc}"
                 self._bar = tqdm(
                     total=total, file=WATCH.stream, bar_format=layout, leave=False, mininterval=0, miniters=0
                 )
@@ -109,6 +130,7 @@ class LogHandler(LogHandlerBase):
             print(f"{done} of {total} jobs done.", file=WATCH.stream, flush=True)
 
     def close(self) -> None:
+        self._is_over.set()
         if self._bar is not None:
             self._bar.close()
         super().close()

@@ -3,10 +3,11 @@
 import os
 import shutil
 import signal
+import socket
 import sys
 import textwrap
 from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -23,10 +24,11 @@ from isingrisk.terminal.handler import WATCH
 from isingrisk.wording import joined
 
 LOGGER = "isingrisk"
-INTERRUPTED = 130  # the shell's code for Ctrl-C
+INTERRUPTED, TERMINATED = 130, 143  # the shell's codes for Ctrl-C and for SIGTERM
 _CONSOLE = Path(".snakemake/log/console.log")  # What jobs print goes here, so as not to break up the bar.
 _REPRODUCTION = Path("results/reproduction.csv")
 _CAUSE_LINES = 8  # A failure is explained by at most this many lines from the end of its log.
+_MOST_SIGNALS = 1024  # Only this many are looked at. A run gets one or two.
 _MOST_COLUMNS = 120  # Findings wrap here even in a wider terminal.
 
 
@@ -53,20 +55,37 @@ def _note_interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+@contextmanager
+def _signals_received() -> Iterator[set[int]]:
+    """After the block, the set holds the signals that arrived. Snakemake installs its own handler for SIGTERM."""
+    received: set[int] = set()
+    reader, writer = socket.socketpair()
+    with reader, writer:
+        reader.setblocking(False)
+        writer.setblocking(False)
+        previous = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+        try:
+            yield received
+        finally:
+            signal.set_wakeup_fd(previous)
+            with suppress(BlockingIOError):
+                received.update(reader.recv(_MOST_SIGNALS))
+
+
 def watched(snakemake: Callable[[], bool], folder: Path) -> int:
     """Call `snakemake`, which works in `folder`, print the findings or the failures, and return the exit code."""
     signal.signal(signal.SIGINT, _note_interrupt)
     succeeded = False
-    with _stderr_into(folder / _CONSOLE) as WATCH.stream:
+    with _signals_received() as signals, _stderr_into(folder / _CONSOLE) as WATCH.stream:
         try:
             succeeded = snakemake()
         except KeyboardInterrupt:
             WATCH.interrupted = True
     WATCH.stream = sys.stderr
     with chdir(folder):
-        if WATCH.interrupted:
+        if WATCH.interrupted or (signal.SIGTERM in signals and not succeeded):
             WATCH.say("Stopped. Finished jobs are kept, so run the same command again to resume.")
-            return INTERRUPTED
+            return INTERRUPTED if WATCH.interrupted else TERMINATED
         if WATCH.failures:
             _explain_failures()
         elif not WATCH.started and succeeded:
@@ -107,7 +126,9 @@ def _conclude(folder: Path) -> None:
     assert WATCH.provenance
     audit = WATCH.provenance.audit()
     width = min(shutil.get_terminal_size().columns, _MOST_COLUMNS) if sys.stdout.isatty() else sys.maxsize
-    is_reproduced = audit.is_current(str(_REPRODUCTION)) and any(run.is_of_the_paper for run in WATCH.runs.values())
+    is_reproduced = audit.is_current(_REPRODUCTION.as_posix()) and any(
+        run.is_of_the_paper for run in WATCH.runs.values()
+    )
     figures = set()
     for subfolder in ("", *WATCH.runs):
         for path in Path("figures", subfolder).glob("fig*.png"):

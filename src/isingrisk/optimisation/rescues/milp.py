@@ -28,8 +28,8 @@ from isingrisk.tolerances import (
 _MOST_LINKS = 20_000  # The program has at most this many links at effort 1, or even its relaxation would take minutes.
 _LEAST_SHARE_OF_LINKS = 0.2  # It keeps this share of that limit at any effort, so that the bound is still of use.
 _FAR_FROM_PROOF = 12_000  # With more links there is no such minimum, which would be slow and prove next to nothing.
-_CLOSE = 0.98  # Up to effort 1 that program is skipped if the bound by paths is this share of the plan's value.
 _NEAR_LINKS = 2000  # A second program has only this many links, those nearest the trigger, and takes seconds.
+_CLOSE = 0.95  # A bound by paths at this share of the plan's value shows that no plan stops the cascade.
 _LARGEST_COUNT = 1e6  # Integer weights up to this sum are not scaled, so that HiGHS rounds its bounds too.
 _RESCUED = 0.999  # y − x above this is a rescue. A smaller value is unused budget, which changes nothing.
 _MOST_SOLVES = 200  # At effort 1, our own branching on the largest coefficients calls HiGHS at most this often.
@@ -168,8 +168,10 @@ def solve(problem: RescueProblem, start: np.ndarray, effort: float) -> tuple[np.
     link_limits = [int(_MOST_LINKS * share)]
     if reduced.losses.nnz > 2 * _NEAR_LINKS and link_limits[0] > _NEAR_LINKS:
         link_limits.append(_NEAR_LINKS)
-    if reduced.losses.nnz > _FAR_FROM_PROOF and effort <= 1 and problem.path_bound >= _CLOSE * score:
-        link_limits = link_limits[-1:]
+    if reduced.losses.nnz > 2 * _NEAR_LINKS and problem.path_bound >= _CLOSE * score:
+        # Only a proof is then left to find, and that takes all the links.
+        may_prove = reduced.losses.nnz <= min(link_limits[0], _FAR_FROM_PROOF * max(1, effort))
+        link_limits = link_limits[:1] if may_prove else []
     plan, bound = start, problem.unavoidable
     for most_links in link_limits:
         if bound < score and m:

@@ -3,15 +3,18 @@
 It offers a line to paste only where the data leave one choice. Otherwise it shows the table and a setting with blanks.
 """
 
+import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from isingrisk.errors import first_few, spelling_hint
 from isingrisk.reading.tables.cells import Preview, Row, Sheet, count_filled, folded, shown
 from isingrisk.reading.tables.columns import MOST_HEADERS_SHOWN, by_position, find_candidates, sample_of
-from isingrisk.reading.tables.form import Form, is_id, is_percent, is_period, is_period_header, is_ratio
+from isingrisk.reading.tables.form import MONTH, Form, is_id, is_percent, is_period, is_period_header, is_ratio
 from isingrisk.reading.tables.numbers import is_number, parse
+from isingrisk.reading.tables.units import unit_of, words
 
+_MONTH_NAME = re.compile(rf"(?i)\d[-/. ]?{MONTH}\b|\b{MONTH}[-/. ]+\d")
 BLANK = "___"
 _ROWS_SHOWN = 4  # These are enough to show a header of two rows, and what follows it.
 _CELLS_SHOWN = 8  # So many cells fill a line.
@@ -110,7 +113,9 @@ def _only_choice(
         varying = [at for at in names if len(set(free[at])) > 1]
         # A column with one value throughout is a remark, unless it stands beside the names and one is missing.
         names = [at for at in names if at in varying or (len(varying) < len(missing) and {at - 1, at + 1} & {*varying})]
-    elif len(names) < len(missing) and len(free) == len(missing) + needs_value:  # The names may be numbers.
+    elif (
+        form.shape == "links" and len(names) < len(missing) and len(free) == len(missing) + needs_value
+    ):  # The names may be numbers.
         names = [at for at in free if at in names or all(map(str.isdecimal, free[at]))][: len(missing)]
     values = [at for at in numeric if at not in names and header[at] not in known and not is_id(header[at])]
     if form.shape == "panel" or len(names) != len(missing) or (needs_value and len(values) != 1):
@@ -120,7 +125,9 @@ def _only_choice(
     if known and any(set(known).isdisjoint(sample_of(below, positions[column])) for column in listed_columns):
         return None
     if needs_value:
-        if form.in_money and is_ratio(header[values[0]]):
+        label = header[values[0]]
+        speaks_of_value = any(form.column_of(word) in form.values for word in words(label)) or unit_of(label)
+        if not (is_number(label) or speaks_of_value or is_percent(label)) or (form.in_money and is_ratio(label)):
             return None
         positions[form.values[-1]] = values[0]
     if "value" in positions:  # Holdings are shares or amounts, so say which of the two a plain "value" is.
@@ -134,4 +141,6 @@ def _only_choice(
 def _holds_dates(header: str, cells: list[str]) -> bool:
     """Amounts such as 2000 look like years, so a column of numbers must also have only one value."""
     is_one_or_text = len(set(cells)) == 1 < len(cells) or not any(map(is_number, cells))
-    return is_period_header(header) or (is_one_or_text and all(map(is_period, cells)))
+    return is_period_header(header) or (
+        is_one_or_text and all(is_period(cell) or _MONTH_NAME.search(cell) for cell in cells)
+    )

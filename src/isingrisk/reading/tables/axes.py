@@ -120,7 +120,8 @@ def heading_over_names(top: list[Row], names: Collection[str]) -> Heading | None
             header = top[at].cells
             header = ["", *header] if header[0] and len(header) + 1 == len(cells) else header
             labels = header[side + 1 :]
-            is_header = any(labels) and not any(is_number(label) and not label.isdecimal() for label in labels)
+            follows_header = at > 0 and count_filled(top[at - 1].cells[side + 1 :]) > 1
+            is_header = any(labels) and not (follows_header and any(map(is_number, labels)))
             return Heading(at, header, side) if is_header and all(map(_is_value, cells[side + 1 :])) else None
     return None
 

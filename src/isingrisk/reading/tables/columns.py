@@ -147,6 +147,14 @@ def choose_columns(
     unused = _unused_headers(sheet, header, chosen)
     _report_typos(sheet, header_row, header, chosen, unused, rows)
     _report_inferred_names(sheet, header, chosen)
+    if (
+        form.in_money
+        and form.meaning(header[chosen[form.key_column]]).spelling == "country"
+        and "institution" not in named
+    ):
+        texts = [cell for cell in unused if not is_id(cell) and not _may_hold_numbers(rows, header.index(cell))]
+        if texts and form.shape == "listing":
+            sheet.doubt(f"the banks are named by their country. `columns` can name '{texts[0]}' instead.", "banks")
     _report_unused(sheet, unused)
     return chosen
 

@@ -158,6 +158,10 @@ def _may_be_codes(heading: Heading) -> bool:
     return len(set(labels)) == len(labels) and all(label.isdecimal() for label in labels[1:])
 
 
+def _no_rows(sheet: Sheet) -> str:
+    return f"there are no rows under the header. Fill them in, or leave `{sheet.options.form.key}` out of the settings."
+
+
 def _body(match: _Match, header_row: int, header: list[str], most: int) -> list[Row]:
     below = match.square[1:] if match.square else islice(match.sheet.rows(), match.heading.at + 1, None)
     return selected_rows(match.sheet, header_row, header, below, most)
@@ -214,7 +218,7 @@ def _read_list(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     rows = [row for row in rows if not _repeats_header(row.cells, header, names)]
     drop_notes(sheet, rows, len(chosen))
     if not rows:
-        sheet.stop(header_row, "there are no rows under the header.")
+        sheet.stop(header_row, _no_rows(sheet))
     rows = aligned(sheet, header, without_ignored(sheet, written, rows, names), ragged=True)
     above = top[: max(at, 0)]
     unit, factors = unit_of_rows(sheet, header, rows)
@@ -239,7 +243,7 @@ def _read_matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
     rows = _body(match, header_row, header, MOST_INSTITUTIONS)
     drop_notes(sheet, rows, columns=0)
     if not rows:
-        sheet.stop(header_row, "there are no rows under the header.")
+        sheet.stop(header_row, _no_rows(sheet))
     around = Surroundings(top[: heading.at], list(header), heading.side, rows[0].cells)
     if width_of(rows[0].cells) == heading.side + 1 and rows[0].cells[heading.side] not in header:
         caption = rows[0].cells[heading.side]  # pandas writes the name of the index on a row of its own
@@ -257,6 +261,8 @@ def _read_matrix(match: _Match, top: list[Row], known: Sequence[str]) -> Table:
             header[1:] = axes.names_in_order(sheet, header_row, header[1:], known)
             rows = [Row(row, [name, *cells[1:]]) for name, (row, cells) in zip(header[1:], rows)]
     above = top[: heading.at]
+    if sheet.options.form.shape == "entries" and above and count_filled(above[-1].cells) > count_filled(header) > 1:
+        sheet.doubt(f"row {header_row} is read as the header, and the row above it is not used.", "header")
     unit = unit_in_titles([*(cell for _, cells in above for cell in cells), header[0]])
     if sheet.options.form.in_money:
         unit |= _unit_of_columns(sheet, header_row, header[1:])

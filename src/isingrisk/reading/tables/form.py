@@ -18,9 +18,9 @@ _MOST_WORDS = 10  # A cell with more words is prose, and not a header.
 _SHORTEST_QUALIFIER = 3  # A bracket with fewer characters is too short to be part of a column's name.
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]", re.DOTALL)
 _TRAILING_UNIT = re.compile(r"[ _,]+(in )?(%|usd|eur|gbp|chf|jpy)\W*(m|mn|bn|millions?)?$")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _PERIOD = re.compile(
-    rf"(?i)(?<![a-z\d])(as (of|at) )?(end[- ])?(\d\d?[-./]\d\d?[-./]|(\d\d? )?{_MONTH}[-. ]*|[qh]\d[- ]?|fy ?)?"
+    rf"(?i)(?<![a-z\d])(as (of|at) )?(end[- ])?(\d\d?[-./]\d\d?[-./]|(\d\d? )?{MONTH}[-. ]*|[qh]\d[- ]?|fy ?)?"
     r"(19|20)\d\d([-/ ]?[qh]\d|[-/]?\d\d([-/]?\d\d)?)?(?![a-z\d])"
     r"|last avail\w*\.? (yr|year)|year[- ]end|end[- ]of[- ](year|period)"
 )

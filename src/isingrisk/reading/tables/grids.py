@@ -53,7 +53,8 @@ def _contents(path: Path, kind: str) -> bytes:
         check_size(path, path.stat().st_size, MOST_BYTES)
         raw = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: cannot read the {kind} file: {error.strerror}.") from None
+        hint = " If it is open in Excel, close it." if isinstance(error, PermissionError) else ""
+        raise InputError(f"{path}: cannot read the {kind} file: {error.strerror}.{hint}") from None
     for start, compression in _UNSUPPORTED_COMPRESSION.items():
         if raw.startswith(start):
             raise InputError(

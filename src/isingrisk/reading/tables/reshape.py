@@ -1,9 +1,9 @@
 """Reshape a listing in long format (a row for each name and item), or a transposed one, to a row for each name."""
 
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import islice
 
-from isingrisk.errors import first_few, spelling_hint
+from isingrisk.errors import first_few, refuse, spelling_hint
 from isingrisk.network.base import MOST_LINKS
 from isingrisk.reading.tables import columns
 from isingrisk.reading.tables.asking import BLANK, table_and_blanks
@@ -15,9 +15,7 @@ from isingrisk.reading.tables.selection import ask_about_repeats, selected_rows,
 from isingrisk.reading.tables.table import Table, aligned, drop_notes, is_row_of_units, unit_of_rows
 from isingrisk.reading.tables.units import UNIT_HEADERS, Unit, unit_in_titles, unit_of, words
 
-_CODE_WORDS = {"code", "cd", "id", "date", "no", "nr", "number", "order", "sort", "seq", "row", "line", "level"}
-_FEWEST_CODES = 4  # Fewer figures may rise evenly by chance.
-_CODE_STEP = 0.05  # Codes rise by less than this share of the first, whereas a bank's items differ widely in size.
+_CODE_WORDS = {"code", "date", "item", "ref", "seq", "sort", "row"}  # No bank has one of these in its name.
 _LONG = Form(
     name="items",
     key="",
@@ -101,7 +99,7 @@ def _from_long(sheet: Sheet, top: list[Row], header_index: int) -> Table | None:
             if type(cells[at]) is str:  # Subclasses such as `Number` must keep their type.
                 cells[at] = shown(cells[at])
     rows = without_ignored(sheet, header + cells_at(rows, item), rows, [key])
-    _join_spellings(sheet, header, rows, key, item, ids)
+    _refuse_two_names(sheet, header, rows, key, item, ids)
     # Group the rows by the finest identifier, since banks can share a name. Keep the columns constant in each group.
     identifiers = [at for at in (key, *ids) if _determines(rows, at, key)]
     group = max(identifiers, key=lambda at: len(set(cells_at(rows, at))))
@@ -160,18 +158,16 @@ def _ask_for_amount(sheet: Sheet, top: list[Row], header_index: int) -> None:
         sheet.stop(header.number, cause + table_and_blanks(sheet, header, below, wanted))
 
 
-def _join_spellings(sheet: Sheet, header: list[str], rows: list[Row], key: int, item: int, ids: list[int]) -> None:
-    """Give one name to the rows of an id that has several. An id of banks has each item only once."""
+def _refuse_two_names(sheet: Sheet, header: list[str], rows: list[Row], key: int, item: int, ids: list[int]) -> None:
+    """Stop if one bank's id has several names. A code that banks share is no such id, since its items recur."""
     for at in ids:
         has_each_item_once = len({(cells[at], cells[item]) for _, cells in rows}) == len(rows)
-        if is_id(header[at]) and has_each_item_once and all(cells_at(rows, at)) and _determines(rows, key, at):
+        if is_id(header[at]) and has_each_item_once and all(cells_at(rows, at)):
             first = {cells[at]: cells[key] for _, cells in reversed(rows)}
-            for row, cells in rows:
-                if cells[key] != first[cells[at]]:
-                    sheet.notice(
-                        f"'{cells[key]}' in row {row} has the {header[at]} of '{first[cells[at]]}', and joins it."
-                    )
-                    cells[key] = first[cells[at]]
+            for row, cells in (row for row in rows if row.cells[key] != first[row.cells[at]]):
+                cause = f"one {header[at]} has two names, '{first[cells[at]]}' and '{cells[key]}'"
+                sheet.problem(row, f"{cause}. Spell them alike if they are one bank.")
+    refuse(sheet.messages())
 
 
 def _name_position(form: Form, header: list[str], positions: list[int], ids: list[int]) -> int:
@@ -201,12 +197,9 @@ def _is_about_items(header: str, before_them: bool) -> bool:
 
 
 def _holds_codes(header: str, cells: list[str]) -> bool:
-    """Whether a column of numbers describes the rows: by its header, as one date throughout, or by numbering them."""
+    """Whether a column of numbers describes the rows, by its header or as one date throughout."""
     is_one_date = len(cells) > 1 and len(set(cells)) == 1 and is_period(cells[0])
-    is_numbered = len(cells) >= _FEWEST_CODES and all(cell.isdecimal() and len(cell) == len(cells[0]) for cell in cells)
-    steps = [int(after) - int(before) for before, after in pairwise(cells)] if is_numbered else []
-    counts_up = is_numbered and min(steps) > 0 and (len(set(steps)) == 1 or max(steps) < _CODE_STEP * int(cells[0]))
-    return bool(_CODE_WORDS.intersection(words(header)[-1:])) or is_period_header(header) or is_one_date or counts_up
+    return is_one_date or is_period_header(header) or not _CODE_WORDS.isdisjoint(words(header))
 
 
 def _from_transposed(sheet: Sheet, top: list[Row], header_index: int) -> Table | None:

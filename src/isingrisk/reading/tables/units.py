@@ -12,7 +12,6 @@ _CODES = (
 )
 _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **{"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "¥": "JPY"},
-    **{"rs": "INR", "rupee": "INR", "rupees": "INR"},
     **{"$": "$", "dollar": "$", "dollars": "$"},  # These could be the dollar of any country.
 }
 # For each power of ten its words, first the one that we write.
@@ -32,7 +31,7 @@ _SCALE_IN_DIGITS = re.compile(
     r"(?<![\d.,])(?:x ?)?(?:1[,.' ]?)?000(?P<again>[,.' ]?000)?s?(?![\d,.]*\d)"
 )  # '000, x1,000
 _DOLLARS = {"u": "usd", "h": "hkd", "n": "nzd", "a": "aud", "c": "cad", "s": "sgd"}
-_FILLERS = {"in", "of", "en", "de", "d"}
+_FILLERS = {"in", "of", "en", "de", "d", "rs", "rupees"}  # Several countries have rupees, so they name no currency.
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def words(text: str) -> list[str]:
     """Split text such as 'LenderID' or 'CET1Ratio' into lower-case words. A currency sign and % are words too."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z])", " ", text).casefold().replace("&", " and ")
     text = re.sub(r"\b(us|hk|nz|au?|ca?|sg?) ?(\$|dollars?)", lambda match: f" {_DOLLARS[match[1][0]]} ", text)
-    text = re.sub(r"(\brs\.?|\binr|₹)( in)? ?cr\b", " inr crore ", text)  # Without a currency, Cr may mean credit.
+    text = re.sub(r"(\brs\.?|\brupees|\binr|₹)( in)? ?cr(ores?)?\b", " inr crore ", text)  # Cr alone may mean credit.
     text = re.sub(r"\bt ?€", " k € ", text)
     text = re.sub(r"(?<=[$€£¥₹(\[])b\b|(?<=[$€£] )b\b|(?<=usd |eur |gbp )b\b", " bn ", text)
     text = _SCALE_IN_DIGITS.sub(lambda match: " mn " if match["again"] else " k ", text)

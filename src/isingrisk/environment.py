@@ -1,0 +1,40 @@
+"""Environment variables that a run sets, so that it does not depend on the user's. Call these before other imports."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate
+)
+
+
+def prepare_job() -> None:
+    """One thread keeps sums in the same order on any number of cores. Our kernels use the rule's threads."""
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    os.environ["MPLBACKEND"] = "agg"
+
+
+def prepare_run() -> None:
+    """For the process that starts the jobs, which inherit all this."""
+    os.environ["MPLBACKEND"] = "agg"  # A notebook passes on its own backend, which may not be installed here.
+    os.environ["PYTHONSAFEPATH"] = "1"  # Otherwise `python -c` and `-m` import any calendar.py beside the data.
+    if not _is_writable(user_cache_path()):
+        caches = Path(".snakemake/caches").absolute()
+        os.environ["XDG_CACHE_HOME"] = str(caches)
+        os.environ.setdefault("MPLCONFIGDIR", str(caches / "matplotlib"))
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
