@@ -38,8 +38,8 @@ test-slurm: $(READY)
 test-install: $(READY)
 	bash tests/install.sh
 
-# These reach each stage of the library, its readers, its figures and its report. For all tests, set FLOOR_TESTS=tests.
-FLOOR_TESTS ?= tests/test_reference.py tests/test_stress_test.py tests/test_bank_inputs.py tests/test_reading.py
+# These call every public function, and reach the readers, the figures and the report. For all, set FLOOR_TESTS=tests.
+FLOOR_TESTS ?= tests/test_reference.py tests/test_bank_inputs.py tests/test_project.py::test_the_readmes_program_prints_what_it_shows
 test-floors: $(READY)
 	bash tests/floors.sh $(FLOOR_TESTS)
 

@@ -15,7 +15,7 @@ from isingrisk.paths import ROOT
 
 WRITER = runpy.run_path(str(ROOT / "docs/write_reference.py"))
 PUBLIC = WRITER["PUBLIC"]
-WITHOUT_A_MODEL = {"InputError", "read_table"}
+WITHOUT_A_MODEL = {"InputError", "read_table", "snakefile"}
 
 
 def test_the_reference_page_is_current():
@@ -42,7 +42,9 @@ def test_every_parameter_and_attribute_is_described(name):
     assert "References" in sections or name in WITHOUT_A_MODEL
 
     def described(heading):
-        return {name for line in re.findall(r"^\S.*", sections[heading], re.MULTILINE) for name in line.split(", ")}
+        return {
+            name for line in re.findall(r"^\S.*", sections.get(heading, ""), re.MULTILINE) for name in line.split(", ")
+        }
 
     if inspect.isfunction(public):
         assert described("Parameters") == set(inspect.signature(public).parameters) and "Returns" in sections

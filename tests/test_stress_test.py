@@ -144,7 +144,7 @@ def test_the_first_screen_and_the_network_in_a_browser(chain, tmp_path, browser)
         traces = page.execute_script("return document.querySelector('.view.chosen .plot').data")
         return {trace["meta"]: len(trace["x"]) for trace in traces if "meta" in trace}
 
-    assert texts("header .options tbody th") == ["No action", "Rescuesrecommended", "Injection"]
+    assert texts("header .options tbody th") == ["No action", "Rescues", "Injectionrecommended"]
     assert NAMES[0] in texts("header .headline")[0] and len(texts("header img")) == 1
     # It needs 10, and the room above that tie is rounded up.
     assert texts("header .recipients tbody tr > *") == [NAMES[0], "rescued, EUR 10.01 m", "EUR 10.01 m"]

@@ -10,6 +10,11 @@ ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[
 def snakefile() -> str:
     """The path of the workflow's Snakefile, for [a `module` in your own workflow](running.md#as-a-module).
 
+    Returns
+    -------
+    str
+        It lies inside the installation.
+
     Examples
     --------
     >>> ir.snakefile().endswith("Snakefile")

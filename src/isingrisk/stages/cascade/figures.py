@@ -97,7 +97,7 @@ def _bars(ax: Axes, top: pd.DataFrame, first: str) -> None:
     end = top.lost.clip(0, rows.MOST_SHARE).to_numpy()
     start = np.clip(top.by_shock.to_numpy(), 0, end)
     rows.loss_bars(ax, start, start, first, "")
-    length = (end - start) / top.contagion_loss.where(top.contagion_loss > 0, np.inf).to_numpy()
+    length = (end - start) / np.where(top.contagion_loss > 0, top.contagion_loss, np.inf)
     for column, (label, colour, hatch) in _CHANNELS.items():
         amounts = top.get(column, top.contagion_loss * (column == "credit_loss"))  # earlier results have only credit
         widths = length * amounts.to_numpy()
