@@ -115,6 +115,13 @@ def test_the_constrained_models_optimum_is_that_of_enumeration(seed):
     assert plan.table.failed.tolist() == plan.table.claimed_failed.tolist()
 
 
+def test_a_replay_keeps_to_a_constraint_that_the_user_added():
+    exported = ir.export_cqm(random_contagion(1, 6), 1)
+    (best,) = exported.replay(dimod.ExactCQMSolver().sample_cqm(exported.model)).rescued
+    exported.model.add_constraint(dimod.Binary(f"rescued[{best}]") == 0)
+    assert best not in exported.replay(dimod.ExactCQMSolver().sample_cqm(exported.model)).rescued
+
+
 def test_on_the_theta_graph_both_models_are_exact():
     contagion = random_contagion(1, 6)
     qubo, cqm = ir.export_qubo(contagion, budget=1), ir.export_cqm(contagion, 1)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from isingrisk.environment import prepare_run
+from isingrisk.environment import find_room_for_caches, prepare_run
 from isingrisk.errors import InputError
 from isingrisk.runner.discovery import CONFIG, config_in_use, own_config
 from isingrisk.runner.forking import start_server
@@ -72,6 +72,7 @@ def run(arguments: list[str]) -> None:
     is_dry_run = any(word.startswith(("-n", "--dry")) for word in arguments)
     changes_folder = any(word.startswith(("-d", "--dir")) for word in arguments)
     if not (is_dry_run or changes_folder):  # After a change of folder, the workflow starts the fork server itself.
+        find_room_for_caches(Path())
         start_server()
     atexit.register(gc.freeze)  # Skip the last garbage collection, which would delay the exit by a second.
     from isingrisk.terminal.launch import launch

@@ -25,8 +25,12 @@ def prepare_run() -> None:
     """For the process that starts the jobs, which inherit all this."""
     os.environ["MPLBACKEND"] = "agg"  # A notebook passes on its own backend, which may not be installed here.
     os.environ["PYTHONSAFEPATH"] = "1"  # Otherwise `python -c` and `-m` import any calendar.py beside the data.
+
+
+def find_room_for_caches(folder: Path) -> None:
+    """Without a writable home, Snakemake and matplotlib keep their caches in the working `folder`."""
     if not _is_writable(user_cache_path()):
-        caches = Path(".snakemake/caches").absolute()
+        caches = (folder / ".snakemake/caches").absolute()
         os.environ["XDG_CACHE_HOME"] = str(caches)
         os.environ.setdefault("MPLCONFIGDIR", str(caches / "matplotlib"))
 

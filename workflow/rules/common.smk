@@ -13,7 +13,7 @@ from isingrisk.environment import prepare_run
 from isingrisk.paths import ROOT
 from isingrisk.runner.forking import start_jobs_our_way
 
-# Inside another workflow, as a module or by `include`, nothing of Snakemake or of the environment is changed.
+# Inside another workflow, as a module or by `include`, Snakemake gets no patch, and the environment no change.
 IS_MODULE = not workflow.modifier.is_main_snakefile()
 ALONE = not IS_MODULE and Path(workflow.basedir).resolve() == Path(str(workflow.current_basedir)).resolve().parents[1]
 # Before the other imports, so that the fork server imports side by side with them.
@@ -42,6 +42,7 @@ try:
     if IS_MODULE:
         PLAN = make_plan(config_of([("the module's config", plain(config))]))
     elif not ALONE:
+        logger.warning("isingrisk: by `include`, it reads only --configfile and --config. A `module` takes any config.")
         PLAN = make_plan(load_config(given.configfiles, given.config_args or []))
     elif workflow.is_main_process:
         CONFIG = load_config(given.configfiles, given.config_args or [])

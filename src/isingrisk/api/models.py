@@ -79,6 +79,7 @@ class ExportedModel:
     replay
         It takes a sample or a `dimod.SampleSet`, and returns a `ReplayedPlan`. Of several samples it takes the one
         within the budget whose replay is best, and of equals the one with the least cost and then the least energy.
+        A sample that breaks a constraint of a constrained model counts only if all do.
 
     References
     ----------
@@ -124,11 +125,12 @@ class ExportedModel:
         )
 
     def _as_rows(self, samples: dimod.SampleSet | Mapping[str, int]) -> np.ndarray:
-        """The samples as bits in our order of the variables, with any feasible ones and the least energies first."""
+        """The samples as bits in our order of the variables, by rising energy. If some are feasible, only those."""
         if isinstance(samples, dimod.SampleSet):
             record, variables = samples.record, list(samples.variables)
             is_feasible = record.is_feasible if "is_feasible" in record.dtype.names else np.ones(len(record), bool)
-            values = record.sample[np.lexsort((record.energy, ~is_feasible))]
+            order = np.argsort(record.energy, kind="stable")
+            values = record.sample[order[is_feasible[order]] if is_feasible.any() else order]
         elif isinstance(samples, Mapping):
             variables, values = list(samples), np.array([list(samples.values())])
         else:

@@ -73,7 +73,7 @@ _TERMS = {
         "A random search that slowly becomes choosier. Each try gives a sample, or read, with no "
         "proof that it is best.",
     ),
-    "firebreak": ("firebreak", "Our QUBO for the bailout, whose least value is the best plan."),
+    "firebreak": ("firebreak", "Our QUBO for the bailout. It is exact on the θ-graph, and else a relaxation."),
     "ground energy": ("ground (energy|state)", "The least value that a QUBO can take."),
 }
 _TEMPLATES = ROOT / "workflow/report"

@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from snakemake import cli
 from snakemake.exceptions import print_exception
 
+from isingrisk.environment import find_room_for_caches
 from isingrisk.errors import InputError
 from isingrisk.locks import has_flock
 from isingrisk.paths import ROOT
@@ -66,6 +67,8 @@ def launch(arguments: list[str]) -> int:
     parser, settings, profile_messages = _parsed(
         snakemake_arguments([word for word in arguments if word != FULL_OUTPUT])
     )
+    folder = Path(settings.directory or ".")
+    find_room_for_caches(folder)
     if settings.executor in (None, "local") and not any("--max-jobs-per" in word for word in arguments):
         # This limit only protects a cluster's scheduler, and its timer delays the exit by a second.
         settings.max_jobs_per_timespan = None
@@ -93,7 +96,6 @@ def launch(arguments: list[str]) -> int:
         settings.logger = [LOGGER]
     if settings.dryrun:
         return 0 if snakemake() else 1
-    folder = Path(settings.directory or ".")
     with alone_in(folder):
         if settings.logger == [LOGGER]:
             return watched(snakemake, folder)
