@@ -12,7 +12,7 @@ from isingrisk.runner import digest
 from isingrisk.stages.registry import STAGES
 
 LAYERS = [
-    {"arguments", "errors", "estimates", "jit", "lanes", "locks", "paths", "storage", "tolerances", "wording"},
+    {"arguments", "errors", "estimates", "jit", "lanes", "locks", "loops", "paths", "storage", "tolerances", "wording"},
     {"annealing", "network"},
     {"contagion"},
     {"optimisation"},
@@ -81,7 +81,7 @@ def test_a_stage_knows_another_only_by_its_results():
 
 
 def test_the_searches_know_nothing_of_configs_files_findings_or_figures():
-    allowed = {"optimisation", "contagion", "annealing", "network", "estimates", "jit", "lanes", "tolerances"}
+    allowed = {"optimisation", "contagion", "annealing", "network", "estimates", "jit", "lanes", "loops", "tolerances"}
     allowed |= {"wording"}  # for the digits with which amounts are shown
     used = {part(other) for path in IMPORTS if part(path) == "optimisation" for other in IMPORTS[path]}
     assert "contagion" in used and used <= allowed

@@ -1,15 +1,23 @@
-"""numba decorators, with a disk cache that many jobs can share."""
+"""numba decorators, with a disk cache that many jobs can share.
 
+docs/performance.md lists what makes a kernel slow to compile.
+"""
+
+import gc
 import hashlib
+import logging
 import os
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+from numba.core import event
 from numba.extending import is_jitted
 from platformdirs import user_cache_path
 
@@ -17,6 +25,43 @@ from isingrisk.locks import exclusive
 from isingrisk.paths import PACKAGE
 
 _COMPILING = threading.RLock()  # numba compiles one kernel at a time, so threads also take the file locks in turn.
+
+logger = logging.getLogger("isingrisk")
+COMPILING_NOTICE = "compiling, first run only"
+is_compiling = threading.Event()  # It is set while this process compiles a kernel that the cache lacks.
+
+
+class _Compilation(event.Listener):
+    """Announces a kernel's compilation. numba sends no event for one that it loads from the cache."""
+
+    def __init__(self, dispatcher: Any, name: str) -> None:
+        self._dispatcher, self._name = dispatcher, name
+        self._is_outermost = self._was_collecting = False
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] is self._dispatcher and not is_compiling.is_set():
+            self._is_outermost, self._was_collecting = True, gc.isenabled()
+            gc.disable()  # numba makes millions of objects, which the collector would visit again and again.
+            is_compiling.set()
+            logger.info("%s: %s", COMPILING_NOTICE, self._name)
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] is self._dispatcher and self._is_outermost:
+            if self._was_collecting:
+                gc.enable()
+            is_compiling.clear()
+            logger.info("compiled %s", self._name)
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    with suppress(
+        KeyError, OSError, RuntimeError
+    ):  # A user without a home gets an error, or a path that starts with ~.
+        if (own := user_cache_path("isingrisk")).is_absolute():
+            yield own
+    yield Path(".snakemake/numba")
 
 
 @cache
@@ -27,18 +72,27 @@ def _cache_folder(packages: frozenset[Path]) -> Path:
     """
     files = sorted(path for package in packages for path in package.glob("*.py"))
     sources = [source for source in map(Path.read_bytes, files) if b"numba" in source or b".jit " in source]
-    shared = [(PACKAGE / name).read_bytes() for name in ("lanes.py", "tolerances.py")]
+    shared = [(PACKAGE / name).read_bytes() for name in ("jit.py", "lanes.py", "loops.py", "tolerances.py")]
     digest = hashlib.sha256(b"".join(shared + sources)).hexdigest()[:16]
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache_path("isingrisk"), ".snakemake/numba"):
-        if root:
-            folder = Path(root, digest).absolute()
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
+    for root in _cache_roots():
+        with suppress(OSError):
+            folder = (root / digest).absolute()
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
             return folder
     return Path(tempfile.mkdtemp(prefix="isingrisk-"))
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    """numba's dispatcher, but a constant argument such as 0 or False gets no variant of its own."""
+    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    resolve = dispatcher.get_call_template
+
+    def resolve_without_literals(arguments: Any, keywords: Any) -> Any:
+        return resolve(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = resolve_without_literals
+    return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -49,13 +103,14 @@ def kernel(function: Callable[..., Any]) -> Any:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        dispatcher: Any = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        dispatcher = _dispatcher(function, nogil=True, cache=True)
     finally:
         numba.config.CACHE_DIR = previous
-    load_or_compile = dispatcher.compile
+    load_or_compile, name = dispatcher.compile, f"{function.__module__}.{function.__name__}"
 
     def compile_in_turn(signature: Any) -> Any:
-        with _COMPILING, exclusive(folder / f"{function.__module__}.{function.__name__}.lock"):
+        compilation = _Compilation(dispatcher, name)
+        with _COMPILING, exclusive(folder / f"{name}.lock"), event.install_listener("numba:compile", compilation):
             return load_or_compile(signature)
 
     dispatcher.compile = compile_in_turn
@@ -64,5 +119,15 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into the kernels that call it. It may not allocate, so arrays need no reference counting."""
-    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    return _dispatcher(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a helper that may allocate. Only kernels can call it, which saves compiling an entry from Python."""
+    return _dispatcher(function, no_cpython_wrapper=True)
+
+
+def kernel_array(array: np.ndarray, dtype: type) -> np.ndarray:
+    """The array, or a copy that is writable, contiguous and of this type. Any other kind would compile a variant."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()

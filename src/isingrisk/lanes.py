@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 64
 _CACHE_LINE = 64  # bytes
@@ -196,20 +196,15 @@ def first_lane(_: Any, bits: Any) -> Any:
 def _define(symbol: Any, on_integers: Any, on_floats: Any, result: Lanes | None = None) -> None:
     """Define `lanes <symbol> other`, with `other` converted to the type of `lanes`."""
 
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            build = on_floats if isinstance(left.dtype, types.Float) else on_integers
-            return build(builder, arguments[0], _convert(context, builder, arguments[1], right, left))
+    @type_callable(symbol)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: (result or left) if isinstance(left, Lanes) else None
 
-        return (result or left)(left, right), emit
-
-    @overload(symbol, jit_options={"forceinline": True})
-    def _(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return implementation if isinstance(left, Lanes) else None
+    @lower_builtin(symbol, Lanes, types.Any)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right = signature.args
+        build = on_floats if isinstance(left.dtype, types.Float) else on_integers
+        return build(builder, arguments[0], _convert(context, builder, arguments[1], right, left))
 
 
 _Builder = ir.IRBuilder

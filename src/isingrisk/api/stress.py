@@ -257,12 +257,15 @@ def _without_the_papers_methods(keys: dict[str, Any]) -> dict[str, Any]:
 @contextmanager
 def _bar(steps: int, is_shown: bool) -> Iterator[tqdm]:
     """A thread keeps its clock going, since one stage may take most of the time."""
-    layout, done = "{desc}: step {n} of {total} |{bar}| {elapsed}", threading.Event()
+    from isingrisk.jit import COMPILING_NOTICE, is_compiling
+
+    layout, done = "{desc}: step {n} of {total} |{bar}| {elapsed}{postfix}", threading.Event()
     options: dict[str, Any] = {"delay": _QUIET_SECONDS, "leave": False, "miniters": 0, "disable": not is_shown}
     with tqdm(total=steps, initial=1, bar_format=layout, **options) as bar:
 
         def tick() -> None:
             while not done.wait(1):
+                bar.set_postfix_str(COMPILING_NOTICE if is_compiling.is_set() else "", refresh=False)
                 bar.update(0)
 
         clock = threading.Thread(target=tick, daemon=True)

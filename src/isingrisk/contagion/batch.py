@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from isingrisk.contagion import batch_kernel
-from isingrisk.contagion.batch_kernel import Links, Outcome, ScenarioArrays
+from isingrisk.contagion.batch_kernel import Links, Outcome, SaleArrays, ScenarioArrays
 from isingrisk.contagion.contagion import Contagion
 from isingrisk.contagion.fire_sales import capital_against_sales
 from isingrisk.contagion.threshold import ThresholdModel
 from isingrisk.errors import InputError
+from isingrisk.jit import kernel_array
 from isingrisk.network.banks import BankNetwork
 from isingrisk.network.base import Scenario
 from isingrisk.network.losses import ListedLosses, LossParts
@@ -84,6 +85,7 @@ class CompiledBatch(ScenarioBatch):
 
     links: Links
     scenarios: ScenarioArrays
+    sales: SaleArrays | None
 
     @property
     def size(self) -> int:  # type: ignore[override]
@@ -91,22 +93,22 @@ class CompiledBatch(ScenarioBatch):
 
     @property
     def has_fire_sales(self) -> bool:  # type: ignore[override]
-        return bool(len(self.scenarios.impact))
+        return self.sales is not None
 
     def _fill(
         self, outcome: Outcome, chosen: np.ndarray, rescued: np.ndarray, capital: np.ndarray, weight: np.ndarray
     ) -> int:
-        return batch_kernel.run(self.links, self.scenarios, chosen, rescued, capital, weight, outcome)
+        plan = kernel_array(rescued, bool), kernel_array(capital, float), kernel_array(weight, float)
+        return batch_kernel.run(self.links, self.scenarios, self.sales, kernel_array(chosen, np.int64), *plan, outcome)
 
     def buffers(self) -> np.ndarray:
         return self.scenarios.buffer
 
     def capital_for(self, chosen: np.ndarray, loss: np.ndarray) -> np.ndarray:
-        scenarios, capital = self.scenarios, super().capital_for(chosen, loss)
-        if not self.has_fire_sales:
+        sales, capital = self.sales, super().capital_for(chosen, loss)
+        if sales is None:
             return capital
-        excess = scenarios.excess[chosen]
-        return np.maximum(capital, capital_against_sales(scenarios.holdings, excess, scenarios.per_loss, loss))
+        return np.maximum(capital, capital_against_sales(sales.holdings, sales.excess[chosen], sales.per_loss, loss))
 
     def mean_losses(self) -> sparse.csr_array:
         links = self.links
@@ -177,33 +179,33 @@ def _compiled(contagion: Contagion, models: Iterable[tuple[Scenario, ThresholdMo
         if part.draw != last_draw:
             draws.append(losses)
             last_draw = part.draw
-        prices = excess = np.zeros((count, 0))
         if sells:
             assert isinstance(network, BankNetwork) and network.markets
             marketable = network.markets.assets
             prices = np.ones((count, len(marketable))) * (1 if part.shock is None else part.shock[..., marketable])
-            excess = np.broadcast_to(network.excess_assets(part), model.buffer.shape)
+            columns["prices"].append(prices)
+            columns["excess"].append(np.broadcast_to(network.excess_assets(part), model.buffer.shape))
+            columns["severity"].append(np.full(count, 0 if part.severity is None else part.severity, float))
         columns["buffer"].append(np.where(model.is_trigger, -np.inf, model.buffer))
         columns["loss_given_default"].append(np.full(count, losses.share, float))
         columns["draw"].append(np.full(count, len(draws) - 1))
-        columns["severity"].append(np.full(count, 0 if part.severity is None else part.severity, float))
-        columns["prices"].append(prices)
-        columns["excess"].append(excess)
-    if sells:
-        holdings, _, per_loss, impact, is_square_root = network.sellers(Scenario())
-    else:
-        holdings, per_loss, impact, is_square_root = np.zeros((len(network), 0)), 0.0, np.zeros(0), np.zeros(0, bool)
-    write_downs = network.marketable_write_downs() if isinstance(network, BankNetwork) and sells else np.zeros((0, 0))
     joined = {field: np.ascontiguousarray(np.concatenate(arrays)) for field, arrays in columns.items()}
-    scenarios = ScenarioArrays(
-        **joined,
-        write_downs=write_downs,
-        holdings=holdings,
+    scenarios = ScenarioArrays(joined["buffer"], joined["loss_given_default"], joined["draw"])
+    if not (sells and joined["prices"].shape[1]):
+        return CompiledBatch(_links(draws), scenarios, None)
+    assert isinstance(network, BankNetwork)
+    holdings, _, per_loss, impact, is_square_root = network.sellers(Scenario())
+    sales = SaleArrays(
+        prices=joined["prices"],
+        severity=joined["severity"],
+        write_downs=kernel_array(network.marketable_write_downs(), float),
+        excess=joined["excess"],
+        holdings=kernel_array(holdings, float),
         per_loss=float(per_loss),
-        impact=impact,
-        is_square_root=is_square_root,
+        impact=kernel_array(impact, float),
+        is_square_root=kernel_array(is_square_root, bool),
     )
-    return CompiledBatch(_links(draws), scenarios)
+    return CompiledBatch(_links(draws), scenarios, sales)
 
 
 def _links(draws: list[LossParts]) -> Links:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isingrisk.contagion.fire_sales import MOST_ROUNDS
-from isingrisk.jit import inline, kernel
+from isingrisk.jit import inline, kernel, subroutine
 from isingrisk.lanes import LANES, below, first_lane, load, multiply_add, spread, sqrt, store, where
 from isingrisk.tolerances import PRICES_SETTLED
 
@@ -46,11 +46,16 @@ class Links(NamedTuple):
 
 
 class ScenarioArrays(NamedTuple):
-    """The inputs of all scenarios. The fields from `prices` on are for fire sales, and have no assets without them."""
+    """The inputs of all scenarios."""
 
     buffer: np.ndarray  # [scenario, bank]. A bank that is made to fail has a buffer of −∞.
     loss_given_default: np.ndarray  # [scenario]
     draw: np.ndarray  # [scenario]. This says which draw of the `Links` applies.
+
+
+class SaleArrays(NamedTuple):
+    """The further inputs for fire sales. Without them the kernel gets None, and their code is not compiled."""
+
     prices: np.ndarray  # [scenario, marketable asset]. Prices are relative to those before the shock.
     severity: np.ndarray  # [scenario]. It multiplies the write-downs.
     write_downs: np.ndarray  # [bank, marketable asset]. It has no rows unless loss rates apply to such an asset.
@@ -92,10 +97,14 @@ class _Block(NamedTuple):
     failed: np.ndarray  # A failure is 1.0 and a survival 0.0, so that a loss can be multiplied by it.
     loss: np.ndarray  # During a cascade, this holds only the loss on defaults.
     margin: np.ndarray
-    excess: np.ndarray
-    # These are [1, lane].
-    loss_given_default: np.ndarray
-    severity: np.ndarray
+    loss_given_default: np.ndarray  # [1, lane]
+
+
+class _Market(NamedTuple):
+    """The state of a block's fire sales."""
+
+    excess: np.ndarray  # [bank, lane]
+    severity: np.ndarray  # [1, lane]
     # These are [asset, lane]. A fall is a share of the price after the shock.
     prices: np.ndarray
     falls: np.ndarray
@@ -104,12 +113,18 @@ class _Block(NamedTuple):
     next_falls: np.ndarray  # Those sales would cause these falls.
 
 
-@kernel
+@subroutine
 def _empty_lanes(rows: int) -> np.ndarray:
     """An uninitialised [row, lane] array that starts on a cache line, which holds 8 floats of 8 bytes."""
     raw = np.empty(rows * LANES + 8)
     start = np.int64((8 - (raw.ctypes.data // 8) % 8) % 8)
     return raw[start : start + rows * LANES].reshape(rows, LANES)
+
+
+@inline
+def _fill(lanes: np.ndarray, value: float) -> None:
+    for row in range(len(lanes)):
+        store(lanes, row, value)
 
 
 @inline
@@ -140,7 +155,8 @@ def _fail(links: Links, block: _Block, first_row: int, i: int, lanes: int, is_re
 @inline
 def _start_cascade(links: Links, block: _Block, plan: _Plan, first_row: int, active: int) -> None:
     """Add the plan's capital to the buffers, and fail the banks whose buffer is still negative."""
-    block.stale[:] = 0
+    for i in range(len(plan.rescued)):
+        block.stale[i] = 0
     for i in range(len(plan.rescued)):
         buffer = load(block.buffer, i) + plan.capital[i]
         store(block.buffer, i, buffer)
@@ -177,22 +193,22 @@ def _cascade_without_sales(links: Links, block: _Block, plan: _Plan, first_row: 
 
 
 @inline
-def _holding(scenarios: ScenarioArrays, block: _Block, i: int, k: int) -> Any:
+def _holding(sales: SaleArrays, market: _Market, i: int, k: int) -> Any:
     """What bank i holds of asset k after the first round."""
-    held = load(block.prices, k) * scenarios.holdings[i, k]
-    if len(scenarios.write_downs):
-        held = held - load(block.severity, 0) * scenarios.write_downs[i, k]
+    held = load(market.prices, k) * sales.holdings[i, k]
+    if len(sales.write_downs):
+        held = held - load(market.severity, 0) * sales.write_downs[i, k]
         held = where(below(0.0, held), held, 0.0)
     return held
 
 
 @inline
-def _fire_sale_loss(scenarios: ScenarioArrays, block: _Block, falls: np.ndarray, i: int) -> tuple[Any, Any]:
+def _fire_sale_loss(sales: SaleArrays, market: _Market, falls: np.ndarray, i: int) -> tuple[Any, Any]:
     """Bank i's loss on its marketable assets at these price falls, and what those assets are still worth."""
     loss, worth = spread(0.0), spread(0.0)
-    for k in range(len(scenarios.impact)):
-        if scenarios.holdings[i, k]:
-            held = _holding(scenarios, block, i, k)
+    for k in range(len(sales.impact)):
+        if sales.holdings[i, k]:
+            held = _holding(sales, market, i, k)
             loss = loss + held * load(falls, k)
             worth = worth + held
     return loss, worth - loss
@@ -213,17 +229,24 @@ def _store_margin(block: _Block, i: int, lanes: int, buffer_left: Any, may_sell:
 
 @inline
 def _sweep_with_sales(
-    links: Links, scenarios: ScenarioArrays, block: _Block, plan: _Plan, first_row: int, active: int, is_trial: bool
+    links: Links,
+    sales: SaleArrays,
+    block: _Block,
+    market: _Market,
+    plan: _Plan,
+    first_row: int,
+    active: int,
+    is_trial: bool,
 ) -> int:
-    """Visit each bank once, and add up what is sold in `block.supply`. Return the lanes with a new failure.
+    """Visit each bank once, and add up what is sold in `market.supply`. Return the lanes with a new failure.
 
-    A trial uses `block.trial_falls`, and reports failures without carrying them out.
+    A trial uses `market.trial_falls`, and reports failures without carrying them out.
     """
-    banks, assets = scenarios.holdings.shape
-    max_leverage = scenarios.per_loss + 1
-    falls = block.trial_falls if is_trial else block.falls
+    banks, assets = sales.holdings.shape
+    max_leverage = sales.per_loss + 1
+    falls = market.trial_falls if is_trial else market.falls
     with_new_failure = 0
-    block.supply[:] = 0.0
+    _fill(market.supply, 0.0)
     for i in range(banks):
         share_sold = spread(1.0)  # A failed bank sells everything.
         solvent = active & ~block.exceeded[i]
@@ -231,13 +254,13 @@ def _sweep_with_sales(
             if block.stale[i] & solvent:
                 block.stale[i] = 0
                 store(block.loss, i, _loss_on_defaults(links, block, first_row + i))
-            loss, worth = _fire_sale_loss(scenarios, block, falls, i)
+            loss, worth = _fire_sale_loss(sales, market, falls, i)
             loss = loss + load(block.loss, i)
             buffer_left = load(block.buffer, i) - loss
-            to_sell = load(block.excess, i) - max_leverage * plan.capital[i] + loss * scenarios.per_loss
+            to_sell = load(market.excess, i) - max_leverage * plan.capital[i] + loss * sales.per_loss
             over_limit = below(0.0, to_sell)
             if len(block.margin):
-                may_sell = below(0.0, worth) if scenarios.per_loss or over_limit else 0
+                may_sell = below(0.0, worth) if sales.per_loss or over_limit else 0
                 _store_margin(block, i, solvent, buffer_left, may_sell, to_sell * (-1 / max_leverage))
             failing = below(buffer_left, 0.0) & solvent
             with_new_failure |= failing
@@ -251,34 +274,41 @@ def _sweep_with_sales(
         if plan.rescued[i]:
             continue
         for k in range(assets):
-            if scenarios.holdings[i, k]:
-                store(block.supply, k, load(block.supply, k) + share_sold * _holding(scenarios, block, i, k))
+            if sales.holdings[i, k]:
+                store(market.supply, k, load(market.supply, k) + share_sold * _holding(sales, market, i, k))
     return with_new_failure
 
 
 @inline
-def _price_impact(scenarios: ScenarioArrays, block: _Block) -> None:
-    """Set `block.next_falls` to the price falls that the sales in `block.supply` cause."""
-    for k in range(len(scenarios.impact)):
-        amount = load(block.supply, k)
-        fall = (sqrt(amount) if scenarios.is_square_root[k] else amount) * scenarios.impact[k]
-        store(block.next_falls, k, where(below(fall, 1.0), fall, 1.0))
+def _price_impact(sales: SaleArrays, market: _Market) -> None:
+    """Set `market.next_falls` to the price falls that the sales in `market.supply` cause."""
+    for k in range(len(sales.impact)):
+        amount = load(market.supply, k)
+        fall = (sqrt(amount) if sales.is_square_root[k] else amount) * sales.impact[k]
+        store(market.next_falls, k, where(below(fall, 1.0), fall, 1.0))
 
 
 @inline
-def _lower_prices(block: _Block, active: int) -> None:
-    """Adopt `block.next_falls` in the active lanes, and extrapolate that step for the next trial."""
-    for k in range(len(block.falls)):
-        before, proposed = load(block.falls, k), load(block.next_falls, k)
+def _lower_prices(market: _Market, active: int) -> None:
+    """Adopt `market.next_falls` in the active lanes, and extrapolate that step for the next trial."""
+    for k in range(len(market.falls)):
+        before, proposed = load(market.falls, k), load(market.next_falls, k)
         fall = where(active & below(before, proposed), proposed, before)
         extrapolated = fall + (fall - before) * _EXTRAPOLATION
-        store(block.falls, k, fall)
-        store(block.trial_falls, k, where(below(extrapolated, 1.0), extrapolated, 1.0))
+        store(market.falls, k, fall)
+        store(market.trial_falls, k, where(below(extrapolated, 1.0), extrapolated, 1.0))
 
 
 @inline
 def _cascade_with_sales(
-    links: Links, scenarios: ScenarioArrays, block: _Block, plan: _Plan, first_row: int, active: int, needs_prices: bool
+    links: Links,
+    sales: SaleArrays,
+    block: _Block,
+    market: _Market,
+    plan: _Plan,
+    first_row: int,
+    active: int,
+    needs_prices: bool,
 ) -> int:
     """Sweep until failures and prices settle, as `fire_sales.settle` does for one scenario. Return the work done.
 
@@ -286,24 +316,24 @@ def _cascade_with_sales(
     lower prices. If nobody else fails at those, and the sales would not lower them further, then the true prices lie
     above them and the lane's failures are final.
     """
-    banks, assets = scenarios.holdings.shape
-    block.loss[:] = 0.0
-    block.falls[:] = 0.0
+    banks, assets = sales.holdings.shape
+    _fill(block.loss, 0.0)
+    _fill(market.falls, 0.0)
     sweeps, is_trial = 0, False
     while active and sweeps < MOST_ROUNDS:
         sweeps += 1
-        with_new_failure = _sweep_with_sales(links, scenarios, block, plan, first_row, active, is_trial)
-        _price_impact(scenarios, block)
+        with_new_failure = _sweep_with_sales(links, sales, block, market, plan, first_row, active, is_trial)
+        _price_impact(sales, market)
         still_falling = 0
         for k in range(assets):
-            fall = load(block.next_falls, k)
+            fall = load(market.next_falls, k)
             if is_trial:
-                still_falling |= below(load(block.trial_falls, k), fall)
+                still_falling |= below(load(market.trial_falls, k), fall)
             else:
-                still_falling |= below(fall * PRICES_SETTLED, fall - load(block.falls, k))
+                still_falling |= below(fall * PRICES_SETTLED, fall - load(market.falls, k))
         active &= with_new_failure | still_falling
         if not is_trial:
-            _lower_prices(block, active)
+            _lower_prices(market, active)
         is_trial = not (is_trial or needs_prices or with_new_failure)
     link_count = links.start[first_row + banks] - links.start[first_row]
     # A sweep passes twice over each bank's assets, and is charged for summing a quarter of the links afresh.
@@ -342,18 +372,21 @@ def _record_failures(
             lanes &= lanes - 1  # This clears the lowest bit that is set.
 
 
-@kernel
-def _order_by_defaults(scenarios: ScenarioArrays, chosen: np.ndarray) -> np.ndarray:
-    """The positions in `chosen`, with each stretch of one draw sorted by the number of fundamental defaults.
+@inline
+def _order_by_defaults(
+    scenarios: ScenarioArrays, chosen: np.ndarray, order: np.ndarray, defaults: np.ndarray, next_slot: np.ndarray
+) -> None:
+    """Write to `order` the positions in `chosen`, each stretch of one draw sorted by its fundamental defaults.
 
-    A block takes as long as its largest cascade, so large cascades should share blocks. This is a counting sort.
+    A block takes as long as its largest cascade, so large cascades should share blocks. This is a counting sort, with
+    `defaults` and `next_slot` as its scratch space.
     """
     banks = scenarios.buffer.shape[1]
-    order, defaults = np.empty(len(chosen), np.int64), np.empty(len(chosen), np.int64)
     first = 0
     while first < len(chosen):
         draw, end = scenarios.draw[chosen[first]], first
-        next_slot = np.zeros(banks + 2, np.int64)  # The next scenario with k defaults will go to `next_slot[k]`.
+        for count in range(banks + 2):
+            next_slot[count] = 0  # The next scenario with k defaults will go to `next_slot[k]`.
         while end < len(chosen) and scenarios.draw[chosen[end]] == draw:
             buffer, count = scenarios.buffer[chosen[end]], 0
             for i in range(banks):
@@ -370,13 +403,13 @@ def _order_by_defaults(scenarios: ScenarioArrays, chosen: np.ndarray) -> np.ndar
             order[next_slot[defaults[position]]] = position
             next_slot[defaults[position]] += 1
         first = end
-    return order
 
 
 @kernel
 def run(
     links: Links,
     scenarios: ScenarioArrays,
+    sales: SaleArrays | None,
     chosen: np.ndarray,
     rescued: np.ndarray,
     capital: np.ndarray,
@@ -387,29 +420,36 @@ def run(
 
     A block has only one draw of the links, so scenarios of the same draw should be adjacent in `chosen`.
     """
-    banks, assets = scenarios.holdings.shape
+    banks = len(rescued)
     plan, wants_loss = _Plan(rescued, capital), len(outcome.loss) > 0
     block = _Block(
-        exceeded=np.zeros(banks, np.int64),
-        stale=np.zeros(banks, np.int64),
+        exceeded=np.empty(banks, np.int64),
+        stale=np.empty(banks, np.int64),
         buffer=_empty_lanes(banks),
         failed=_empty_lanes(banks),
-        loss=_empty_lanes(banks if assets or wants_loss else 0),
+        loss=_empty_lanes(banks if sales is not None or wants_loss else 0),
         margin=_empty_lanes(banks if len(outcome.margin) else 0),
-        excess=_empty_lanes(banks if assets else 0),
         loss_given_default=_empty_lanes(1),
-        severity=_empty_lanes(1),
-        prices=_empty_lanes(assets),
-        falls=_empty_lanes(assets),
-        trial_falls=_empty_lanes(assets),
-        supply=_empty_lanes(assets),
-        next_falls=_empty_lanes(assets),
     )
     # Lanes without a scenario take part in the arithmetic too, so they need ordinary numbers.
-    block.buffer[:], block.loss_given_default[:], block.excess[:] = 0.0, 0.0, 0.0
-    block.prices[:], block.severity[:] = 1.0, 0.0
-    order = _order_by_defaults(scenarios, chosen)
-    queue = np.empty_like(order)
+    _fill(block.buffer, 0.0)
+    _fill(block.loss_given_default, 0.0)
+    if sales is not None:
+        assets = len(sales.impact)
+        market = _Market(
+            excess=_empty_lanes(banks),
+            severity=_empty_lanes(1),
+            prices=_empty_lanes(assets),
+            falls=_empty_lanes(assets),
+            trial_falls=_empty_lanes(assets),
+            supply=_empty_lanes(assets),
+            next_falls=_empty_lanes(assets),
+        )
+        _fill(market.excess, 0.0)
+        _fill(market.severity, 0.0)
+        _fill(market.prices, 1.0)
+    order, queue = np.empty(len(chosen), np.int64), np.empty(len(chosen), np.int64)
+    _order_by_defaults(scenarios, chosen, order, queue, np.empty(banks + 2, np.int64))
     for position in range(len(order)):  # numba would take seconds to compile `chosen[order]`.
         queue[position] = chosen[order[position]]
     work = done = 0
@@ -418,7 +458,8 @@ def run(
         draw, count = scenarios.draw[queue[done]], 0
         while count < LANES and done + count < len(queue) and scenarios.draw[queue[done + count]] == draw:
             block.loss_given_default[0, count] = scenarios.loss_given_default[queue[done + count]]
-            block.severity[0, count] = scenarios.severity[queue[done + count]]
+            if sales is not None:
+                market.severity[0, count] = sales.severity[queue[done + count]]
             count += 1
         scenario_rows, outcome_rows = queue[done : done + count], order[done : done + count]
         first_row = draw * banks  # The rows of this draw start here in `links`.
@@ -426,10 +467,10 @@ def run(
 
         _into_lanes(block.buffer, scenarios.buffer, scenario_rows)
         _start_cascade(links, block, plan, first_row, active)
-        if assets:
-            _into_lanes(block.excess, scenarios.excess, scenario_rows)
-            _into_lanes(block.prices, scenarios.prices, scenario_rows)
-            work += _cascade_with_sales(links, scenarios, block, plan, first_row, active, wants_loss)
+        if sales is not None:
+            _into_lanes(market.excess, sales.excess, scenario_rows)
+            _into_lanes(market.prices, sales.prices, scenario_rows)
+            work += _cascade_with_sales(links, sales, block, market, plan, first_row, active, wants_loss)
         else:
             work += _cascade_without_sales(links, block, plan, first_row, active)
 
@@ -437,8 +478,10 @@ def run(
         _out_of_lanes(outcome.margin, block.margin, outcome_rows)
         if wants_loss:
             for i in range(banks):
-                loss_on_sales, _ = _fire_sale_loss(scenarios, block, block.falls, i)
-                store(block.loss, i, _loss_on_defaults(links, block, first_row + i) + loss_on_sales)
+                loss = _loss_on_defaults(links, block, first_row + i)
+                if sales is not None:
+                    loss = loss + _fire_sale_loss(sales, market, market.falls, i)[0]
+                store(block.loss, i, loss)
             _out_of_lanes(outcome.loss, block.loss, outcome_rows)
         work += _WORK_TO_COPY_BANK * banks
         done += count

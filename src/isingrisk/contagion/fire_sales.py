@@ -106,8 +106,10 @@ def settle(
 
 
 @kernel
-def settle_one(system: FireSaleSystem, state: FireSaleState, rescued: np.ndarray, spread: bool) -> None:
-    settle(system, state, rescued, np.ones(len(rescued)), np.inf if spread else -1.0)
+def settle_one(
+    system: FireSaleSystem, state: FireSaleState, rescued: np.ndarray, weight: np.ndarray, limit: float
+) -> None:
+    settle(system, state, rescued, weight, limit)
 
 
 @dataclass(frozen=True)
@@ -121,12 +123,12 @@ class FireSaleModel(ThresholdModel):
         rescued = np.zeros(self.size, bool) if rescued is None else np.asarray(rescued, bool)
         shape = np.broadcast_shapes(fails.shape, rescued.shape, self.buffer.shape)
         fails, rescued = (np.broadcast_to(mask, shape).reshape(-1, self.size) for mask in (fails, rescued))
-        states = []
+        states, weight = [], np.ones(self.size)
         for row in range(len(fails)):
             system = self.systems[row % len(self.systems)]
             state = new_state(system)
             state.fails[:] = fails[row]
-            settle_one(system, state, rescued[row].copy(), spread)
+            settle_one(system, state, rescued[row].copy(), weight, np.inf if spread else -1.0)
             states.append(state)
         stacked = {}
         for field, blank in new_state(self.systems[0])._asdict().items():

@@ -62,9 +62,11 @@ def with_each_trigger(
             continue
         fails[j], queue[0] = True, j
         added[j] = _spread(network, fails, loss, queue, 1)
-        for failed in queue[: added[j]]:  # Count the losses, and undo the cascade for the next trigger.
+        for at in range(added[j]):  # Count the losses, and undo the cascade for the next trigger.
+            failed = queue[at]
             fails[failed] = False
-            for i in network.target[network.start[failed] : network.start[failed + 1]]:
+            for k in range(network.start[failed], network.start[failed + 1]):
+                i = network.target[k]
                 if i != j and loss_cap[j]:
                     more = min(loss[i], loss_cap[i]) - min(lost_anyway[i], loss_cap[i])
                     caused[j] += more

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from isingrisk.jit import kernel
+from isingrisk.jit import kernel, kernel_array
+from isingrisk.loops import stable_argsort
 from isingrisk.tolerances import COUNT_ERROR, SUM_ERROR
 
 _MOST_ROUNDS = 60  # Stopping early is safe, since each round gives a valid bound.
@@ -21,11 +22,30 @@ class Reach(NamedTuple):
     bound: float  # At least this weight fails under every plan.
 
 
+class _Items(NamedTuple):
+    """The items of a knapsack, and the space in which to sort them."""
+
+    values: np.ndarray
+    costs: np.ndarray
+    keys: np.ndarray
+    order: np.ndarray
+    scratch: np.ndarray
+
+
+def _items(values: np.ndarray, costs: np.ndarray) -> _Items:
+    size = len(values)
+    return _Items(values, costs, np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64))
+
+
 @kernel
-def _left_by_knapsack(values: np.ndarray, costs: np.ndarray, budget: float) -> float:
-    """The sum of the values that remain, once the budget has removed all that it can, in fractions."""
-    left = 0.0
-    for at in np.argsort(-values / costs, kind="mergesort"):
+def _left_by_knapsack(items: _Items, count: int, budget: float) -> float:
+    """The sum of the first `count` values that remains, once the budget has removed all that it can, in fractions."""
+    values, costs, left = items.values, items.costs, 0.0
+    for at in range(count):
+        items.keys[at] = -values[at] / costs[at]
+    stable_argsort(items.keys, count, items.order, items.scratch)
+    for rank in range(count):
+        at = items.order[rank]
         if costs[at] <= budget:
             budget -= costs[at]
         else:
@@ -43,17 +63,21 @@ def _survival_costs(
     rescue_cost: np.ndarray,
     cap: np.ndarray,
     budget: float,
-) -> np.ndarray:
-    """`Reach.cost`, raised round by round from 0. `start`, `source` and `loss` list each one's losses in CSR form."""
-    cost = np.zeros(len(buffer))
+    items: _Items,
+    cost: np.ndarray,
+) -> None:
+    """Raise `cost` round by round from 0 to `Reach.cost`. `start`, `source` and `loss` are the losses in CSR form."""
     for _ in range(_MOST_ROUNDS):
         changed = False
         for i in range(len(buffer)):
             if cost[i] == np.inf or (cost[i] > 0 and rescue_cost[i] > 0):
                 continue
-            costs = cost[source[start[i] : start[i + 1]]]
-            losses = loss[start[i] : start[i + 1]][costs > 0]
-            shortfall = (1 - SUM_ERROR) * _left_by_knapsack(losses, costs[costs > 0], budget) - buffer[i]
+            count = 0
+            for k in range(start[i], start[i + 1]):
+                if cost[source[k]] > 0:
+                    items.values[count], items.costs[count] = loss[k], cost[source[k]]
+                    count += 1
+            shortfall = (1 - SUM_ERROR) * _left_by_knapsack(items, count, budget) - buffer[i]
             if shortfall > 0:
                 needed = rescue_cost[i] or shortfall
                 needed = needed if needed <= cap[i] else np.inf
@@ -61,7 +85,6 @@ def _survival_costs(
                 cost[i] = max(cost[i], needed)
         if not changed:
             break
-    return cost
 
 
 def reach(
@@ -77,15 +100,19 @@ def reach(
     `losses` are at [source, target]. Without a `rescue_cost`, survival costs the shortfall, of at most `cap`.
     """
     incoming = losses.tocsc()
-    cost = _survival_costs(
+    cost, most_items = np.zeros(len(buffer)), np.diff(incoming.indptr).max(initial=0)
+    _survival_costs(
         incoming.indptr.astype(np.int32),
         incoming.indices.astype(np.int32),
         incoming.data.astype(float),
-        buffer,
-        np.zeros(len(buffer)) if rescue_cost is None else rescue_cost,
+        kernel_array(buffer, float),
+        np.zeros(len(buffer)) if rescue_cost is None else kernel_array(rescue_cost, float),
         np.minimum(cap, np.full(len(buffer), float(budget))),
         float(budget),
+        _items(np.empty(most_items), np.empty(most_items)),
+        cost,
     )
-    bound = (1 - SUM_ERROR) * _left_by_knapsack(weight[cost > 0], cost[cost > 0], float(budget))
+    reached = _items(kernel_array(weight[cost > 0], float), cost[cost > 0])
+    bound = (1 - SUM_ERROR) * _left_by_knapsack(reached, len(reached.values), float(budget))
     is_count = not (weight % 1).any()
     return Reach(cost, float(np.ceil(bound - COUNT_ERROR)) if is_count else bound)

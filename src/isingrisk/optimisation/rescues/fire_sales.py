@@ -7,6 +7,7 @@ from scipy import sparse
 
 from isingrisk.contagion.fire_sales import FireSaleModel, FireSaleState, FireSaleSystem, new_state, settle
 from isingrisk.jit import inline, kernel
+from isingrisk.loops import copy_into, list_nonzero, random_below
 from isingrisk.optimisation.rescues.problem import RescueProblem
 from isingrisk.tolerances import SLACK
 
@@ -24,6 +25,7 @@ class _Task(NamedTuple):
     order: np.ndarray  # This lists the banks that are worth rescuing, the most harmful first.
     weight: np.ndarray
     cost: np.ndarray
+    cheapest: float
     budget: float
 
 
@@ -34,7 +36,8 @@ def _task(problem: RescueProblem, model: FireSaleModel) -> _Task:
     falls = model.outcome().falls
     order = model.worth_rescuing
     order = order[np.argsort(-(direct + system.holdings @ falls)[order], kind="stable")]
-    return _Task(system, model.is_trigger, order, problem.weight, problem.cost, float(problem.spendable))
+    cheapest = float(problem.cost.min())
+    return _Task(system, model.is_trigger, order, problem.weight, problem.cost, cheapest, float(problem.spendable))
 
 
 @inline
@@ -53,7 +56,7 @@ def _branch(task: _Task, state: FireSaleState, least: float, best: np.ndarray, w
     Rescues are added in `order`. Only one that fails or sells under those before it can help. With the next rescue
     at a position, nobody else before it is rescued, so rescuing all from there on gives a lower bound.
     """
-    order, cheapest = task.order, task.cost.min()
+    order, cheapest = task.order, task.cheapest
     rescued, with_all_later = np.zeros(len(best), np.bool_), np.zeros(len(best), np.bool_)
     most_depth = min(len(order), int(task.budget / cheapest)) + 2
     # At each depth: the position in `order` of the rescue, the money spent before it, and which rescues could help.
@@ -72,12 +75,12 @@ def _branch(task: _Task, state: FireSaleState, least: float, best: np.ndarray, w
                 helps[depth, i] = not is_full and state.sold[i] > 0
             if total < least:
                 least = total
-                best[:] = rescued
+                copy_into(best, rescued)
         while at < len(order) and not (helps[depth, order[at]] and spent[depth] + task.cost[order[at]] <= task.budget):
             at += 1
         descends = at < len(order)
         if descends and spent[depth] + 2 * cheapest <= task.budget:  # for a last rescue, trying it is as quick
-            with_all_later[:] = rescued
+            copy_into(with_all_later, rescued)
             for later in range(at, len(order)):
                 with_all_later[order[later]] = True
             bound, used = _replay(task, state, with_all_later, least)
@@ -118,28 +121,33 @@ def _anneal(
     order, current, trial = task.order, best.copy(), best.copy()
     value, _ = _replay(task, state, best, np.inf)
     least = value
-    done = 0.0
+    done, members = 0.0, np.empty(len(best), np.int64)
     for step in range(steps):
         progress = max(step / steps, done / work)
         if progress >= 1:
             return
-        trial[:] = current
-        members = np.flatnonzero(trial)
-        if len(members):
-            for _ in range(rng.integers(1, 3)):
-                trial[members[rng.integers(0, len(members))]] = False
-        spent = (task.cost * trial).sum()
+        copy_into(trial, current)
+        count = list_nonzero(trial, members)
+        if count:
+            for _ in range(1 + random_below(rng, 2)):
+                trial[members[random_below(rng, count)]] = False
+        spent = 0.0
+        for at in range(count):
+            if trial[members[at]]:
+                spent += task.cost[members[at]]
         for _ in range(len(order)):
             i = order[int(len(order) * rng.random() ** 2)]
             if not trial[i] and spent + task.cost[i] <= task.budget:
                 trial[i], spent = True, spent + task.cost[i]
-        limit = value + typical * _HOT * (_COLD / _HOT) ** progress * rng.exponential()
+        limit = value + typical * _HOT * (_COLD / _HOT) ** progress * rng.standard_exponential()
         total, used = _replay(task, state, trial, limit)
         done += used
         if total < limit:
-            current[:], value = trial, total
+            copy_into(current, trial)
+            value = total
         if total < least:
-            best[:], least = trial, total
+            copy_into(best, trial)
+            least = total
 
 
 def anneal(problem: RescueProblem, model: FireSaleModel, start: np.ndarray, seed: int, effort: float) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from isingrisk.annealing.blocks import Tick, run_blocks
 from isingrisk.jit import inline, kernel
+from isingrisk.loops import copy_into, list_nonzero
 from isingrisk.optimisation.rescues.problem import CascadeArrays, RescueProblem
 
 _CHAINS = 4  # Two chains run from each kind of start.
@@ -83,25 +84,34 @@ def _dominator_gains(arrays: CascadeArrays, count: int, space: Workspace) -> Non
                         common = space.parent[common]
             changed |= common != space.parent[at]
             space.parent[at] = common
-    for i in space.order[:count]:
-        space.gain[i] = arrays.weight[i]
+    for at in range(count):
+        space.gain[space.order[at]] = arrays.weight[space.order[at]]
     for at in range(count - 1, 0, -1):
         space.gain[space.order[space.parent[at]]] += space.gain[space.order[at]]
 
 
 @kernel
+def _gains_on_graph(arrays: CascadeArrays, rescued: np.ndarray, space: Workspace) -> None:
+    count, _ = replay(arrays, rescued, space)
+    _dominator_gains(arrays, count, space)
+
+
+@kernel
+def _gains_by_replay(arrays: CascadeArrays, rescued: np.ndarray, space: Workspace) -> None:
+    count, total = replay(arrays, rescued, space)
+    failed = space.order.copy()
+    for at in range(arrays.triggers, count):
+        i = failed[at]
+        rescued[i] = True
+        _, total_with_rescue = replay(arrays, rescued, space)
+        space.gain[i] = total - total_with_rescue
+        rescued[i] = False
+
+
 def _true_gains(arrays: CascadeArrays, rescued: np.ndarray, space: Workspace) -> None:
     """Set `space.gain` to what rescuing each institution next would take off the objective."""
     space.gain[:] = 0
-    count, total = replay(arrays, rescued, space)
-    if arrays.is_graph:
-        _dominator_gains(arrays, count, space)
-    else:
-        for i in space.order[arrays.triggers : count].copy():
-            rescued[i] = True
-            _, total_with_rescue = replay(arrays, rescued, space)
-            space.gain[i] = total - total_with_rescue
-            rescued[i] = False
+    (_gains_on_graph if arrays.is_graph else _gains_by_replay)(arrays, rescued, space)
     space.gain[: arrays.triggers] = 0
 
 
@@ -157,6 +167,7 @@ def _propose(
 def _anneal(
     arrays: CascadeArrays,
     budget: float,
+    cheapest: float,
     rescued: np.ndarray,
     temperatures: np.ndarray,
     space: Workspace,
@@ -164,19 +175,19 @@ def _anneal(
 ) -> tuple[float, np.ndarray]:
     """A step drops one to three rescues and spends the money again, then faces Metropolis's test."""
     _, energy = replay(arrays, rescued, space)
-    cheapest = arrays.cost.min()
+    held = np.empty(len(rescued), np.int64)
     least, best = energy, rescued.copy()
     for temperature in temperatures:
         trial = rescued.copy()
-        held = np.flatnonzero(rescued)
+        held_count = list_nonzero(rescued, held)
         dropped = -1
-        for _ in range(min(len(held), 1 + int(3 * rng.random() ** 2))):
-            dropped = held[int(rng.random() * len(held))]
+        for _ in range(min(held_count, 1 + int(3 * rng.random() ** 2))):
+            dropped = held[int(rng.random() * held_count)]
             trial[dropped] = False
         # The odds are raised to the power 1, 2 or 4, so that some steps are greedier than others.
         squarings = int(3 * rng.random())
         left = budget
-        for i in held:
+        for i in held[:held_count]:
             if trial[i]:
                 left -= arrays.cost[i]
         count, total = replay(arrays, trial, space)
@@ -209,7 +220,7 @@ def anneal(problem: RescueProblem, seed: int, effort: float, threads: int = 1) -
 
     def chain(number: int, rng: np.random.Generator, tick: Tick) -> tuple[float, np.ndarray]:
         start = first_round_plan if number % 2 else np.zeros_like(first_round_plan)
-        found = _anneal(arrays, problem.spendable, start, temperatures, new_workspace(arrays), rng)
+        found = _anneal(arrays, problem.spendable, arrays.cost.min(), start, temperatures, new_workspace(arrays), rng)
         tick(steps)
         return found
 
@@ -236,7 +247,7 @@ def _branch(
         _, total = replay(arrays, rescued, space)
         if total < least:
             least = total
-            best[:] = rescued
+            copy_into(best, rescued)
         while i < m and (space.rank[i] < 0 or spent[depth] + arrays.cost[i] > budget):
             i += 1
         if i < m:

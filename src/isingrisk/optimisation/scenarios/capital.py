@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isingrisk.contagion.batch import CompiledBatch
+from isingrisk.jit import kernel_array
 from isingrisk.estimates import TAIL, value_at_risk
 from isingrisk.network.banks import BankNetwork
 from isingrisk.optimisation import Solution
@@ -199,13 +200,14 @@ class _Annealer:
         self.problem = MoveProblem(
             links=batch.links,
             scenarios=batch.scenarios,
-            rows=sample.rows,
+            sales=batch.sales,
+            rows=kernel_array(sample.rows, np.int64),
             probability=sample.frequencies / sample.frequencies.sum(),
             slope=slope,
             tail_slope=(1 - slope) / TAIL,
             value_at_risk=0.0,
-            failure_weight=sample.failure_weight,
-            cap=cap,
+            failure_weight=kernel_array(sample.failure_weight, float),
+            cap=kernel_array(cap, float),
             budget=float(budget),
             recipients=np.flatnonzero(matters & (cap > 0)),
             is_complete=is_complete,

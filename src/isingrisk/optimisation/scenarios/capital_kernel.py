@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isingrisk.contagion.batch_kernel import Links, Outcome, ScenarioArrays, run
-from isingrisk.jit import kernel
+from isingrisk.contagion.batch_kernel import Links, Outcome, SaleArrays, ScenarioArrays, run
+from isingrisk.jit import inline, kernel, subroutine
 from isingrisk.lanes import LANES
+from isingrisk.loops import copy_into, list_nonzero, sum_of
 from isingrisk.tolerances import CUSHION
 
 _TARGETED_SHARE = 0.25  # This share of moves gives a bank just what it lacks in one scenario.
@@ -22,6 +23,7 @@ class MoveProblem(NamedTuple):
 
     links: Links
     scenarios: ScenarioArrays
+    sales: SaleArrays | None
     rows: np.ndarray
     probability: np.ndarray
     slope: float
@@ -40,49 +42,59 @@ class MoveState(NamedTuple):
     totals: np.ndarray
 
 
-@kernel
+@inline
 def _scenario_energy(problem: MoveProblem, total: float) -> float:
     return problem.slope * total + problem.tail_slope * max(total - problem.value_at_risk, 0.0)
 
 
-@kernel
-def _affected(state: MoveState, change: np.ndarray) -> tuple[np.ndarray, int]:
-    """The scenarios that a move can change, with those that it may improve first, and the number of those."""
-    count = state.margin.shape[1]
-    is_helped, is_harmed = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
-    for i in np.flatnonzero(change):
+@subroutine
+def _affected(state: MoveState, amounts: np.ndarray) -> tuple[np.ndarray, int, int]:
+    """The scenarios that a move can change, those that it may improve first; their number; and the banks changed."""
+    banks, count = state.margin.shape
+    is_helped, is_harmed, changed = np.zeros(count, np.bool_), np.zeros(count, np.bool_), 0
+    for i in range(banks):
+        change = amounts[i] - state.amounts[i]
+        if not change:
+            continue
+        changed += 1
         # The change matters where it takes the bank's margin across 0.
-        low, high = min(-change[i], 0.0), max(-change[i], 0.0)
+        low, high = min(-change, 0.0), max(-change, 0.0)
         margin = state.margin[i]
-        marks = is_helped if change[i] > 0 else is_harmed
+        marks = is_helped if change > 0 else is_harmed
         for s in range(count):
             marks[s] |= (margin[s] >= low) & (margin[s] <= high)
-    helped = np.flatnonzero(is_helped)
-    return np.concatenate((helped, np.flatnonzero(is_harmed & ~is_helped))), len(helped)
+    for s in range(count):
+        is_harmed[s] &= not is_helped[s]
+    affected = np.empty(count, np.int64)
+    helped = list_nonzero(is_helped, affected)
+    harmed = list_nonzero(is_harmed, affected[helped:])
+    return affected[: helped + harmed], helped, changed
 
 
 @kernel
 def attempt(problem: MoveProblem, state: MoveState, amounts: np.ndarray, allowance: float) -> tuple[float, int]:
     """Take these amounts, unless that adds more energy than the allowance. Return the energy added, and the work."""
     banks, count = state.margin.shape
-    change = amounts - state.amounts
-    affected, helped = _affected(state, change)
+    affected, helped, changed = _affected(state, amounts)
     # The work of scanning the margins and of copying arrays is counted in the units of `batch_kernel.run`.
-    work = count * (len(np.flatnonzero(change)) + 8) // 32 + banks
+    work = count * (changed + 8) // 32 + banks
     totals, margin = np.zeros(len(affected)), np.empty((len(affected), banks))
     nobody, added, first = np.zeros(banks, np.bool_), 0.0, 0
+    rows = np.empty(len(affected), np.int64)
     # The scenarios after the first `helped` can only get worse, so a bad move is rejected early.
     while first < len(affected):
         # The first pass runs those in whole blocks of lanes, and each later pass doubles the number that have been run.
         last = min(max(helped + LANES - helped % LANES, 2 * first), len(affected))
         outcome = Outcome(
             total=totals[first:last],
-            exceeded=np.zeros((0, banks), np.bool_),
+            exceeded=nobody[:0].reshape(0, banks),
             margin=margin[first:last],
             loss=margin[:0],
         )
-        rows = problem.rows[affected[first:last]]
-        work += run(problem.links, problem.scenarios, rows, nobody, amounts, problem.failure_weight, outcome)
+        for at in range(first, last):
+            rows[at] = problem.rows[affected[at]]
+        chosen, weight = rows[first:last], problem.failure_weight
+        work += run(problem.links, problem.scenarios, problem.sales, chosen, nobody, amounts, weight, outcome)
         work += 8 * banks
         for at in range(first, last):
             s = affected[at]
@@ -91,10 +103,15 @@ def attempt(problem: MoveProblem, state: MoveState, amounts: np.ndarray, allowan
         if added > allowance:
             return 0.0, work
         first = last
-    state.amounts[:] = amounts
-    for i in np.flatnonzero(change):
-        state.margin[i] += change[i]
-    for at, s in enumerate(affected):
+    for i in range(banks):
+        change = amounts[i] - state.amounts[i]
+        if change:
+            margins = state.margin[i]
+            for s in range(count):
+                margins[s] += change
+    copy_into(state.amounts, amounts)
+    for at in range(len(affected)):
+        s = affected[at]
         state.totals[s] = totals[at]
         for bank in range(banks):
             state.margin[bank, s] = margin[at, bank]
@@ -111,38 +128,43 @@ def slack(state: MoveState, i: int) -> float:
     return least
 
 
-@kernel
+@subroutine
 def _sampled_deficit(margin: np.ndarray, rng: np.random.Generator) -> float:
     """What a bank lacks in one of the scenarios in which it fails: the least of a few, or 0 if there is none."""
-    (failing,) = np.nonzero(margin < 0)
-    if not len(failing):
+    failing, count = np.empty(len(margin), np.int64), 0
+    for s in range(len(margin)):
+        failing[count] = s
+        count += margin[s] < 0
+    if not count:
         return 0.0
     lacking = np.inf
-    for _ in range(int(len(failing) ** rng.random())):
-        lacking = min(lacking, -margin[failing[int(rng.random() * len(failing))]])
+    for _ in range(int(count ** rng.random())):
+        lacking = min(lacking, -margin[failing[int(rng.random() * count)]])
     return lacking
 
 
-@kernel
+@inline
 def _scale_the_others(amounts: np.ndarray, one: int, change: float) -> float:
     """Scale all amounts but `one` so that their sum changes by `change`, if it can. Return the actual change."""
     own, amounts[one] = amounts[one], 0.0
-    held = amounts.sum()
+    held = sum_of(amounts)
     change = max(change, -held) if held else 0.0
-    for i in np.flatnonzero(amounts):
-        amounts[i] = max(0.0, amounts[i] + change * (amounts[i] / held))
+    for i in range(len(amounts)):
+        if amounts[i]:
+            amounts[i] = max(0.0, amounts[i] + change * (amounts[i] / held))
     amounts[one] = own
     return change
 
 
-@kernel
+@subroutine
 def _proposal(problem: MoveProblem, state: MoveState, rng: np.random.Generator) -> np.ndarray:
     """The amounts after one random move."""
     amounts = state.amounts.copy()
-    (holders,) = np.nonzero(amounts)
+    holders = np.empty(len(amounts), np.int64)
+    holder_count = list_nonzero(amounts, holders)
     taker = problem.recipients[int(rng.random() * len(problem.recipients))]
-    giver = holders[int(rng.random() * len(holders))] if len(holders) else taker
-    spare, kind = max(problem.budget - amounts.sum(), 0.0), rng.random()
+    giver = holders[int(rng.random() * holder_count)] if holder_count else taker
+    spare, kind = max(problem.budget - sum_of(amounts), 0.0), rng.random()
     if problem.is_complete and kind > 1 - _TRIMMING_SHARE:
         amounts[giver] -= slack(state, giver)
         return amounts
@@ -156,7 +178,9 @@ def _proposal(problem: MoveProblem, state: MoveState, rng: np.random.Generator) 
         given = min(wanted, amounts[giver])
         _scale_the_others(amounts, giver, given)
         amounts[giver] -= given
-        return np.minimum(amounts, problem.cap)
+        for i in range(len(amounts)):
+            amounts[i] = min(amounts[i], problem.cap[i])
+        return amounts
     # The taker is paid from the spare money, then by the giver, and then by all the others.
     wanted = min(wanted, problem.cap[taker] - amounts[taker])
     lacking = wanted - spare
@@ -178,7 +202,7 @@ def anneal(
     best, above_best, work = state.amounts.copy(), 0.0, 0
     for _ in range(moves):
         amounts = _proposal(problem, state, rng)
-        added, more_work = attempt(problem, state, amounts, temperature * rng.exponential())
+        added, more_work = attempt(problem, state, amounts, temperature * rng.standard_exponential())
         above_best, work = above_best + added, work + more_work
         if above_best < 0:
             best, above_best = state.amounts.copy(), 0.0

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from isingrisk.jit import inline, kernel
+from isingrisk.loops import copy_into
 
 _ONE_BY_ONE = 64  # Up to this many waiting defaults fail one by one. Of more, all worse than the mean fail at once.
 _DEEPEST = 1e3  # In ordering defaults, an insolvency counts as at most this many times the buffer.
@@ -164,8 +165,9 @@ def _worst_direct_loss(arrays: ShockArrays, i: int, size: float, room: np.ndarra
 def costs_of_failure(arrays: ShockArrays, remaining: np.ndarray, extra: np.ndarray, room: np.ndarray) -> np.ndarray:
     """For each survivor, the size of the smallest further shock that makes it fail."""
     result, nothing = np.full(len(remaining), np.inf), np.zeros(0)
-    for i in np.flatnonzero(np.isfinite(remaining)):
-        result[i] = cost_of_failure(arrays, i, remaining[i], extra[i], room, nothing)
+    for i in range(len(remaining)):
+        if np.isfinite(remaining[i]):
+            result[i] = cost_of_failure(arrays, i, remaining[i], extra[i], room, nothing)
     return result
 
 
@@ -176,8 +178,9 @@ def aimed_at(
     """The cheapest further falls that exceed i's buffer by `extra`, and the new failures that follow."""
     taken, after = np.zeros(len(room)), remaining.copy()
     cost_of_failure(arrays, i, remaining[i], extra, room, taken)
-    for asset in np.flatnonzero(taken):
-        _apply_fall(arrays, after, asset, taken[asset])
+    for asset in range(len(taken)):
+        if taken[asset]:
+            _apply_fall(arrays, after, asset, taken[asset])
     return taken, run_cascade(arrays, after)
 
 
@@ -195,30 +198,44 @@ def aimed_at_many(
                     _apply_fall(arrays, after, asset, taken[asset])
                     left[asset] -= taken[asset]
                     taken[asset] = 0.0
-    return room - left
+    for asset in range(len(room)):
+        taken[asset] = room[asset] - left[asset]
+    return taken
 
 
 @kernel
 def most_losses(arrays: ShockArrays, size: float, room: np.ndarray) -> np.ndarray:
-    return np.array([_worst_direct_loss(arrays, i, size, room) for i in range(len(arrays.buffer))], np.float64)
+    losses = np.zeros(len(arrays.buffer))
+    for i in range(len(losses)):
+        losses[i] = _worst_direct_loss(arrays, i, size, room)
+    return losses
 
 
 @kernel
+def _cascade(arrays: ShockArrays, remaining: np.ndarray) -> None:
+    run_cascade(arrays, remaining)
+
+
 def may_fail(arrays: ShockArrays, size: float, room: np.ndarray) -> np.ndarray:
     """Those that fail if each meets its own worst shock. No other can fail under any one shock."""
-    remaining = arrays.buffer.copy()
-    for i in range(len(remaining)):
-        remaining[i] -= _worst_direct_loss(arrays, i, size, room)
-    run_cascade(arrays, remaining)
+    remaining = arrays.buffer - most_losses(arrays, size, room)
+    _cascade(arrays, remaining)
     return np.isinf(remaining)
 
 
 @inline
 def _remaining_after(arrays: ShockArrays, buffer: np.ndarray, falls: np.ndarray, remaining: np.ndarray) -> None:
-    for i in range(len(remaining)):
-        remaining[i] = buffer[i]
+    copy_into(remaining, buffer)
     for asset in range(len(falls)):
         _apply_fall(arrays, remaining, asset, falls[asset])
+
+
+@inline
+def _size_of(falls: np.ndarray, shares: np.ndarray) -> float:
+    size = 0.0
+    for asset in range(len(falls)):
+        size += shares[asset] * falls[asset]
+    return size
 
 
 @kernel
@@ -230,42 +247,52 @@ def search_boxes(
     A box is bounded by giving each institution its own worst shock in it. It is tried at the point of its diagonal
     that spends the whole size, against `strict_buffer`, which is a little wider than the true one.
     """
-    shares, n = arrays.shares, len(strict_buffer)
+    shares, n, assets = arrays.shares, len(strict_buffer), len(limits)
     # The open boxes are on a stack, with their lower and upper corners and their bounds.
-    lows, highs = np.zeros((_STACK_SIZE, len(limits))), np.zeros((_STACK_SIZE, len(limits)))
-    bounds = np.full(_STACK_SIZE, n)
-    highs[0] = limits
-    best, remaining = np.zeros(len(limits)), np.zeros(n)
+    lows, highs = np.zeros((_STACK_SIZE, assets)), np.zeros((_STACK_SIZE, assets))
+    bounds = np.zeros(_STACK_SIZE, np.int64)
+    bounds[0] = n
+    copy_into(highs[0], limits)
+    best, room, point, remaining = np.zeros(assets), np.zeros(assets), np.zeros(assets), np.zeros(n)
     top, undecided = 0, 0
     while 0 <= top < _STACK_SIZE - 1 and boxes > 0:
         boxes -= 1
         low, high = lows[top], highs[top]
         # Only shocks that spend the whole size matter, which cuts the box from both ends.
-        spare = max(size - (shares * low).sum(), 0.0)
-        high[:] = np.minimum(high, low + spare / shares)
-        excess = max((shares * high).sum() - size, 0.0)
-        low[:] = np.maximum(low, high - excess / shares)
-        spare = max(size - (shares * low).sum(), 0.0)
-        room = high - low
+        spare = max(size - _size_of(low, shares), 0.0)
+        for asset in range(assets):
+            high[asset] = min(high[asset], low[asset] + spare / shares[asset])
+        excess, widest = max(_size_of(high, shares) - size, 0.0), 0
+        for asset in range(assets):
+            low[asset] = max(low[asset], high[asset] - excess / shares[asset])
+            room[asset] = high[asset] - low[asset]
+            if shares[asset] * room[asset] > shares[widest] * room[widest]:
+                widest = asset
+        spare = max(size - _size_of(low, shares), 0.0)
 
         _remaining_after(arrays, arrays.buffer, low, remaining)
         for i in range(n):
             remaining[i] -= _worst_direct_loss(arrays, i, spare, room)
         bound = run_cascade(arrays, remaining)
         if bound > found:
-            point = low + room * (spare / (spare + excess) if excess else 1.0)
+            along = spare / (spare + excess) if excess else 1.0
+            for asset in range(assets):
+                point[asset] = low[asset] + room[asset] * along
             _remaining_after(arrays, strict_buffer, point, remaining)
             failed = run_cascade(arrays, remaining)
             if failed > found:
-                found, best = failed, point
-        widest = np.argmax(shares * room)
+                found = failed
+                copy_into(best, point)
         if bound <= found or excess == 0 or shares[widest] * room[widest] <= _NARROWEST_BOX * size:
             undecided = max(undecided, bound)  # it exceeds `found` only where a failure depends on rounding
             top -= 1
             continue
         # Halve the widest side. The lower half stays where it is, and the upper half goes on top.
-        lows[top + 1], highs[top + 1] = low, high
+        copy_into(lows[top + 1], low)
+        copy_into(highs[top + 1], high)
         lows[top + 1, widest] = highs[top, widest] = low[widest] + room[widest] / 2
         bounds[top] = bounds[top + 1] = bound
         top += 1
-    return best, max(found, undecided, bounds[: top + 1].max() if top >= 0 else 0)
+    for box in range(top + 1):
+        undecided = max(undecided, bounds[box])
+    return best, max(found, undecided)

@@ -1,0 +1,70 @@
+"""Plain loops that kernels use in place of numpy's functions, which numba takes up to seconds each to compile."""
+
+import numpy as np
+from numba.np.random.generator_core import next_uint32
+
+from isingrisk.jit import inline
+
+
+@inline
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    """`target[:] = source`, for which numba would compile the formatting of an error about shapes."""
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inline
+def sum_of(values: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@inline
+def list_nonzero(values: np.ndarray, positions: np.ndarray) -> int:
+    """Write `np.flatnonzero(values)` to the start of `positions`, and return its length."""
+    count = 0
+    for i in range(len(values)):
+        if values[i]:
+            positions[count] = i
+            count += 1
+    return count
+
+
+@inline
+def stable_argsort(keys: np.ndarray, count: int, order: np.ndarray, scratch: np.ndarray) -> None:
+    """Write to `order` the positions of the first `count` keys, from the least up. It is a bottom-up merge sort."""
+    for at in range(count):
+        order[at] = at
+    width = 1
+    while width < count:
+        for first in range(0, count - width, 2 * width):
+            middle = first + width
+            end = middle + width if middle + width < count else count
+            if keys[order[middle - 1]] <= keys[order[middle]]:
+                continue
+            for at in range(first, middle):
+                scratch[at] = order[at]
+            left, right, at = first, middle, first
+            while left < middle:
+                if right < end and keys[order[right]] < keys[scratch[left]]:
+                    order[at] = order[right]
+                    right += 1
+                else:
+                    order[at] = scratch[left]
+                    left += 1
+                at += 1
+        width *= 2
+
+
+@inline
+def random_below(rng: np.random.Generator, size: int) -> int:
+    """The same draw as `rng.integers(0, size)`, by Lemire's method, for a size below 2³¹."""
+    if size == 1:
+        return 0
+    while True:
+        product = next_uint32(rng.bit_generator) * size
+        remainder = product & 0xFFFFFFFF
+        if remainder >= size or remainder >= (1 << 32) % size:
+            return product >> 32
