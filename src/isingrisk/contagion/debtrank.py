@@ -30,14 +30,24 @@ class _Shares(NamedTuple):
     lender: np.ndarray
 
 
-@kernel
 def _spread(shares: _Shares, room: np.ndarray, distress: np.ndarray, sources: np.ndarray) -> bool:
     """Raise each column of `distress` to the least solution above it of `h = min(room, Λh)`. False if still growing.
 
     A bank is looked at again only when a borrower's distress has grown. At first that is so for the `sources`.
     """
+    return _spread_by_queue(shares, room, distress, sources, np.empty(len(room), np.uint32), np.zeros(len(room), bool))
+
+
+@kernel
+def _spread_by_queue(
+    shares: _Shares,
+    room: np.ndarray,
+    distress: np.ndarray,
+    sources: np.ndarray,
+    queue: np.ndarray,
+    is_waiting: np.ndarray,
+) -> bool:
     banks = len(room)
-    queue, is_waiting = np.empty(banks, np.uint32), np.zeros(banks, np.bool_)
     head = waiting = 0
     for step in range(len(sources) + _MOST_SWEEPS * banks):
         if step < len(sources):
@@ -56,7 +66,8 @@ def _spread(shares: _Shares, room: np.ndarray, distress: np.ndarray, sources: np
             store(distress, i, where(below(before, total), total, before))
             if not below(total * DISTRESS_SETTLED, total - before):
                 continue
-        for lender in shares.lender[shares.lenders_start[i] : shares.lenders_start[i + 1]]:
+        for k in range(shares.lenders_start[i], shares.lenders_start[i + 1]):
+            lender = shares.lender[k]
             if not is_waiting[lender] and room[lender] > 0:
                 queue[(head + waiting) % banks], is_waiting[lender] = lender, True
                 waiting += 1

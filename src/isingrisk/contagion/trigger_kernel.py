@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from isingrisk.contagion.threshold import ThresholdModel
-from isingrisk.jit import inline, kernel
+from isingrisk.jit import inline, kernel, kernel_array
 from isingrisk.network.losses import SparseLosses
 
 
@@ -21,8 +21,8 @@ def sparse_network(model: ThresholdModel) -> Network | None:
     """The model as these kernels read it, or None unless its losses add up and are stored as a sparse matrix."""
     if not (model.additive and isinstance(model.losses, SparseLosses)):
         return None
-    losses = sparse.csr_array(model.losses.by_source)
-    return Network(losses.indptr.astype(np.uint32), losses.indices.astype(np.uint32), losses.data * 1.0, model.buffer)
+    losses, buffer = sparse.csr_array(model.losses.by_source), kernel_array(model.buffer, float)
+    return Network(losses.indptr.astype(np.uint32), losses.indices.astype(np.uint32), losses.data * 1.0, buffer)
 
 
 @inline
@@ -45,7 +45,6 @@ def _spread(network: Network, is_closed: np.ndarray, loss: np.ndarray, queue: np
     return count
 
 
-@kernel
 def with_each_trigger(
     network: Network, fails_anyway: np.ndarray, lost_anyway: np.ndarray, loss_cap: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -55,9 +54,25 @@ def with_each_trigger(
     suffers from the other triggers. A loss counts up to the loser's `loss_cap`. A trigger whose cap is 0 causes none.
     """
     n = len(fails_anyway)
-    added, caused, suffered = np.zeros(n, np.int64), np.zeros(n), np.zeros(n)
-    fails, loss, queue = fails_anyway.copy(), lost_anyway.copy(), np.empty(n, np.uint32)
-    for j in range(n):
+    results = np.zeros(n, np.int64), np.zeros(n), np.zeros(n)
+    given = kernel_array(fails_anyway, bool), kernel_array(lost_anyway, float), kernel_array(loss_cap, float)
+    _each_trigger(network, *given, np.empty(n, np.uint32), *results)
+    return results
+
+
+@kernel
+def _each_trigger(
+    network: Network,
+    fails_anyway: np.ndarray,
+    lost_anyway: np.ndarray,
+    loss_cap: np.ndarray,
+    queue: np.ndarray,
+    added: np.ndarray,
+    caused: np.ndarray,
+    suffered: np.ndarray,
+) -> None:
+    fails, loss = fails_anyway.copy(), lost_anyway.copy()
+    for j in range(len(fails)):
         if fails_anyway[j]:
             continue
         fails[j], queue[0] = True, j
@@ -72,20 +87,33 @@ def with_each_trigger(
                     caused[j] += more
                     suffered[i] += more
                 loss[i] = lost_anyway[i]
-    return added, caused, suffered
+
+
+def with_each_rescue(network: Network, first: np.ndarray, rescues: np.ndarray) -> np.ndarray:
+    """The failures under each of the rescues alone. `first` marks those that fail without any loss."""
+    n, failed = len(first), np.zeros(len(rescues), np.int64)
+    space = np.empty(n, bool), np.empty(n), np.empty(n, np.uint32)
+    _each_rescue(network, kernel_array(first, bool), kernel_array(rescues, np.int64), *space, failed)
+    return failed
 
 
 @kernel
-def with_each_rescue(network: Network, first: np.ndarray, rescues: np.ndarray) -> np.ndarray:
-    """The failures under each of the rescues alone. `first` marks those that fail without any loss."""
-    n = len(first)
-    failed, queue = np.zeros(len(rescues), np.int64), np.empty(n, np.uint32)
+def _each_rescue(
+    network: Network,
+    first: np.ndarray,
+    rescues: np.ndarray,
+    is_closed: np.ndarray,
+    loss: np.ndarray,
+    queue: np.ndarray,
+    failed: np.ndarray,
+) -> None:
     for number in range(len(rescues)):
-        is_closed, count = first.copy(), 0
-        for i in range(n):
+        for i in range(len(first)):
+            is_closed[i], loss[i] = first[i], 0.0
+        count = 0
+        for i in range(len(first)):
             if first[i] and i != rescues[number]:
                 queue[count] = i
                 count += 1
         is_closed[rescues[number]] = True
-        failed[number] = _spread(network, is_closed, np.zeros(n), queue, count)
-    return failed
+        failed[number] = _spread(network, is_closed, loss, queue, count)

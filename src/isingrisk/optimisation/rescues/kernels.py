@@ -228,9 +228,17 @@ def anneal(problem: RescueProblem, seed: int, effort: float, threads: int = 1) -
     return problem.plan_of(problem.at_risk[best])
 
 
+class _Path(NamedTuple):
+    """The branch that is being searched. It starts as all zeros."""
+
+    rescued: np.ndarray
+    chosen: np.ndarray  # the rescue at each depth
+    spent: np.ndarray  # the money spent before it
+
+
 @kernel
 def _branch(
-    arrays: CascadeArrays, budget: float, least: float, best: np.ndarray, replays: int, space: Workspace
+    arrays: CascadeArrays, budget: float, least: float, best: np.ndarray, replays: int, space: Workspace, path: _Path
 ) -> bool:
     """Put into `best` any plan that beats `least`. False if the replays run out first.
 
@@ -238,9 +246,7 @@ def _branch(
     next rescue at i, nobody else before i is rescued, so rescuing all from i on gives a lower bound.
     """
     m = len(arrays.cost)
-    rescued = np.zeros(m, np.bool_)
-    chosen = np.zeros(m + 1, np.int64)
-    spent = np.zeros(m + 1)
+    rescued, chosen, spent = path
     depth, i = 0, arrays.triggers
     while replays > 0:
         replays -= 2
@@ -278,7 +284,8 @@ def branch_and_bound(problem: RescueProblem, start: np.ndarray, effort: float) -
     space = new_workspace(arrays)
     best = start[problem.at_risk]
     replays = int(effort * _BRANCH_WORK / (len(arrays.cost) + len(arrays.loss)))
-    if not _branch(arrays, problem.spendable, _objective(arrays, best, space), best, replays, space):
+    path = _Path(np.zeros(len(best), bool), np.zeros(len(best) + 1, np.int64), np.zeros(len(best) + 1))
+    if not _branch(arrays, problem.spendable, _objective(arrays, best, space), best, replays, space, path):
         return None
     _objective(arrays, best, space)  # leaves the best plan's failures in `space`
     return problem.plan_of(problem.at_risk[best]), math.fsum(arrays.weight[space.rank >= 0])

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isingrisk.contagion.batch import CompiledBatch
-from isingrisk.jit import kernel_array
 from isingrisk.estimates import TAIL, value_at_risk
+from isingrisk.jit import kernel_array
 from isingrisk.network.banks import BankNetwork
 from isingrisk.optimisation import Solution
 from isingrisk.optimisation.capital.amounts import (

@@ -1,0 +1,60 @@
+"""Time first runs, with nothing compiled, and their repeats, in turn with an older version.
+
+    python benchmarks/cold.py OLDER/src [CASE ...]
+
+OLDER is a whole checkout, such as one from `git worktree add`. The cases are stress_test, example and default.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from printing import heading, row, timed
+
+ROOT = Path(__file__).resolve().parents[1]
+COMMAND = str(Path(sys.executable).with_name("isingrisk"))
+CASES = {"stress_test": "the README's `stress_test`", "example": "the banks' example", "default": "the default run"}
+
+
+def readme_code() -> str:
+    """The README's Python code, up to the printed result. Drawing the report compiles nothing."""
+    code = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[0]
+    return code.partition("result.to_html")[0]
+
+
+def seconds(case: str, source: Path, cache: Path) -> float:
+    """The time of one run in a new folder, with this cache of kernels."""
+    environment = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(*command: str) -> None:
+            subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
+
+        if case == "stress_test":
+            shutil.copytree(ROOT / "examples/banks", folder, dirs_exist_ok=True)
+            return timed(lambda: run(sys.executable, "-c", readme_code()))[0]
+        if case == "example":
+            run(COMMAND, "init", "--banks")
+        return timed(lambda: run(COMMAND, "run", "--cores", "2"))[0]
+
+
+def compare(case: str, older: Path) -> None:
+    cells = []
+    with tempfile.TemporaryDirectory() as caches:
+        for _ in ("cold", "warm"):
+            before = seconds(case, older, Path(caches, "older"))
+            now = seconds(case, ROOT / "src", Path(caches, "now"))
+            cells += [f"{now:.1f} s", f"{before:.1f} s", f"{now / before:.2f}"]
+    row(CASES[case], *cells)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not Path(sys.argv[1], "isingrisk").is_dir() or not set(sys.argv[2:]) <= set(CASES):
+        sys.exit(__doc__)
+    heading("The first run", "case", "first run", "older", "ratio", "repeat", "older", "ratio")
+    for case in sys.argv[2:] or CASES:
+        compare(case, Path(sys.argv[1]).resolve())
