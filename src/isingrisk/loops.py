@@ -5,6 +5,8 @@ from numba.np.random.generator_core import next_uint32
 
 from isingrisk.jit import inline
 
+_SHORT_RUN = 16
+
 
 @inline
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
@@ -35,15 +37,17 @@ def list_nonzero(values: np.ndarray, positions: np.ndarray) -> int:
 @inline
 def stable_argsort(keys: np.ndarray, count: int, order: np.ndarray, scratch: np.ndarray) -> None:
     """Write to `order` the positions of the first `count` keys, from the least up. It is a bottom-up merge sort."""
-    for at in range(count):
-        order[at] = at
-    width = 1
+    for at in range(count):  # Short runs are sorted by insertion.
+        first, slot = at - at % _SHORT_RUN, at
+        while slot > first and keys[at] < keys[order[slot - 1]]:
+            order[slot] = order[slot - 1]
+            slot -= 1
+        order[slot] = at
+    width = _SHORT_RUN
     while width < count:
         for first in range(0, count - width, 2 * width):
             middle = first + width
             end = middle + width if middle + width < count else count
-            if keys[order[middle - 1]] <= keys[order[middle]]:
-                continue
             for at in range(first, middle):
                 scratch[at] = order[at]
             left, right, at = first, middle, first
