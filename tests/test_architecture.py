@@ -12,7 +12,20 @@ from isingrisk.runner import digest
 from isingrisk.stages.registry import STAGES
 
 LAYERS = [
-    {"arguments", "errors", "estimates", "jit", "lanes", "locks", "loops", "paths", "storage", "tolerances", "wording"},
+    {
+        "arguments",
+        "environment",
+        "errors",
+        "estimates",
+        "jit",
+        "lanes",
+        "locks",
+        "loops",
+        "paths",
+        "storage",
+        "tolerances",
+        "wording",
+    },
     {"annealing", "network"},
     {"contagion"},
     {"optimisation"},

@@ -113,7 +113,3 @@ def test_the_loops_agree_with_numpy():
         keys, (order, scratch) = rng.integers(9, size=count) * 1.0, np.empty((2, count), np.int64)
         sort(keys, count, order, scratch)
         assert order.tolist() == np.argsort(keys, kind="stable").tolist()
-    draw = numba.njit(lambda rng, size: loops.random_below(rng, size))
-    ours, theirs = np.random.default_rng(1), np.random.default_rng(1)
-    for size in [1, 2, 3, 1000, 1_500_000_000] * 50:
-        assert draw(ours, size) == theirs.integers(0, size)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from isingrisk.environment import find_room_for_caches, prepare_run
+from isingrisk.environment import draw_without_a_screen, find_room_for_caches, prepare_run
 from isingrisk.errors import InputError
 from isingrisk.runner.discovery import CONFIG, config_in_use, own_config
 from isingrisk.runner.forking import start_server
@@ -50,7 +50,7 @@ def init(folder: Path, banks: bool, excel: bool = False) -> None:
 
 
 def check(files: list[str]) -> None:
-    prepare_run()
+    draw_without_a_screen()
     from isingrisk.runner.check import describe
     from isingrisk.runner.config import load_config
     from isingrisk.runner.preflight import preflight

@@ -15,15 +15,20 @@ _THREAD_LIMITS = (
 )
 
 
+def draw_without_a_screen() -> None:
+    """A notebook passes on its own backend, which may not be installed here."""
+    os.environ["MPLBACKEND"] = "agg"
+
+
 def prepare_job() -> None:
     """One thread keeps sums in the same order on any number of cores. Our kernels use the rule's threads."""
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    os.environ["MPLBACKEND"] = "agg"
+    draw_without_a_screen()
 
 
 def prepare_run() -> None:
     """For the process that starts the jobs, which inherit all this."""
-    os.environ["MPLBACKEND"] = "agg"  # A notebook passes on its own backend, which may not be installed here.
+    draw_without_a_screen()
     os.environ["PYTHONSAFEPATH"] = "1"  # Otherwise `python -c` and `-m` import any calendar.py beside the data.
 
 

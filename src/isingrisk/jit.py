@@ -56,9 +56,8 @@ class _Compilation(event.Listener):
 def _cache_roots() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-    with suppress(
-        KeyError, OSError, RuntimeError
-    ):  # A user without a home gets an error, or a path that starts with ~.
+    # A user without a home gets an error, or a path that starts with ~.
+    with suppress(KeyError, OSError, RuntimeError):
         if (own := user_cache_path("isingrisk")).is_absolute():
             yield own
     yield Path(".snakemake/numba")
@@ -84,15 +83,7 @@ def _cache_folder(packages: frozenset[Path]) -> Path:
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    """numba's dispatcher, but a constant argument such as 0 or False gets no variant of its own."""
-    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    resolve = dispatcher.get_call_template
-
-    def resolve_without_literals(arguments: Any, keywords: Any) -> Any:
-        return resolve(tuple(map(numba.types.unliteral, arguments)), keywords)
-
-    dispatcher.get_call_template = resolve_without_literals
-    return dispatcher
+    return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

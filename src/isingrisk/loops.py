@@ -1,7 +1,6 @@
 """Plain loops that kernels use in place of numpy's functions, which numba takes up to seconds each to compile."""
 
 import numpy as np
-from numba.np.random.generator_core import next_uint32
 
 from isingrisk.jit import inline
 
@@ -60,15 +59,3 @@ def stable_argsort(keys: np.ndarray, count: int, order: np.ndarray, scratch: np.
                     left += 1
                 at += 1
         width *= 2
-
-
-@inline
-def random_below(rng: np.random.Generator, size: int) -> int:
-    """The same draw as `rng.integers(0, size)`, by Lemire's method, for a size below 2³¹."""
-    if size == 1:
-        return 0
-    while True:
-        product = next_uint32(rng.bit_generator) * size
-        remainder = product & 0xFFFFFFFF
-        if remainder >= size or remainder >= (1 << 32) % size:
-            return product >> 32

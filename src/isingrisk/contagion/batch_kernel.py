@@ -319,7 +319,7 @@ def _cascade_with_sales(
     banks, assets = sales.holdings.shape
     _fill(block.loss, 0.0)
     _fill(market.falls, 0.0)
-    sweeps, is_trial = 0, False
+    sweeps, is_trial = 0, bool(np.bool_(False))  # A plain False would compile the sweep again for that value.
     while active and sweeps < MOST_ROUNDS:
         sweeps += 1
         with_new_failure = _sweep_with_sales(links, sales, block, market, plan, first_row, active, is_trial)

@@ -76,7 +76,7 @@ def _each_trigger(
         if fails_anyway[j]:
             continue
         fails[j], queue[0] = True, j
-        added[j] = _spread(network, fails, loss, queue, 1)
+        added[j] = _spread(network, fails, loss, queue, np.int64(1))
         for at in range(added[j]):  # Count the losses, and undo the cascade for the next trigger.
             failed = queue[at]
             fails[failed] = False
@@ -116,4 +116,4 @@ def _each_rescue(
                 queue[count] = i
                 count += 1
         is_closed[rescues[number]] = True
-        failed[number] = _spread(network, is_closed, loss, queue, count)
+        failed[number] = _spread(network, is_closed, loss, queue, np.int64(count))

@@ -77,7 +77,7 @@ def _survival_costs(
                 if cost[source[k]] > 0:
                     items.values[count], items.costs[count] = loss[k], cost[source[k]]
                     count += 1
-            shortfall = (1 - SUM_ERROR) * _left_by_knapsack(items, count, budget) - buffer[i]
+            shortfall = (1 - SUM_ERROR) * _left_by_knapsack(items, np.int64(count), budget) - buffer[i]
             if shortfall > 0:
                 needed = rescue_cost[i] or shortfall
                 needed = needed if needed <= cap[i] else np.inf

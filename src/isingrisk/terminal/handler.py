@@ -15,7 +15,7 @@ from isingrisk.report.chapter import NetworkRun
 from isingrisk.runner.provenance import Provenance
 
 _PROGRESS_STEPS = 4  # Without a terminal, progress is printed after each quarter of the jobs.
-_COMPILING = "compiling, first run only"
+_COMPILING = "compiling, first run only"  # As in jit.py, which is not imported here, since numba is slow to load.
 _POLL_SECONDS = 1  # The logs of running jobs are read this often.
 _WARNING = "WARNING: "  # A warning in a job's log begins with this.
 

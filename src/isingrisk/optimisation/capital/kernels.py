@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isingrisk.jit import inline, kernel
-from isingrisk.loops import copy_into, random_below, stable_argsort, sum_of
+from isingrisk.loops import copy_into, stable_argsort, sum_of
 from isingrisk.optimisation.capital.problem import InjectionArrays
 from isingrisk.tolerances import MEAN_ERROR, SHORT_SUM_SLACK
 
@@ -80,7 +80,7 @@ def anneal(
     for sweep in range(sweeps):
         temperature = typical * _HOT * (_COLD / _HOT) ** (sweep / sweeps)
         for _ in range(len(fails)):
-            j = random_below(rng, len(fails))
+            j = int(rng.integers(0, len(fails)))
             own_need = _need(arrays, j, loss[j])
             sign = -1.0 if fails[j] else 1.0  # The flip removes a failure, or adds one.
             if own_need == 0 and not fails[j]:
@@ -145,7 +145,7 @@ def _next_bank(
             most_harmful = i
     # Those that are dearest to save for their weight fail, as far as the limit allows, and the rest are paid for.
     weight_left, cost_bound = limits.weight * SHORT_SUM_SLACK - weight, cost
-    stable_argsort(space.keys, count, space.order, space.scratch)
+    stable_argsort(space.keys, np.int64(count), space.order, space.scratch)
     for rank in range(count):
         k = space.order[rank]
         bank_weight = arrays.weight[reached[k]]

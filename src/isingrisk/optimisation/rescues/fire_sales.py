@@ -7,7 +7,7 @@ from scipy import sparse
 
 from isingrisk.contagion.fire_sales import FireSaleModel, FireSaleState, FireSaleSystem, new_state, settle
 from isingrisk.jit import inline, kernel
-from isingrisk.loops import copy_into, list_nonzero, random_below
+from isingrisk.loops import copy_into, list_nonzero
 from isingrisk.optimisation.rescues.problem import RescueProblem
 from isingrisk.tolerances import SLACK
 
@@ -129,8 +129,8 @@ def _anneal(
         copy_into(trial, current)
         count = list_nonzero(trial, members)
         if count:
-            for _ in range(1 + random_below(rng, 2)):
-                trial[members[random_below(rng, count)]] = False
+            for _ in range(1 + rng.integers(0, 2)):
+                trial[members[rng.integers(0, count)]] = False
         spent = 0.0
         for at in range(count):
             if trial[members[at]]:

@@ -12,9 +12,10 @@ from isingrisk.reading.tables.cells import Preview, Row, Sheet, count_filled, fo
 from isingrisk.reading.tables.columns import MOST_HEADERS_SHOWN, by_position, find_candidates, sample_of
 from isingrisk.reading.tables.form import MONTH, Form, is_id, is_percent, is_period, is_period_header, is_ratio
 from isingrisk.reading.tables.numbers import is_number, parse
-from isingrisk.reading.tables.units import unit_of, words
+from isingrisk.reading.tables.units import words
 
 _MONTH_NAME = re.compile(rf"(?i)\d[-/. ]?{MONTH}\b|\b{MONTH}[-/. ]+\d")
+_OTHER_FIGURES = {"rate", "yield", "return", "spread", "price", "maturity", "days", "term", "count", "rank", "score"}
 BLANK = "___"
 _ROWS_SHOWN = 4  # These are enough to show a header of two rows, and what follows it.
 _CELLS_SHOWN = 8  # So many cells fill a line.
@@ -23,7 +24,7 @@ _ROWS_OF_EQUAL_LENGTH = 5  # Spaces count as a delimiter only if they split this
 _FEWEST_SPACED_COLUMNS = 3  # With fewer columns, a space is more likely part of a name than a delimiter.
 
 
-def table_and_blanks(sheet: Sheet, header: Row, below: list[Row], wanted: Mapping[str, str], **options: str) -> str:
+def table_and_blanks(sheet: Sheet, header: Row, below: list[Row], wanted: Mapping[str, str], /, **options: str) -> str:
     """The first rows as they were read, each column with a sample, and the setting `columns` with these entries."""
 
     def cut(cell: str) -> str:
@@ -126,8 +127,7 @@ def _only_choice(
         return None
     if needs_value:
         label = header[values[0]]
-        speaks_of_value = any(form.column_of(word) in form.values for word in words(label)) or unit_of(label)
-        if not (is_number(label) or speaks_of_value or is_percent(label)) or (form.in_money and is_ratio(label)):
+        if _OTHER_FIGURES.intersection(words(label)) or (form.in_money and is_ratio(label)):
             return None
         positions[form.values[-1]] = values[0]
     if "value" in positions:  # Holdings are shares or amounts, so say which of the two a plain "value" is.
