@@ -28,5 +28,5 @@ rule all:
         "results/report.xlsx",
 
 
-if IS_MODULE and hasattr(rules, "write_report") and rules.write_report.output[0].endswith("/results/report.html"):
+if IS_MODULE and hasattr(rules, "write_report") and Path(rules.write_report.output[0]).match("*/results/report.html"):
     raise WorkflowError("As a module, isingrisk writes to results/, figures/ and logs/, and so takes no `prefix`.")

@@ -172,7 +172,7 @@ def test_bad_input_stops_before_any_result_is_lost(copy):
 @pytest.mark.slow
 def test_a_killed_run_resumes_on_one_core_to_the_same_bytes(finished, tmp_path):
     folder = start(tmp_path / "killed")
-    stages = ["equilibrium", "cascade", "bailout", "susceptibility", "results/example/budget_curve.csv", "--cores", "1"]
+    stages = ["equilibrium", "cascade", "bailout", "susceptibility", "decision", "--cores", "1"]
     process = subprocess.Popen([*COMMAND, *stages], cwd=folder, stderr=subprocess.DEVNULL, start_new_session=True)
     deadline = time.monotonic() + 200
     while not (folder / "logs/example/plan_bailout.log").exists() and time.monotonic() < deadline:

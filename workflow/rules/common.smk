@@ -32,6 +32,7 @@ from isingrisk.runner.manifest import file_hash, read_manifest
 from isingrisk.runner.provenance import Provenance
 from isingrisk.solvers.catalogue import SOLVERS, Solving
 from isingrisk.stages.analysis import samples_file
+from isingrisk.stages.decision.stage import TABLES_READ
 from isingrisk.stages.declaration import StageWork
 from isingrisk.stages.registry import STAGES
 from isingrisk.storage import read_record
@@ -283,6 +284,11 @@ def earlier_results(stage, suffix):
         return [f"results/{wildcards.network}/{name}.{suffix}" for name in earlier]
 
     return lookup
+
+
+def tables_of_the_options(wildcards):
+    tables = [table for stage in PLANNED[wildcards.network] for table in TABLES_READ.get(stage, ())]
+    return [f"results/{wildcards.network}/{table}" for table in tables]
 
 
 def any_scenario_set(wildcards):

@@ -1,11 +1,3 @@
-from isingrisk.stages.decision.stage import TABLES_READ
-
-
-def tables_of_the_options(wildcards):
-    tables = [table for stage in PLANNED[wildcards.network] for table in TABLES_READ.get(stage, ())]
-    return [f"results/{wildcards.network}/{table}" for table in tables]
-
-
 rule decide:
     input:
         **GRAPH,
