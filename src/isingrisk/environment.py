@@ -6,6 +6,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+COMPILING_NOTICE = "compiling, first run only"  # A job logs this, and the terminal looks for it in the log.
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -34,13 +35,14 @@ def prepare_run() -> None:
 
 def find_room_for_caches(folder: Path) -> None:
     """Without a writable home, Snakemake and matplotlib keep their caches in the working `folder`."""
-    if not _is_writable(user_cache_path()):
+    if not is_writable(user_cache_path()):
         caches = (folder / ".snakemake/caches").absolute()
         os.environ["XDG_CACHE_HOME"] = str(caches)
         os.environ.setdefault("MPLCONFIGDIR", str(caches / "matplotlib"))
 
 
-def _is_writable(folder: Path) -> bool:
+def is_writable(folder: Path) -> bool:
+    """Make the folder if need be, and try to write a file in it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -21,13 +21,13 @@ from numba.core import event
 from numba.extending import is_jitted
 from platformdirs import user_cache_path
 
+from isingrisk.environment import COMPILING_NOTICE, is_writable
 from isingrisk.locks import exclusive
 from isingrisk.paths import PACKAGE
 
 _COMPILING = threading.RLock()  # numba compiles one kernel at a time, so threads also take the file locks in turn.
 
 logger = logging.getLogger("isingrisk")
-COMPILING_NOTICE = "compiling, first run only"
 is_compiling = threading.Event()  # It is set while this process compiles a kernel that the cache lacks.
 
 
@@ -74,11 +74,8 @@ def _cache_folder(packages: frozenset[Path]) -> Path:
     shared = [(PACKAGE / name).read_bytes() for name in ("jit.py", "lanes.py", "loops.py", "tolerances.py")]
     digest = hashlib.sha256(b"".join(shared + sources)).hexdigest()[:16]
     for root in _cache_roots():
-        with suppress(OSError):
-            folder = (root / digest).absolute()
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
+        if is_writable(root / digest):
+            return (root / digest).absolute()
     return Path(tempfile.mkdtemp(prefix="isingrisk-"))
 
 

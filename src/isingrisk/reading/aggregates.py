@@ -173,15 +173,18 @@ def _summaries(values: np.ndarray, rows: np.ndarray, fewest_columns: int) -> dic
     return causes
 
 
+def _last_digit(figures: np.ndarray) -> float:
+    """The unit to which the figures were rounded, or 0 if they have more than two decimals."""
+    return next((unit for unit in (1, 0.1, 0.01) if np.allclose(figures / unit, np.round(figures / unit), 0)), 0)
+
+
 def _subtotals(values: np.ndarray, rows: np.ndarray, fewest_columns: int) -> dict[int, str]:
     """Rows that are the sum of some rows next to them, to their last digit, in so many columns or more."""
     values = np.nan_to_num(values)
     # The search needs running sums that never fall, so the fullest column without a negative figure comes first.
     values = values[:, np.argsort(-(values > 0).sum(axis=0) * (values >= 0).all(axis=0), kind="stable")]
     is_testable = (values[:, 0] > 0) & (np.count_nonzero(values, axis=1) >= fewest_columns)
-    last_digit = [
-        next((unit for unit in (1, 0.1, 0.01) if np.allclose(c / unit, np.round(c / unit), 0)), 0) for c in values.T
-    ]
+    last_digit = [_last_digit(column) for column in values.T]
     rounded_off = np.minimum(2 * np.array(last_digit), PUBLISHED_TOTAL * np.abs(values)) * (fewest_columns > 1)
     tolerance = np.maximum(_SUBTOTAL_TOLERANCE * np.abs(values), rounded_off) + rounding(np.abs(values).sum(axis=0))
     sums = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])

@@ -242,7 +242,7 @@ def require_interbank_totals(banks: Listing) -> None:
         headers = {f"interbank_{side}": table.heading(f"total_{side}") for side in ("assets", "liabilities")}
         line = options.paste(columns={**options.columns, **headers})
         table.sheet.stop(
-            table.header_row, f"{cause} Two columns add up alike, as those would. If they are, paste:{line}"
+            table.header_row, f"{cause} Your assets and liabilities add up alike. If they are interbank, paste:{line}"
         )
     table.ask(cause, dict.fromkeys(("interbank_assets", "interbank_liabilities"), BLANK))
 

@@ -11,11 +11,11 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm import tqdm
 
+from isingrisk.environment import COMPILING_NOTICE
 from isingrisk.report.chapter import NetworkRun
 from isingrisk.runner.provenance import Provenance
 
 _PROGRESS_STEPS = 4  # Without a terminal, progress is printed after each quarter of the jobs.
-_COMPILING = "compiling, first run only"  # As in jit.py, which is not imported here, since numba is slow to load.
 _POLL_SECONDS = 1  # The logs of running jobs are read this often.
 _WARNING = "WARNING: "  # A warning in a job's log begins with this.
 
@@ -50,7 +50,7 @@ WATCH = Watch()  # This is global because Snakemake, and not the launcher, const
 
 def _is_compiling(log: Path) -> bool:
     try:
-        return _COMPILING.encode() in log.read_bytes().rstrip().rpartition(b"\n")[2]
+        return COMPILING_NOTICE.encode() in log.read_bytes().rstrip().rpartition(b"\n")[2]
     except OSError:  # The job has not opened it yet.
         return False
 
@@ -74,9 +74,9 @@ class LogHandler(LogHandlerBase):
         while not self._is_over.wait(_POLL_SECONDS):
             is_compiling = any(_is_compiling(log) for job in list(self._jobs.values()) for log in job.logs)
             if self._bar is not None:
-                self._bar.set_description_str(f", {_COMPILING}" if is_compiling else "")
+                self._bar.set_description_str(f", {COMPILING_NOTICE}" if is_compiling else "")
             elif is_compiling:
-                WATCH.say(f"Kernels are {_COMPILING}.")
+                WATCH.say(f"Kernels are {COMPILING_NOTICE}.")
 
     def emit(self, record: logging.LogRecord) -> None:
         details: dict[str, Any] = vars(record)

@@ -87,10 +87,9 @@ def _infer_name_column(header: list[str], form: Form, candidates: Candidates) ->
     recognised = candidates.get(form.key_column, [])
     plain = [position for position in recognised if id_word(header[position]) in ("", "name")]
     named = [position for position in plain if form.meaning(header[position]).spelling != "country"]
-    has_only_ids = not named
     if form.in_money and named and len(named) < len(plain):  # Beside the banks' names, a country only describes them.
         candidates[form.key_column] = [at for at in recognised if at in named or at not in plain]
-    if form.in_money and len(headed_name) == 1 and has_only_ids:
+    if form.in_money and len(headed_name) == 1 and not named:
         candidates[form.key_column] = headed_name
     elif 0 not in taken:
         candidates.setdefault(form.key_column, [0])
